@@ -10,7 +10,7 @@ import numpy as np
 import rasterio
 
 from benchmarks.harness import Figure, best_of
-from geodata.projection import Floats, destination
+from geodata.earth.projection import Floats, destination
 from geodata.propagation import MODELS, Propagation, bind
 from geodata.regions import Regions, interference_regions
 from geodata.sites import Sites

@@ -7,12 +7,12 @@ from mechanisms.errors import MarketError
 
 if TYPE_CHECKING:
     from mechanisms.auditing.search import audit
+    from mechanisms.bidding.strategies import Turn
     from mechanisms.buyer import Award, Bundle, Buyer
     from mechanisms.market import Market
     from mechanisms.metrics import Metrics
     from mechanisms.outcome import Outcome
     from mechanisms.registry import run_auction
-    from mechanisms.strategies import Turn
 
 __all__ = [
     "Award",
@@ -35,7 +35,7 @@ _MODULES = {
     "Market": "market",
     "Metrics": "metrics",
     "Outcome": "outcome",
-    "Turn": "strategies",
+    "Turn": "bidding.strategies",
     "audit": "auditing.search",
     "run_auction": "registry",
 }

@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
 
+from mechanisms.bidding.strategies import STRATEGIES
 from mechanisms.errors import MarketError
 from mechanisms.limits import MAX_VALUE
-from mechanisms.strategies import STRATEGIES
 
 
 def choices(given: object, known: Iterable[str]) -> str:

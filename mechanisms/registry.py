@@ -8,20 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from mechanisms.aegis_mp import aegis_mp
-from mechanisms.aegis_sg import aegis_sg
-from mechanisms.crwdp import crwdp
+from mechanisms.auctions.aegis_mp import aegis_mp
+from mechanisms.auctions.aegis_sg import aegis_sg
+from mechanisms.auctions.crwdp import crwdp
+from mechanisms.auctions.nsr_mp import nsr_mp
+from mechanisms.auctions.optimal import optimal
+from mechanisms.auctions.posted_price import posted_price
+from mechanisms.auctions.vcg import vcg
+from mechanisms.auctions.veritas_ex import veritas_ex
+from mechanisms.bidding.strategies import STRATEGIES
 from mechanisms.errors import MarketError
 from mechanisms.market import Market
-from mechanisms.nsr_mp import nsr_mp
-from mechanisms.optimal import optimal
 from mechanisms.options import OPTIONS, choices
 from mechanisms.outcome import Outcome
 from mechanisms.plugins import accept, blame, name_of, private_copy
-from mechanisms.posted_price import posted_price
-from mechanisms.strategies import STRATEGIES
-from mechanisms.vcg import vcg
-from mechanisms.veritas_ex import veritas_ex
 
 __all__ = ["MECHANISMS", "STRATEGIES", "Auction", "Mechanism", "prepare", "run_auction"]
 

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 from reports.errors import ReportError
 
 if TYPE_CHECKING:
-    from reports.comparison import comparison_html
     from reports.data import RunData
-    from reports.figures import write_figures
+    from reports.figures.run_figures import write_figures
     from reports.metrics import differences
-    from reports.page import folium_map, report_html
+    from reports.page.comparison import comparison_html
+    from reports.page.report import folium_map, report_html
 
 __all__ = [
     "ReportError",
@@ -25,11 +25,11 @@ __all__ = [
 # pandas, folium and matplotlib take seconds to import, and most commands draw nothing.
 _HOMES = {
     "RunData": "data",
-    "comparison_html": "comparison",
+    "comparison_html": "page.comparison",
     "differences": "metrics",
-    "folium_map": "page",
-    "report_html": "page",
-    "write_figures": "figures",
+    "folium_map": "page.report",
+    "report_html": "page.report",
+    "write_figures": "figures.run_figures",
 }
 
 

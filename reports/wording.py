@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from reports import thinning
 from reports.data import RunData
 from reports.mechanism_notes import notes_on
 from reports.numerals import count, number, percent
+from reports.page import thinning
 from reports.placement import Placement
 
 Labelled = tuple[str, str]

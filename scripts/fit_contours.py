@@ -1,6 +1,6 @@
 """Fit protected-contour distances to the FCC's propagation curves, and print the fit's error.
 
-    python scripts/fit_contours.py TABLES [--out geodata/contour_fit.json]
+    python scripts/fit_contours.py TABLES [--out geodata/stations/contour_fit.json]
 
 TABLES is a folder with f5050_BAND.csv and f5010_BAND.csv for the bands low_vhf, high_vhf and uhf.
 In each, the first row gives HAAT in m, the first column distance in km, and the cells the field
@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.interpolate import Akima1DInterpolator
 
-from geodata.contours import (
+from geodata.stations.contours import (
     BANDS,
     FIT_FILE,
     MAX_HAAT_M,

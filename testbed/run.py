@@ -2,28 +2,18 @@
 
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from testbed.results.schema import column_types, conform
-from testbed.scenario.model import Scenario, as_plain
+from testbed.results.schema import Tables, column_types, conform
+from testbed.scenario.model import Scenario
 from testbed.storage.geometry import Geometry
 
 if TYPE_CHECKING:
     import folium
 
     from reports import RunData
-
-__all__ = ["Geometry", "Run", "Tables"]
-
-_TOWN_MARGIN_KM = 60
-
-
-class Tables(Protocol):
-    """Gives each table of a run by name."""
-
-    def __getitem__(self, name: str, /) -> pd.DataFrame: ...
 
 
 class _Table:
@@ -115,45 +105,10 @@ class Run:
 
     def report_data(self, name: str = "run") -> "RunData":
         """Return what the `reports` package draws from, titled `name`."""
-        from reports.data import RunData
+        from testbed.report_data import report_data
 
-        typed, geometry = self._typed, self._geometry
-        events = typed("events")
-        bids = events.loc[events.event.isin(["win", "loss"]), ["period", "user", "site", "event"]]
-        bids = bids.assign(won=bids.pop("event") == "win").astype({"period": int, "user": int})
-        received = typed("interference").drop(columns="threshold_dbm")
-        bbox = self.summary["bbox"] and tuple(self.summary["bbox"])
-        return RunData(
-            name=name,
-            summary=self.summary,
-            scenario=as_plain(self.scenario),
-            channels=tuple(self.summary["channels"]),
-            bbox=bbox,
-            sites=typed("sites"),
-            periods=typed("periods"),
-            leases=typed("leases").merge(received, on="lease", how="left"),
-            users=typed("users"),
-            bundles=typed("bundles"),
-            bids=bids.sort_values(["period", "user"], ignore_index=True),
-            channel_totals=typed("channels"),
-            incumbents=typed("incumbents"),
-            contours=typed("contours"),
-            towns=_towns(bbox),
-            radius_m=geometry.radius_m,
-            conflict_start=geometry.conflict_start,
-            conflict_neighbours=geometry.conflict_neighbours,
-            conflict_masks=geometry.conflict_masks,
-        )
+        return report_data(name, self.scenario, self.summary, self._typed, self._geometry)
 
     def _typed(self, name: str) -> pd.DataFrame:
         types = column_types(name, self.summary["channels"])
         return conform(self._tables[name], types)
-
-
-def _towns(bbox: tuple[float, float, float, float] | None) -> pd.DataFrame:
-    from geodata.bbox import widen
-    from geodata.towns import towns_in
-
-    columns = ("name", "lat", "lon", "population")
-    towns = towns_in(widen(bbox, _TOWN_MARGIN_KM)) if bbox else None
-    return pd.DataFrame({name: getattr(towns, name, []) for name in columns})

@@ -2,22 +2,23 @@
 
 from mechanisms.errors import MarketError
 from mechanisms.registry import Auction
-from testbed.area import Area, build_area, cutoff_db
 from testbed.auctioneer import prepare_auction
 from testbed.demand.arrivals import Arrivals, arrival_rate, random_arrivals
 from testbed.demand.model import DemandModel
 from testbed.errors import InputError
-from testbed.incumbents import default_radius_m, draw_incumbents
+from testbed.geometry.area import Area, build_area, cutoff_db
 from testbed.leasing.exchange import Exchange
+from testbed.leasing.incumbents import default_radius_m, draw_incumbents
 from testbed.leasing.loop import LeaseLoop
 from testbed.progress import Progress, silent
 from testbed.results.interference import measure_interference
 from testbed.results.ledger import Ledger, close_books
 from testbed.results.summary import summarize
 from testbed.results.tables import LedgerTables
-from testbed.run import Geometry, Run
+from testbed.run import Run
 from testbed.scenario import Scenario
-from testbed.scenario.sections import DEFAULT_SITE_COUNT, PAPER_BBOX
+from testbed.scenario.sections.sites import DEFAULT_SITE_COUNT, PAPER_BBOX
+from testbed.storage.geometry import Geometry
 from testbed.streams import Stream
 from testbed.timetable import Timetable
 

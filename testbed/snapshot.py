@@ -3,9 +3,9 @@
 import numpy as np
 
 from mechanisms.market import Market
-from testbed.area import Area, build_area
-from testbed.band import public_sites
 from testbed.demand.model import DemandModel, valuation_seeds
+from testbed.geometry.area import Area, build_area
+from testbed.geometry.band import public_sites
 from testbed.progress import Progress, silent
 from testbed.scenario import Scenario
 

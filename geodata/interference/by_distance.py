@@ -4,14 +4,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from geodata.conflicts import has_channel
+from _text_and_jit.jit import compiled_with
+from geodata.conflicts.adjacency import has_channel
+from geodata.earth.projection import Floats, earth_centred_m
 from geodata.interference.gain_table import FARTHEST_M2, FIRST_STEP, LOW_BITS, NEAREST_M2, GainTable
 from geodata.interference.uses import Uses
-from geodata.projection import Floats, earth_centred_m
 from geodata.regions.transmitters import FARTHEST_M, Transmitters
 
 # Senders whose ranges differ by less than this factor are searched for together.
@@ -119,7 +119,7 @@ def _typical_range_m(transmitters: Transmitters, floor_mw: float) -> float:
     return max(100.0, float(table.ranges_m(np.zeros(1, np.intp), floor_mw / power_mw)[0]))
 
 
-@numba.njit(cache=True, error_model="numpy", fastmath={"reassoc", "nnan", "nsz"})
+@compiled_with(error_model="numpy", fastmath={"reassoc", "nnan", "nsz"})
 def _sum_within_groups(
     receivers: _Radios,
     senders: _Radios,

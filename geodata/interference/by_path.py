@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
+from geodata.earth.projection import Floats, course, destination, earth_centred_m
 from geodata.interference.uses import Uses
-from geodata.projection import Floats, course, destination, earth_centred_m
 from geodata.propagation.free_space import free_space_range_m
 from geodata.regions.radials import Tracer, range_over_terrain_m, tracer
 from geodata.regions.transmitters import FARTHEST_M, NEAREST_M, Transmitters

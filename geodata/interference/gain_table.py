@@ -7,7 +7,7 @@ bits of a squared chord are then its place in the table, with no root or logarit
 import numpy as np
 from numpy.typing import NDArray
 
-from geodata.projection import Floats, ground_distance_m
+from geodata.earth.projection import Floats, ground_distance_m
 from geodata.regions.transmitters import FARTHEST_M, NEAREST_M, Transmitters
 
 # numba freezes these constants into the loop in by_distance.py, and compiles it afresh only when

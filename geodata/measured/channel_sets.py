@@ -11,10 +11,10 @@ from itertools import accumulate
 import numpy as np
 from numpy.typing import NDArray
 
-from geodata.channels import MAX_CHANNEL_NUMBER, MAX_CHANNELS
-from geodata.conflicts import mask_words
+from geodata.conflicts.adjacency import mask_words
 from geodata.errors import InputError
 from geodata.measured.links import CHANNEL, Links
+from geodata.rules.channels import MAX_CHANNEL_NUMBER, MAX_CHANNELS
 
 Span = tuple[int, int]  # first and last channel; never expanded, as a short cell can span thousands
 

@@ -4,12 +4,12 @@ import re
 from collections import Counter
 from itertools import takewhile
 
-from geodata.delimited import HEAD_ROWS, split_rows
 from geodata.errors import InputError
-from geodata.headers import name_key
 from geodata.measured.links import END_COLUMNS, HEADER_HINTS, Links, end_columns
-from geodata.table import Table, parse_table
-from geodata.table_builder import TableBuilder
+from geodata.tables.builder import TableBuilder
+from geodata.tables.delimited import HEAD_ROWS, split_rows
+from geodata.tables.headers import name_key
+from geodata.tables.read import Table, parse_table
 
 _NAME_THE_COLUMNS = (
     "Start the file with a header that names the columns source and target and, "

@@ -3,10 +3,10 @@
 from xml.etree.ElementTree import Element
 
 from geodata.errors import InputError
-from geodata.headers import name_key
+from geodata.files.safe_xml import root_tag, xml_records
 from geodata.measured.links import CHANNEL, Links
-from geodata.safe_xml import root_tag, xml_records
-from geodata.table_builder import TableBuilder
+from geodata.tables.builder import TableBuilder
+from geodata.tables.headers import name_key
 
 
 def from_text(text: str, *, source: str) -> Links:

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geodata.errors import InputError
-from geodata.headers import words
-from geodata.numerals import parse_number
-from geodata.table import Table
+from geodata.tables.headers import words
+from geodata.tables.numerals import parse_number
+from geodata.tables.read import Table
 
 END_COLUMNS = (
     ("source", "target"),

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geodata import limits
-from geodata.coordinates import positions
 from geodata.errors import InputError
 from geodata.measured.links import Links
-from geodata.site_lookup import NO_SITE, SiteLookup
-from geodata.table import Table
+from geodata.positions.coordinates import positions
+from geodata.sites.lookup import NO_SITE, SiteLookup
+from geodata.tables.read import Table
 
 
 @dataclass(frozen=True, eq=False)

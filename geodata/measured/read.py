@@ -9,19 +9,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geodata import limits
-from geodata.archive import is_archive
-from geodata.channels import spell
-from geodata.conflicts import Conflicts, mask_words
+from geodata.conflicts.adjacency import Conflicts, mask_words
 from geodata.errors import InputError, InputWarning
+from geodata.files.archive import is_archive
+from geodata.files.text import FilePath, decode, read_bytes
 from geodata.measured import edge_list, graphml
 from geodata.measured.channel_sets import ChannelSets, channel_sets
 from geodata.measured.links import HEADER_HINTS, Links, signal_dbm
 from geodata.measured.nodes import Nodes, nodes_of
-from geodata.notices import account_for
-from geodata.rules import default_channels
-from geodata.site_lookup import NO_SITE
-from geodata.table import Skipped, read_table
-from geodata.text import FilePath, decode, read_bytes
+from geodata.rules.channels import spell
+from geodata.rules.rule_sets import default_channels
+from geodata.sites.lookup import NO_SITE
+from geodata.tables.read import Skipped, read_table
+from geodata.tables.skipped_rows import account_for
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from geodata.earth.projection import Floats
 from geodata.errors import InputError, InputWarning
-from geodata.projection import Floats
 from geodata.propagation.calling import checked_loss_db
 from geodata.propagation.parameters import checked_options
 from geodata.propagation.validity import ValidRange, valid_range_of

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from geodata.earth.projection import Floats
 from geodata.errors import InputError
-from geodata.projection import Floats
 
 Inputs = Mapping[str, Floats]
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from geodata.projection import Floats
+from geodata.earth.projection import Floats
 
 LIGHT_M_PER_US = 299.792458
 

@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from geodata.projection import Floats
+from geodata.earth.projection import Floats
 from geodata.propagation.free_space import free_space
 from geodata.propagation.validity import valid_for
 

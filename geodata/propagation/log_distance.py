@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from geodata.projection import Floats
+from geodata.earth.projection import Floats
 from geodata.propagation.free_space import free_space
 from geodata.propagation.parameters import Number, Positive
 

@@ -58,4 +58,4 @@ def _code_digest() -> str:
     geodata = Path(__file__).parents[1]
     folders = ("propagation", "terrain", "regions", "interference")
     files = [path for folder in folders for path in sorted((geodata / folder).rglob("*.py"))]
-    return _digest(*(path.read_bytes() for path in [geodata / "projection.py", *files]))
+    return _digest(*(path.read_bytes() for path in [geodata / "earth" / "projection.py", *files]))

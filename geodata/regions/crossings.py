@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
+from geodata.earth.projection import Floats
 from geodata.errors import InputError
-from geodata.projection import Floats
 from geodata.regions.transmitters import FARTHEST_M, Transmitters
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from geodata.projection import Floats
+from geodata.earth.projection import Floats
 from geodata.regions.crossings import crossing_m, endless
 from geodata.regions.transmitters import FARTHEST_M, NEAREST_M, Transmitters
 

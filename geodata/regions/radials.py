@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from geodata.projection import Floats, destination
+from geodata.earth.projection import Floats, destination
 from geodata.propagation.free_space import free_space_range_m
 from geodata.regions.crossings import crossing_m, endless, last_true
 from geodata.regions.transmitters import FARTHEST_M, NEAREST_M, Transmitters

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from geodata.earth.projection import Floats, destination, unwrapped
 from geodata.errors import InputError, InputWarning
-from geodata.projection import Floats, destination, unwrapped
 from geodata.propagation import Propagation
 from geodata.propagation.free_space import free_space
 from geodata.propagation.validity import warn_outside

@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from geodata.earth.projection import Floats
 from geodata.errors import InputError
-from geodata.projection import Floats
 from geodata.propagation import Propagation
 from geodata.sites import Sites
 

@@ -4,10 +4,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geodata import limits
-from geodata.bbox import KM_PER_DEGREE, BBox, width_degrees, wrap_longitude
+from geodata.earth.bbox import KM_PER_DEGREE, BBox, width_degrees, wrap_longitude
+from geodata.earth.towns import MIN_POPULATION, nearest_town, towns_in
 from geodata.errors import InputError
 from geodata.sites.sites import Sites, no_names, numbered_ids
-from geodata.towns import MIN_POPULATION, nearest_town, towns_in
 
 
 def generate_sites(count: int, bbox: BBox, rng: np.random.Generator) -> Sites:

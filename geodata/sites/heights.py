@@ -7,10 +7,10 @@ import warnings
 import numpy as np
 from numpy.typing import NDArray
 
-from geodata.cells import Table
 from geodata.errors import InputError, InputWarning
-from geodata.headers import listing, name_key, words
-from geodata.numerals import parse_number
+from geodata.tables.cells import Table
+from geodata.tables.headers import listing, name_key, words
+from geodata.tables.numerals import parse_number
 
 _METRES_PER_UNIT = {
     **dict.fromkeys(("m", "meter", "meters", "metre", "metres"), 1.0),

@@ -7,12 +7,12 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from geodata.cells import Table
 from geodata.errors import InputError, InputWarning
-from geodata.headers import name_key, words
-from geodata.numerals import looks_numeric
 from geodata.sites.records import FEATURE_ID
 from geodata.sites.survey import is_mac, mac_column
+from geodata.tables.cells import Table
+from geodata.tables.headers import name_key, words
+from geodata.tables.numerals import looks_numeric
 
 ID_NAMES = ("id", "site id", "ap id", "hotspot id", "identifier", "identifiant", "uid", "uuid")
 NAME_NAMES = (

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from geodata.coordinates import POSITION_HINTS
+from geodata.positions.coordinates import POSITION_HINTS
 from geodata.sites.identity import ID_NAMES, NAME_NAMES
 from geodata.sites.survey import MAC_NAMES
 

@@ -5,9 +5,9 @@ import warnings
 import numpy as np
 from numpy.typing import NDArray
 
-from geodata.bbox import rough_distance_km, wrap_longitude
+from geodata.earth.bbox import rough_distance_km, wrap_longitude
+from geodata.earth.towns import look_swapped
 from geodata.errors import InputWarning
-from geodata.towns import look_swapped
 
 _OUTLIER_KM = 200
 _OUTLIER_SPREADS = 10

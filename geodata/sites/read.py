@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geodata import limits
-from geodata.cells import Skipped, Table
-from geodata.coordinate_columns import has_positions
-from geodata.coordinates import Located, locate, locate_points
 from geodata.errors import InputError, InputWarning
-from geodata.sites.formats import read_records
+from geodata.files.text import FilePath
+from geodata.positions.columns import has_positions
+from geodata.positions.coordinates import Located, locate, locate_points
+from geodata.sites.formats.detect import read_records
 from geodata.sites.heights import heights_m
 from geodata.sites.identity import site_ids, site_names, unique_ids
 from geodata.sites.options import ReadOptions
@@ -22,7 +22,7 @@ from geodata.sites.plausibility import line_list, warn_of_odd_positions
 from geodata.sites.records import NOT_A_POINT, Records
 from geodata.sites.sites import Sites
 from geodata.sites.survey import merge_sightings, not_access_points
-from geodata.text import FilePath
+from geodata.tables.cells import Skipped, Table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -75,7 +75,7 @@ def read_sites(
     if isinstance(source, str | os.PathLike):
         records = read_records(source, options)
     else:
-        from geodata.sites.frame import read_frame
+        from geodata.sites.formats.frame import read_frame
 
         records = read_frame(source)
     return _sites(replace(records, table=replace(records.table, private=anonymize)), options)

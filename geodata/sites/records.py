@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from geodata.cells import Skipped, Table
-from geodata.coordinates import NO_POSITION
-from geodata.numerals import parse_number
-from geodata.table_builder import TableBuilder, check_size
+from geodata.positions.coordinates import NO_POSITION
+from geodata.tables.builder import TableBuilder, check_size
+from geodata.tables.cells import Skipped, Table
+from geodata.tables.numerals import parse_number
 
 NOT_A_POINT = "geometry is not a point"
 FEATURE_ID = "feature id"

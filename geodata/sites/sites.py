@@ -6,9 +6,9 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from geodata.bbox import BBox, bbox_around, inside
+from geodata.earth.bbox import BBox, bbox_around, inside
 from geodata.errors import InputError
-from geodata.table import Skipped
+from geodata.tables.read import Skipped
 
 
 @dataclass(frozen=True, eq=False)

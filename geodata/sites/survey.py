@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from geodata.cells import Table
-from geodata.headers import words
-from geodata.numerals import parse_number
+from geodata.tables.cells import Table
+from geodata.tables.headers import words
+from geodata.tables.numerals import parse_number
 
 RADIO = "survey radio"
 """The column for a kind of radio that a format states apart from its attributes."""

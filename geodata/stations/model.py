@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from geodata.contours import contour_km
-from geodata.table import Skipped
+from geodata.stations.contours import contour_km
+from geodata.tables.read import Skipped
 
 DEFAULT_HAAT_M = 30.0
 

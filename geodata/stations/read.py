@@ -1,11 +1,11 @@
 """Recognise a station file by its content and read it."""
 
-from geodata.archive import is_archive
-from geodata.stations import google, plain, repack, tv_query
+from geodata.files.archive import is_archive
+from geodata.files.text import FilePath, decode, read_bytes
+from geodata.stations.formats import google, plain, repack, tv_query
+from geodata.stations.formats.rows import Rows, vetted
 from geodata.stations.model import Stations
-from geodata.stations.rows import Rows, vetted
-from geodata.table import parse_table, read_table
-from geodata.text import FilePath, decode, read_bytes
+from geodata.tables.read import parse_table, read_table
 
 _TABLE_FORMATS = {google.recognises: google.read, repack.recognises: repack.read}
 

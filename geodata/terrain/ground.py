@@ -9,8 +9,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from geodata.earth.projection import Floats, midpoint, unwrapped
 from geodata.errors import InputError, InputWarning
-from geodata.projection import Floats, midpoint, unwrapped
 from geodata.terrain.tile import FILLED_CELLS, Tile
 
 _SUFFIXES = (".hgt", ".hgt.zip", ".tif", ".tiff")

@@ -12,8 +12,8 @@ import numpy as np
 import pyproj
 from numpy.typing import NDArray
 
+from geodata.earth.projection import Floats, course, unwrapped
 from geodata.errors import InputError
-from geodata.projection import Floats, course, unwrapped
 
 MAX_CELLS = 250_000_000
 """In one file. A whole file is held in memory, at four bytes a cell."""

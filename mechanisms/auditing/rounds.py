@@ -6,7 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
-from mechanisms.aegis_mp import Round
+from mechanisms.auctions.aegis_mp import Round
 from mechanisms.market import Market
 from mechanisms.masks import to_channels
 

@@ -6,17 +6,17 @@ from typing import Any, Literal
 
 import numpy as np
 
-from mechanisms.aegis_mp import Floor, aegis_mp, watch
-from mechanisms.aegis_sg import aegis_sg
+from mechanisms.auctions.aegis_mp import Floor, aegis_mp, watch
+from mechanisms.auctions.aegis_sg import aegis_sg
+from mechanisms.auctions.crwdp import crwdp
+from mechanisms.auctions.nsr_mp import nsr_mp
 from mechanisms.auditing import cases
 from mechanisms.auditing.cases import Case
 from mechanisms.auditing.lies import lies, show
 from mechanisms.auditing.rounds import broken_properties
-from mechanisms.crwdp import crwdp
 from mechanisms.errors import MarketError, OutcomeError
 from mechanisms.market import Market
 from mechanisms.masks import to_channels
-from mechanisms.nsr_mp import nsr_mp
 from mechanisms.outcome import Outcome
 from mechanisms.plugins import find_fault
 from mechanisms.registry import Auction, Mechanism, prepare

@@ -48,7 +48,7 @@ def sites(
     settings: Settings = None,
 ) -> None:
     """Show what is read from a site file, and what is skipped and why."""
-    from testbed.band import read_site_file
+    from testbed.geometry.sites import read_site_file
 
     scenario = build_scenario(
         sites=file,
@@ -83,7 +83,7 @@ def sites(
 @takes_scenario
 def channels(scenario: "Scenario", as_json: console.AsJson = False) -> None:
     """Show the maximum permissible power per site and channel."""
-    from testbed.band import build_band, public_sites
+    from testbed.geometry.band import build_band, public_sites
 
     with console.progress() as progress:
         band = build_band(scenario, progress)

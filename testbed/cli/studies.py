@@ -168,7 +168,7 @@ def reproduce(
 @contextlib.contextmanager
 def _resumable(out: Path) -> Iterator[Progress]:
     """Show progress, and say how to go on if the work stops half way."""
-    from testbed.sweeps.folder import JOURNAL
+    from testbed.sweeps.resuming.folder import JOURNAL
 
     try:
         with console.progress() as progress:

@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 
 from mechanisms.masks import Floats, Ints, Masks, from_channels, to_channels
 from testbed import plugins
-from testbed.area import Area
 from testbed.demand.uniform import draw_many, uniform
 from testbed.errors import InputError, suggest
-from testbed.scenario.sections import DemandSection
+from testbed.geometry.area import Area
+from testbed.scenario.sections.demand import DemandSection
 from testbed.streams import Stream
 
 DEMAND_MODELS: dict[str, plugins.Plugin] = {"uniform": uniform}

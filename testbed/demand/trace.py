@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from geodata.site_lookup import NO_SITE, SiteLookup
 from geodata.sites import Sites
-from geodata.table import Table, read_table
+from geodata.sites.lookup import NO_SITE, SiteLookup
+from geodata.tables.read import Table, read_table
 from mechanisms.masks import Flags, Floats, Ints
 from testbed.demand.arrivals import Arrivals
 from testbed.errors import InputError, InputWarning

@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from _text_and_jit.jit import compiled_with
 from mechanisms.masks import Floats, Ints, Masks, pack, to_channels
 
 
@@ -28,7 +28,7 @@ def uniform(
     return list(zip(to_channels(masks, channels), values.tolist(), strict=True))
 
 
-@numba.njit(cache=True)
+@compiled_with()
 def draw_many(
     available: Masks,
     seeds: NDArray[np.uint64],
@@ -64,7 +64,7 @@ def draw_many(
     return counts, masks[:end], values[:end]
 
 
-@numba.njit(cache=True)
+@compiled_with()
 def _random(state: NDArray[np.uint64]) -> float:
     """Step SplitMix64, which gives each user a stream of her own for the price of one seed."""
     state[0] += np.uint64(0x9E3779B97F4A7C15)
@@ -74,7 +74,7 @@ def _random(state: NDArray[np.uint64]) -> float:
     return float((z ^ (z >> np.uint64(31))) >> np.uint64(11)) / 2.0**53
 
 
-@numba.njit(cache=True)
+@compiled_with()
 def _list_positions(masks: Masks, row: int, positions: Ints) -> int:
     count = 0
     for word in range(masks.shape[1]):
@@ -87,7 +87,7 @@ def _list_positions(masks: Masks, row: int, positions: Ints) -> int:
     return count
 
 
-@numba.njit(cache=True)
+@compiled_with()
 def _first_equal(masks: Masks, start: int, last: int) -> int:
     """Return the first row from `start` on that equals row `last`."""
     for row in range(start, last):

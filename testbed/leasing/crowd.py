@@ -6,10 +6,10 @@ not SimPy events one by one: the loop lets the crowd catch up, in time order, in
 
 from enum import IntEnum
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from _text_and_jit.jit import compiled_with
 from mechanisms.masks import Floats
 from testbed.demand.arrivals import Arrivals
 from testbed.timetable import Phase
@@ -92,7 +92,7 @@ def _count_before(times_h: Floats, time_h: float, *, ties: bool) -> int:
     return int(times_h.searchsorted(time_h, "right" if ties else "left"))
 
 
-@numba.njit(cache=True)
+@compiled_with()
 def _play(
     comer: int,
     comers_end: int,
@@ -132,14 +132,14 @@ def _play(
     return idle_count
 
 
-@numba.njit(cache=True)
+@compiled_with()
 def _free(sites: Rows, idle: Rows, slot: Rows, idle_count: int) -> int:
     for offset in range(len(sites)):
         _move(sites[offset], idle_count + offset, idle, slot)
     return idle_count + len(sites)
 
 
-@numba.njit(cache=True)
+@compiled_with()
 def _move(site: int, to: int, idle: Rows, slot: Rows) -> None:
     """Swap `site` into place `to` of the list."""
     other, was = idle[to], slot[site]

@@ -5,10 +5,10 @@ import numpy as np
 from mechanisms.market import Market
 from mechanisms.masks import Masks, pack
 from mechanisms.outcome import Outcome
-from testbed.area import Area
-from testbed.band import public_sites
 from testbed.demand.arrivals import Arrivals
 from testbed.demand.model import DemandModel, valuation_seeds
+from testbed.geometry.area import Area
+from testbed.geometry.band import public_sites
 from testbed.leasing.book import LeaseBook
 from testbed.leasing.columns import Column
 from testbed.leasing.crowd import NOWHERE, Crowd, Fate, Rows

@@ -6,11 +6,11 @@ import numpy as np
 import simpy
 from simpy.events import EventPriority
 
-from geodata.projection import sites_within
+from geodata.earth.projection import sites_within
 from mechanisms.registry import Auction
-from testbed.incumbents import Incumbent
 from testbed.leasing.crowd import Rows
 from testbed.leasing.exchange import Exchange
+from testbed.leasing.incumbents import Incumbent
 from testbed.leasing.interrupts import Interrupts
 from testbed.progress import Progress
 from testbed.timetable import TICKS_PER_HOUR, Phase, Timetable

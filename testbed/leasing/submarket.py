@@ -4,13 +4,13 @@ Rows are first listed and then fetched in one flat `take`. In a large area nearl
 the cache, and only a flat loop lets the processor wait for many of them at once.
 """
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from _text_and_jit.jit import compiled_with
 from mechanisms.market import Market
 from mechanisms.masks import Floats, Ints, Masks
-from testbed.area import Area
+from testbed.geometry.area import Area
 from testbed.leasing.crowd import Rows
 
 _NOT_BIDDING = -1
@@ -68,7 +68,7 @@ class MarketMaker:
         )
 
 
-@numba.njit(cache=True)
+@compiled_with()
 def _rows_of(owners: Rows, start: Ints) -> tuple[Ints, Ints]:
     """List the rows `start[i]:start[i + 1]` of each owner i, with where each one's begin."""
     first, cut_start = np.empty(len(owners), np.int64), np.zeros(len(owners) + 1, np.int64)
@@ -83,7 +83,7 @@ def _rows_of(owners: Rows, start: Ints) -> tuple[Ints, Ints]:
     return cut_start, rows
 
 
-@numba.njit(cache=True)
+@compiled_with()
 def _close_held(
     available: Masks, start: Ints, edges: Ints, neighbours: Rows, masks: Masks, held: Masks
 ) -> None:
@@ -96,7 +96,7 @@ def _close_held(
             available[buyer, word] &= ~taken
 
 
-@numba.njit(cache=True)
+@compiled_with()
 def _among_buyers(
     sites: Rows, start: Ints, edges: Ints, neighbours: Rows, buyer_at: Rows
 ) -> tuple[Rows, Ints]:
@@ -118,7 +118,7 @@ def _among_buyers(
     return neighbours[:kept], edges[:kept]
 
 
-@numba.njit(cache=True)
+@compiled_with()
 def _within_reach(
     available: Masks, start: Ints, masks: Masks, values: Floats
 ) -> tuple[Masks, Floats]:

@@ -16,7 +16,7 @@ from testbed.reproduction.design import (
 )
 from testbed.reproduction.evidence import Evidence
 from testbed.reproduction.verdicts import Check, check
-from testbed.sweeps.intervals import Estimate, mean_of, ratio_of
+from testbed.sweeps.results.intervals import Estimate, mean_of, ratio_of
 
 Checks = Iterator[Check]
 

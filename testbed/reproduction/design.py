@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from testbed.band import read_site_file
 from testbed.errors import InputError, InputWarning
+from testbed.geometry.sites import read_site_file
 from testbed.reproduction.single_auction import hold_auction
 from testbed.scenario import Scenario
 from testbed.sweeps.messages import collected_warnings

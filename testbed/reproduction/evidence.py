@@ -10,8 +10,8 @@ import pandas as pd
 
 from testbed.reproduction.design import GEOGRAPHIC, Design
 from testbed.reproduction.single_auction import COUNTS, METRICS
+from testbed.sweeps.results.tables import results_table
 from testbed.sweeps.study import Record, Study
-from testbed.sweeps.tables import results_table
 
 KEYS = ["experiment", "size", "mechanism"]
 

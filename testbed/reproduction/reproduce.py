@@ -14,9 +14,9 @@ from testbed.reproduction.tables import tables_of
 from testbed.scenario import Scenario
 from testbed.storage.atomic import write_text
 from testbed.sweeps.engine import Finished, carried_out
+from testbed.sweeps.results.tables import write_tables
 from testbed.sweeps.study import Study
 from testbed.sweeps.sweep import drawing, figure_format
-from testbed.sweeps.tables import write_tables
 
 FIGURES = "figures"
 _GRAPH = "graph.graphml"
@@ -58,7 +58,7 @@ def reproduce(
             write_tables(out, tables)
             write_text(out / _GRAPH, graph.as_graphml())
             if figures:
-                from reports.paper_figures import write_paper_figures
+                from reports.figures.paper_figures import write_paper_figures
 
                 progress("Drawing the figures", 0, 1)
                 with drawing(out):

@@ -11,8 +11,8 @@ from testbed.reproduction.design import MP, OPTIMAL, READINGS, SG
 from testbed.reproduction.evidence import KEYS, Evidence
 from testbed.reproduction.single_auction import MEANS, PRICE_STEPS
 from testbed.reproduction.verdicts import verdict_on
-from testbed.sweeps.intervals import Estimate, mean_of
-from testbed.sweeps.tables import summary_table
+from testbed.sweeps.results.intervals import Estimate, mean_of
+from testbed.sweeps.results.tables import summary_table
 
 
 def tables_of(data: Evidence) -> dict[str, pd.DataFrame]:

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from enum import StrEnum
 
-from testbed.sweeps.intervals import Estimate, mean_of
+from testbed.sweeps.results.intervals import Estimate, mean_of
 
 
 class Finding(StrEnum):

@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 from geodata.sites import Sites
 from mechanisms.market import owners
 from mechanisms.masks import Floats, Ints, Masks
-from testbed.band import Band
-from testbed.incumbents import Incumbent
+from testbed.geometry.band import Band
 from testbed.leasing.book import EndedBy
 from testbed.leasing.crowd import Fate, Rows
 from testbed.leasing.exchange import Exchange
+from testbed.leasing.incumbents import Incumbent
 from testbed.timetable import Timetable
 
 

@@ -1,6 +1,7 @@
 """The tables of a run, and the type of each column. docs/run-folder.md says what they mean."""
 
 from collections.abc import Sequence
+from typing import Protocol
 
 import pandas as pd
 
@@ -8,6 +9,12 @@ FORMAT = "aegis-run/1"
 
 TEXT, WHOLE, REAL = "str", "int64", "float64"
 WHOLE_OR_EMPTY = "Int64"
+
+
+class Tables(Protocol):
+    """Gives each table of a run by name."""
+
+    def __getitem__(self, name: str, /) -> pd.DataFrame: ...
 
 
 def _columns(**kinds: str) -> dict[str, str]:

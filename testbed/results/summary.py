@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geodata.bbox import bbox_around
+from geodata.earth.bbox import bbox_around
 from testbed import plugins
-from testbed.area import Area
+from testbed.geometry.area import Area
 from testbed.leasing.crowd import Fate
 from testbed.results.ledger import Ledger
 from testbed.results.schema import FORMAT

@@ -43,6 +43,12 @@ class Section(BaseModel):
         return type(self)(**{**given, **(update or {})})
 
 
+def key(default: Any, comment: str, *, example: Any = None, **limits: Any) -> Any:
+    """Declare a key. One with an `example` is written commented out, showing that value."""
+    examples = None if example is None else [example]
+    return Field(default, description=comment, examples=examples, **limits)
+
+
 def _path(value: Any, info: ValidationInfo) -> Path:
     if not isinstance(value, str | os.PathLike) or not str(value).strip() or "\0" in str(value):
         raise ValueError("should be the path of a file, in quotes")

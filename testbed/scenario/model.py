@@ -10,9 +10,15 @@ from pydantic import Field, ValidationError
 
 from testbed import plugins
 from testbed.errors import InputError
-from testbed.scenario import sections
-from testbed.scenario.fields import Section, Whole
+from testbed.scenario.fields import Section, Whole, key
 from testbed.scenario.messages import explain
+from testbed.scenario.sections.auction import AuctionSection
+from testbed.scenario.sections.demand import DemandSection
+from testbed.scenario.sections.incumbents import IncumbentsSection
+from testbed.scenario.sections.propagation import PropagationSection
+from testbed.scenario.sections.report import ReportSection
+from testbed.scenario.sections.sites import SitesSection
+from testbed.scenario.sections.spectrum import SpectrumSection
 from testbed.scenario.toml import read_toml
 
 
@@ -23,14 +29,14 @@ class Scenario(Section):
     no input file and imports no plug-in.
     """
 
-    seed: Whole = sections.key(1, "The same seed gives the same tables.", ge=0, lt=2**63)
-    sites: sections.SitesSection = Field(default_factory=sections.SitesSection)
-    spectrum: sections.SpectrumSection = Field(default_factory=sections.SpectrumSection)
-    propagation: sections.PropagationSection = Field(default_factory=sections.PropagationSection)
-    demand: sections.DemandSection = Field(default_factory=sections.DemandSection)
-    auction: sections.AuctionSection = Field(default_factory=sections.AuctionSection)
-    incumbents: sections.IncumbentsSection = Field(default_factory=sections.IncumbentsSection)
-    report: sections.ReportSection = Field(default_factory=sections.ReportSection)
+    seed: Whole = key(1, "The same seed gives the same tables.", ge=0, lt=2**63)
+    sites: SitesSection = Field(default_factory=SitesSection)
+    spectrum: SpectrumSection = Field(default_factory=SpectrumSection)
+    propagation: PropagationSection = Field(default_factory=PropagationSection)
+    demand: DemandSection = Field(default_factory=DemandSection)
+    auction: AuctionSection = Field(default_factory=AuctionSection)
+    incumbents: IncumbentsSection = Field(default_factory=IncumbentsSection)
+    report: ReportSection = Field(default_factory=ReportSection)
 
     def __init__(self, /, **given: Any) -> None:
         self._fill(given, file=None)

@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
+
+from _text_and_jit.jit import compiled_with
 
 Text = NDArray[np.uint8]
 Places = NDArray[np.int64]
@@ -24,7 +25,7 @@ def lines(columns: Sequence[tuple[Text, Places, Places]]) -> memoryview:
     return laid_out.data
 
 
-@numba.njit(cache=True)
+@compiled_with()
 def _append(
     laid_out: Text, cursor: Places, text: Text, start: Places, length: Places, separator: int
 ) -> None:

@@ -5,19 +5,16 @@ import os
 import shutil
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from testbed.errors import InputError, SaveError
-from testbed.results.schema import TABLES
+from testbed.results.schema import TABLES, Tables
 from testbed.scenario import Scenario
 from testbed.storage.atomic import check_writable, replacing_folder, write_text
 from testbed.storage.csv_files import write_csv
 from testbed.storage.geojson import write_allocation
 from testbed.storage.geometry import Geometry, write_geometry
 from testbed.storage.reading import is_run
-
-if TYPE_CHECKING:
-    from testbed.run import Tables
 
 REPORT = "report.html"
 
@@ -50,7 +47,7 @@ def write_run(
     path: Path,
     scenario: Scenario,
     summary: dict[str, Any],
-    tables: "Tables",
+    tables: Tables,
     geometry: Geometry,
     *,
     force: bool,
@@ -79,7 +76,7 @@ def write_run(
         ) from failure
 
 
-def _write_tables(folder: Path, tables: "Tables") -> None:
+def _write_tables(folder: Path, tables: Tables) -> None:
     """Build each table once, and let go of it early: a large run cannot hold all at a time."""
     mapped = {name: tables[name] for name in ("sites", "leases", "periods")}
     write_allocation(folder / "allocation.geojson", **mapped)

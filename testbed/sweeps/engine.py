@@ -8,15 +8,16 @@ from pathlib import Path
 
 from testbed.errors import InputError
 from testbed.progress import Progress, silent
-from testbed.sweeps import cluster, journal, objects
-from testbed.sweeps.folder import JOURNAL, Manifest, check_folder, claimed
-from testbed.sweeps.identity import identify, tasks_of
-from testbed.sweeps.inputs import Inputs, plugin_specs
-from testbed.sweeps.local import run_locally, usable_cores
 from testbed.sweeps.messages import Warner, collected_warnings, placeless
-from testbed.sweeps.parcel import Parcel
+from testbed.sweeps.resuming import journal, objects
+from testbed.sweeps.resuming.folder import JOURNAL, Manifest, check_folder, claimed
+from testbed.sweeps.resuming.identity import identify, tasks_of
+from testbed.sweeps.resuming.inputs import Inputs, plugin_specs
 from testbed.sweeps.study import Record, Study, Task, Trial
 from testbed.sweeps.validation import validate
+from testbed.sweeps.workers import cluster
+from testbed.sweeps.workers.local import run_locally, usable_cores
+from testbed.sweeps.workers.parcel import Parcel
 
 MAX_RUNS = 1_000_000
 MAX_WORKERS = 1024

@@ -13,13 +13,13 @@ from reports.errors import ReportError
 from testbed.errors import InputError, InputWarning, SaveError
 from testbed.progress import Progress, silent
 from testbed.scenario import Scenario
-from testbed.scenario.sections import MAX_PERIODS
-from testbed.sweeps import tables
+from testbed.scenario.sections.auction import MAX_PERIODS
 from testbed.sweeps.engine import MAX_RUNS, Finished, carried_out, whole_number
 from testbed.sweeps.grid import Vary, variants_of
-from testbed.sweeps.identity import blamed
+from testbed.sweeps.results import tables
+from testbed.sweeps.results.totals import COUNTS, METRICS, lease_totals
+from testbed.sweeps.resuming.identity import blamed
 from testbed.sweeps.study import Study
-from testbed.sweeps.totals import COUNTS, METRICS, lease_totals
 
 CHARTS = "charts"
 
@@ -123,7 +123,7 @@ def run_sweep(
         if out:
             tables.write_tables(out, vars(result))
         if out and charts:
-            from reports.sweep_charts import write_sweep_charts
+            from reports.figures.sweep_charts import write_sweep_charts
 
             progress("Drawing the charts", 0, 1)
             with drawing(out):
@@ -133,7 +133,7 @@ def run_sweep(
 
 def figure_format(given: str) -> str:
     """Refuse an unknown format before the runs, not after."""
-    from reports.style import file_format
+    from reports.figures.style import file_format
 
     try:
         return file_format(given)

@@ -6,13 +6,13 @@ from geodata.propagation import MODELS, bind
 from mechanisms.errors import MarketError
 from testbed import plugins
 from testbed.auctioneer import prepare_auction
-from testbed.band import Band, build_band
 from testbed.demand.model import DemandModel
 from testbed.demand.trace import read_trace
 from testbed.errors import InputError
+from testbed.geometry.band import Band, build_band
 from testbed.progress import Progress
 from testbed.scenario import Scenario
-from testbed.sweeps.identity import Identity, blamed, part
+from testbed.sweeps.resuming.identity import Identity, blamed, part
 from testbed.sweeps.study import Study
 from testbed.timetable import Timetable
 

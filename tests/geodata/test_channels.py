@@ -1,8 +1,8 @@
 import pytest
 
-from geodata.channels import US, centre_mhz, spell
 from geodata.errors import InputError
-from geodata.rules import default_channels, rules_for
+from geodata.rules.channels import US, centre_mhz, spell
+from geodata.rules.rule_sets import default_channels, rules_for
 
 
 def test_centres_are_those_of_the_published_band_plans():

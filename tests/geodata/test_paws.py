@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from geodata.errors import InputError, InputWarning
-from geodata.given_power import read_power
+from geodata.spectrum.given.read import read_power
 from tests.geodata.spectrum_cases import named_sites
 
 

@@ -8,12 +8,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from geodata import clearance
 from geodata.errors import InputError, InputWarning
-from geodata.land_mobile import METROS
-from geodata.power import max_eirp_dbm, protected_contours
-from geodata.rules import RULES, default_channels, rules_for
+from geodata.rules.land_mobile import METROS
+from geodata.rules.rule_sets import RULES, default_channels, rules_for
 from geodata.sites import generate_sites
+from geodata.spectrum import clearance
+from geodata.spectrum.power import max_eirp_dbm, protected_contours
 from geodata.stations import read_stations
 from tests.geodata.spectrum_cases import WGS84, sites_at, sites_from, stations_at
 

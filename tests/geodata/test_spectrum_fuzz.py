@@ -10,8 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from geodata.errors import InputError
-from geodata.given_power import read_power
 from geodata.measured import read_measured
+from geodata.spectrum.given.read import read_power
 from geodata.stations import read_stations
 from tests.geodata.spectrum_cases import named_sites
 from tests.geodata.test_paws import answer, on_21, specs

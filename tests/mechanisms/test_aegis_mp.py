@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mechanisms import run_auction
-from mechanisms.aegis_mp import _FITS_THE_CACHE, Floor, watch
+from mechanisms.auctions.aegis_mp import _FITS_THE_CACHE, Floor, watch
 from mechanisms.auditing.rounds import broken_properties
-from mechanisms.strategies import STRATEGIES
+from mechanisms.bidding.strategies import STRATEGIES
 from tests.mechanisms import reference
 from tests.mechanisms.markets import RESERVES, awards, cases, on_paper, result, scattered
 

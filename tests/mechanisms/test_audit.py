@@ -3,7 +3,8 @@ import pytest
 from examples.frugal_strategy import frugal
 from examples.naive_multi_minded import naive_multi_minded
 from examples.pay_your_bid import pay_your_bid
-from mechanisms import Award, Bundle, MarketError, aegis_mp, audit, run_auction
+from mechanisms import Award, Bundle, MarketError, audit, run_auction
+from mechanisms.auctions import aegis_mp
 from mechanisms.auditing.cases import Case
 from mechanisms.auditing.lies import lies
 

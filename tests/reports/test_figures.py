@@ -3,12 +3,12 @@ import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 import reports
-from reports import style
 from reports.charts import charts
+from reports.figures import style
+from reports.figures.plot import plot
+from reports.figures.sheet import Sheet
+from reports.figures.static_map import allocation_map, channel_map
 from reports.placement import place
-from reports.plot import plot
-from reports.sheet import Sheet
-from reports.static_map import allocation_map, channel_map
 from tests.reports.reader import Picture
 from tests.reports.runs import NAN, make_run, street
 

@@ -8,7 +8,7 @@ import sys
 import pytest
 
 import reports
-from reports import thinning
+from reports.page import thinning
 from tests.reports.runs import NAN, make_run, street
 
 AWKWARD = [

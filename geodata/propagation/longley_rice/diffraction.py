@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from geodata.projection import Floats
+from geodata.earth.projection import Floats
 from geodata.propagation.longley_rice.link import Line, Link
 from geodata.propagation.longley_rice.paths import irregularity_share
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from geodata.projection import Floats
+from geodata.earth.projection import Floats
 from geodata.propagation.longley_rice.paths import Paths, curvature_per_m, irregularity_share
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from geodata.projection import Floats
+from geodata.earth.projection import Floats
 from geodata.propagation.free_space import free_space
 from geodata.propagation.longley_rice.diffraction import diffraction_line
 from geodata.propagation.longley_rice.line_of_sight import line_of_sight_db

@@ -5,7 +5,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from geodata.projection import Floats
+from geodata.earth.projection import Floats
 from geodata.propagation.longley_rice.link import Link
 from geodata.propagation.longley_rice.paths import irregularity_share
 

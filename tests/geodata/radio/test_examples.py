@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from geodata.channels import centre_mhz
-from geodata.conflict_search import find_conflicts
+from geodata.conflicts.search import find_conflicts
+from geodata.rules.channels import centre_mhz
 from geodata.sites import read_sites
 from tests.geodata.radio.scenes import bound, radius_of, regions_of
 

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from geodata.projection import course, earth_centred_m, ground_distance_m, sites_within
+from geodata.earth.projection import course, earth_centred_m, ground_distance_m, sites_within
 from tests.geodata.radio.scenes import PLACES, all_courses, scattered, sites_around, sites_at
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from geodata.conflict_search import find_conflicts
+from geodata.conflicts.search import find_conflicts
 from geodata.errors import InputError, InputWarning
 from geodata.regions import caching
 from tests.geodata.radio.scenes import (

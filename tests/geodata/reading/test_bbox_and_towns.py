@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pyproj import Geod
 
-from geodata import towns
-from geodata.bbox import bbox_around, inside, rough_distance_km, width_degrees
+from geodata.earth import towns
+from geodata.earth.bbox import bbox_around, inside, rough_distance_km, width_degrees
 
 places = st.lists(st.tuples(st.floats(-90, 90), st.floats(-180, 180)), min_size=1, max_size=6)
 WGS84 = Geod(ellps="WGS84")

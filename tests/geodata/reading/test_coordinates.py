@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from geodata.angles import parse_angle
-from geodata.coordinates import POSITION_HINTS, locate, positions
 from geodata.errors import InputError, InputWarning
-from geodata.table import parse_table
+from geodata.positions.angles import parse_angle
+from geodata.positions.coordinates import POSITION_HINTS, locate, positions
+from geodata.tables.read import parse_table
 
 pytestmark = pytest.mark.filterwarnings("error")
 

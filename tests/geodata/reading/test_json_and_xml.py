@@ -5,9 +5,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from geodata.errors import InputError
+from geodata.files.safe_json import json_records, parse_json
+from geodata.files.safe_xml import parse_xml, root_tag, xml_records
 from geodata.limits import MAX_NESTING
-from geodata.safe_json import json_records, parse_json
-from geodata.safe_xml import parse_xml, root_tag, xml_records
 
 tricky_text = st.text('ab"\\[]{},:\n é')
 values = st.recursive(

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from geodata import limits
 from geodata.errors import InputError
-from geodata.table import parse_table
+from geodata.tables.read import parse_table
 
 
 def table_of(text):

@@ -9,9 +9,9 @@ import pandas as pd
 import pytest
 
 from mechanisms.registry import run_auction
-from reports.paper_figures import figure_5, figure_6, figure_7, figure_8
+from reports.figures.paper_figures import figure_5, figure_6, figure_7, figure_8
 from testbed import Scenario, build_market
-from testbed.area import build_area
+from testbed.geometry.area import build_area
 from testbed.reproduction import design
 from testbed.reproduction.graph import generated_graph, measured_graph
 from testbed.reproduction.reproduce import reproduce

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from reports.sweep_charts import sweep_chart
+from reports.figures.sweep_charts import sweep_chart
 
 
 def summary(**axes):

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from testbed import Scenario
-from testbed.sweeps.inputs import Inputs
-from testbed.sweeps.objects import digest
+from testbed.sweeps.resuming.inputs import Inputs
+from testbed.sweeps.resuming.objects import digest
 
 NOTEBOOK = """
 import functools

@@ -8,7 +8,7 @@ import pytest
 
 import testbed
 from testbed import InputError, Scenario
-from testbed.sweeps import folder
+from testbed.sweeps.resuming import folder
 
 SAMPLE = Path(__file__).parent / "aegis-sweep-1"
 COMMAND = "sweep city.toml --vary auction.mechanism=aegis-sg,mine.py:first_come --no-charts"

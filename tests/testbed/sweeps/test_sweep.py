@@ -6,7 +6,7 @@ import pytest
 
 import testbed
 from testbed import InputError, InputWarning, Scenario
-from testbed.sweeps import runner
+from testbed.sweeps.workers import runner
 
 MECHANISMS = {"auction.mechanism": ["aegis-sg", "aegis-mp"]}
 

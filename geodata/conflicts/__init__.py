@@ -1,0 +1,1 @@
+"""Which sites conflict on which channels, and the search that finds them."""

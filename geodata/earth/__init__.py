@@ -1,0 +1,1 @@
+"""The Earth itself: distances, boxes and towns."""

@@ -1,0 +1,107 @@
+"""Distances and directions on the WGS 84 ellipsoid.
+
+No flat map keeps distances across a continent or across longitude 180, so sites are projected
+into Earth-centred space instead. There a k-d tree finds neighbours anywhere, and the straight
+chord between two sites converts to their distance over the ground.
+"""
+
+from functools import cache
+from typing import Protocol
+
+import numpy as np
+import pyproj
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+
+EARTH_RADIUS_M = 6_371_008.8
+_WGS84 = pyproj.Geod(ellps="WGS84")
+
+
+class Places(Protocol):
+    """Anything with a latitude and a longitude per row, such as sites."""
+
+    @property
+    def lat(self) -> Floats:
+        """Degrees north."""
+
+    @property
+    def lon(self) -> Floats:
+        """Degrees east."""
+
+
+@cache
+def _to_earth_centred() -> pyproj.Transformer:
+    # A pipeline needs no look-up in PROJ's database, and its axes are always longitude first.
+    return pyproj.Transformer.from_pipeline("+proj=cart +ellps=WGS84")
+
+
+def earth_centred_m(lat: ArrayLike, lon: ArrayLike) -> Floats:
+    """Return x, y and z, along a new last axis, of points on the ellipsoid."""
+    shape, (lat, lon) = _flat(lat, lon)
+    xyz = _to_earth_centred().transform(lon, lat, np.zeros_like(lat))
+    return np.stack(xyz, axis=-1).reshape(*shape, 3)
+
+
+def ground_distance_m(chord_m: ArrayLike) -> Floats:
+    """Return the distance over the ground that a chord spans: within 0.03% up to 4,000 km."""
+    half_sine = np.minimum(np.asarray(chord_m, np.float64) / (2 * EARTH_RADIUS_M), 1)
+    return np.asarray(2 * EARTH_RADIUS_M * np.arcsin(half_sine))
+
+
+def course(
+    from_lat: ArrayLike, from_lon: ArrayLike, to_lat: ArrayLike, to_lon: ArrayLike
+) -> tuple[Floats, Floats]:
+    """Return the geodesic's azimuth (0 to 360 degrees, clockwise from north) and length in m."""
+    shape, (lat_1, lon_1, lat_2, lon_2) = _flat(from_lat, from_lon, to_lat, to_lon)
+    azimuth_deg, _, length_m = _WGS84.inv(lon_1, lat_1, lon_2, lat_2)
+    return np.reshape(azimuth_deg, shape) % 360, np.reshape(length_m, shape)
+
+
+def destination(
+    lat: ArrayLike, lon: ArrayLike, azimuth_deg: ArrayLike, distance_m: ArrayLike
+) -> tuple[Floats, Floats]:
+    """Return the latitude and longitude reached along a geodesic."""
+    shape, (lat, lon, azimuth_deg, distance_m) = _flat(lat, lon, azimuth_deg, distance_m)
+    to_lon, to_lat, _ = _WGS84.fwd(lon, lat, azimuth_deg, distance_m)
+    return np.reshape(to_lat, shape), np.reshape(to_lon, shape)
+
+
+def midpoint(
+    from_lat: ArrayLike, from_lon: ArrayLike, to_lat: ArrayLike, to_lon: ArrayLike
+) -> tuple[Floats, Floats]:
+    """Return the latitude and longitude halfway along a geodesic."""
+    azimuth_deg, length_m = course(from_lat, from_lon, to_lat, to_lon)
+    return destination(from_lat, from_lon, azimuth_deg, length_m / 2)
+
+
+def unwrapped(lon: ArrayLike, near_lon: ArrayLike) -> Floats:
+    """Return longitudes moved by whole turns to lie within 180 degrees of `near_lon`."""
+    lon = np.asarray(lon, np.float64)
+    return np.asarray(lon - 360 * np.round((lon - np.asarray(near_lon, np.float64)) / 360))
+
+
+def sites_within(
+    sites: Places, lat: ArrayLike, lon: ArrayLike, radius_m: ArrayLike
+) -> list[NDArray[np.intp]]:
+    """Return, for each circle, the ascending indices of the sites inside it or on its edge."""
+    _, (lat, lon, radius_m) = _flat(lat, lon, radius_m)
+    if not len(lat):
+        return []
+    from scipy.spatial import KDTree
+
+    placed = np.flatnonzero(np.isfinite(sites.lat) & np.isfinite(sites.lon))
+    tree = KDTree(earth_centred_m(sites.lat[placed], sites.lon[placed]), balanced_tree=False)
+    covered = []
+    for i, centre in enumerate(earth_centred_m(lat, lon)):
+        # A chord is never longer than its geodesic, so the ball misses nobody.
+        near = placed[tree.query_ball_point(centre, radius_m[i] + 1e-6, return_sorted=True)]
+        _, distance_m = course(lat[i], lon[i], sites.lat[near], sites.lon[near])
+        covered.append(near[distance_m <= radius_m[i]])
+    return covered
+
+
+def _flat(*values: ArrayLike) -> tuple[tuple[int, ...], list[Floats]]:
+    """Broadcast and flatten, which pyproj does not do itself."""
+    arrays = np.broadcast_arrays(*(np.asarray(value, np.float64) for value in values))
+    return arrays[0].shape, [array.flatten() for array in arrays]

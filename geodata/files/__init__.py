@@ -1,0 +1,1 @@
+"""From a path to text, JSON or XML, within limits and however the file was saved."""

@@ -1,0 +1,1 @@
+"""Positions as files give them: angles, coordinate columns and coordinate systems."""

@@ -1,0 +1,194 @@
+"""Which columns of a table hold positions."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from geodata.errors import InputError
+from geodata.positions.angles import parse_angles
+from geodata.tables.cells import Table
+from geodata.tables.headers import listing, name_key, words
+
+
+@dataclass(frozen=True)
+class Axis:
+    """One coordinate, and what its column may be called."""
+
+    word: str
+    option: str
+    names: tuple[str, ...]
+    """Whole names, or words within one."""
+    grid_names: tuple[str, ...]
+    """The same for a coordinate that may be projected."""
+
+
+def _keys(names: str) -> tuple[str, ...]:
+    return tuple(map(name_key, names.split()))
+
+
+LATITUDE = Axis(
+    "latitude",
+    "--lat-column",
+    _keys(
+        "latitude lat currentlatitude trilat bestlat gpslat latdd latitud latitudine lattitude "
+        "breitengrad breite breedtegraad breddegrad breddgrad leveysaste szerokość šířka enlem "
+        "широта 緯度 纬度 위도"
+    ),
+    _keys("y northing ycoord ycoordinate coordy pointy hochwert nordwert"),
+)
+LONGITUDE = Axis(
+    "longitude",
+    "--lon-column",
+    _keys(
+        "longitude lon lng long currentlongitude trilong bestlon gpslon londd longdd longitud "
+        "longitudine longtitude längengrad laengengrad länge laenge lengtegraad lengdegrad "
+        "længdegrad längdgrad pituusaste długość délka boylam долгота 経度 經度 经度 경도"
+    ),
+    _keys("x easting xcoord xcoordinate coordx pointx rechtswert ostwert"),
+)
+_POINT_WORDS = _keys(
+    "wkt geometry geom thegeom shape point geopoint location position coordinates coordinate "
+    "coords coordonnées coordenadas koordinaten georeference geolocation gps latlon latlng latlong "
+    "lonlat lnglat"
+)
+POSITION_HINTS = (
+    *LATITUDE.names,
+    *LONGITUDE.names,
+    *LATITUDE.grid_names,
+    *LONGITUDE.grid_names,
+    *_POINT_WORDS,
+)
+"""Names that mark the header of a table with positions."""
+
+_NUMBER = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?"
+_WKT_POINT = re.compile(
+    rf"(?:srid=(?P<srid>\d{{1,6}});\s*)?(?:multi)?point\s*(?:(?:zm|z|m)\s*)?\(\s*(?:\(\s*)?"
+    rf"(?P<x>{_NUMBER})\s+(?P<y>{_NUMBER})(?:\s+{_NUMBER}){{0,2}}\s*\)(?:\s*\))?",
+    re.IGNORECASE,
+)
+_JSON_POINT = re.compile(rf"\[\s*({_NUMBER})\s*,\s*({_NUMBER})\s*(?:,\s*{_NUMBER}\s*)?\]")
+# In order of certainty: the comma of "39,95 -75,16" does not divide the pair.
+_PAIR_DIVIDERS = [re.compile(rule) for rule in (r"[;/]", r",\s", r"(?<=[NS])\s", r"\s+", ",")]
+_LONGEST_POINT = 300
+
+
+def named_column(table: Table, axis: Axis, *, grid: bool = False) -> int | None:
+    """Return the column for one axis. A whole name comes before a word within a longer one."""
+    names = axis.grid_names if grid else axis.names
+    other = LONGITUDE if axis is LATITUDE else LATITUDE
+    other_names = other.grid_names if grid else other.names
+    whole, partial = [], []
+    for column, name in enumerate(table.header):
+        parts = words(name)
+        if "".join(parts) in names:
+            whole.append(column)
+        elif set(parts).intersection(names) and not set(parts).intersection(other_names):
+            partial.append(column)
+    for columns in (whole, partial):
+        if numeric := [column for column in columns if _holds_numbers(table, column)]:
+            return _unambiguous(table, numeric, axis)
+    return whole[0] if whole else None
+
+
+def point_column(table: Table) -> int | None:
+    """Return a column whose cells hold both coordinates, if there is one."""
+    as_wkt, as_pair = [], []
+    for column, name in enumerate(table.header):
+        if is_wkt(table, column):
+            as_wkt.append(column)
+        elif _may_name_points(name) and any(map(_is_pair, table.sample(column))):
+            as_pair.append(column)
+    columns = as_wkt or as_pair
+    if any(table.blocks[column] != table.blocks[columns[0]] for column in columns):
+        raise InputError(
+            f"{table.source} has several columns of points: {_names(table, columns)}. "
+            "Name the right one with both --lat-column and --lon-column."
+        )
+    return columns[0] if columns else None
+
+
+def has_positions(table: Table) -> bool:
+    """Tell whether some column seems to hold positions."""
+    named = (named_column(table, LATITUDE, grid=grid) for grid in (False, True))
+    return any(column is not None for column in named) or point_column(table) is not None
+
+
+def is_wkt(table: Table, column: int) -> bool:
+    """Tell whether a column holds points in well-known text."""
+    return any(map(_WKT_POINT.fullmatch, table.sample(column)))
+
+
+def split_point(cell: str, *, lon_first: bool | None) -> tuple[str, str]:
+    """Return the x and y in a cell, or question marks if it holds something else.
+
+    WKT puts x first. Where `lon_first` is None, so does a pair in square brackets, as in GeoJSON,
+    and any other pair has latitude first.
+    """
+    if wkt := _WKT_POINT.fullmatch(cell):
+        return wkt["x"], wkt["y"]
+    # Socrata portals put an address above the pair.
+    last_line = cell.rpartition("\n")[2]
+    if len(last_line) <= _LONGEST_POINT:
+        if bracketed := _JSON_POINT.search(last_line):
+            return (
+                (bracketed[2], bracketed[1]) if lon_first is False else (bracketed[1], bracketed[2])
+            )
+        for divider in _PAIR_DIVIDERS:
+            parts = [part.strip() for part in divider.split(last_line.strip("() "))]
+            if len(parts) == 2:
+                return (parts[0], parts[1]) if lon_first else (parts[1], parts[0])
+    return ("?", "?") if cell else ("", "")
+
+
+def names_lon_first(name: str) -> bool | None:
+    """Tell whether the name of a column of pairs puts longitude first; None if it does not say."""
+    for word in words(name):
+        if word in LATITUDE.names or word.startswith("latl"):
+            return False
+        if word in LONGITUDE.names or word in ("lonlat", "lnglat"):
+            return True
+    return None
+
+
+def declared_srid(table: Table, column: int) -> str | None:
+    """Return the coordinate system that a column of extended WKT names."""
+    points = (_WKT_POINT.fullmatch(cell) for cell in table.sample(column))
+    return next((f"EPSG:{point['srid']}" for point in points if point and point["srid"]), None)
+
+
+def _may_name_points(name: str) -> bool:
+    parts = set(words(name))
+    both_axes = parts.intersection(LATITUDE.names) and parts.intersection(LONGITUDE.names)
+    return bool(both_axes or parts.intersection(_POINT_WORDS))
+
+
+def _is_pair(cell: str) -> bool:
+    pair = split_point(cell, lon_first=None)
+    # Whole numbers are more likely a street address, or one number with a decimal comma.
+    exact = not any(part.lstrip("+-").isdigit() for part in pair)
+    return exact and bool(np.isfinite(parse_angles(pair).degrees).all())
+
+
+def _holds_numbers(table: Table, column: int) -> bool:
+    return any(any(map(str.isdigit, cell[:8])) for cell in table.sample(column, 1000))
+
+
+def _unambiguous(table: Table, columns: Sequence[int], axis: Axis) -> int:
+    if len(columns) == 1:
+        return columns[0]
+    values = [parse_angles(table.text(column)).degrees for column in columns]
+    known = [(c, v) for c, v in zip(columns, values, strict=True) if np.isfinite(v).any()]
+    # The same angle in two notations differs only by rounding: 1e-4 degrees is 11 m.
+    if all(np.allclose(v, known[0][1], rtol=0, atol=1e-4, equal_nan=True) for _, v in known):
+        return known[0][0] if known else columns[0]
+    raise InputError(
+        f"{table.source} has several columns that could be the {axis.word}: "
+        f"{_names(table, [column for column, _ in known])}. Name the right one with {axis.option} "
+        "(for sites), or rename the others."
+    )
+
+
+def _names(table: Table, columns: Sequence[int]) -> str:
+    return listing([table.header[column] for column in columns])

@@ -1,0 +1,1 @@
+"""The formats of site files, one a module."""

@@ -1,0 +1,1 @@
+"""Which channels are open at each site, and at what power."""

@@ -1,0 +1,80 @@
+"""Power per site and channel that the user gives, in place of stations and rules."""
+
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from geodata.errors import InputError, InputWarning
+from geodata.files.archive import is_archive
+from geodata.files.text import FilePath, decode, read_bytes, read_text
+from geodata.rules.channels import band_plan_named, spell
+from geodata.spectrum.given.paws import read_paws
+from geodata.spectrum.given.power_table import HEADER_HINTS, GivenPower, read_power_table
+from geodata.tables.read import parse_table, read_table
+
+if TYPE_CHECKING:
+    from geodata.sites import Sites
+
+CLOSED_BELOW_DBM = -40  # no link works on 0.1 µW: such a figure is a way of writing "closed"
+
+
+def read_power(
+    path: FilePath, sites: "Sites", *, channels: Sequence[int] | None, band_plan: str = "us"
+) -> tuple[tuple[int, ...], NDArray[np.float32]]:
+    """Read a table of power, or a file or folder of saved PAWS answers.
+
+    Returns:
+        The channels (those asked for, or else the file's), and the EIRP in dBm as
+        [site, channel], NaN where closed. What the file does not mention is closed.
+    """
+    given = _read(Path(path), sites, band_plan)
+    if not given.covered.any():
+        raise InputError(
+            f"{path} gives power for none of the {len(sites):,} sites. "
+            "Use the ids that `aegis sites` shows for sites.file."
+        )
+    chosen = given.channels if channels is None else tuple(channels)
+    column = {channel: k for k, channel in enumerate(given.channels)}
+    if not any(channel in column for channel in chosen):
+        raise InputError(
+            f"{path} gives power on channels {spell(column)}, which spectrum.channels leaves out. "
+            "Change it, or leave it unset."
+            if column
+            else f"{path} opens no whole channel of the band plan {band_plan!r}. "
+            "Check the file and spectrum.band_plan."
+        )
+    dbm = np.full((len(sites), len(chosen)), np.nan, np.float32)
+    for k, channel in enumerate(chosen):
+        if channel in column:
+            dbm[:, k] = given.dbm[:, column[channel]]
+    dbm[dbm < CLOSED_BELOW_DBM] = np.nan
+
+    notices = list(given.notices)
+    if missing := int((~given.covered).sum()):
+        notices.append(f"{missing:,} of the {len(sites):,} sites are not in it and get no channel")
+    if absent := set(chosen) - set(column):
+        notices.append(f"it opens channel {spell(absent)} nowhere")
+    if notices:
+        warnings.warn(f"{path}: {'; '.join(notices)}.", InputWarning, stacklevel=2)
+    return chosen, dbm
+
+
+def _read(path: Path, sites: "Sites", band_plan: str) -> GivenPower:
+    plan = band_plan_named(band_plan)
+    if path.is_dir():
+        files = sorted(file for file in path.glob("[!.]*") if ".json" in file.name.lower())
+        if not files:
+            raise InputError(f"{path} holds no .json file. Put one PAWS answer per site in it.")
+        return read_paws(((file, read_text(file)) for file in files), sites, plan, in_folder=True)
+    data = read_bytes(path)
+    if is_archive(data):
+        return read_power_table(read_table(path, header_hints=HEADER_HINTS), sites)
+    text = decode(data, source=str(path))
+    del data
+    if text[:1000].lstrip().startswith(("{", "[")):
+        return read_paws([(path, text)], sites, plan, in_folder=False)
+    return read_power_table(parse_table(text, source=str(path), header_hints=HEADER_HINTS), sites)

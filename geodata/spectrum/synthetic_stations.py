@@ -1,0 +1,145 @@
+"""Made-up TV stations that leave about as little white space as real ones do near a city.
+
+The seed fixes possible stations for the whole Earth, cell by cell, each with a rank; those up to
+some rank go on the air. So the stations around a place do not depend on which sites were drawn,
+unless that rank has to move to keep the number of open channels in range.
+"""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from geodata.earth.bbox import bbox_around
+from geodata.earth.towns import towns_in
+from geodata.rules.rule_sets import default_channels
+from geodata.spectrum.power import max_eirp_dbm
+from geodata.stations.model import Stations
+
+if TYPE_CHECKING:
+    from geodata.sites import Sites
+
+Floats = NDArray[np.float64]
+Cells = NDArray[np.int64]
+
+_OPEN_CHANNELS = (4.5, 8.5)  # inside the promised 4 to 10, as only a sample of sites is checked
+_SAMPLE_SITES = 2000
+_USUAL_RANK = 0.9  # leaves some six channels open around a large city
+
+_CHANNELS = np.array([*range(2, 37), *range(38, 52)])
+# As in the real band, few stations use high VHF and fewer low VHF, and they need less power.
+_BANDS = [_CHANNELS < 7, _CHANNELS < 14]
+_POPULARITY = np.select(_BANDS, [0.1, 0.4], 1.0)
+_MAX_ERP_KW = np.select(_BANDS, [20.0, 50.0], 1000.0)
+_COUNTRYSIDE_RANK = 2.0  # masts away from any town come into use only when towns do not suffice
+_MAST_SPREAD_DEG = 0.05
+
+# Cells are one degree high and, at any latitude, about as wide: 111 km.
+_COLUMNS = np.ceil(360 * np.cos(np.radians(np.arange(180) - 89.5))).astype(np.int64)
+
+
+@dataclass(frozen=True, eq=False)
+class _Candidates:
+    """Possible stations: per cell and channel, one by a town and one anywhere."""
+
+    cell: Cells
+    channel: NDArray[np.int64]
+    lat: Floats
+    lon: Floats
+    erp_kw: Floats
+    haat_m: Floats
+    rank: Floats
+
+    def on_air(self, last_rank: float) -> Stations:
+        """Return the stations up to a rank."""
+        on = self.rank <= last_rank
+        labels = zip(self.cell[on].tolist(), self.channel[on].tolist(), strict=True)
+        return Stations(
+            name=np.array([f"synthetic {cell}-{channel}" for cell, channel in labels], object),
+            channel=self.channel[on],
+            lat=self.lat[on],
+            lon=self.lon[on],
+            erp_kw=self.erp_kw[on],
+            haat_m=self.haat_m[on],
+            digital=np.ones(on.sum(), bool),
+            synthetic=True,
+        )
+
+
+def synthetic_stations(sites: "Sites", rng: np.random.Generator) -> Stations:
+    """Generate stations near large towns around the sites, anywhere on Earth.
+
+    On average they leave a portable device 4 to 10 of the 28 default channels of fcc-2012.
+    """
+    sample = sites.take(np.arange(0, len(sites), len(sites) // _SAMPLE_SITES + 1))
+    channels = default_channels("fcc-2012", "portable")
+    candidates = _candidates(sites, seed=int(rng.integers(2**63)))
+    too_few, too_many, rank = 0.0, np.inf, _USUAL_RANK
+    for _ in range(40):  # one station closes at most one channel, so bisection soon lands inside
+        stations = candidates.on_air(rank)
+        power = max_eirp_dbm(
+            sample, stations, rules="fcc-2012", device="portable", channels=channels, tx_height_m=0
+        )
+        open_channels = np.isfinite(power).sum() / len(sample)
+        if open_channels > _OPEN_CHANNELS[1]:
+            too_few = rank
+        elif open_channels < _OPEN_CHANNELS[0]:
+            too_many = rank
+        else:
+            break
+        rank = 1.5 * rank if too_many == np.inf else (too_few + too_many) / 2
+    return stations
+
+
+def _candidates(sites: "Sites", *, seed: int) -> _Candidates:
+    cells = _cells_around(sites)
+    towns = towns_in(bbox_around(sites.lat, sites.lon, margin_km=600))
+    town_cell = _cell_at(towns.lat, towns.lon)
+    order = np.lexsort((towns.lon, towns.lat, town_cell))
+    first, end = np.searchsorted(town_cell[order], [cells, cells + 1])
+
+    shape = (len(cells), 2, len(_CHANNELS))
+    draws = [np.random.default_rng([seed, cell]).random((6, *shape[1:])) for cell in cells.tolist()]
+    north, east, power, height, luck, pick = np.moveaxis(np.array(draws), 1, 0)
+    row, column = np.divmod(cells[:, None, None], 360)
+    lat, lon = row - 90 + north, (column + east) * 360 / _COLUMNS[row] - 180
+
+    people = np.zeros(len(cells))
+    for i in np.flatnonzero(end > first):
+        local = order[first[i] : end[i]]
+        population = towns.population[local].astype(np.float64)
+        people[i] = population.sum()
+        pull = np.cumsum(population**1.5)  # large towns draw more than their share
+        town = local[np.searchsorted(pull, pick[i, 0] * pull[-1])]
+        lat[i, 0] = towns.lat[town] + (2 * north[i, 0] - 1) * _MAST_SPREAD_DEG
+        lon[i, 0] = towns.lon[town] + (2 * east[i, 0] - 1) * _MAST_SPREAD_DEG
+
+    # A cell of a million people fills its channels about three times as fast as one of 10,000.
+    demand = ((people[:, None, None] + 100) / 1e6) ** 0.25 * _POPULARITY
+    rank = luck / demand
+    rank[:, 1] += _COUNTRYSIDE_RANK / _POPULARITY
+    return _Candidates(
+        cell=np.broadcast_to(2 * cells[:, None, None] + np.arange(2)[:, None], shape).ravel(),
+        channel=np.broadcast_to(_CHANNELS, shape).ravel(),
+        lat=lat.ravel(),
+        lon=(lon.ravel() + 180) % 360 - 180,
+        erp_kw=(_MAX_ERP_KW * 0.05**power).ravel(),
+        haat_m=(150 + 300 * height).ravel(),
+        rank=rank.ravel(),
+    )
+
+
+def _cell_at(lat: Floats, lon: Floats) -> Cells:
+    row = np.floor(lat + 90).astype(np.int64).clip(0, 179)
+    column = np.floor((lon + 180) / 360 * _COLUMNS[row]).astype(np.int64) % _COLUMNS[row]
+    return np.asarray(row * 360 + column)
+
+
+def _cells_around(sites: "Sites") -> Cells:
+    """Return the cells within two of a site's, which is farther than any station here reaches."""
+    row, column = np.divmod(np.unique(_cell_at(sites.lat, sites.lon))[:, None, None], 360)
+    steps = np.arange(-2, 3)
+    rows = (row + steps[:, None]).clip(0, 179)
+    columns = np.floor((column + 0.5) / _COLUMNS[row] * _COLUMNS[rows]).astype(np.int64) + steps
+    return np.unique(rows * 360 + columns % _COLUMNS[rows])

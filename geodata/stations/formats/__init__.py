@@ -1,0 +1,1 @@
+"""The formats of station files, one a module."""

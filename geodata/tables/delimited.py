@@ -1,0 +1,155 @@
+"""Delimited text: which delimiter it has, and its rows, even where the quoting is faulty."""
+
+import csv
+import itertools
+import re
+from collections.abc import Collection, Iterator, Sequence
+from typing import NamedTuple
+
+from geodata.tables.headers import find_header
+from geodata.tables.numerals import looks_numeric
+
+HEAD_ROWS = 100
+"""How far into a file the header is looked for."""
+
+_DELIMITERS = ",;\t|"
+# These bound what a stray quote costs, and so keep reading linear.
+_MOST_LINES_IN_A_ROW = 500
+_MOST_TRIES = 4
+_ONE_QUOTED_CELL = re.compile(r'"(?:[^"]|"")*+"')
+_SPACED_CELL = re.compile(r'"([^"]*)"(?=\s|$)|(\S+)')
+
+
+def split_lines(text: str) -> list[str]:
+    """Return the lines of a table.
+
+    A spreadsheet that expected another delimiter takes each line for one cell, and saves it in
+    quotes. Those are removed.
+    """
+    lines = text.split("\n")
+    head = [line for line in lines[:HEAD_ROWS] if line]
+    if len(head) > 1 and all(map(_ONE_QUOTED_CELL.fullmatch, head)):
+        return [line[1:-1].replace('""', '"') if line[:1] == '"' else line for line in lines]
+    return lines
+
+
+def find_dialect(lines: Sequence[str], hint_keys: Collection[str]) -> tuple[str, int]:
+    """Return the delimiter and the index of the header's line. Some line must hold text."""
+    ratings = {delimiter: _rate(lines, delimiter, hint_keys) for delimiter in _DELIMITERS}
+    best = max(ratings, key=ratings.__getitem__)
+    # Spaces divide titles and names too, so they count only where nothing else divides the rows.
+    rating = ratings[best]
+    if not rating.divides:
+        spaced = _rate(lines, " ", hint_keys)
+        if spaced.divides and (spaced.score > rating.score or spaced.start == rating.start):
+            return " ", spaced.start
+    return best, rating.start
+
+
+class _Rating(NamedTuple):
+    """How well a delimiter suits a file. The fields compare in order of importance."""
+
+    divides: bool
+    score: int
+    share_as_wide_as_header: float
+    width: int
+    start: int
+
+
+def _rate(lines: Sequence[str], delimiter: str, hint_keys: Collection[str]) -> _Rating:
+    rows = list(itertools.islice(split_rows(lines, delimiter), HEAD_ROWS))
+    if not rows:
+        return _Rating(False, -1, 0, 0, 0)
+    position, score = find_header([cells for _, cells in rows], hint_keys)
+    line, header = rows[position]
+    widths = [len(cells) for _, cells in rows[position:]]
+    alike = widths.count(len(header)) / len(widths)
+    divides = len(header) > 1 and (alike >= 0.5 or (score >= 4 and delimiter != " "))
+    return _Rating(divides, score, alike, len(header), line - 1)
+
+
+def split_rows(
+    lines: Sequence[str], delimiter: str, *, start: int = 0, width: int | None = None
+) -> Iterator[tuple[int, list[str]]]:
+    """Yield each row that is not blank, with the number of its first line.
+
+    A quoted cell may hold line breaks. But a quote that is never properly closed, or whose row
+    would not have `width` cells, is taken as a stray one and swallows no later line.
+    """
+    blank = delimiter + ' \t\xa0"\0'
+    following = start
+    for index in range(start, len(lines)):
+        line = lines[index]
+        if index < following or (not line.strip(blank) and line.count('"') % 2 == 0):
+            continue
+        if delimiter == " ":
+            yield index + 1, [quoted or bare for quoted, bare in _SPACED_CELL.findall(line)]
+        elif '"' not in line:
+            yield index + 1, line.split(delimiter)
+        else:
+            cells, taken = _quoted_row(lines, index, delimiter, width)
+            following = index + taken
+            yield index + 1, cells
+
+
+def _quoted_row(
+    lines: Sequence[str], index: int, delimiter: str, width: int | None
+) -> tuple[list[str], int]:
+    end = min(index + _MOST_LINES_IN_A_ROW, len(lines))
+    ahead = (lines[i] + "\n" for i in range(index, end))
+    reader = csv.reader(ahead, delimiter=delimiter, strict=True, skipinitialspace=True)
+    try:
+        cells = next(reader)
+    except csv.Error:
+        return _loosely_quoted_row(lines, index, delimiter, width)
+    taken = reader.line_num
+    if taken == 1 or _is_one_row(lines[index : index + taken], cells, delimiter, width):
+        return cells, taken
+    return _split_loosely(lines[index], delimiter)[0], 1
+
+
+def _loosely_quoted_row(
+    lines: Sequence[str], index: int, delimiter: str, width: int | None
+) -> tuple[list[str], int]:
+    alone, unclosed = _split_loosely(lines[index], delimiter)
+    # Stray spaces after a closing quote bring a cell with line breaks here too.
+    if unclosed and len(alone) != width:
+        ahead = range(index + 1, min(index + _MOST_LINES_IN_A_ROW, len(lines)))
+        for end in itertools.islice((i for i in ahead if '"' in lines[i]), _MOST_TRIES):
+            joined = lines[index : end + 1]
+            cells, unclosed = _split_loosely("\n".join(joined), delimiter)
+            if not unclosed and _is_one_row(joined, cells, delimiter, width):
+                return cells, len(joined)
+    return alone, 1
+
+
+def _is_one_row(lines: Sequence[str], cells: list[str], delimiter: str, width: int | None) -> bool:
+    if width is None:
+        return True
+    # A name that starts with a quote and a later one that ends with one look like a single cell.
+    # What gives them away is that both lines are full rows, with numbers in the same places.
+    first, last = ([*map(looks_numeric, line.split(delimiter))] for line in (lines[0], lines[-1]))
+    whole_rows = len(first) == width and first == last and sum(first) >= 2
+    return len(cells) >= width and not "".join(cells[width:]).strip() and not whole_rows
+
+
+def _split_loosely(line: str, delimiter: str) -> tuple[list[str], bool]:
+    """Split where a quote closes its cell only before a delimiter; tell if one stays open."""
+    pieces = line.split(delimiter)
+    closing = iter([i for i, piece in enumerate(pieces) if piece.rstrip().endswith('"')])
+    cells, unclosed = [], False
+    first, last = 0, -1
+    while first < len(pieces):
+        opening = pieces[first].strip()
+        if opening.startswith('"'):
+            while last < first + (opening == '"'):
+                last = next(closing, len(pieces) + 1)
+            if last < len(pieces):
+                quoted = delimiter.join(pieces[first : last + 1]).strip()
+                cells.append(quoted[1:-1].replace('""', '"'))
+                first = last + 1
+                continue
+            unclosed = True
+        cells.append(pieces[first])
+        first += 1
+    return cells, unclosed

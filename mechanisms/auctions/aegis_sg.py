@@ -1,0 +1,109 @@
+"""AEGIS-SG: the sealed-bid auction for single-minded buyers (Section IV of the paper)."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from _text_and_jit.jit import compiled
+from mechanisms.compiled.collisions import assign, best_inside
+from mechanisms.market import Market
+from mechanisms.masks import Flags, Floats, Ints, Masks
+from mechanisms.outcome import Outcome
+
+NO_BID = -1.0
+
+
+def aegis_sg(market: Market, rng: np.random.Generator, *, reserve_price: float = 0.0) -> Outcome:
+    """Grant bundles from the highest bid down, and charge each winner her critical bid."""
+    bundles, bids = declarations(market)
+    won, payment = np.zeros(len(market), bool), np.zeros(len(market))
+    allocated = np.zeros(bundles.shape, np.uint64)
+    _grant_and_price(
+        market.conflict_start,
+        market.conflict_buyers,
+        market.conflict_masks,
+        bundles,
+        bids,
+        highest_first(bids, bids >= reserve_price),
+        reserve_price,
+        won,
+        allocated,
+        payment,
+    )
+    return Outcome(
+        won=won,
+        allocated=allocated,
+        used=allocated,
+        value=np.where(won, bids, 0.0),
+        payment=payment,
+    )
+
+
+def declarations(market: Market) -> tuple[Masks, Floats]:
+    """Return each buyer's one bundle and bid: the first of her most valuable, or `NO_BID`."""
+    bundles, bids = np.zeros(market.available.shape, np.uint64), np.empty(len(market))
+    _declare(
+        market.bundle_start,
+        market.bundle_masks,
+        market.bundle_values,
+        market.available,
+        bundles,
+        bids,
+    )
+    return bundles, bids
+
+
+def highest_first(rank: Floats, taking_part: Flags) -> Ints:
+    """Return the buyers who take part from the highest rank down, ties in buyer order."""
+    buyers = taking_part.nonzero()[0]
+    keys = -rank[buyers]
+    order = keys.argsort()
+    ranked = keys[order]
+    # The stable sort is several times slower, and only ties need it.
+    if (ranked[1:] == ranked[:-1]).any():
+        order = keys.argsort(kind="stable")
+    return buyers[order]
+
+
+@compiled
+def _declare(
+    start: Ints, masks: Masks, values: Floats, available: Masks, bundles: Masks, bids: Floats
+) -> None:
+    for i in range(len(bids)):
+        best = best_inside(masks, values, start[i], start[i + 1], available[i])
+        bids[i] = NO_BID
+        if best >= 0:
+            assign(bundles[i], masks[best])
+            bids[i] = values[best]
+
+
+@compiled
+def _grant_and_price(
+    start: Ints,
+    neighbours: NDArray[np.int32],
+    contested: Masks,
+    bundles: Masks,
+    bids: Floats,
+    order: Ints,
+    reserve_price: float,
+    won: Flags,
+    allocated: Masks,
+    payment: Floats,
+) -> None:
+    """Run Algorithm 1, and find every π(i) in the same pass."""
+    for i in order:
+        # The winners so far who block i are one buyer exactly if the lowest is also the highest.
+        lowest, highest = len(won), -1
+        for word in range(bundles.shape[1]):
+            wanted = bundles[i, word]
+            for edge in range(np.uint64(start[i]), np.uint64(start[i + 1])):
+                j = neighbours[edge]
+                blocks = (wanted & contested[edge, word] & allocated[np.uint32(j), word]) != 0
+                lowest = min(lowest, j if blocks else len(won))
+                highest = max(highest, j if blocks else -1)
+        if highest < 0:
+            won[i] = True
+            assign(allocated[i], bundles[i])
+            payment[i] = reserve_price
+        elif lowest == highest:
+            # Bids fall along the order, so the first buyer whom she alone blocks is the maximum.
+            payment[lowest] = max(payment[lowest], bids[i])

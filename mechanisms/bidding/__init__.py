@@ -1,0 +1,1 @@
+"""The buyers' side of an ascending auction."""

@@ -1,0 +1,1 @@
+"""Small functions that the compiled auctions share."""

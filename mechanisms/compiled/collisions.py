@@ -1,0 +1,180 @@
+"""The bit tricks that stand in for the paper's virtual channels.
+
+The paper makes a virtual channel for each conflict and channel, and two buyers collide if their
+bundles share one. That is so exactly when `bundle[i] & bundle[j] & conflict mask` is not 0.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from _text_and_jit.jit import compiled, inlined
+from mechanisms.market import Market, contested_masks, union_by_buyer
+from mechanisms.masks import Flags, Floats, Ints, Masks
+from mechanisms.outcome import Outcome
+
+
+class Rivals(NamedTuple):
+    """A market's conflicts. Without `reuse`, all buyers conflict on all channels instead."""
+
+    start: Ints
+    buyers: NDArray[np.int32]
+    masks: Masks
+    reuse: bool
+
+    @staticmethod
+    def of(market: Market, *, reuse: bool = True) -> "Rivals":
+        """Take the conflicts out of a market."""
+        return Rivals(market.conflict_start, market.conflict_buyers, market.conflict_masks, reuse)
+
+
+class Group(NamedTuple):
+    """Buyers who can all win together, and the channels that they close to each other buyer."""
+
+    members: Flags
+    closed: Masks
+
+    @staticmethod
+    def empty(market: Market) -> "Group":
+        """Return a group with nobody in it."""
+        return Group(np.zeros(len(market), bool), np.zeros(market.available.shape, np.uint64))
+
+
+@inlined
+def size_of(word: np.uint64) -> int:
+    """Count the channels in one word of a mask. The compiler makes one instruction of this."""
+    count = 0
+    while word:
+        word &= word - np.uint64(1)
+        count += 1
+    return count
+
+
+@inlined
+def lowest_position(word: np.uint64) -> int:
+    """Return the position of the first channel in a word that is not 0."""
+    return size_of(~word & (word - np.uint64(1)))
+
+
+@inlined
+def is_empty(mask: Masks) -> bool:
+    """Whether a mask holds no channel."""
+    any_channel = mask[0]
+    for word in range(1, len(mask)):
+        any_channel |= mask[word]
+    return bool(any_channel == 0)
+
+
+@inlined
+def is_subset(part: NDArray[np.uint64], whole: NDArray[np.uint64]) -> bool:
+    """Whether one mask lies inside another."""
+    outside = part[0] & ~whole[0]
+    for word in range(1, len(part)):
+        outside |= part[word] & ~whole[word]
+    return bool(outside == 0)
+
+
+@inlined
+def assign(target: NDArray[np.uint64], source: NDArray[np.uint64]) -> None:
+    """Copy one mask into another."""
+    target[0] = source[0]
+    for word in range(1, len(target)):
+        target[word] = source[word]
+
+
+@inlined
+def closed_row(rivals: Rivals, i: int) -> int:
+    """Return buyer i's row of `Group.closed`. Without reuse one row serves everybody."""
+    return i if rivals.reuse else 0
+
+
+@inlined
+def collides(group: Group, rivals: Rivals, i: int, bundle: Masks) -> bool:
+    """Whether buyer i, holding `bundle`, collides with anybody in the group."""
+    closed = group.closed[closed_row(rivals, i)]
+    shared = bundle[0] & closed[0]
+    for word in range(1, len(bundle)):
+        shared |= bundle[word] & closed[word]
+    return bool(shared != 0)
+
+
+@inlined
+def free_part(group: Group, rivals: Rivals, i: int, bundle: Masks, free: Masks) -> None:
+    """Write into `free` the channels of `bundle` on which i collides with nobody in the group."""
+    closed = group.closed[closed_row(rivals, i)]
+    free[0] = bundle[0] & ~closed[0]
+    for word in range(1, len(bundle)):
+        free[word] = bundle[word] & ~closed[word]
+
+
+@inlined
+def join(group: Group, rivals: Rivals, i: int, bundle: Masks) -> None:
+    """Add buyer i to the group, which closes `bundle` to her neighbours."""
+    group.members[i] = True
+    for word in range(len(bundle)):
+        held = bundle[word]
+        if not rivals.reuse:
+            group.closed[0, word] |= held
+        elif held:
+            # Unsigned indices spare numba the test for negative ones.
+            for edge in range(np.uint64(rivals.start[i]), np.uint64(rivals.start[i + 1])):
+                group.closed[np.uint32(rivals.buyers[edge]), word] |= (
+                    held & rivals.masks[edge, word]
+                )
+
+
+@inlined
+def disband(group: Group) -> None:
+    """Empty the group."""
+    group.members.fill(False)
+    group.closed.fill(0)
+
+
+@inlined
+def become(group: Group, other: Group) -> None:
+    """Give the group the members of another."""
+    for i in range(len(group.members)):
+        group.members[i] = other.members[i]
+    for cell in range(group.closed.size):
+        group.closed.flat[cell] = other.closed.flat[cell]
+
+
+@inlined
+def best_inside(masks: Masks, values: Floats, first: int, last: int, held: Masks) -> int:
+    """Return the first most valuable of bundles `first:last` that lie inside `held`, or -1."""
+    best, best_value = -1, -1.0
+    for b in range(first, last):
+        if is_subset(masks[b], held) & (values[b] > best_value):
+            best, best_value = b, values[b]
+    return best
+
+
+@compiled
+def _put_to_use(
+    start: Ints, masks: Masks, values: Floats, allocated: Masks, used: Masks, value: Floats
+) -> None:
+    for i in range(len(allocated)):
+        best = best_inside(masks, values, start[i], start[i + 1], allocated[i])
+        if best >= 0:
+            assign(used[i], masks[best])
+            value[i] = values[best]
+
+
+def settle(
+    market: Market, won: Flags, held: Masks, payment: Floats, *, rounds: int | None = None
+) -> Outcome:
+    """Complete an outcome: each winner uses her best bundle inside what she is allocated."""
+    allocated = held * won[:, None]
+    used, value = np.zeros(held.shape, np.uint64), np.zeros(len(won))
+    _put_to_use(
+        market.bundle_start, market.bundle_masks, market.bundle_values, allocated, used, value
+    )
+    return Outcome(
+        won=won, allocated=allocated, used=used, value=value, payment=payment * won, rounds=rounds
+    )
+
+
+def uncontested(market: Market) -> Masks:
+    """Return the channels on which each buyer has no conflict at all."""
+    return market.available & ~union_by_buyer(contested_masks(market), market.conflict_start)

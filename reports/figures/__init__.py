@@ -1,0 +1,1 @@
+"""Charts and maps as files for print, drawn with matplotlib."""

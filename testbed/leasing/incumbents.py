@@ -1,0 +1,94 @@
+"""The incumbents of a run: those that the scenario schedules, and random ones."""
+
+import math
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+
+from mechanisms.masks import unpack
+from testbed.errors import InputError, InputWarning
+from testbed.geometry.area import Area
+from testbed.geometry.sites import require_positions
+from testbed.scenario import Scenario
+from testbed.streams import Stream
+from testbed.timetable import Timetable
+
+MAX_INCUMBENTS = 1_000_000
+# How far 47 CFR 15.712 protects a registered wireless microphone from each kind of device.
+_MICROPHONE_RADIUS_M = {"portable": 400.0, "fixed": 1000.0}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Incumbent:
+    """Closes its channels to every site within its radius, from `start_h` until `end_h`."""
+
+    lat: float
+    lon: float
+    radius_m: float
+    channels: tuple[int, ...]
+    start_h: float
+    end_h: float
+
+
+def default_radius_m(scenario: Scenario) -> float:
+    """Return the radius of an incumbent that states none."""
+    return scenario.incumbents.radius_m or _MICROPHONE_RADIUS_M[scenario.spectrum.device]
+
+
+def draw_incumbents(scenario: Scenario, area: Area, timetable: Timetable) -> list[Incumbent]:
+    """Return the incumbents that start by the horizon, earliest first."""
+    section = scenario.incumbents
+    if section.scheduled or section.per_hour:
+        require_positions(area.band.sites, "incumbents")
+    found = _scheduled(scenario, area, timetable) + _random(scenario, area, timetable)
+    return sorted((i for i in found if i.start_h <= timetable.horizon_h), key=lambda i: i.start_h)
+
+
+def _scheduled(scenario: Scenario, area: Area, timetable: Timetable) -> list[Incumbent]:
+    found = []
+    for number, given in enumerate(scenario.incumbents.scheduled, start=1):
+        if set(given.channels).isdisjoint(area.band.channels):
+            message = f"incumbents.scheduled[{number}] is on no channel that this run leases."
+            warnings.warn(message, InputWarning, stacklevel=2)
+        start_h, end_h = timetable.snap(np.array([given.start_h, given.end_h or math.inf])).tolist()
+        found.append(
+            Incumbent(
+                lat=given.lat,
+                lon=given.lon,
+                radius_m=given.radius_m or default_radius_m(scenario),
+                channels=given.channels,
+                start_h=start_h,
+                end_h=end_h,
+            )
+        )
+    return found
+
+
+def _random(scenario: Scenario, area: Area, timetable: Timetable) -> list[Incumbent]:
+    section, band = scenario.incumbents, area.band
+    if section.per_hour * timetable.horizon_h > MAX_INCUMBENTS:
+        raise InputError(
+            f"incumbents.per_hour = {section.per_hour:g} would make more than "
+            f"{MAX_INCUMBENTS:,} incumbents. Lower it, or auction.periods."
+        )
+    # Microphones keep to channels that TV leaves free, as white-space devices do.
+    places = np.flatnonzero(area.open_channels.any(axis=1))
+    if not section.per_hour or not len(places):
+        return []
+    rng = Stream.INCUMBENTS.of(scenario.seed)
+    found, start_h = [], 0.0
+    while (start_h := start_h + rng.exponential(1 / section.per_hour)) < timetable.horizon_h:
+        site = rng.choice(places)
+        free = np.compress(unpack(area.open_channels[site], len(band.channels)), band.channels)
+        found.append(
+            Incumbent(
+                lat=float(band.sites.lat[site]),
+                lon=float(band.sites.lon[site]),
+                radius_m=default_radius_m(scenario),
+                channels=(int(rng.choice(free)),),
+                start_h=start_h,
+                end_h=start_h + rng.exponential(section.mean_duration_hours),
+            )
+        )
+    return found

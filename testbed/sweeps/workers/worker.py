@@ -1,0 +1,110 @@
+"""A worker process seen from outside. When it dies, another takes its place and its task.
+
+A process pool would not do: when one of its processes dies it fails every task under way, and
+cannot say whose fault it was. `multiprocessing` would also run the user's script again.
+"""
+
+import contextlib
+import os
+import pickle
+import signal
+import subprocess
+import sys
+import threading
+from pathlib import Path
+from typing import Any
+
+from testbed.sweeps.errors import WorkersError
+from testbed.sweeps.study import Record, Task
+from testbed.sweeps.workers.parcel import Parcel
+
+ATTEMPTS = 3
+
+_PROGRAM = (
+    "import sys; sys.path[:] = sys.argv[1:]; "
+    "from testbed.sweeps.workers.serving import serve; serve()"
+)
+# One core a worker; and sums that a library splits over threads round differently.
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_DEATH = (EOFError, OSError, ValueError, pickle.UnpicklingError)
+
+
+class Worker:
+    """Runs tasks for one thread. Any thread may close it."""
+
+    def __init__(self, parcel: Parcel) -> None:
+        self._parcel = parcel
+        self._process: subprocess.Popen[bytes] | None = None
+        self._closed = False
+        self._lock = threading.Lock()
+
+    def run(self, task: Task) -> Record:
+        """Return the task's record, which is a failure if it takes each process down with it."""
+        for _ in range(ATTEMPTS):
+            process = self._process or self._start()
+            try:
+                record: Record = _ask(process, task)
+            except _DEATH:
+                end = self._bury(process)
+            else:
+                return record
+        return Record(trial=task.trial, error=f"its worker died {ATTEMPTS} times ({end}).")
+
+    def close(self) -> None:
+        """End the process, whatever it is doing, and start no other."""
+        with self._lock:
+            self._closed, process = True, self._process
+        if process:
+            process.kill()
+            self._bury(process)
+
+    def _start(self) -> "subprocess.Popen[bytes]":
+        for _ in range(ATTEMPTS):
+            process = self._launch()
+            try:
+                if (cause := _ask(process, self._parcel)) is None:
+                    return process
+            except _DEATH:
+                cause = self._bury(process)
+            else:
+                self._bury(process)
+                break
+        raise WorkersError(f"a worker could not start ({cause}).")
+
+    def _launch(self) -> "subprocess.Popen[bytes]":
+        paths = [str(Path(entry).absolute()) for entry in sys.path]
+        with self._lock:
+            if self._closed:
+                raise WorkersError("the worker was closed.")
+            try:
+                self._process = subprocess.Popen(
+                    [sys.executable, "-c", _PROGRAM, *paths],
+                    stdin=subprocess.PIPE,
+                    stdout=subprocess.PIPE,
+                    env=os.environ | _ONE_THREAD,
+                    start_new_session=True,  # out of reach of the terminal's Ctrl-C
+                )
+            except OSError as error:
+                raise WorkersError(f"a worker could not start ({error.strerror}).") from error
+            return self._process
+
+    def _bury(self, process: "subprocess.Popen[bytes]") -> str:
+        """Release a process that has stopped answering, and say how it ended."""
+        self._process = None
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            process.wait(timeout=5)
+        process.kill()
+        status = process.wait()
+        for pipe in filter(None, (process.stdin, process.stdout)):
+            with contextlib.suppress(OSError):
+                pipe.close()
+        names = {-number.value: f"signal {number.name}" for number in signal.Signals}
+        return names.get(status, f"exit status {status}")
+
+
+def _ask(process: "subprocess.Popen[bytes]", request: object) -> Any:
+    assert process.stdin is not None
+    assert process.stdout is not None
+    pickle.dump(request, process.stdin)
+    process.stdin.flush()
+    return pickle.load(process.stdout)
