@@ -11,6 +11,7 @@ import numpy as np
 from mechanisms.auctions.aegis_mp import aegis_mp
 from mechanisms.auctions.aegis_sg import aegis_sg
 from mechanisms.auctions.crwdp import crwdp
+from mechanisms.auctions.first_come import first_come
 from mechanisms.auctions.nsr_mp import nsr_mp
 from mechanisms.auctions.optimal import optimal
 from mechanisms.auctions.posted_price import posted_price
@@ -36,6 +37,7 @@ MECHANISMS: dict[str, Mechanism] = {
     "optimal": optimal,
     "vcg": vcg,
     "posted-price": posted_price,
+    "first-come": first_come,
 }
 _BUILT_IN = tuple(MECHANISMS.items())
 

@@ -1,0 +1,51 @@
+"""First come, first served: the baseline without an auction."""
+
+import numpy as np
+
+from _text_and_jit.jit import compiled
+from mechanisms.compiled.collisions import (
+    Group,
+    Rivals,
+    assign,
+    best_inside,
+    free_part,
+    join,
+    settle,
+)
+from mechanisms.market import Market
+from mechanisms.masks import Floats, Ints, Masks
+from mechanisms.outcome import Outcome
+
+
+def first_come(market: Market, rng: np.random.Generator, *, reserve_price: float = 0.0) -> Outcome:
+    """In buyer order, give each her best bundle that is still free, at the reserve price."""
+    served, held = Group.empty(market), np.zeros(market.available.shape, np.uint64)
+    _serve(
+        Rivals.of(market),
+        market.available,
+        (market.bundle_start, market.bundle_masks, market.bundle_values),
+        float(reserve_price),
+        np.empty(held.shape[1], np.uint64),
+        served,
+        held,
+    )
+    return settle(market, served.members, held, np.full(len(market), float(reserve_price)))
+
+
+@compiled
+def _serve(
+    rivals: Rivals,
+    available: Masks,
+    reports: tuple[Ints, Masks, Floats],
+    reserve_price: float,
+    free: Masks,
+    served: Group,
+    held: Masks,
+) -> None:
+    start, masks, values = reports
+    for i in range(len(held)):
+        free_part(served, rivals, i, available[i], free)
+        best = best_inside(masks, values, start[i], start[i + 1], free)
+        if best >= 0 and values[best] >= reserve_price:
+            assign(held[i], masks[best])
+            join(served, rivals, i, held[i])
