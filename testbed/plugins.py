@@ -20,16 +20,20 @@ Plugin = Callable[..., Any]
 
 @dataclass(frozen=True)
 class Kind:
-    """A kind of plug-in: what messages call it, and its entry-point group."""
+    """A kind of plug-in: what messages call it, its entry-point group, and what it must be."""
 
     noun: str
     group: str
+    form: str = "function"
 
 
 PROPAGATION = Kind("propagation model", "aegis.propagation")
 MECHANISM = Kind("mechanism", "aegis.mechanisms")
 STRATEGY = Kind("strategy", "aegis.strategies")
 DEMAND = Kind("demand model", "aegis.demand")
+PROCESS = Kind("process", "aegis.processes", "generator function")
+BIDDER = Kind("bidder", "aegis.bidders", "class")
+RATE = Kind("rate", "aegis.rates")
 
 
 def resolve(spec: str | Plugin, kind: Kind, built_in: Mapping[str, Plugin]) -> Plugin:
@@ -52,7 +56,7 @@ def resolve(spec: str | Plugin, kind: Kind, built_in: Mapping[str, Plugin]) -> P
     except (Exception, SystemExit) as error:
         raise InputError(f"{kind.noun} {spec} could not be loaded: {describe(error)}") from error
     if not callable(found):
-        raise InputError(f"{kind.noun} {spec} is a {type(found).__name__}, not a function.")
+        raise InputError(f"{kind.noun} {spec} is a {type(found).__name__}, not a {kind.form}.")
     return found  # type: ignore[no-any-return]
 
 
@@ -100,9 +104,13 @@ def _entry_point(name: str, kind: Kind, built_in: Mapping[str, Plugin]) -> Any:
     if name in installed.names:
         return installed[name].load()
     if name.lower().endswith(".py"):
-        raise InputError(f"{kind.noun} {name} names a file but no object. Write {name}:FUNCTION.")
+        placeholder = kind.form.split()[-1].upper()
+        raise InputError(
+            f"{kind.noun} {name} names a file but no object. Write {name}:{placeholder}."
+        )
+    known = [*built_in, *sorted(installed.names)]
     raise InputError(
-        f"unknown {kind.noun} {name!r}. {suggest(name, [*built_in, *sorted(installed.names)])} "
+        f"unknown {kind.noun} {name!r}. {suggest(name, known) + ' ' if known else ''}"
         "Your own is given as file.py:object or package.module:object."
     )
 
@@ -127,7 +135,7 @@ def _import(spec: str, kind: Kind) -> Any:
             for key, value in vars(module).items()
             if callable(value) and getattr(value, "__module__", None) == module.__name__
         ]
-        hint = suggest(name, own) if own else "It defines no function."
+        hint = suggest(name, own) if own else f"It defines no {kind.form}."
         raise InputError(f"{kind.noun} {spec}: {source} has no {name!r}. {hint}") from None
 
 

@@ -1,7 +1,7 @@
 """The tables of a run, and the type of each column. docs/run-folder.md says what they mean."""
 
 from collections.abc import Sequence
-from typing import Protocol
+from typing import Any, Protocol
 
 import pandas as pd
 
@@ -38,6 +38,9 @@ TABLES: dict[str, dict[str, str]] = {
         eccentricity=REAL,
         price_per_channel=REAL,
         interference_exceeded=REAL,
+        welfare_per_hour=REAL,
+        revenue_per_hour=REAL,
+        throughput_mbps=REAL,
     ),
     "leases": _columns(
         lease=WHOLE,
@@ -88,7 +91,33 @@ TABLES: dict[str, dict[str, str]] = {
         closed_within_km=REAL,
     ),
     "skipped": _columns(input=TEXT, line=WHOLE, reason=TEXT),
+    "service": _columns(
+        lease=WHOLE,
+        period=WHOLE,
+        site=TEXT,
+        sinr_db=REAL,
+        airtime=REAL,
+        throughput_mbps=REAL,
+        clients=WHOLE,
+        clients_linked=WHOLE,
+        interferer=TEXT,
+    ),
+    "clients": _columns(site=TEXT, lat=REAL, lon=REAL, height_m=REAL),
+    "tv_interference": _columns(
+        contour=WHOLE,
+        name=TEXT,
+        channel=WHOLE,
+        period=WHOLE,
+        interference_db=REAL,
+        lat=REAL,
+        lon=REAL,
+    ),
 }
+
+# The site table has each of these only if the sites were given with it.
+SECTOR_COLUMNS = _columns(azimuth_deg=REAL, beamwidth_deg=REAL, antenna=TEXT)
+# A column that a run lacks is empty, but for these.
+_WHERE_LACKING = {"shape": "circle"}
 
 
 def power_column(channel: int) -> str:
@@ -97,12 +126,35 @@ def power_column(channel: int) -> str:
 
 
 def column_types(table: str, channels: Sequence[int]) -> dict[str, str]:
-    """Return a table's columns, in order, for a run on `channels`."""
-    per_channel = channels if table == "sites" else ()
-    return TABLES[table] | {power_column(channel): REAL for channel in per_channel}
+    """Return all the columns that a table can have, in order, for a run on `channels`."""
+    if table == "sites":
+        return TABLES[table] | SECTOR_COLUMNS | dict.fromkeys(map(power_column, channels), REAL)
+    return TABLES[table] | ({"shape": TEXT} if table == "contours" else {})
+
+
+def completed(frame: pd.DataFrame, types: dict[str, str]) -> pd.DataFrame:
+    """Return the columns in `types`, in order and uncopied. One that the frame lacks is empty."""
+    columns = {}
+    for name, kind in types.items():
+        if name in frame:
+            columns[name] = frame[name]
+        elif name not in SECTOR_COLUMNS:
+            empty = _WHERE_LACKING.get(name, "") if kind == TEXT else None
+            columns[name] = pd.Series([empty] * len(frame), index=frame.index, dtype=kind)
+    return pd.DataFrame(columns, copy=False)
 
 
 def conform(frame: pd.DataFrame, types: dict[str, str]) -> pd.DataFrame:
-    """Give a table its public types: a compact one holds text as categories, and narrow numbers."""
-    typed = frame.astype(types)
-    return typed.fillna({name: "" for name, kind in types.items() if kind == TEXT})
+    """Give a table its public columns and types, in a frame that shares no memory with `frame`.
+
+    A run keeps its tables compact, with text as categories and narrow numbers.
+    """
+    frame = completed(frame, types)
+    return pd.DataFrame({name: _typed(frame[name], types[name]) for name in frame.columns})
+
+
+def _typed(column: "pd.Series[Any]", kind: Any) -> "pd.Series[Any]":
+    if kind != TEXT:
+        return column.astype(kind)
+    # pandas 2 spells a missing value "nan" when it converts to text.
+    return column.astype(kind).mask(column.isna(), "") if column.hasnans else column.astype(kind)

@@ -54,7 +54,7 @@ def read_csv(path: Path, types: dict[str, str]) -> pd.DataFrame:
     try:
         frame = pd.read_csv(
             path,
-            usecols=list(types),
+            usecols=types.__contains__,
             dtype=types,
             keep_default_na=False,
             na_values={name: [""] for name in types if name not in text},
@@ -66,9 +66,9 @@ def read_csv(path: Path, types: dict[str, str]) -> pd.DataFrame:
             f"{path} is not as the run wrote it ({str(error).strip()}). Restore it, or run the "
             "folder's scenario.toml again."
         ) from None
-    for name in text:
+    for name in frame.columns.intersection(text):
         frame[name] = frame[name].str.removeprefix("'")
-    return conform(frame[list(types)], types)
+    return conform(frame, types)
 
 
 def _cells(column: "pd.Series[Any]") -> Column:

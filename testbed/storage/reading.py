@@ -38,7 +38,12 @@ def read_run(path: Path) -> tuple[Scenario, dict[str, Any], dict[str, pd.DataFra
         raise InputError(f"{path / 'summary.json'} is not as the run wrote it: no {missing[0]}.")
 
     channels = summary["channels"]
-    tables = {name: read_csv(path / f"{name}.csv", column_types(name, channels)) for name in TABLES}
+    tables = {
+        name: pd.DataFrame()
+        if name in {"service", "clients", "tv_interference"} and not (path / f"{name}.csv").exists()
+        else read_csv(path / f"{name}.csv", column_types(name, channels))
+        for name in TABLES
+    }
     for name, key in _ROW_COUNTS.items():
         if len(tables[name]) != summary[key]:
             raise InputError(

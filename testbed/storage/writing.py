@@ -7,8 +7,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from testbed.errors import InputError, SaveError
-from testbed.results.schema import TABLES, Tables
+from testbed.results.schema import TABLES, Tables, column_types, completed
 from testbed.scenario import Scenario
 from testbed.storage.atomic import check_writable, replacing_folder, write_text
 from testbed.storage.csv_files import write_csv
@@ -57,7 +59,7 @@ def write_run(
     check_destination(path, force=force)
     failure = None
     with replacing_folder(path) as draft:
-        _write_tables(draft, tables)
+        _write_tables(draft, tables, summary["channels"])
         write_geometry(draft / "geometry.npz", geometry)
         (draft / "scenario.toml").write_bytes(scenario.to_toml().encode(errors="replace"))
         (draft / "summary.json").write_bytes(json.dumps(summary, indent=2).encode() + b"\n")
@@ -76,12 +78,23 @@ def write_run(
         ) from failure
 
 
-def _write_tables(folder: Path, tables: Tables) -> None:
+def _write_tables(folder: Path, tables: Tables, channels: list[int]) -> None:
     """Build each table once, and let go of it early: a large run cannot hold all at a time."""
     mapped = {name: tables[name] for name in ("sites", "leases", "periods")}
     write_allocation(folder / "allocation.geojson", **mapped)
     for name in sorted(TABLES, key=lambda name: name not in mapped):
-        write_csv(folder / f"{name}.csv", mapped.pop(name) if name in mapped else tables[name])
+        frame = mapped.pop(name) if name in mapped else _table(tables, name)
+        write_csv(folder / f"{name}.csv", completed(frame, column_types(name, channels)))
+        del frame
+
+
+def _table(tables: Tables, name: str) -> pd.DataFrame:
+    try:
+        return tables[name]
+    except AttributeError as error:
+        if error.name != name:
+            raise
+        return pd.DataFrame()
 
 
 def _keep_own_files(old: Path, draft: Path) -> None:

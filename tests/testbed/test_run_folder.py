@@ -42,7 +42,8 @@ def contents(folder):
 
 def assert_same_tables(a, b):
     for name in TABLES:
-        pd.testing.assert_frame_equal(getattr(a, name), getattr(b, name), check_exact=True)
+        if hasattr(Run, name):
+            pd.testing.assert_frame_equal(getattr(a, name), getattr(b, name), check_exact=True)
 
 
 def test_a_loaded_run_equals_the_saved_one_and_saves_the_same_bytes(run, tmp_path):
