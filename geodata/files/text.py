@@ -1,47 +1,22 @@
-"""From a path to bytes, and from bytes to text, however the file was saved."""
+"""Bytes and text from a file, within geodata's size limit and with its errors."""
 
-import codecs
-import gzip
-import io
 import os
-import re
-import warnings
-import zlib
-from pathlib import Path
 from typing import IO, TypeAlias
 
-from _text_and_jit.code_pages import guess_code_page
+from _text_and_jit.text import TextReader
 from geodata import limits
 from geodata.errors import InputError, InputWarning
-from geodata.files.safe_json import parse_json
-from geodata.files.safe_xml import parse_xml
-
-__all__ = ["FilePath", "decode", "parse_json", "parse_xml", "read_bytes", "read_text"]
 
 FilePath: TypeAlias = str | os.PathLike[str]
 
-# UTF-32 comes first: its little-endian mark begins with UTF-16's.
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-_NOT_TEXT = {
-    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file. Save it as .xlsx or CSV",
-    b"%PDF-": "a PDF. Export the data as CSV",
-    b"PAR1\x15": "a Parquet file. Export the data as CSV",
-    b"PK\x03\x04": "a zip archive. Unpack it first",
-    b"7z\xbc\xaf": "a 7-Zip archive. Unpack it first",
-    b"\xfd7zXZ": "compressed with xz. Unpack it first",
-    b"BZh91AY": "compressed with bzip2. Unpack it first",
-    b"\x28\xb5\x2f\xfd": "compressed with Zstandard. Unpack it first",
-    b"version https://git-lfs": "a Git LFS pointer, not the data. Fetch it with `git lfs pull`",
-}
-_CONTROL_BYTES = bytes([*range(1, 9), *range(14, 26), *range(28, 32)])
-_XML_ENCODING = re.compile(rb"\s*<\?xml[^>]{0,100}encoding\s*=\s*[\"']([\w.-]+)")
-_FENCE = re.compile(r"```\w*(?=\n)")
-_SAMPLE_BYTES = 4096
+_READER = TextReader(
+    error=InputError,
+    warning=InputWarning,
+    if_too_large="Cut it down to the area or the columns that you need.",
+    if_misread="(for sites) set sites.encoding",
+)
+
+decode = _READER.decode
 
 
 def read_text(path: FilePath, *, encoding: str | None = None) -> str:
@@ -51,120 +26,19 @@ def read_text(path: FilePath, *, encoding: str | None = None) -> str:
 
 def read_bytes(path: FilePath) -> bytes:
     """Return what a file holds, decompressed if it is gzipped."""
-    source = str(path)
-    try:
-        if Path(path).is_dir():
-            raise InputError(f"{source} is a folder. Name a file inside it.")
-        with Path(path).open("rb") as file:
-            if os.fstat(file.fileno()).st_size > limits.MAX_FILE_BYTES:
-                raise too_large(source)
-            data = read_within_limit(file, source=source)
-    except FileNotFoundError:
-        if re.match(r"(https?|ftp):/", source):
-            raise InputError(f"{source} is a web address. Download the file first.") from None
-        raise InputError(f"{source} does not exist. Check the path.") from None
-    except OSError as error:
-        raise InputError(f"{source} cannot be read: {error.strerror}.") from None
-    return gunzipped(data, source=source)
+    return _READER.read_bytes(path, limit=limits.MAX_FILE_BYTES)
 
 
 def gunzipped(data: bytes, *, source: str) -> bytes:
     """Decompress data that is gzipped, and return any other as it is."""
-    if not data.startswith(b"\x1f\x8b"):
-        return data
-    try:
-        with gzip.open(io.BytesIO(data)) as file:
-            return read_within_limit(file, source=f"{source}, once decompressed,")
-    except (OSError, EOFError, zlib.error):
-        raise InputError(
-            f"{source} is a gzip file that is damaged or cut short. Copy or download it again."
-        ) from None
+    return _READER.gunzipped(data, source=source, limit=limits.MAX_FILE_BYTES)
 
 
-def read_within_limit(file: IO[bytes] | gzip.GzipFile, *, source: str) -> bytes:
+def read_within_limit(file: IO[bytes], *, source: str) -> bytes:
     """Read a stream whose length is not known, stopping once it passes the limit."""
-    data = io.BytesIO()
-    while block := file.read(2**20):
-        if data.tell() + len(block) > limits.MAX_FILE_BYTES:
-            raise too_large(source)
-        data.write(block)
-    return data.getvalue()
+    return _READER.read_stream(file, source=source, limit=limits.MAX_FILE_BYTES)
 
 
-def too_large(source: str) -> InputError:
+def too_large(source: str) -> Exception:
     """Return the error for input above the size limit."""
-    return InputError(
-        f"{source} is larger than the limit of {limits.MAX_FILE_BYTES / 2**20:,.0f} MiB. "
-        "Cut it down to the area or the columns that you need."
-    )
-
-
-def decode(data: bytes, *, source: str, encoding: str | None = None) -> str:
-    """Return text with no byte-order mark, and with a line feed at the end of each line.
-
-    With no `encoding`, a byte-order mark decides, then valid UTF-8, then an XML declaration.
-    Failing those the code page is guessed, with a warning.
-    """
-    for magic, kind in _NOT_TEXT.items():
-        if data.startswith(magic):
-            raise InputError(f"{source} is {kind}.")
-    encoding = encoding or _wide_encoding(data)
-    text = _decode_as(data, encoding, source) if encoding else _decode_unmarked(data, source)
-    # Ctrl-Z ends files from DOS; a logger that loses power leaves zeros.
-    text = text.lstrip("\ufeff").rstrip("\x1a\0")
-    if "\r" in text:
-        text = text.replace("\r\n", "\n").replace("\r", "\n")
-    # Text copied from a web page may keep its Markdown fence. The first line still counts.
-    if (fence := _FENCE.match(text)) and text.rstrip().endswith("\n```"):
-        text = text[fence.end() :].rstrip().removesuffix("```")
-    return text
-
-
-def _wide_encoding(data: bytes) -> str | None:
-    for mark, encoding in _BYTE_ORDER_MARKS.items():
-        if data.startswith(mark):
-            return encoding
-    # With no mark, UTF-16 shows by the zero beside each digit, delimiter and Latin letter.
-    head = data[:_SAMPLE_BYTES]
-    even, odd = head[0::2].count(0), head[1::2].count(0)
-    if max(even, odd) > len(head) / 5 and min(even, odd) < max(even, odd) / 10:
-        return "utf-16-le" if odd > even else "utf-16-be"
-    return None
-
-
-def _decode_as(data: bytes, encoding: str, source: str) -> str:
-    try:
-        return data.decode(encoding)
-    except UnicodeDecodeError as error:
-        line = data[: error.start].decode(encoding, "ignore").count("\n") + 1
-        raise InputError(
-            f"{source}, line {line}: the text is not valid {encoding}. Save the file as UTF-8."
-        ) from None
-    except (LookupError, ValueError):
-        raise InputError(
-            f"{source}: {encoding!r} is not a known text encoding. "
-            "Use a name such as utf-8, cp1252 or shift_jis."
-        ) from None
-
-
-def _decode_unmarked(data: bytes, source: str) -> str:
-    head = data[:_SAMPLE_BYTES]
-    if len(head) - len(head.translate(None, _CONTROL_BYTES)) > max(2, len(head) / 50):
-        raise InputError(f"{source} is not text, nor in a known format. Export the data as CSV.")
-    try:
-        return data.decode("utf-8")
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-
-    declared = _XML_ENCODING.match(data)
-    if declared and not declared[1].lower().startswith(b"utf"):
-        return _decode_as(data, declared[1].decode(), source)
-    encoding = guess_code_page(data)
-    taken = "stray bytes were replaced" if encoding == "utf-8" else f"it was read as {encoding}"
-    warnings.warn(
-        f"{source}, line {line}: the text is not valid UTF-8, so {taken}. If names look wrong, "
-        "save the file as UTF-8 or, for sites, set sites.encoding.",
-        InputWarning,
-        stacklevel=2,
-    )
-    return data.decode(encoding, "replace")
+    return _READER.too_large(source, limit=limits.MAX_FILE_BYTES)
