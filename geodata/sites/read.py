@@ -20,6 +20,12 @@ from geodata.sites.identity import site_ids, site_names, unique_ids
 from geodata.sites.options import ReadOptions
 from geodata.sites.plausibility import line_list, warn_of_odd_positions
 from geodata.sites.records import NOT_A_POINT, Records
+from geodata.sites.sectors import (
+    antenna_names,
+    azimuths_deg,
+    beamwidths_deg,
+    warn_of_unused_sector_columns,
+)
 from geodata.sites.sites import Sites
 from geodata.sites.survey import merge_sightings, not_access_points
 from geodata.tables.cells import Skipped, Table
@@ -72,16 +78,44 @@ def read_sites(
         encoding=encoding,
         anonymize=anonymize,
     )
+    return _sites(_records(source, options), options)[0]
+
+
+def read_site_numbers(
+    source: "FilePath | pd.DataFrame", column: str, options: ReadOptions
+) -> tuple[NDArray[np.object_], NDArray[np.float64]]:
+    """Return the ids of the sites, and each one's number in a column: NaN for an empty cell.
+
+    The warnings about the sites themselves are left to `read_sites`.
+    """
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", InputWarning)
+        records = _records(source, options)
+        sites, rows = _sites(records, options)
+    table = records.table
+    index = table.require(column)
+    numbers = table.numbers(index)[rows]
+    unreadable = np.isnan(numbers) & (np.array(table.text(index), dtype=object)[rows] != "")
+    if unreadable.any():
+        raise InputError(
+            f"{table.source}, {line_list(table.lines[rows[unreadable]])}: "
+            f"{table.header[index]!r} is not a number. Correct it, or leave the cell empty."
+        )
+    return sites.ids, numbers
+
+
+def _records(source: "FilePath | pd.DataFrame", options: ReadOptions) -> Records:
     if isinstance(source, str | os.PathLike):
         records = read_records(source, options)
     else:
         from geodata.sites.formats.frame import read_frame
 
         records = read_frame(source)
-    return _sites(replace(records, table=replace(records.table, private=anonymize)), options)
+    return replace(records, table=replace(records.table, private=options.anonymize))
 
 
-def _sites(records: Records, options: ReadOptions) -> Sites:
+def _sites(records: Records, options: ReadOptions) -> tuple[Sites, NDArray[np.int64]]:
+    """Return the sites, and the row of the table that each is from."""
     table = records.table
     if len(table) == 0:
         raise _no_sites(table.source, table.skipped)
@@ -110,7 +144,9 @@ def _sites(records: Records, options: ReadOptions) -> Sites:
     _warn_of_short_rows(table, lines)
     warn_of_odd_positions(lat[point], lon[point], lines, table.source)
     names = site_names(table, best, (sighted, owner), name_column=options.name_column)
-    return Sites(
+    rows = best[point_owner]
+    warn_of_unused_sector_columns(table)
+    sites = Sites(
         ids=unique_ids(site_ids(table, best, id_column=options.id_column), point_owner),
         names=names[point_owner],
         lat=lat[point],
@@ -118,7 +154,11 @@ def _sites(records: Records, options: ReadOptions) -> Sites:
         height_m=heights_m(table, best, height_column=options.height_column)[point_owner],
         skipped=tuple(skipped),
         merged=len(sighted) - len(best),
+        azimuth_deg=azimuths_deg(table, rows),
+        beamwidth_deg=beamwidths_deg(table, rows),
+        antenna=antenna_names(table, rows),
     )
+    return sites, rows
 
 
 def _locate(

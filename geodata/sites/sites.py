@@ -1,7 +1,7 @@
 """The places of access points."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -23,6 +23,10 @@ class Sites:
         height_m: Of the antenna above ground; NaN where not given.
         skipped: The rows of the file that gave no site, and why.
         merged: How many rows were further sightings of a site, and were merged into it.
+        azimuth_deg: Where the antenna points, clockwise from north, from 0 up to 360; NaN where
+            not given. This and the next two are None if the file has no such column.
+        beamwidth_deg: Of a sector antenna, above 0 and up to 360; NaN where not given.
+        antenna: The name of the antenna's pattern file, as typed; empty where not given.
     """
 
     ids: NDArray[np.object_]
@@ -32,6 +36,9 @@ class Sites:
     height_m: NDArray[np.float64]
     skipped: tuple[Skipped, ...] = ()
     merged: int = 0
+    azimuth_deg: NDArray[np.float64] | None = None
+    beamwidth_deg: NDArray[np.float64] | None = None
+    antenna: NDArray[np.object_] | None = None
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -41,14 +48,10 @@ class Sites:
         rows = np.asarray(indices)
         if rows.dtype != np.bool_:
             rows = rows.astype(np.intp)
-        return replace(
-            self,
-            ids=self.ids[rows],
-            names=self.names[rows],
-            lat=self.lat[rows],
-            lon=self.lon[rows],
-            height_m=self.height_m[rows],
-        )
+        arrays: dict[str, Any] = {
+            name: value[rows] for name, value in vars(self).items() if isinstance(value, np.ndarray)
+        }
+        return replace(self, **arrays)
 
     def crop(self, bbox: BBox) -> Self:
         """Return the sites inside the box, of which there must be one."""

@@ -1,12 +1,16 @@
 """The first step of a run: its sites, from a file, a measured graph or the generator."""
 
 import warnings
+from dataclasses import asdict, fields
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from geodata.measured import Measured, read_measured
 from geodata.sites import Sites, generate_sites, read_sites
+from geodata.sites.options import ReadOptions
+from geodata.sites.read import read_site_numbers
 from geodata.tables.skipped_rows import account_for
 from testbed.errors import InputError, InputWarning
 from testbed.scenario import Scenario
@@ -17,7 +21,22 @@ from testbed.streams import Stream
 def read_site_file(section: SitesSection) -> Sites:
     """Read `section.file` whole, with the section's reading options."""
     assert section.file is not None
-    return read_sites(section.file, **section.model_dump(exclude={"file", "count", "bbox"}))
+    return read_sites(section.file, **asdict(_read_options(section)))
+
+
+def site_numbers(section: SitesSection, column: str) -> pd.Series:
+    """Return a column of `section.file` by site id, with NaN for an empty cell.
+
+    It covers every site of the file, under the file's own ids, before any is cropped or sampled.
+    """
+    if section.file is None:
+        raise InputError(f"The column {column!r} needs a sites.file to be read from.")
+    ids, numbers = read_site_numbers(section.file, column, _read_options(section))
+    return pd.Series(numbers, index=pd.Index(ids, dtype=object), name=column)
+
+
+def _read_options(section: SitesSection) -> ReadOptions:
+    return ReadOptions(**{key.name: getattr(section, key.name) for key in fields(ReadOptions)})
 
 
 def place_sites(section: SitesSection, seed: int) -> Sites:
