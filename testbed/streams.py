@@ -16,6 +16,9 @@ class Stream(IntEnum):
     VALUATIONS = 5
     MECHANISM = 6
     INCUMBENTS = 7
+    PROCESSES = 8
+    AIRTIME = 9
+    NEEDS = 10
 
     def of(self, seed: int) -> np.random.Generator:
         """Return this stream of `seed`, at its start."""

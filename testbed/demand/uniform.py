@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from _text_and_jit.jit import compiled_with
 from mechanisms.masks import Floats, Ints, Masks, pack, to_channels
+from testbed.splitmix import next_random
 
 
 def uniform(
@@ -46,32 +47,22 @@ def draw_many(
     end = 0
     for user in range(users):
         state[0] = seeds[user]
-        top = 1.0 - _random(state)  # drawn first, so that it does not depend on her site
+        top = 1.0 - next_random(state)  # drawn first, so that it does not depend on her site
         choices = _list_positions(available, user, pool)
         start = end
-        for _ in range(1 + int(_random(state) * max_bundles) if choices else 0):
+        for _ in range(1 + int(next_random(state) * max_bundles) if choices else 0):
             for word in range(words):
                 masks[end, word] = 0
-            for slot in range(1 + int(_random(state) * min(max_bundle_size, choices))):
-                pick = slot + int(_random(state) * (choices - slot))
+            for slot in range(1 + int(next_random(state) * min(max_bundle_size, choices))):
+                pick = slot + int(next_random(state) * (choices - slot))
                 pool[slot], pool[pick] = pool[pick], pool[slot]
                 masks[end, pool[slot] >> 6] |= np.uint64(1) << np.uint64(pool[slot] & 63)
-            value = top if end == start else top * (1 - _random(state) * (1 - 1 / closeness))
+            value = top if end == start else top * (1 - next_random(state) * (1 - 1 / closeness))
             row = _first_equal(masks, start, end)
             values[row] = value if row == end else max(values[row], value)
             end += row == end
         counts[user] = end - start
     return counts, masks[:end], values[:end]
-
-
-@compiled_with()
-def _random(state: NDArray[np.uint64]) -> float:
-    """Step SplitMix64, which gives each user a stream of her own for the price of one seed."""
-    state[0] += np.uint64(0x9E3779B97F4A7C15)
-    z = state[0]
-    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return float((z ^ (z >> np.uint64(31))) >> np.uint64(11)) / 2.0**53
 
 
 @compiled_with()

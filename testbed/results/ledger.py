@@ -1,13 +1,14 @@
 """What happened in a run, as plain arrays. Users and leases are rows, counted from 0."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from geodata.conflicts.adjacency import Conflicts
 from geodata.sites import Sites
 from mechanisms.market import owners
 from mechanisms.masks import Floats, Ints, Masks
@@ -50,6 +51,21 @@ class Leases:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
+class Sharing:
+    """What airtime is computed from, in a run whose holders may conflict.
+
+    Attributes:
+        conflicts: Between sites.
+        seeds: Per period, the seed of the random orders in which users try to transmit.
+        airtime_by_block: What `on_air` has computed so far, since several tables need it.
+    """
+
+    conflicts: Conflicts
+    seeds: NDArray[np.uint64]
+    airtime_by_block: dict[int, NDArray[np.float32]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Ledger:
     """The whole record of a run. Period p's losers are `losers[losers_start[p - 1]:...[p]]`."""
 
@@ -62,6 +78,7 @@ class Ledger:
     losers_start: Ints
     users_present: Ints
     incumbents: tuple[Incumbent, ...]
+    sharing: Sharing | None = None
 
     @cached_property
     def _site_type(self) -> pd.CategoricalDtype:

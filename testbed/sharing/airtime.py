@@ -1,0 +1,158 @@
+"""The share of the time that each user of a shared channel transmits.
+
+All users of a channel try in random order, and each stays silent if a neighbour with whom she
+conflicts already transmits. Her airtime is her chance of transmitting. Users who are not linked by
+conflicts do not affect each other, so each connected part of the conflict graph is taken alone.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from _text_and_jit.jit import compiled_with
+from geodata.conflicts.adjacency import Conflicts
+from mechanisms.masks import Floats, Ints, Masks
+from testbed.splitmix import next_random
+
+# Up to this many users, going through every subset is as quick as sampling, and exact.
+_MOST_FOR_EXACT = 10
+# A user with d rivals transmits in about 1 of d orders, so a dense part needs more of them.
+_FEWEST_ORDERS, _ORDERS_PER_RIVAL, _MOST_ORDERS = 256, 8, 4096
+_ABSENT = -1
+
+
+def airtime(
+    conflicts: Conflicts,
+    channel_count: int,
+    *,
+    group_start: Ints,
+    site: NDArray[np.int32],
+    used: Masks,
+    seeds: NDArray[np.uint64],
+) -> NDArray[np.float32]:
+    """Return the airtime by row and channel, which is 0 on a channel that the row does not use.
+
+    Args:
+        conflicts: Between sites.
+        channel_count: How many channels the masks are about.
+        group_start: Rows `group_start[g]:group_start[g + 1]` are on the air together.
+        site: Each row's site, which is in a group once at most.
+        used: Each row's channels.
+        seeds: For each group, the seed of its random orders.
+    """
+    shares = np.zeros((len(site), channel_count), np.float32)
+    graph = (conflicts.start, conflicts.neighbours, conflicts.masks)
+    _fill(shares, group_start, site, used, seeds, *graph)
+    return shares
+
+
+@compiled_with()
+def _fill(
+    shares: NDArray[np.float32],
+    group_start: Ints,
+    site: NDArray[np.int32],
+    used: Masks,
+    seeds: NDArray[np.uint64],
+    start: Ints,
+    neighbours: NDArray[np.int32],
+    masks: Masks,
+) -> None:
+    # For each site on the channel at hand: its row, and its place in the part that is being listed.
+    row_at, place_at = np.full(len(start) - 1, _ABSENT), np.full(len(start) - 1, _ABSENT)
+    members, part_start = np.empty(len(start), np.int64), np.zeros(len(start), np.int64)
+    rivals, state = np.empty(len(neighbours), np.int32), np.empty(1, np.uint64)
+    for group in range(len(group_start) - 1):
+        state[0] = seeds[group]
+        first, end = group_start[group], group_start[group + 1]
+        for k in range(shares.shape[1]):
+            word, bit = k >> 6, np.uint64(1) << np.uint64(k & 63)
+            rows = first + np.flatnonzero(used[first:end, word] & bit)
+            row_at[site[rows]] = rows
+            for row in rows:
+                if place_at[site[row]] == _ABSENT:
+                    members[0] = site[row]
+                    graph = (start, neighbours, masks[:, word], bit)
+                    size = _list_part(graph, row_at, place_at, members, part_start, rivals)
+                    chance = _chances(part_start[: size + 1], rivals, state)
+                    for place in range(size):
+                        shares[row_at[members[place]], k] = chance[place]
+            row_at[site[rows]] = _ABSENT
+            place_at[site[rows]] = _ABSENT
+
+
+@compiled_with()
+def _list_part(
+    graph: tuple[Ints, NDArray[np.int32], Masks, np.uint64],
+    row_at: Ints,
+    place_at: Ints,
+    members: Ints,
+    part_start: Ints,
+    rivals: NDArray[np.int32],
+) -> int:
+    """List the users who are connected to `members[0]`, and their rivals. Return how many."""
+    start, neighbours, words, bit = graph
+    place_at[members[0]] = 0
+    size, place, count = 1, 0, 0
+    while place < size:
+        for edge in range(start[members[place]], start[members[place] + 1]):
+            other = neighbours[edge]
+            if words[edge] & bit and row_at[other] != _ABSENT:
+                if place_at[other] == _ABSENT:
+                    members[size], place_at[other] = other, size
+                    size += 1
+                rivals[count] = place_at[other]
+                count += 1
+        place += 1
+        part_start[place] = count
+    return size
+
+
+@compiled_with()
+def _chances(start: Ints, rivals: NDArray[np.int32], state: NDArray[np.uint64]) -> Floats:
+    size = len(start) - 1
+    if start[size] == size * (size - 1):  # all conflict with all
+        return np.full(size, 1 / size)
+    if size <= _MOST_FOR_EXACT:
+        return _over_all_orders(start, rivals)
+    wanted = _ORDERS_PER_RIVAL * (start[1:] - start[:-1]).max()
+    return _over_random_orders(start, rivals, min(max(_FEWEST_ORDERS, wanted), _MOST_ORDERS), state)
+
+
+@compiled_with()
+def _over_all_orders(start: Ints, rivals: NDArray[np.int32]) -> Floats:
+    """Follow the chance of each set of users who may still transmit. Any of them is next."""
+    size = len(start) - 1
+    silenced = np.zeros(size, np.int64)
+    for user in range(size):
+        silenced[user] = 1 << user
+        for edge in range(start[user], start[user + 1]):
+            silenced[user] |= 1 << rivals[edge]
+    chance, reached = np.zeros(size), np.zeros(1 << size)
+    reached[-1] = 1.0
+    for left in range(len(reached) - 1, 0, -1):
+        if reached[left]:
+            count = 0
+            for user in range(size):
+                count += left >> user & 1
+            for user in range(size):
+                if left >> user & 1:
+                    chance[user] += reached[left] / count
+                    reached[left & ~silenced[user]] += reached[left] / count
+    return chance
+
+
+@compiled_with()
+def _over_random_orders(
+    start: Ints, rivals: NDArray[np.int32], orders: int, state: NDArray[np.uint64]
+) -> Floats:
+    size = len(start) - 1
+    order, silenced_in, sent = np.arange(size), np.full(size, -1), np.zeros(size)
+    for attempt in range(orders):
+        for turn in range(size):
+            pick = turn + int(next_random(state) * (size - turn))
+            user = order[pick]
+            order[turn], order[pick] = user, order[turn]
+            if silenced_in[user] != attempt:
+                sent[user] += 1
+                for edge in range(start[user], start[user + 1]):
+                    silenced_in[rivals[edge]] = attempt
+    return sent / orders
