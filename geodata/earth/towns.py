@@ -7,7 +7,7 @@ from importlib import metadata, resources
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from geodata import cache
 from geodata.earth.bbox import BBox, inside, rough_distance_km
@@ -26,6 +26,11 @@ class Towns:
 
     def __len__(self) -> int:
         return len(self.lat)
+
+
+def built_up_radius_km(population: ArrayLike) -> NDArray[np.float64]:
+    """Return the radius of a disc that holds a town's people at 2,000 to the square kilometre."""
+    return np.asarray(np.sqrt(np.asarray(population) / (2000 * np.pi)))
 
 
 def towns_in(bbox: BBox) -> Towns:
@@ -48,7 +53,7 @@ def look_swapped(lat: NDArray[np.float64], lon: NDArray[np.float64]) -> bool:
     if len(lat) == 0 or np.median(np.abs(lon)) > 90:
         return False
     world = _world()
-    # Near is in a town's square degree, or in one of the eight around it.
+    # A position is near a town if their squares of one degree are the same or touch.
     settled = np.zeros((185, 360), dtype=np.bool_)
     settled[_square(world["lat"], world["lon"])] = True
     for axis in (0, 1):

@@ -1,21 +1,36 @@
 """Sites spread by population, for when there is no survey."""
 
+import warnings
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import NDArray
 
 from geodata import limits
 from geodata.earth.bbox import KM_PER_DEGREE, BBox, width_degrees, wrap_longitude
-from geodata.earth.towns import MIN_POPULATION, nearest_town, towns_in
-from geodata.errors import InputError
+from geodata.earth.projection import Floats
+from geodata.earth.towns import MIN_POPULATION, Towns, built_up_radius_km, nearest_town, towns_in
+from geodata.errors import InputError, InputWarning
 from geodata.sites.sites import Sites, no_names, numbered_ids
 
+_TRIES_IN_OWN_TOWN = 30
+_TRIES = 100
+_ISLET_SIGMA_KM = 0.2
 
-def generate_sites(count: int, bbox: BBox, rng: np.random.Generator) -> Sites:
+
+def generate_sites(
+    count: int,
+    bbox: BBox,
+    rng: np.random.Generator,
+    *,
+    on_land: Callable[[Floats, Floats], NDArray[np.bool_]] | None = None,
+) -> Sites:
     """Scatter `count` sites around the towns in a box.
 
     A site's town is drawn in proportion to its population p. The site lies normally around it
-    with σ = max(1, √(p / 2000π) / 1.5) km, cut off at the edges of the box. With one seed, a
-    larger count adds sites to those of a smaller one.
+    with σ = max(1, √(p / 2000π) / 1.5) km, cut off at the edges of the box. If `on_land` is given,
+    a site whose latitude and longitude it rejects is drawn again. With one seed, a larger count
+    adds sites to those of a smaller one.
     """
     if not 0 <= count <= limits.MAX_SITES:
         raise InputError(f"sites.count is {count:,}; it can be at most {limits.MAX_SITES:,}.")
@@ -23,10 +38,38 @@ def generate_sites(count: int, bbox: BBox, rng: np.random.Generator) -> Sites:
     if len(towns) == 0:
         raise InputError(_no_town_message(bbox))
 
-    pick, northward, eastward = rng.random((count, 3)).T
+    sigma_km = np.maximum(1, built_up_radius_km(towns.population) / 1.5)
+    draws = rng.random((count, 3))
+    lat, lon = _scatter(draws, towns, sigma_km, bbox)
+    if on_land is not None:
+        at_sea = np.flatnonzero(~on_land(lat, lon))
+        # Each try has a generator of its own, so that a site's draws do not depend on the count.
+        for attempt, generator in enumerate(rng.spawn(_TRIES)):
+            if not len(at_sea):
+                break
+            again = generator.random((len(at_sea), 3))
+            # Keeping the town keeps a coastal town's share of the sites.
+            if attempt < _TRIES_IN_OWN_TOWN:
+                again[:, 0] = draws[at_sea, 0]
+            lat[at_sea], lon[at_sea] = _scatter(again, towns, sigma_km, bbox)
+            at_sea = at_sea[~on_land(lat[at_sea], lon[at_sea])]
+        if len(at_sea):
+            close = np.full(len(towns), _ISLET_SIGMA_KM)
+            lat[at_sea], lon[at_sea] = _scatter(draws[at_sea], towns, close, bbox)
+            warnings.warn(
+                f"The coastline data shows too little land here for {len(at_sea):,} of the sites. "
+                "They were put within a few hundred metres of their towns' centres.",
+                InputWarning,
+                stacklevel=2,
+            )
+    return Sites(numbered_ids(count), no_names(count), lat, lon, np.full(count, np.nan))
+
+
+def _scatter(draws: Floats, towns: Towns, sigma_km: Floats, bbox: BBox) -> tuple[Floats, Floats]:
+    """Turn three uniform numbers a site into its town, and then its latitude and longitude."""
+    pick, northward, eastward = draws.T
     people = np.cumsum(towns.population)
     town = np.searchsorted(people[:-1], pick * people[-1], side="right")
-    sigma_km = np.maximum(1, np.sqrt(towns.population / (2000 * np.pi)) / 1.5)
     sigma_lat = sigma_km / KM_PER_DEGREE
     sigma_lon = sigma_lat / np.cos(np.radians(towns.lat))
 
@@ -35,8 +78,7 @@ def generate_sites(count: int, bbox: BBox, rng: np.random.Generator) -> Sites:
     # Counting on past 180 makes a box across that meridian one interval like any other.
     centre = np.where(towns.lon < west, towns.lon + 360, towns.lon)
     lon = _cut_normal(eastward, town, centre, sigma_lon, west, east if west <= east else east + 360)
-    lon = np.where(lon > 180, np.minimum(lon - 360, east), lon)
-    return Sites(numbered_ids(count), no_names(count), lat, lon, np.full(count, np.nan))
+    return lat, np.where(lon > 180, np.minimum(lon - 360, east), lon)
 
 
 def _cut_normal(

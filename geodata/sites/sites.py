@@ -53,14 +53,15 @@ class Sites:
         }
         return replace(self, **arrays)
 
-    def crop(self, bbox: BBox) -> Self:
-        """Return the sites inside the box, of which there must be one."""
+    def crop(self, bbox: BBox, *, key: str = "sites.bbox") -> Self:
+        """Return the sites inside the box, of which there must be one. `key` gave the box."""
         kept = inside(bbox, self.lat, self.lon)
         if not kept.any():
             around = [round(edge, 3) for edge in bbox_around(self.lat, self.lon, margin_km=0.1)]
             raise InputError(
-                f"None of the {len(self):,} sites lies inside sites.bbox = {list(bbox)}. They lie "
-                f"in {around} (west, south, east, north): change sites.bbox or leave it out."
+                f"None of the {len(self):,} sites lies inside {key}, which covers "
+                f"{[round(edge, 3) for edge in bbox]}. They lie in {around} (west, south, east, "
+                f"north): change {key} or leave it out."
             )
         return self.take(kept)
 

@@ -14,14 +14,21 @@ if TYPE_CHECKING:
 ScenarioFile = Annotated[
     Path | None, typer.Argument(metavar="[SCENARIO]", help="A TOML file; see `aegis init`.")
 ]
+Place = Annotated[
+    str | None, typer.Option(metavar="NAME", help='A town to work in: Nairobi, "Portland, ME".')
+]
 Stations = Annotated[
     str | None, typer.Option(metavar="FILE", help='TV stations; or "synthetic" or "none".')
 ]
 Propagation = Annotated[
     str | None, typer.Option(metavar="MODEL", help="A name, or file.py:object.")
 ]
-LatColumn = Annotated[str | None, typer.Option(metavar="NAME", help="Column of latitudes, or y.")]
-LonColumn = Annotated[str | None, typer.Option(metavar="NAME", help="Column of longitudes, or x.")]
+LatColumn = Annotated[
+    str | None, typer.Option(metavar="NAME", help="Column of latitudes or y, or its number.")
+]
+LonColumn = Annotated[
+    str | None, typer.Option(metavar="NAME", help="Column of longitudes or x, or its number.")
+]
 Crs = Annotated[
     str | None,
     typer.Option("--crs", metavar="CRS", help="CRS of projected coordinates: EPSG:2263."),
@@ -38,6 +45,7 @@ Settings = Annotated[
 def build_scenario(
     file: ScenarioFile = None,
     sites: Annotated[str | None, typer.Option(metavar="FILE", help="Access points.")] = None,
+    place: Place = None,
     stations: Stations = None,
     mechanism: Annotated[
         str | None, typer.Option(metavar="NAME", help="A name, or file.py:object.")
@@ -59,6 +67,7 @@ def build_scenario(
     changes = {key: parse_value(value) for key, value in assignments}
     flags = {
         "sites.file": sites,
+        "sites.place": place,
         "spectrum.stations": stations,
         "auction.mechanism": mechanism,
         "propagation.model": propagation,
@@ -70,6 +79,12 @@ def build_scenario(
         "sites.anonymize": anonymize or None,
     }
     changes |= {key: value for key, value in flags.items() if value is not None}
+    # An area on the command line replaces the file's, whichever way each is given.
+    given = {key.lower() for key in changes}
+    if "sites.place" in given:
+        changes = {"sites.bbox": None, **changes}
+    elif "sites.bbox" in given:
+        changes = {"sites.place": None, "sites.radius_km": None, **changes}
     return (Scenario.load(file) if file else Scenario()).with_settings(changes)
 
 

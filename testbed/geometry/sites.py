@@ -7,9 +7,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from geodata.earth.bbox import BBox, bbox_around
+from geodata.earth.places import find_place, full_name, full_names
 from geodata.measured import Measured, read_measured
 from geodata.sites import Sites, generate_sites, read_sites
 from geodata.sites.options import ReadOptions
+from geodata.sites.plausibility import outliers
 from geodata.sites.read import read_site_numbers
 from geodata.tables.skipped_rows import account_for
 from testbed.errors import InputError, InputWarning
@@ -42,21 +45,100 @@ def _read_options(section: SitesSection) -> ReadOptions:
 def place_sites(section: SitesSection, seed: int) -> Sites:
     """Read or generate the sites, cropped and sampled as the section asks."""
     rng = Stream.SITES.of(seed)
+    if section.place:
+        _warn_if_ambiguous(section.place)
     if section.file is None:
-        return generate_sites(section.count or DEFAULT_SITE_COUNT, section.bbox or PAPER_BBOX, rng)
+        count, bbox = section.count or DEFAULT_SITE_COUNT, chosen_box(section) or PAPER_BBOX
+        if section.place is None:
+            return generate_sites(count, bbox, rng)
+        from geodata.coasts import on_land
+
+        return generate_sites(count, bbox, rng, on_land=on_land)
     sites = read_site_file(section)
     source = section.file.name if isinstance(section.file, Path) else "the site table"
     if sites.skipped:
         warnings.warn(f"{source}: {account_for(sites.skipped)}.", InputWarning, stacklevel=2)
-    sites = sites.crop(section.bbox) if section.bbox else sites
+    sites = cropped(section, sites)
     return sites.sample(section.count, rng) if section.count else sites
+
+
+def chosen_box(section: SitesSection) -> BBox | None:
+    """Return the box that `sites.bbox` or `sites.place` gives, if either does."""
+    return find_place(section.place).bbox(section.radius_km) if section.place else section.bbox
+
+
+def cropped(section: SitesSection, sites: Sites) -> Sites:
+    """Return the sites inside the section's box, or all if it has none."""
+    bbox = chosen_box(section)
+    return sites.crop(bbox, key="sites.place" if section.place else "sites.bbox") if bbox else sites
+
+
+def study_area(section: SitesSection, sites: Sites) -> BBox | None:
+    """Return the section's box, or else the box around the sites that are no far outliers.
+
+    There is none for a measured graph without positions.
+    """
+    if bbox := chosen_box(section):
+        return bbox
+    if np.isnan(sites.lat).any():
+        return None
+    near = ~outliers(sites.lat, sites.lon)
+    return bbox_around(sites.lat[near], sites.lon[near])
+
+
+def site_defaults(section: SitesSection) -> dict[str, object]:
+    """Return the values that the section left to defaults, by dotted key, for a saved scenario."""
+    filled: dict[str, object] = {}
+    if section.place:
+        filled["sites.radius_km"] = section.radius_km or find_place(section.place).radius_km
+    if section.file is None:
+        filled["sites.count"] = section.count or DEFAULT_SITE_COUNT
+        if section.place is None:
+            filled["sites.bbox"] = section.bbox or PAPER_BBOX
+    return filled
+
+
+def warn_of_us_rules_abroad(scenario: Scenario) -> None:
+    """Warn if the FCC's rules are about to be applied to a place outside the US."""
+    name, rules = scenario.sites.place, scenario.spectrum.rules
+    if not (name and isinstance(rules, str) and rules.startswith("fcc-")):
+        return
+    place = find_place(name)
+    if not place.is_in_the_us:
+        warnings.warn(
+            f"{full_name(place.town)} is outside the US, but US rules and channels ({rules}) are "
+            "being applied. For others, name a rule file in spectrum.rules, or give each site's "
+            "channels in spectrum.power; see docs/spectrum.md.",
+            InputWarning,
+            stacklevel=2,
+        )
+
+
+def _warn_if_ambiguous(name: str) -> None:
+    place = find_place(name)
+    if not place.others:
+        return
+    taken = full_name(place.town)
+    distinct = [town for town in place.others if full_name(town) != taken]
+    advice = (
+        f"For another, add its state or country: {full_names(distinct)}."
+        if distinct
+        else "For another, give sites.bbox."
+    )
+    warnings.warn(
+        f"sites.place: {len(place.others) + 1} towns are called {name!r}. The largest is taken: "
+        f"{taken}, with {place.town.population:,} people. {advice}",
+        InputWarning,
+        stacklevel=2,
+    )
 
 
 def measured_sites(scenario: Scenario, path: Path) -> tuple[Sites, Measured]:
     """Read a file of measured conflicts, and the sites that it is about."""
-    if scenario.sites.count or scenario.sites.bbox:
+    if scenario.sites.count or scenario.sites.bbox or scenario.sites.place:
         raise InputError(
-            "propagation.measured names its own sites. Leave out sites.count and sites.bbox."
+            "propagation.measured names its own sites. "
+            "Leave out sites.count, sites.bbox and sites.place."
         )
     sites = None if scenario.sites.file is None else place_sites(scenario.sites, scenario.seed)
     graph = read_measured(

@@ -33,7 +33,7 @@ def read_json(text: str, source: str, *, arrays: Collection[str] = _RECORD_ARRAY
         if "crs" in record and geometry:
             declared = record
     if has_geometry:
-        return builder.build(crs=_crs(declared | rest))
+        return builder.build(crs=declared_crs(declared | rest))
     if count == 1 and not rest and arrays is _RECORD_ARRAYS and (name := _longest_list(record)):
         return read_json(text, source, arrays={name.lower()})
     return Records(builder.build().table)
@@ -100,7 +100,8 @@ def _list(value: Any) -> list[Any]:
     return value if isinstance(value, list) else []
 
 
-def _crs(document: dict[str, Any]) -> str | None:
+def declared_crs(document: dict[str, Any]) -> str | None:
+    """Return the coordinate system that a GeoJSON or ArcGIS document names, if it names one."""
     reference = document.get("spatialReference")
     if isinstance(reference, dict):
         code = str(reference.get("latestWkid") or reference.get("wkid"))

@@ -43,7 +43,7 @@ def read_geopackage(data: bytes, source: str, options: ReadOptions) -> Records:
             f"{source} is a SQLite database but no GeoPackage. Export it as CSV "
             "(a Kismet log with kismetdb_to_wiglecsv)."
         )
-    with _copied({".gpkg": data}, source, "GeoPackage") as stem:
+    with copied({".gpkg": data}, source, "GeoPackage") as stem:
         import pyogrio
 
         # The prefix leaves GDAL no choice of driver.
@@ -63,7 +63,7 @@ def read_shapefile(parts: Mapping[str, bytes], source: str, options: ReadOptions
         )
     if options.encoding:
         decode(b"\0\0\0\0", source=source, encoding=options.encoding)  # refuses an unknown name
-    with _copied(parts, source, "Shapefile") as stem:
+    with copied(parts, source, "Shapefile") as stem:
         encoding = options.encoding or _undeclared_encoding(parts)
         return _read(f"{stem}.shp", source, encoding=encoding)
 
@@ -123,7 +123,8 @@ def _read(dataset: str, source: str, **arguments: Any) -> Records:
 
 
 @contextlib.contextmanager
-def _copied(parts: Mapping[str, bytes], source: str, kind: str) -> Iterator[str]:
+def copied(parts: Mapping[str, bytes], source: str, kind: str) -> Iterator[str]:
+    """Yield the path, less its suffix, of a temporary copy; turn GDAL's errors into ours."""
     try:
         with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
             # GDAL's remarks name the temporary copy, and may quote cells.

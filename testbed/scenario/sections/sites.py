@@ -1,8 +1,8 @@
 """The keys of `[sites]`."""
 
-from typing import Annotated
+from typing import Annotated, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from geodata.limits import MAX_SITES
 from testbed.scenario import fields as f
@@ -22,6 +22,12 @@ class SitesSection(f.Section):
     bbox: f.Box | None = key(
         None, "West, south, east, north: generate here, or crop the file.", example=PAPER_BBOX
     )
+    place: f.Name | None = key(
+        None, "A town, in place of bbox: generate around it, or crop the file.", example="Nairobi"
+    )
+    radius_km: Annotated[f.Number, Field(ge=0.01, le=5000)] | None = key(
+        None, "From the town's centre to the box's edges. Default: by its size.", example=10.0
+    )
     anonymize: bool = key(False, "Leave names and ids (MAC addresses) out of all that is written.")
     lat_column: f.Name | None = key(None, "Columns are found by name, unless given.", example="y")
     lon_column: f.Name | None = key(None, "", example="x")
@@ -31,3 +37,11 @@ class SitesSection(f.Section):
     crs: f.Name | None = key(None, "For projected coordinates.", example="EPSG:2263")
     layer: f.Name | None = key(None, "For a file with several layers or sheets.", example="aps")
     encoding: f.Name | None = key(None, "For text in a code page.", example="cp1252")
+
+    @model_validator(mode="after")
+    def _one_area(self) -> Self:
+        if self.place and self.bbox:
+            raise ValueError("place and bbox both give the area, so leave one of them out")
+        if self.radius_km and not self.place:
+            raise ValueError("radius_km is measured from a town, so it needs place")
+        return self
