@@ -5,7 +5,7 @@ from typing import Any, Protocol
 
 import pandas as pd
 
-FORMAT = "aegis-run/1"
+FORMAT = "aegis-run/2"
 
 TEXT, WHOLE, REAL = "str", "int64", "float64"
 WHOLE_OR_EMPTY = "Int64"

@@ -5,19 +5,22 @@ apostrophe in front, as is text that starts with an apostrophe, so reading can a
 """
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 import orjson
 import pandas as pd
 from numpy.typing import NDArray
+from pandas.api.types import union_categoricals
 
-from testbed.errors import InputError
-from testbed.results.schema import TEXT, conform
+from testbed.results.schema import REAL, TEXT, WHOLE_OR_EMPTY
 
 _ROWS_AT_ONCE = 20_000
+# Before 3.1, pandas gets a number's last digit wrong unless asked; from 3.1 on, asking warns.
+_PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))
+_EXACT_FLOATS: dict[str, Any] = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
 _NEEDS_APOSTROPHE = re.compile(r"[\t\r\n']|\s*[=+\-@\uff1d\uff0b\uff0d\uff20]")
 # Semicolons and tabs too: a spreadsheet set to split on one would start a new cell there.
 _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]|^ | $')
@@ -48,27 +51,62 @@ def write_csv(path: Path, frame: pd.DataFrame) -> None:
             file.write(lines([cells(rows) for cells in columns]))
 
 
-def read_csv(path: Path, types: dict[str, str]) -> pd.DataFrame:
-    """Read the columns in `types` from a file that `write_csv` wrote."""
+def read_csv(
+    source: Path | IO[bytes], types: dict[str, str], *, rows_at_once: int
+) -> Iterator[pd.DataFrame]:
+    """Yield those columns of `types` that a file of `write_csv` has, some rows at a time.
+
+    Raises:
+        ValueError: A cell does not suit its column.
+    """
     text = [name for name, kind in types.items() if kind == TEXT]
     try:
-        frame = pd.read_csv(
-            path,
-            usecols=types.__contains__,
-            dtype=types,
-            keep_default_na=False,
-            na_values={name: [""] for name in types if name not in text},
-        )
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
-    except (ValueError, TypeError, OverflowError) as error:
-        raise InputError(
-            f"{path} is not as the run wrote it ({str(error).strip()}). Restore it, or run the "
-            "folder's scenario.toml again."
-        ) from None
-    for name in frame.columns.intersection(text):
-        frame[name] = frame[name].str.removeprefix("'")
-    return conform(frame, types)
+        with (
+            np.errstate(invalid="ignore"),  # pandas first tries to cast an empty cell to an integer
+            pd.read_csv(
+                source,
+                usecols=types.__contains__,
+                # pandas reads whole numbers with gaps several times faster as floats.
+                dtype={n: REAL if kind == WHOLE_OR_EMPTY else kind for n, kind in types.items()},
+                index_col=False,
+                keep_default_na=False,
+                na_values={name: [""] for name in types if name not in text},
+                chunksize=rows_at_once,
+                **_EXACT_FLOATS,
+            ) as frames,
+        ):
+            for frame in frames:
+                yield compact(frame, types)
+    except (TypeError, OverflowError) as error:
+        raise ValueError(str(error)) from error
+
+
+def compact(frame: pd.DataFrame, types: dict[str, str]) -> pd.DataFrame:
+    """Give freshly read columns their types, with text as categories and no added apostrophe."""
+    columns: dict[str, Any] = {}
+    for name in frame.columns:
+        kind: Any = types[name]
+        if kind == TEXT:
+            codes, spelled = pd.factorize(frame[name].fillna("").to_numpy(object))
+            plain = np.array([cell.removeprefix("'") for cell in spelled], object)
+            merged, labels = pd.factorize(plain)
+            columns[name] = pd.Categorical.from_codes(merged[codes], pd.Index(labels, dtype=TEXT))
+        else:
+            columns[name] = frame[name].astype(kind)
+    return pd.DataFrame(columns, index=frame.index, copy=False)
+
+
+def joined(frames: Iterable[pd.DataFrame]) -> pd.DataFrame:
+    """Return the frames of `read_csv` as one, with its text still as categories."""
+    first, *rest = frames
+    if not rest:
+        return first
+    columns: dict[str, Any] = {}
+    for name in list(first.columns):
+        parts = [frame.pop(name) for frame in (first, *rest)]
+        is_text = isinstance(parts[0].dtype, pd.CategoricalDtype)
+        columns[name] = union_categoricals(parts) if is_text else pd.concat(parts).array
+    return pd.DataFrame(columns, copy=False)
 
 
 def _cells(column: "pd.Series[Any]") -> Column:
@@ -86,13 +124,13 @@ def _cells(column: "pd.Series[Any]") -> Column:
 
 def _looked_up(codes: NDArray[Any], labels: list[str]) -> Column:
     """Spell each label once. The code -1 gives an empty cell."""
-    joined = "\n".join([*labels, ""])
-    if _NOT_PLAIN.search(joined) or joined.count("\n") != len(labels):
+    lines = "\n".join([*labels, ""])
+    if _NOT_PLAIN.search(lines) or lines.count("\n") != len(labels):
         spelled = [*map(_text_cell, labels), b""]
         length = np.array([len(cell) for cell in spelled], np.int64)
         known = Cells(np.frombuffer(b"".join(spelled), np.uint8), length.cumsum() - length, length)
     else:
-        known = _split(joined.encode(), b"\n")
+        known = _split(lines.encode(), b"\n")
     return lambda rows: Cells(known.text, known.start[codes[rows]], known.length[codes[rows]])
 
 
@@ -110,8 +148,8 @@ def _optional_cells(column: "pd.Series[Any]") -> Cells:
     return cells
 
 
-def _split(joined: bytes, separator: bytes) -> Cells:
-    text = np.frombuffer(joined + separator, np.uint8)
+def _split(cells: bytes, separator: bytes) -> Cells:
+    text = np.frombuffer(cells + separator, np.uint8)
     end = np.flatnonzero(text == ord(separator))
     start = np.append(0, end[:-1] + 1)
     return Cells(text, start, end - start)

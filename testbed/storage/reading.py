@@ -1,19 +1,32 @@
-"""Reads a run folder."""
+"""Reads a run folder, and refuses one that has lost something."""
 
 import json
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 import pandas as pd
+from pydantic import BaseModel, Field, StrictInt, ValidationError
 
 from testbed.errors import InputError
-from testbed.results.schema import FORMAT, TABLES, column_types
+from testbed.results.schema import FORMAT, TABLES, Tables, column_types
 from testbed.scenario import Scenario
-from testbed.storage.csv_files import read_csv
+from testbed.storage import contents, format_1, resaved
+from testbed.storage.contents import damaged
 from testbed.storage.geometry import Geometry, read_geometry
+from testbed.storage.large_tables import StoredTables, TableOnDisk
 
-# The summary's key that counts the rows of each table, so that a cut file is noticed.
-_ROW_COUNTS = {"sites": "sites", "periods": "periods", "leases": "leases", "users": "users_arrived"}
+LARGEST_TABLE_IN_MEMORY = 2**22  # bytes
+
+
+class _Summary(BaseModel):
+    """The part of a summary that reading depends on."""
+
+    channels: list[StrictInt]
+    bbox: tuple[float, float, float, float] | None
+    sites: StrictInt
+    periods: Annotated[StrictInt, Field(ge=1)]
+    leases: StrictInt
+    users_arrived: StrictInt
 
 
 def is_run(path: Path) -> bool:
@@ -25,33 +38,86 @@ def is_run(path: Path) -> bool:
     return True
 
 
-def read_run(path: Path) -> tuple[Scenario, dict[str, Any], dict[str, pd.DataFrame], Geometry]:
-    """Read everything that a `Run` is made of."""
+def read_run(path: Path) -> tuple[Scenario, dict[str, Any], Tables, Geometry]:
+    """Check every file, and return what a `Run` is made of. Large tables are left on disk."""
     summary = _read_summary(path)
-    if summary["format"] != FORMAT:
+    if summary["format"] not in (FORMAT, format_1.FORMAT_1):
         raise InputError(
-            f"{path} is in the format {summary['format']}, and this release reads {FORMAT}. "
+            f"{path} is in the format {summary['format']}, and this release reads up to {FORMAT}. "
             "Upgrade aegis-testbed to open it."
         )
-    missing = [key for key in ("channels", "bbox", *_ROW_COUNTS.values()) if key not in summary]
-    if missing:
-        raise InputError(f"{path / 'summary.json'} is not as the run wrote it: no {missing[0]}.")
+    try:
+        _Summary.model_validate(summary)
+    except ValidationError as error:
+        key = error.errors()[0]["loc"][0]
+        raise damaged(path / "summary.json", f"is not as the run wrote it: see {key}") from None
 
+    if summary["format"] == FORMAT:
+        tables = _read_tables(path, summary)
+        scenario = Scenario.load(path / "scenario.toml")
+    else:
+        scenario = Scenario.load(path / "scenario.toml")
+        tables = _read_tables_of_format_1(path, summary, scenario)
     channels = summary["channels"]
-    tables = {
-        name: pd.DataFrame()
-        if name in {"service", "clients", "tv_interference"} and not (path / f"{name}.csv").exists()
-        else read_csv(path / f"{name}.csv", column_types(name, channels))
-        for name in TABLES
-    }
-    for name, key in _ROW_COUNTS.items():
-        if len(tables[name]) != summary[key]:
-            raise InputError(
-                f"{path / name}.csv has {len(tables[name]):,} rows, and the run wrote "
-                f"{summary[key]}. Restore it, or run the folder's scenario.toml again."
-            )
     geometry = read_geometry(path / "geometry.npz", sites=summary["sites"], channels=len(channels))
-    return Scenario.load(path / "scenario.toml"), summary, tables, geometry
+    return scenario, summary, tables, geometry
+
+
+def _read_tables(folder: Path, summary: dict[str, Any]) -> StoredTables:
+    entries = contents.read_contents(folder)
+    tables = StoredTables({}, summary["channels"])
+    changed = {}
+    for name in TABLES:
+        path = folder / f"{name}.csv"
+        if (entry := entries.get(path.name)) is None:
+            raise damaged(folder / contents.CONTENTS, f"does not list {path.name}")
+        if name in format_1.ROW_COUNTS and entry.rows != summary[format_1.ROW_COUNTS[name]]:
+            raise damaged(folder / "summary.json", f"counts other {name} than {contents.CONTENTS}")
+        types = _types(name, tables, entry.columns)
+        if not contents.is_as_written(path, entry):
+            contents.check_not_cut(path, entry)
+            changed[name] = _read_table(path, types, entry.rows)
+        elif entry.bytes > LARGEST_TABLE_IN_MEMORY:
+            tables.by_name[name] = TableOnDisk(path, types, entry.rows)
+        else:
+            tables.by_name[name] = _read_table(path, types, entry.rows)
+    _add_changed(folder, tables, changed)
+    return tables
+
+
+def _read_tables_of_format_1(
+    folder: Path, summary: dict[str, Any], scenario: Scenario
+) -> StoredTables:
+    tables = StoredTables({name: pd.DataFrame() for name in TABLES}, summary["channels"])
+    found = {}
+    for name in TABLES:
+        if columns := format_1.columns_of(name, tables.channels):
+            path, key = folder / f"{name}.csv", format_1.ROW_COUNTS.get(name)
+            found[name] = _read_table(path, _types(name, tables, columns), key and summary[key])
+            format_1.check_last_row(path, columns)
+    _add_changed(folder, tables, found)
+    format_1.check_tables(folder, found, summary, scenario)
+    return tables
+
+
+def _types(name: str, tables: StoredTables, columns: list[str]) -> dict[str, str]:
+    return {n: kind for n, kind in column_types(name, tables.channels).items() if n in columns}
+
+
+def _read_table(path: Path, types: dict[str, str], rows: int | None) -> pd.DataFrame:
+    frame = resaved.read_table(path, types)
+    if rows is not None and len(frame) != rows:
+        raise damaged(path, f"has {len(frame):,} rows, and the run wrote {rows:,}")
+    return frame
+
+
+def _add_changed(folder: Path, tables: StoredTables, changed: dict[str, pd.DataFrame]) -> None:
+    """Add tables that a spreadsheet may have saved, with the sites' ids as they were."""
+    if "sites" in changed:
+        changed["sites"] = resaved.restore_sites(folder, changed["sites"])
+    tables.by_name.update(changed)
+    if changed:
+        resaved.restore_site_ids(folder, changed, tables["sites"]["id"].tolist())
 
 
 def _read_summary(path: Path) -> dict[str, Any]:

@@ -10,9 +10,10 @@ from typing import Any
 import pandas as pd
 
 from testbed.errors import InputError, SaveError
-from testbed.results.schema import TABLES, Tables, column_types, completed
+from testbed.results.schema import FORMAT, TABLES, Tables, column_types, completed
 from testbed.scenario import Scenario
 from testbed.storage.atomic import check_writable, replacing_folder, write_text
+from testbed.storage.contents import Shape, write_contents
 from testbed.storage.csv_files import write_csv
 from testbed.storage.geojson import write_allocation
 from testbed.storage.geometry import Geometry, write_geometry
@@ -59,10 +60,13 @@ def write_run(
     check_destination(path, force=force)
     failure = None
     with replacing_folder(path) as draft:
-        _write_tables(draft, tables, summary["channels"])
+        written = _write_tables(draft, tables, summary["channels"])
         write_geometry(draft / "geometry.npz", geometry)
         (draft / "scenario.toml").write_bytes(scenario.to_toml().encode(errors="replace"))
-        (draft / "summary.json").write_bytes(json.dumps(summary, indent=2).encode() + b"\n")
+        write_contents(draft, written)
+        # A run that was loaded from an earlier format is saved in the present one.
+        text = json.dumps(summary | {"format": FORMAT}, indent=2)
+        (draft / "summary.json").write_bytes(text.encode() + b"\n")
         try:
             if draw:
                 write_text(draft / REPORT, draw())
@@ -78,14 +82,18 @@ def write_run(
         ) from failure
 
 
-def _write_tables(folder: Path, tables: Tables, channels: list[int]) -> None:
+def _write_tables(folder: Path, tables: Tables, channels: list[int]) -> dict[str, Shape]:
     """Build each table once, and let go of it early: a large run cannot hold all at a time."""
+    written = {}
     mapped = {name: tables[name] for name in ("sites", "leases", "periods")}
     write_allocation(folder / "allocation.geojson", **mapped)
     for name in sorted(TABLES, key=lambda name: name not in mapped):
         frame = mapped.pop(name) if name in mapped else _table(tables, name)
-        write_csv(folder / f"{name}.csv", completed(frame, column_types(name, channels)))
+        frame = completed(frame, column_types(name, channels))
+        write_csv(folder / f"{name}.csv", frame)
+        written[f"{name}.csv"] = Shape(len(frame), list(frame.columns))
         del frame
+    return written
 
 
 def _table(tables: Tables, name: str) -> pd.DataFrame:

@@ -1,0 +1,109 @@
+"""Tables too large to hold: they stay on disk, and are read some rows at a time."""
+
+import io
+import threading
+import weakref
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from testbed.results.schema import Tables, column_types, completed
+from testbed.storage.contents import damaged, unreadable
+from testbed.storage.csv_files import joined, read_csv
+
+ROWS_AT_ONCE = 500_000
+
+
+class TableOnDisk:
+    """A CSV file that is as the run wrote it.
+
+    The file is kept open, so that the run can still be read after its folder is moved or replaced.
+    """
+
+    def __init__(self, path: Path, types: dict[str, str], rows: int) -> None:
+        self._path, self._types, self._rows = path, types, rows
+        self._lock = threading.Lock()
+        try:
+            self._file = path.open("rb", buffering=0)
+        except OSError as error:
+            raise unreadable(path, error) from None
+        weakref.finalize(self, self._file.close)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Pickle the table itself, since an open file cannot be."""
+        return pd.DataFrame, (joined(self.frames(list(self._types))),)
+
+    def frames(self, columns: Sequence[str]) -> Iterator[pd.DataFrame]:
+        """Yield those of the columns that the file has, some rows at a time."""
+        wanted = [name for name in columns if name in self._types] or list(self._types)[:1]
+        types, rows = {name: self._types[name] for name in wanted}, 0
+        try:
+            for frame in read_csv(
+                io.BufferedReader(_Cursor(self)), types, rows_at_once=ROWS_AT_ONCE
+            ):
+                rows += len(frame)
+                yield frame
+        except OSError as error:
+            raise unreadable(self._path, error) from None
+        except ValueError as error:
+            raise damaged(self._path, f"is not as the run wrote it ({error})") from None
+        if rows != self._rows:
+            raise damaged(self._path, f"has {rows:,} rows, and the run wrote {self._rows:,}")
+
+    def read_into(self, buffer: Any, position: int) -> int:
+        """Fill a buffer from a position in the file, and return the number of bytes read."""
+        with self._lock:
+            self._file.seek(position)
+            return self._file.readinto(buffer) or 0
+
+
+class _Cursor(io.RawIOBase):
+    """One reader's position in a file that several may be reading."""
+
+    def __init__(self, table: TableOnDisk) -> None:
+        self._table, self._position = table, 0
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        count = self._table.read_into(buffer, self._position)
+        self._position += count
+        return count
+
+
+@dataclass(frozen=True, eq=False)
+class StoredTables:
+    """The tables of a loaded run: the small ones in memory, and the large ones on disk."""
+
+    by_name: dict[str, pd.DataFrame | TableOnDisk]
+    channels: Sequence[int]
+
+    def __getitem__(self, name: str) -> pd.DataFrame:
+        table, types = self.by_name[name], column_types(name, self.channels)
+        if isinstance(table, TableOnDisk):
+            table = joined(table.frames(list(types)))
+        return completed(table, types)
+
+
+def chunks(tables: Tables, name: str, columns: Sequence[str]) -> Iterator[pd.DataFrame]:
+    """Yield some columns of a fresh or a loaded run's table, in order, some rows at a time.
+
+    Text may come as categories, which differ from one frame to the next and may be missing where
+    the cell is empty; numbers may come in narrow types. The index counts the table's rows from 0.
+    """
+    known = column_types(name, tables.channels if isinstance(tables, StoredTables) else ())
+    types = {column: known.get(column, "float64") for column in columns}
+    stored = tables.by_name[name] if isinstance(tables, StoredTables) else None
+    if isinstance(stored, TableOnDisk):
+        frames = stored.frames(columns)
+    else:
+        whole = tables[name]
+        whole = whole[[column for column in columns if column in whole]]
+        frames = (
+            whole.iloc[row : row + ROWS_AT_ONCE] for row in range(0, len(whole), ROWS_AT_ONCE)
+        )
+    return (completed(frame, types) for frame in frames if len(frame))

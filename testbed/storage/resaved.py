@@ -1,0 +1,170 @@
+"""Reads a table of a run that a spreadsheet may have saved again, and undoes what that does.
+
+A spreadsheet changes the encoding, the separator, the decimal mark and the line ends, adds empty
+rows, and turns the id 007 into 7. Its user may have sorted the rows.
+"""
+
+import csv
+import io
+import json
+import re
+from collections import defaultdict
+from collections.abc import Collection, Mapping
+from decimal import Decimal, InvalidOperation
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geodata.files.text import read_text
+from testbed.results.schema import REAL, TEXT
+from testbed.storage.contents import damaged, unreadable
+from testbed.storage.csv_files import compact, joined, read_csv
+from testbed.storage.large_tables import ROWS_AT_ONCE
+
+_LINES_ABOVE_HEADER = 10
+_SITE_COLUMNS = ("site", "interferer")
+# The run writes these tables in rising order of this column.
+_ORDER = {
+    "periods": "period",
+    "leases": "lease",
+    "interference": "lease",
+    "users": "user",
+    "bundles": "user",
+    "events": "time_h",
+    "channels": "channel",
+    "incumbents": "incumbent",
+}
+
+
+def read_table(path: Path, types: dict[str, str]) -> pd.DataFrame:
+    """Return the columns in `types`, all of which the file must have."""
+    try:
+        frame = joined(read_csv(path, types, rows_at_once=ROWS_AT_ONCE))
+    except OSError as error:
+        raise unreadable(path, error) from None
+    except ValueError:
+        frame = pd.DataFrame()
+    if len(frame.columns) < len(types):
+        try:
+            frame = _read_any_dialect(path, types)
+        except (ValueError, TypeError, OverflowError, csv.Error) as error:
+            raise damaged(path, f"is not as the run wrote it ({str(error).strip()})") from None
+    if path.stem in {"sites", "clients"}:  # the others have whole numbers, which cannot be empty
+        frame = frame[frame[next(iter(types))] != ""]
+    if (key := _ORDER.get(path.stem)) and not frame[key].is_monotonic_increasing:
+        frame = frame.sort_values(key, kind="stable")
+    return frame.reset_index(drop=True)
+
+
+def _read_any_dialect(path: Path, types: dict[str, str]) -> pd.DataFrame:
+    text = read_text(path)
+    if "\0" in text:
+        raise ValueError("part of it is blank")
+    stream = io.StringIO(text, newline="")
+    separator, header = _find_header(stream, types)
+    rows = [
+        row for row in csv.reader(stream, delimiter=separator, strict=True) if "".join(row).strip()
+    ]
+    if any("".join(row[len(header) :]).strip() for row in rows):
+        raise ValueError("a row has more cells than the header")
+    cells = {
+        name: [row[position] if position < len(row) else "" for row in rows]
+        for name, position in zip(types, map(header.index, types), strict=True)
+    }
+    real = [name for name, kind in types.items() if kind == REAL]
+    mark = "." if any("." in cell for name in real for cell in cells[name]) else ","
+    columns: dict[str, Any] = {
+        name: pd.Series(column, dtype=object)
+        if types[name] == TEXT
+        else np.array([_number(cell, name, mark if name in real else ".") for cell in column])
+        for name, column in cells.items()
+    }
+    for name, kind in types.items():
+        if kind not in (TEXT, REAL) and (columns[name] % 1 > 0).any():
+            raise ValueError(f"{name} should hold whole numbers")
+    return compact(pd.DataFrame(columns), types)
+
+
+def _find_header(stream: io.StringIO, names: Collection[str]) -> tuple[str, list[str]]:
+    """Read up to the header, and return its separator and its names."""
+    missing = list(names)
+    for _ in range(_LINES_ABOVE_HEADER):
+        line = stream.readline()
+        for separator in ",;\t|":
+            header = [cell.strip().strip('"').strip().lower() for cell in line.split(separator)]
+            missing = min(missing, [name for name in names if name not in header], key=len)
+            if not missing:
+                return separator, header
+    raise ValueError(f"it has no column {missing[0]}")
+
+
+def _number(cell: str, column: str, decimal_mark: str) -> float:
+    try:
+        return float(cell.replace(decimal_mark, ".").strip() or "nan")
+    except ValueError:
+        raise ValueError(f"{cell[:40]!r} in the column {column} is no number") from None
+
+
+def restore_sites(folder: Path, sites: pd.DataFrame) -> pd.DataFrame:
+    """Return the site table with the ids and the order that `allocation.geojson` still has."""
+    try:
+        features = json.loads((folder / "allocation.geojson").read_bytes())["features"]
+        ids = [str(feature["properties"]["id"]) for feature in features]
+        points = [(f["geometry"] or {}).get("coordinates", [np.nan] * 2) for f in features]
+        lon_lat = np.array(points, np.float64).reshape(len(sites), 2)
+    except (OSError, ValueError, RecursionError, TypeError, KeyError, AttributeError):
+        return sites  # the other tables are still checked against its ids
+    given = sites["id"].tolist()
+    if given == ids:
+        return sites
+    spelled = list(map(_Spellings(ids).original, given))
+    if set(spelled) == set(ids):
+        sites = sites.iloc[pd.Index(spelled).get_indexer(pd.Index(ids))].reset_index(drop=True)
+    elif not np.allclose(sites[["lon", "lat"]], lon_lat, rtol=0, atol=1e-5, equal_nan=True):
+        raise damaged(folder / "sites.csv", "has other sites than allocation.geojson")
+    return sites.assign(id=pd.Categorical(ids))
+
+
+def restore_site_ids(folder: Path, tables: Mapping[str, pd.DataFrame], ids: list[str]) -> None:
+    """Spell the sites that the tables name as the site table does, or refuse a table."""
+    spellings = _Spellings([*ids, ""])
+    for name, frame in tables.items():
+        for column in frame.columns.intersection(list(_SITE_COLUMNS)):
+            given = frame[column].cat.categories.tolist()
+            restored = list(map(spellings.original, given))
+            if None in restored:
+                raise damaged(
+                    folder / f"{name}.csv",
+                    f"names the site {given[restored.index(None)][:60]!r}, which sites.csv lacks",
+                )
+            if restored != given:
+                frame[column] = pd.Categorical(np.array(restored, object)[frame[column].cat.codes])
+
+
+class _Spellings:
+    """Finds the id that a spreadsheet has read as a number or a truth value, and written again."""
+
+    def __init__(self, ids: list[str]) -> None:
+        self._ids = set(ids)
+        self._by_reading: dict[object, list[str]] | None = None
+
+    def original(self, cell: str) -> str | None:
+        """Return the one id that the cell can stand for, or None."""
+        if cell in self._ids:
+            return cell
+        if self._by_reading is None:
+            self._by_reading = defaultdict(list)
+            for site in self._ids:
+                self._by_reading[_reading(site)].append(site)
+        found = self._by_reading[_reading(cell)]
+        return found[0] if len(found) == 1 else None
+
+
+def _reading(cell: str) -> object:
+    text = cell.strip().casefold()
+    try:
+        return Decimal(text.replace(",", ".")) if re.match(r"[-+.]?\d", text) else text
+    except InvalidOperation:
+        return text
