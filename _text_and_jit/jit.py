@@ -5,6 +5,7 @@ another file is compiled in too, so an edit there would leave stale code running
 also keyed on every file of ours that the function's file imports, directly or not.
 """
 
+import contextlib
 import re
 import zlib
 from collections.abc import Callable, Iterator
@@ -15,8 +16,11 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.extending import register_jitable
 
+from _text_and_jit.cache_folder import has_home, is_writable, spare_folder
+
 F = TypeVar("F", bound=Callable[..., Any])
 
+_CONFIG: Any = numba.config
 _ROOT = Path(__file__).parents[1]
 _PACKAGES = "|".join(["_text_and_jit", "geodata", "mechanisms", "reports", "testbed"])
 # Only imports at the top level count: compiled code cannot see one made inside a function.
@@ -46,9 +50,25 @@ def compiled_with(**options: Any) -> Callable[[F], F]:
     def decorate(function: F) -> F:
         # numba names its cache files after the function, so another checksum finds no old code.
         function.__qualname__ += f"_{_checksum(Path(function.__code__.co_filename)):08x}"
-        return cast(F, numba.njit(cache=True, **options)(function))
+        return cast(F, _with_cache(function, options) or numba.njit(**options)(function))
 
     return decorate
+
+
+def _with_cache(function: Callable[..., Any], options: dict[str, Any]) -> Any:
+    """Return the function with a cache on disk, or None if no folder can be written."""
+    beside_source = Path(function.__code__.co_filename).parent / "__pycache__"
+    if has_home() or _CONFIG.CACHE_DIR or is_writable(beside_source):
+        with contextlib.suppress(RuntimeError):  # none of numba's folders can be written
+            return numba.njit(cache=True, **options)(function)
+    if (folder := spare_folder("numba")) is None:
+        return None
+    # numba chooses the folder as it wraps the function, so the user's setting can be put back.
+    usual, _CONFIG.CACHE_DIR = _CONFIG.CACHE_DIR, str(folder)
+    try:
+        return numba.njit(cache=True, **options)(function)
+    finally:
+        _CONFIG.CACHE_DIR = usual
 
 
 def inlined(function: F) -> F:

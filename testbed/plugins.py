@@ -1,6 +1,7 @@
 """Turns the name of a plug-in into the object. This is the only place that imports users' code."""
 
 import contextlib
+import copy
 import hashlib
 import importlib
 import importlib.metadata
@@ -58,6 +59,21 @@ def resolve(spec: str | Plugin, kind: Kind, built_in: Mapping[str, Plugin]) -> P
     if not callable(found):
         raise InputError(f"{kind.noun} {spec} is a {type(found).__name__}, not a {kind.form}.")
     return found  # type: ignore[no-any-return]
+
+
+def own_copy(options: Any) -> Any:
+    """Return options to hand to a plug-in, so that what it does to them changes no scenario.
+
+    Functions, and objects that cannot be copied such as open files, are handed over as they are.
+    """
+    if type(options) is dict:
+        return {key: own_copy(value) for key, value in options.items()}
+    if type(options) in (list, tuple):
+        return type(options)(map(own_copy, options))
+    try:
+        return options if callable(options) else copy.deepcopy(options)
+    except Exception:
+        return options
 
 
 def file_of(spec: object) -> Path | None:

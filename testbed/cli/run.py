@@ -1,5 +1,6 @@
 """The commands that make a run, or draw one: `run`, `report` and `compare`."""
 
+import contextlib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -7,12 +8,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from testbed.cli import console
-from testbed.cli.folders import RUNS, next_free_folder
+from testbed.cli.folders import RUNS, new_file, reserved
 from testbed.cli.scenario_options import takes_scenario
 from testbed.errors import InputError, SaveError
 
 if TYPE_CHECKING:
     from reports import RunData
+    from testbed.run import Run
     from testbed.scenario import Scenario
 
 RunFolder = Annotated[Path, typer.Argument(help="A folder that `aegis run` wrote.")]
@@ -32,30 +34,52 @@ def run(
     from testbed.simulation import Interrupted, simulate
     from testbed.storage.writing import REPORT, check_destination
 
-    check_destination(out or next_free_folder(RUNS / "run"), force=force)
-    with console.progress() as progress:
+    # --force applies to a folder that the user named, and to no other.
+    force = force and out is not None
+    with reserved(out, stem=RUNS / "run") as wanted, console.progress() as progress:
+        check_destination(wanted, force=force)
         try:
             result = simulate(scenario, progress=progress)
         except Interrupted as stop:
             result = stop.run
         partial = result.summary["partial"]
         progress("Saving" if no_report else "Saving, and drawing the report", 0, 1)
-        if out is None or (partial and force and out.exists() and any(out.iterdir())):
-            # Half a run should not cost the whole one that it was meant to replace.
-            out = next_free_folder(out.with_name(f"{out.name}-partial") if out else RUNS / "run")
-        result.save(out, force=force, report=not no_report)
+        # Half a run should not cost the whole one that it was meant to replace.
+        spare = wanted.with_name(f"{wanted.name}-partial") if partial else wanted
+        saved = _save(
+            result,
+            wanted,
+            spare if out else RUNS / "run",
+            force=force and not partial,
+            report=not no_report,
+        )
+    if out and saved != out and not partial:
+        raise InputError(f"{out} was filled while this run was under way, so it is in {saved}.")
 
     rows = _headlines(result.summary)
-    rows.append(("Tables", str(out)))
+    rows.append(("Tables", str(saved)))
     if not no_report:
-        rows.append(("Report", str(out / REPORT)))
+        rows.append(("Report", str(saved / REPORT)))
     console.print_table(None, rows)
     if partial:
         console.note(
             f"Interrupted after {result.summary['periods']:,} of {scenario.auction.periods:,} "
-            f"periods. They are saved in {out}, marked as partial."
+            f"periods. They are saved in {saved}, marked as partial."
         )
         raise typer.Exit(console.OTHER_FAILURE)
+
+
+def _save(result: "Run", wanted: Path, stem: Path, *, force: bool, report: bool) -> Path:
+    """Save a run in the wanted folder, or, if that is taken, in the next free `stem`-N."""
+    from testbed.storage.atomic import FolderTakenError
+
+    with contextlib.suppress(FolderTakenError):
+        result.save(wanted, force=force, report=report)
+        return wanted
+    while True:
+        with reserved(None, stem=stem) as folder, contextlib.suppress(FolderTakenError):
+            result.save(folder, report=report)
+            return folder
 
 
 def report(
@@ -100,24 +124,27 @@ def compare(
     run_b: RunFolder,
     out: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="The page.  [default: A-vs-B.html, beside RUN_A]"),
+        typer.Option(metavar="FILE", help="The page.  [default: a new A-vs-B.html beside RUN_A]"),
     ] = None,
 ) -> None:
     """Set two runs on the same sites side by side: a table, and linked maps."""
     import reports
-    from testbed.storage.atomic import write_text
+    from testbed.storage.atomic import check_writable, write_text
 
     a, b = _report_data(run_a), _report_data(run_b)
-    out = out or run_a / ".." / f"{a.name}-vs-{b.name}.html"
-    if out.suffix.lower() not in {".html", ".htm"}:
+    if out and out.suffix.lower() not in {".html", ".htm"}:
         raise InputError(f"--out {out}: the comparison is a page, so end its name in .html.")
-    write_text(out, reports.comparison_html(a, b))
+    page = reports.comparison_html(a, b)
+    beside = run_a.resolve().parent / f"{a.name}-vs-{b.name}.html"
+    check_writable(out or beside)
+    with contextlib.nullcontext(out) if out else new_file(beside) as written:
+        write_text(written, page)
     rows = reports.differences(a, b)[["metric", "a", "b", "difference"]].itertuples(index=False)
     console.print_table(
         ["", a.name, b.name, "difference"],
         [(name, _figure(x), _figure(y), _figure(change, sign="+")) for name, x, y, change in rows],
     )
-    typer.echo(f"Maps: {out.resolve()}")
+    typer.echo(f"Maps: {written.resolve()}")
 
 
 def _report_data(folder: Path) -> "RunData":

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from testbed.cli import console, scenario_options, study_output
-from testbed.cli.folders import RUNS, next_free_folder
+from testbed.cli.folders import RUNS, reserved
 from testbed.errors import InputError
 from testbed.progress import Progress
 from testbed.sweeps.errors import WorkersError
@@ -56,8 +56,7 @@ def sweep(
     from testbed.sweeps.sweep import CHARTS, plan_sweep, run_sweep
 
     study = plan_sweep(scenario, parse_vary(vary or []), runs=runs, warm_up=warm_up)
-    out = out or next_free_folder(RUNS / "sweep")
-    with _resumable(out) as progress:
+    with reserved(out, stem=RUNS / "sweep") as out, _resumable(out) as progress:
         result, finished = run_sweep(
             study,
             out=out,
@@ -144,8 +143,7 @@ def reproduce(
             "--graph-threshold-dbm applies to a measured graph. Give one with --graph."
         )
 
-    out = out or next_free_folder(RUNS / "paper")
-    with _resumable(out) as progress:
+    with reserved(out, stem=RUNS / "paper") as out, _resumable(out) as progress:
         result = reproduction.reproduce(
             scenario,
             design,

@@ -104,7 +104,7 @@ TABLES: dict[str, dict[str, str]] = {
     ),
     "clients": _columns(site=TEXT, lat=REAL, lon=REAL, height_m=REAL),
     "tv_interference": _columns(
-        contour=WHOLE,
+        contour=WHOLE_OR_EMPTY,
         name=TEXT,
         channel=WHOLE,
         period=WHOLE,

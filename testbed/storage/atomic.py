@@ -1,6 +1,7 @@
 """Files and folders that appear whole or not at all, whatever stops the program."""
 
 import contextlib
+import errno
 import os
 import shutil
 import uuid
@@ -8,6 +9,10 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from testbed.errors import InputError, SaveError
+
+
+class FolderTakenError(InputError):
+    """The folder that a result was meant for holds something else."""
 
 
 def check_writable(path: Path) -> None:
@@ -42,30 +47,47 @@ def write_text(path: Path, text: str) -> None:
 
 
 @contextlib.contextmanager
-def replacing_folder(path: Path) -> Iterator[Path]:
-    """Yield an empty folder to fill, which then takes the place of `path`."""
+def replacing_folder(path: Path, *, force: bool) -> Iterator[Path]:
+    """Yield an empty folder to fill, which then becomes `path`.
+
+    Raises:
+        FolderTakenError: `path` is by then a folder with something in it, and `force` is off.
+    """
     with _draft_of(path) as draft:
         draft.mkdir()
         yield draft
         for file in draft.iterdir():
             _flush(file)
         target = path.resolve()
-        old = target.with_name(f".{target.name[:100]}.old-{uuid.uuid4().hex[:8]}")
+        old = hidden_name(target, f"old-{uuid.uuid4().hex[:8]}")
         try:
-            if target.exists():
-                target.rename(old)
+            with contextlib.suppress(FileNotFoundError):
+                if force:
+                    target.rename(old)
+                else:
+                    target.rmdir()
+            # Like rmdir, this fails on a folder that is not empty, however late it appeared.
             draft.rename(target)
+        except OSError as error:
+            if error.errno in (errno.ENOTEMPTY, errno.EEXIST):
+                raise FolderTakenError(f"{path} was filled by another process meanwhile.") from None
+            raise
         finally:
             if old.exists() and not target.exists():
                 old.rename(target)
         shutil.rmtree(old, ignore_errors=True)
 
 
+def hidden_name(path: Path, purpose: str) -> Path:
+    """Return the path of a hidden file or folder beside `path`, which serves in writing it."""
+    return path.with_name(f".{path.name[:100]}.{purpose}")
+
+
 @contextlib.contextmanager
 def _draft_of(path: Path) -> Iterator[Path]:
     check_writable(path)
     target = path.resolve()
-    draft = target.with_name(f".{target.name[:100]}.draft-{uuid.uuid4().hex[:8]}")
+    draft = hidden_name(target, f"draft-{uuid.uuid4().hex[:8]}")
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         yield draft

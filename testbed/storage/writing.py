@@ -12,7 +12,7 @@ import pandas as pd
 from testbed.errors import InputError, SaveError
 from testbed.results.schema import FORMAT, TABLES, Tables, column_types, completed
 from testbed.scenario import Scenario
-from testbed.storage.atomic import check_writable, replacing_folder, write_text
+from testbed.storage.atomic import FolderTakenError, check_writable, replacing_folder, write_text
 from testbed.storage.contents import Shape, write_contents
 from testbed.storage.csv_files import write_csv
 from testbed.storage.geojson import write_allocation
@@ -32,11 +32,11 @@ def check_destination(path: Path, *, force: bool) -> None:
     except OSError as error:
         raise InputError(f"{path} cannot be written: {error.strerror}.") from None
     if not empty and not is_run(path):
-        raise InputError(
+        raise FolderTakenError(
             f"{path} exists and is not a run, so it is never replaced. Name a new folder."
         )
     if not empty and not force:
-        raise InputError(
+        raise FolderTakenError(
             f"{path} already holds a run. Name a new folder, or replace it with --force."
         )
     if os.path.ismount(path) or Path.cwd().is_relative_to(path.resolve()):
@@ -59,7 +59,7 @@ def write_run(
     """Write the folder. If `draw` fails or is interrupted, the folder is saved without a report."""
     check_destination(path, force=force)
     failure = None
-    with replacing_folder(path) as draft:
+    with replacing_folder(path, force=force) as draft:
         written = _write_tables(draft, tables, summary["channels"])
         write_geometry(draft / "geometry.npz", geometry)
         (draft / "scenario.toml").write_bytes(scenario.to_toml().encode(errors="replace"))
@@ -73,7 +73,8 @@ def write_run(
         except (Exception, KeyboardInterrupt) as error:
             failure = error
         check_destination(path, force=force)  # another run may have finished meanwhile
-        _keep_own_files(path, draft)
+        if force:
+            _keep_own_files(path, draft)
     if failure:
         cause = failure.__cause__ if isinstance(failure, SaveError) else failure
         raise SaveError(

@@ -16,7 +16,13 @@ from testbed.sweeps.resuming.identity import Identity, blamed, part
 from testbed.sweeps.study import Study
 from testbed.timetable import Timetable
 
-_BAND = ("sites.", "spectrum.", "propagation.measured", "propagation.tx_height_m")
+_BAND = (
+    "sites.",
+    "spectrum.",
+    "propagation.measured",
+    "propagation.terrain",
+    "propagation.tx_height_m",
+)
 _MODEL = ("propagation.model", "propagation.options", "propagation.terrain", "propagation.measured")
 
 
