@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.interpolate import Akima1DInterpolator
 
-from geodata.stations.contours import (
+from geodata.stations.curves import (
     BANDS,
     FIT_FILE,
     MAX_HAAT_M,

@@ -1,8 +1,9 @@
 """TV channel numbers and the frequencies that they stand for."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import groupby
+from math import isclose
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +18,7 @@ MAX_CHANNEL_NUMBER = 999_999
 class BandPlan:
     """Channels of one width, each with the frequency of its lower edge."""
 
+    name: str = field(compare=False)
     width_mhz: float
     low_edge_mhz: Mapping[int, float]
 
@@ -26,22 +28,33 @@ class BandPlan:
         return tuple(
             other
             for other in (channel - 1, channel + 1)
-            if other in edges and abs(edges[other] - edges[channel]) == self.width_mhz
+            if other in edges and isclose(abs(edges[other] - edges[channel]), self.width_mhz)
         )
 
+    def centre_mhz(self, channels: Iterable[int]) -> NDArray[np.float64]:
+        """Return the centre frequency of each channel."""
+        channels = tuple(channels)
+        if unknown := set(channels) - set(self.low_edge_mhz):
+            raise InputError(
+                f"The band plan {self.name!r} has no channel {spell(unknown)}, only "
+                f"{spell(self.low_edge_mhz)}. Change spectrum.channels or spectrum.band_plan."
+            )
+        return np.array([self.low_edge_mhz[channel] + self.width_mhz / 2 for channel in channels])
 
-def _plan(width_mhz: float, *blocks: tuple[int, int, float]) -> BandPlan:
+
+def plan_of(name: str, width_mhz: float, *blocks: tuple[int, int, float]) -> BandPlan:
     """Lay out blocks given as (first channel, last channel, lower edge in MHz)."""
     edges = {
         channel: low_mhz + width_mhz * (channel - first)
         for first, last, low_mhz in blocks
         for channel in range(first, last + 1)
     }
-    return BandPlan(width_mhz, edges)
+    return BandPlan(name, width_mhz, edges)
 
 
-US = _plan(6, (2, 4, 54), (5, 6, 76), (7, 13, 174), (14, 69, 470))
-BAND_PLANS = {"us": US, "itu-8mhz": _plan(8, (21, 69, 470))}
+US = plan_of("us", 6, (2, 4, 54), (5, 6, 76), (7, 13, 174), (14, 69, 470))
+ITU_8MHZ = plan_of("itu-8mhz", 8, (21, 69, 470))
+BAND_PLANS = {plan.name: plan for plan in (US, ITU_8MHZ)}
 
 
 def band_plan_named(name: str) -> BandPlan:
@@ -52,15 +65,8 @@ def band_plan_named(name: str) -> BandPlan:
 
 
 def centre_mhz(channels: Iterable[int], band_plan: str = "us") -> NDArray[np.float64]:
-    """Return the centre frequency of each channel."""
-    plan = band_plan_named(band_plan)
-    channels = tuple(channels)
-    if unknown := set(channels) - set(plan.low_edge_mhz):
-        raise InputError(
-            f"The band plan {band_plan!r} has no channel {spell(unknown)}, only "
-            f"{spell(plan.low_edge_mhz)}. Change spectrum.channels or spectrum.band_plan."
-        )
-    return np.array([plan.low_edge_mhz[channel] + plan.width_mhz / 2 for channel in channels])
+    """Return the centre frequency of each channel of a built-in plan."""
+    return band_plan_named(band_plan).centre_mhz(channels)
 
 
 def spell(channels: Iterable[int]) -> str:

@@ -2,10 +2,6 @@
 
 from dataclasses import dataclass
 
-# 47 CFR 15.712(d), measured from the centre of the area
-COCHANNEL_KM = 134.0
-ADJACENT_KM = 131.0
-
 
 @dataclass(frozen=True)
 class Metro:

@@ -1,18 +1,31 @@
 """Maximum permissible power per site and channel: what a white-space database would answer."""
 
 import warnings
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from math import inf
+from pathlib import Path
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from geodata.errors import InputError, InputWarning
-from geodata.rules.channels import US
-from geodata.rules.land_mobile import ADJACENT_KM, COCHANNEL_KM, METROS
-from geodata.rules.rule_sets import Rules, rules_for
-from geodata.spectrum.clearance import Block, Circles, Floats, clearances, site_points_km
+from geodata.earth.projection import Floats
+from geodata.errors import InputWarning
+from geodata.rules.model import Limit, Rules
+from geodata.rules.rule_sets import rules_for
+from geodata.spectrum.clearance import Block, clearances
+from geodata.spectrum.protection import (
+    TV,
+    Masts,
+    Protection,
+    holds,
+    neighbours,
+    protections,
+    with_neighbours,
+)
+from geodata.stations.contours import Contours
+from geodata.stations.protected import circles_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -20,156 +33,199 @@ if TYPE_CHECKING:
     from geodata.sites import Sites
     from geodata.stations import Stations
 
-_NO_CHANNEL = 0
-
 
 @dataclass(frozen=True, eq=False)
-class _Protection:
-    """Circles of one kind, and the distance to keep from them as [power level, height class]."""
+class Answer:
+    """What the rules allow at some sites, and what that rests on.
 
-    kind: str
-    circles: Circles
-    cochannel_km: Floats
-    adjacent_km: Floats
+    Attributes:
+        rules: The rules that were applied.
+        masts: The sites' antennas.
+        dbm: By site and channel; NaN where closed.
+        less_congested: By site and band of `rules.congestion`.
+        contours: Those that close or limit one of the channels at one of the sites.
+        kind: "tv" or "land-mobile", for each of them.
+    """
 
-    def blocks(self, points_km: Floats, height_class: NDArray[np.intp]) -> Iterator[Block]:
-        """Yield the sites near these circles. No separation is wider than the co-channel one."""
-        within_km = self.cochannel_km[:, height_class.max(initial=0)].max()
-        return clearances(points_km, self.circles, within_km=within_km)
+    rules: Rules
+    masts: Masts
+    dbm: NDArray[np.float32]
+    less_congested: NDArray[np.bool_]
+    contours: Contours
+    kind: NDArray[np.object_]
+
+    def at(self, rows: slice) -> Self:
+        """Return the answer for some of the sites."""
+        masts = Masts(*(column[rows] for column in vars(self.masts).values()))
+        return replace(
+            self, masts=masts, dbm=self.dbm[rows], less_congested=self.less_congested[rows]
+        )
+
+    def contour_table(self) -> "pd.DataFrame":
+        """Return a row for each contour.
+
+        `closed_within_km` is `radius_km` plus the distance within which the contour's own channel
+        is closed to an antenna of the sites' median HAAT. For land mobile it is the radius.
+        """
+        import pandas as pd
+
+        classes = self.rules.haat_class(self.masts.haat_m)
+        separation_km = self.rules.cochannel_km[int(np.median(classes)) if len(classes) else 0][0]
+        own = self.contours
+        closed_km = own.radius_km + np.where(self.kind == TV, separation_km, 0)
+        columns = {"name": own.name, "kind": self.kind, "channel": own.channel}
+        columns |= {"lat": own.lat, "lon": own.lon, "radius_km": own.radius_km}
+        columns |= {"closed_within_km": closed_km.clip(min=0), "shape": own.shape}
+        return pd.DataFrame(columns).astype({"name": "str", "kind": "str", "shape": "str"})
+
+
+def apply_rules(masts: Masts, tv: Contours | None, rules: Rules, channels: Sequence[int]) -> Answer:
+    """Work out the highest power that each site may use on each channel."""
+    points_km, haat_class = masts.points_km(), rules.haat_class(masts.haat_m)
+    bands = rules.congestion.bands if rules.congestion else ()
+    surveyed = [channel for band in bands for channel in band]
+    asked, tested = neighbours(channels, rules.plan), neighbours(surveyed, rules.plan)
+    test = rules.congestion
+    test_level = int(rules.level(test.eirp_dbm)) if test else 0
+    test_class = int(rules.haat_class(test.haat_m)) if test else 0
+
+    # How many of the power levels are allowed, from the lowest up; 0 closes the channel.
+    levels = np.full((len(masts), len(channels)), len(rules.eirp_dbm), np.uint8)
+    open_to_test = np.ones((len(masts), len(surveyed)), bool)
+    bearing: list[tuple[str, Contours]] = []
+    for protection in protections(tv, rules, [*channels, *surveyed]):
+        cochannel_km, adjacent_km = protection.cochannel_km, protection.adjacent_km
+        widest_km = protection.widest_km
+        within_km = np.maximum(widest_km[haat_class], widest_km[test_class] if test else 0)
+        watch = _Watch(protection, channels, rules)
+        for block in clearances(points_km, protection.contours, within_km=within_km.max(initial=0)):
+            block.measure(within_km[block.sites], always=watch.undecided[block.contours])
+            rows = haat_class[block.sites]
+            watch.look_at(block, rows)
+            nearest_km = _nearest_by_channel_km(block, max(rules.plan.low_edge_mhz))
+            met = _met(nearest_km, asked, cochannel_km[:, None, rows], adjacent_km[:, None, rows])
+            levels[block.sites] = np.minimum(levels[block.sites], _from_lowest(met).T)
+            if test:
+                apart_km = cochannel_km[test_level, test_class], adjacent_km[test_level, test_class]
+                open_to_test[block.sites] &= _met(nearest_km, tested, *apart_km).T
+        bearing.append((protection.kind, watch.bearing()))
+
+    less_congested = np.zeros((len(masts), len(bands)), bool)
+    for number, band in enumerate(bands):
+        assert test is not None
+        count = open_to_test[:, np.isin(surveyed, band)].mean(axis=1)
+        less_congested[:, number] = count >= test.open_share
+    dbm = np.array([np.nan, *rules.eirp_dbm], np.float32)[levels]
+    _apply_limits(dbm, masts, rules, channels, less_congested)
+    contours = Contours.joined([found for _, found in bearing])
+    kind = np.array([kind for kind, found in bearing for _ in range(len(found))], object)
+    return Answer(rules, masts, dbm, less_congested, contours, kind)
 
 
 def max_eirp_dbm(
     sites: "Sites",
     stations: "Stations | None",
     *,
-    rules: str,
+    rules: str | Path,
     device: str,
     channels: Sequence[int],
     tx_height_m: float,
     land_mobile: bool = True,
 ) -> NDArray[np.float32]:
-    """Return the highest power that each site may use on each channel; NaN where it is closed.
+    """Return the power from `apply_rules` on flat ground, where every contour is a circle.
 
-    `tx_height_m` stands in for sites with no height of their own. It matters to fixed devices only.
+    `tx_height_m` stands in for sites with no height of their own.
     """
-    rule = rules_for(rules, device, channels)
-    height_m = _heights_m(sites, tx_height_m)
-    height_class = rule.height_class(height_m)
-    points_km = _points_km(sites)
-    own = np.array(channels, np.intp)
-    beside = np.array([(*US.adjacent(c), _NO_CHANNEL, _NO_CHANNEL)[:2] for c in channels], np.intp)
-    below, above = beside.reshape(-1, 2).T
-
-    # How many of the power levels are allowed, from the lowest up; 0 closes the channel.
-    levels = np.full((len(sites), len(own)), len(rule.eirp_dbm), np.uint8)
-    for protection in _protections(stations, rule, channels, land_mobile=land_mobile):
-        for block in protection.blocks(points_km, height_class):
-            nearest_km = _nearest_by_channel_km(block, protection.circles)
-            own_km, beside_km = nearest_km[own], np.minimum(nearest_km[below], nearest_km[above])
-            rows = height_class[block.sites]
-            allowed = (own_km > protection.cochannel_km[:, None, rows]) & (
-                beside_km > protection.adjacent_km[:, None, rows]
-            )
-            count = allowed.sum(axis=0, dtype=np.uint8).T
-            levels[block.sites] = np.minimum(levels[block.sites], count)
-    levels[_too_high(height_m, rule, rules)] = 0
-    return np.array([np.nan, *rule.eirp_dbm], np.float32)[levels]
+    found = rules_for(rules, device, channels).for_radio(max_eirp_dbm=None, land_mobile=land_mobile)
+    height_m = np.where(np.isnan(sites.height_m), tx_height_m, sites.height_m)
+    tv = None if stations is None else circles_of(stations, found)
+    return apply_rules(Masts(sites.lat, sites.lon, height_m, height_m), tv, found, channels).dbm
 
 
-def protected_contours(
-    sites: "Sites",
-    stations: "Stations | None",
-    *,
-    rules: str,
-    device: str,
-    channels: Sequence[int],
-    tx_height_m: float,
-    land_mobile: bool = True,
-) -> "pd.DataFrame":
-    """Return the contours that close or limit one of `channels` at one of the sites.
+class _Watch:
+    """Finds the contours that close or limit one of the channels at some site."""
 
-    `closed_within_km` is measured from the centre: within it the contour's own channel is closed
-    to an antenna at the sites' median height. For land mobile it is also the radius.
-    """
-    import pandas as pd
-
-    rule = rules_for(rules, device, channels)
-    height_class = rule.height_class(_heights_m(sites, tx_height_m))
-    typical_class = int(np.median(height_class)) if len(sites) else 0
-    points_km = _points_km(sites)
-    frames = []
-    for protection in _protections(stations, rule, channels, land_mobile=land_mobile):
-        on_own = np.isin(protection.circles.channel, channels)
-        bears = np.zeros(len(on_own), bool)
-        for block in protection.blocks(points_km, height_class):
-            open_questions = ~bears[block.circles]
-            near, rows = block.circles[open_questions], height_class[block.sites]
-            keep_km = np.where(
-                on_own[near, None],
-                protection.cochannel_km[-1, rows],
-                protection.adjacent_km[-1, rows],
-            )
-            bears[near] = (block.outside_km[open_questions] <= keep_km).any(axis=1)
-        frame = pd.DataFrame(vars(protection.circles.take(bears))).astype({"name": "str"})
-        frame.insert(1, "kind", protection.kind)
-        frame["closed_within_km"] = frame["radius_km"] + protection.cochannel_km[0, typical_class]
-        frames.append(frame)
-    return pd.concat(frames).drop_duplicates().reset_index(drop=True)
-
-
-def _protections(
-    stations: "Stations | None", rule: Rules, channels: Sequence[int], *, land_mobile: bool
-) -> Iterator[_Protection]:
-    relevant = [*channels, *(other for channel in channels for other in US.adjacent(channel))]
-    cochannel_km, adjacent_km = np.array(rule.cochannel_km).T, np.array(rule.adjacent_km).T
-    if stations is not None:
-        tv = Circles(
-            stations.name, stations.channel, stations.lat, stations.lon, stations.radius_km
+    def __init__(self, protection: Protection, channels: Sequence[int], rules: Rules) -> None:
+        self._contours = protection.contours
+        channel = self._contours.channel
+        beside = [other for own in channels for other in rules.plan.adjacent(own)]
+        self._keep_km = np.maximum(  # as [contour, HAAT class]
+            np.where(
+                np.isin(channel, channels)[:, None], protection.cochannel_km.max(axis=0), -inf
+            ),
+            np.where(np.isin(channel, beside)[:, None], protection.adjacent_km.max(axis=0), -inf),
         )
-        yield _Protection("tv", tv.take(np.isin(tv.channel, relevant)), cochannel_km, adjacent_km)
+        self._relevant = np.isin(channel, with_neighbours(channels, rules.plan))
+        self.undecided = self._relevant.copy()
 
-    rows = [(m.name, channel, m.lat, m.lon, COCHANNEL_KM) for m in METROS for channel in m.channels]
-    name, *numbers = zip(*rows, strict=True)
-    metros = Circles(np.array(name, object), *map(np.array, numbers))
-    yield _Protection(
-        "land-mobile",
-        metros.take(np.isin(metros.channel, relevant) & land_mobile),
-        np.zeros_like(cochannel_km),
-        np.full_like(adjacent_km, ADJACENT_KM - COCHANNEL_KM),
-    )
+    def look_at(self, block: Block, haat_class: NDArray[np.intp]) -> None:
+        asked = self.undecided[block.contours]
+        near = block.contours[asked]
+        keep_km = self._keep_km[near][:, haat_class]
+        self.undecided[near] = (block.outside_km[asked] > keep_km).all(axis=1)
+
+    def bearing(self) -> Contours:
+        return self._contours.take(self._relevant & ~self.undecided).distinct()
 
 
-def _nearest_by_channel_km(block: Block, circles: Circles) -> Floats:
-    """Return the least clearance as [channel number, site]; inf where a channel has no circle."""
-    nearest_km = np.full((max(US.low_edge_mhz) + 1, len(block.sites)), np.inf)
-    present, first = np.unique(circles.channel[block.circles], return_index=True)
-    ends = [*first[1:].tolist(), None]
+def _nearest_by_channel_km(block: Block, last_channel: int) -> Floats:
+    """Return the least distance as [channel number, site]; inf where a channel has no contour."""
+    nearest_km = np.full((last_channel + 2, len(block.sites)), np.inf)  # the last is NO_CHANNEL
     # Several times faster than np.minimum.reduceat, which works column by column.
-    for channel, start, end in zip(present.tolist(), first.tolist(), ends, strict=True):
-        np.minimum.reduce(block.outside_km[start:end], out=nearest_km[channel])
+    for channel, rows in block.by_channel():
+        np.minimum.reduce(block.outside_km[rows], out=nearest_km[channel])
     return nearest_km
 
 
-def _points_km(sites: "Sites") -> Floats:
-    if not (np.isfinite(sites.lat) & np.isfinite(sites.lon)).all():
-        raise InputError(
-            "White-space rules need the position of every site. "
-            "Give positions in sites.file, or the power itself in spectrum.power."
-        )
-    return site_points_km(sites.lat, sites.lon)
+def _met(
+    nearest_km: Floats, channels: NDArray[np.intp], cochannel_km: Floats, adjacent_km: Floats
+) -> NDArray[np.bool_]:
+    """Return where both separations are kept, with channel and site as the last two axes."""
+    own, below, above = channels
+    beside_km = np.minimum(nearest_km[below], nearest_km[above])
+    return np.asarray((nearest_km[own] > cochannel_km) & (beside_km > adjacent_km))
 
 
-def _heights_m(sites: "Sites", tx_height_m: float) -> Floats:
-    return np.where(np.isnan(sites.height_m), tx_height_m, sites.height_m)
+def _from_lowest(met: NDArray[np.bool_]) -> NDArray[np.uint8]:
+    """Count the levels on the first axis that are met before the first that is not."""
+    for level in range(1, len(met)):
+        met[level] &= met[level - 1]
+    return np.asarray(met.sum(axis=0, dtype=np.uint8))
 
 
-def _too_high(height_m: Floats, rule: Rules, rules: str) -> NDArray[np.bool_]:
-    too_high = height_m > rule.max_height_m
-    if too_high.any():
-        limit = f"{rules} allows no antenna above {rule.max_height_m:g} m"
-        remedy = "Lower propagation.tx_height_m or the heights in the site file."
-        if too_high.all():
-            raise InputError(f"{limit}, and every site is higher. {remedy}")
-        message = f"{limit}: all channels are closed at {too_high.sum():,} of the sites. {remedy}"
-        warnings.warn(message, InputWarning, stacklevel=3)
-    return too_high
+def _apply_limits(
+    dbm: NDArray[np.float32],
+    masts: Masts,
+    rules: Rules,
+    channels: Sequence[int],
+    less_congested: NDArray[np.bool_],
+) -> None:
+    """Turn the power down to each ceiling, then close channels to antennas that are too high."""
+    for limit in sorted(rules.limits, key=lambda limit: limit.on != "eirp"):
+        above = None if limit.on == "eirp" else masts.above(limit)
+        if above is not None and not above.any():
+            continue
+        closed = np.zeros(len(masts), bool)
+        for channel, power in zip(channels, dbm.T, strict=True):
+            where = holds(limit, channel, rules, less_congested)
+            if above is None:
+                np.minimum(power, np.float32(limit.most), out=power, where=where)
+            else:
+                where &= above & (power <= np.float32(limit.up_to_dbm))
+                power[where] = np.nan
+                closed |= where
+        if closed.any():
+            _warn_of_height(limit, rules, closed, everything=np.isnan(dbm[closed]).all())
+
+
+def _warn_of_height(
+    limit: Limit, rules: Rules, closed: NDArray[np.bool_], *, everything: np.bool_
+) -> None:
+    remedy = "Lower propagation.tx_height_m or the heights in the site file"
+    warnings.warn(
+        f"{rules.name} allows {limit}: {'all' if everything else 'some'} channels are closed at "
+        f"{closed.sum():,} of the {len(closed):,} sites. "
+        f"{remedy}{', or choose lower ground' * (limit.on == 'haat')}.",
+        InputWarning,
+        stacklevel=4,
+    )

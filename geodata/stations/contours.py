@@ -1,102 +1,105 @@
-"""How far a TV station is protected: a fit to the FCC's propagation curves (47 CFR 73.699).
+"""Protected areas: exact circles, or polygons."""
 
-`scripts/fit_contours.py` makes the coefficients in `contour_fit.json`.
-"""
-
-import json
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
-from pathlib import Path
+from typing import Self
 
 import numpy as np
-from numpy.polynomial.chebyshev import chebvander
+import shapely
 from numpy.typing import ArrayLike, NDArray
 
-FIT_FILE = Path(__file__).with_name("contour_fit.json")
-MIN_HAAT_M, MAX_HAAT_M = 30.0, 1600.0
-MIN_ERP_DBK = -40.0  # 0.1 W, the weakest licensed transmitter that we have met
+from geodata.earth.projection import EARTH_RADIUS_M, Floats, destination, unwrapped
+
+CIRCLE, COMPUTED, PUBLISHED = "circle", "computed", "published"
+RADIALS_DEG = np.arange(360.0)
+
+Objects = NDArray[np.object_]
 
 
-@dataclass(frozen=True)
-class Band:
-    """A TV band, the field strengths protected in it (47 CFR 15.712(a)), and the fit's range."""
+@dataclass(frozen=True, eq=False)
+class Contours:
+    """Protected areas as parallel arrays, each on one channel.
 
-    name: str
-    first_channel: int
-    last_channel: int
-    digital_dbu: float  # on the F(50,90) curve
-    analog_dbu: float  # on the F(50,50) curve
-    max_erp_dbk: float  # at or above the most that is licensed in the band
-
-    def key(self, *, digital: bool) -> str:
-        """Return the name of this band's coefficients in the fit."""
-        return f"{self.name}_{'digital' if digital else 'analog'}"
-
-
-BANDS = (
-    Band("low_vhf", 2, 6, digital_dbu=28, analog_dbu=47, max_erp_dbk=20),
-    Band("high_vhf", 7, 13, digital_dbu=36, analog_dbu=56, max_erp_dbk=27),
-    Band("uhf", 14, 69, digital_dbu=41, analog_dbu=64, max_erp_dbk=37),
-)
-
-
-def contour_km(
-    channel: ArrayLike, erp_kw: ArrayLike, haat_m: ArrayLike, digital: ArrayLike
-) -> NDArray[np.float64]:
-    """Return the radius of each station's protected contour. The arguments broadcast together.
-
-    HAAT is clamped to 30-1,600 m, as the FCC does. A channel outside 2-69 gives NaN.
-    """
-    number, erp_dbk, height_m, is_digital = np.broadcast_arrays(
-        channel, 10 * np.log10(erp_kw), haat_m, digital
-    )
-    radius_km = np.full(number.shape, np.nan)
-    for band in BANDS:
-        in_band = (band.first_channel <= number) & (number <= band.last_channel)
-        for kind in (True, False):
-            rows = in_band & (is_digital == kind)
-            coefficients = _coefficients()[band.key(digital=kind)]
-            radius_km[rows] = fitted_km(band, coefficients, erp_dbk[rows], height_m[rows])
-    return radius_km
-
-
-def fitted_km(
-    band: Band,
-    coefficients: NDArray[np.float64],
-    erp_dbk: NDArray[np.float64],
-    haat_m: NDArray[np.float64],
-) -> NDArray[np.float64]:
-    """Evaluate a Chebyshev series for the logarithm of the radius.
-
-    A polynomial runs wild outside its range, so there the logarithm carries on in a straight
-    line, with its slope over the last 10 dB.
+    Attributes:
+        lat: Of the transmitter or, where there is none, of the middle of the polygon.
+        radius_km: Of the circle, or of a circle with the polygon's area.
+        shape: "circle", "computed" or "published".
+        polygon: A shapely polygon in longitude and latitude, or None for a circle. Its longitudes
+            lie within 180 degrees of `lon`, so they may pass 180.
     """
 
-    def log_km(
-        power_dbk: NDArray[np.float64], height_m: NDArray[np.float64]
-    ) -> NDArray[np.float64]:
-        power, height = fit_terms(band, power_dbk, height_m, degree=len(coefficients) - 1)
-        return np.asarray((power @ coefficients * height).sum(axis=-1))
+    name: Objects
+    channel: NDArray[np.int64]
+    lat: Floats
+    lon: Floats
+    radius_km: Floats
+    shape: Objects
+    polygon: Objects
 
-    edge_dbk = np.clip(erp_dbk, MIN_ERP_DBK, band.max_erp_dbk)
-    result = log_km(edge_dbk, haat_m)
-    out = erp_dbk != edge_dbk
-    excess_db = (erp_dbk - edge_dbk)[out]
-    inward = log_km(edge_dbk[out] - 10 * np.sign(excess_db), haat_m[out])
-    result[out] += (result[out] - inward) * np.abs(excess_db) / 10
-    return np.exp(result)
+    def __len__(self) -> int:
+        return len(self.name)
+
+    @classmethod
+    def circles(
+        cls, name: ArrayLike, channel: ArrayLike, lat: ArrayLike, lon: ArrayLike, km: ArrayLike
+    ) -> Self:
+        """Return circles of these radii."""
+        names = np.asarray(name, object)
+        numbers = (np.broadcast_to(np.asarray(x, float), names.shape) for x in (lat, lon, km))
+        shape, polygon = np.full(len(names), CIRCLE, object), np.full(len(names), None, object)
+        return cls(names, np.asarray(channel, np.int64), *numbers, shape, polygon)  # type: ignore[call-arg, arg-type]
+
+    @classmethod
+    def polygons(
+        cls,
+        name: ArrayLike,
+        channel: ArrayLike,
+        lat: Floats,
+        lon: Floats,
+        polygon: Objects,
+        shape: str,
+    ) -> Self:
+        """Return polygons of one kind, each around its position."""
+        equal_area = shapely.transform(polygon, _equal_area_km)
+        radius_km = np.sqrt(shapely.area(equal_area) / np.pi)
+        shapes = np.full(len(polygon), shape, object)
+        names, channels = np.asarray(name, object), np.asarray(channel, np.int64)
+        return cls(names, channels, lat, lon, radius_km, shapes, polygon)
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        """Return the contours of all the parts, in order."""
+        return cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
+
+    def take(self, rows: NDArray[np.intp] | NDArray[np.bool_]) -> Self:
+        """Return the chosen contours."""
+        return type(self)(*(column[rows] for column in vars(self).values()))
+
+    def identities(self) -> list[tuple[object, ...]]:
+        """Return for each contour a value that only a repeat of it shares."""
+        return list(zip(self.name, self.channel, self.lat, self.lon, self.radius_km, strict=True))
+
+    def distinct(self) -> Self:
+        """Return the contours without the repeats that a station list may hold."""
+        first: dict[object, int] = {}
+        for row, identity in enumerate(self.identities()):
+            first.setdefault(identity, row)
+        return self.take(np.fromiter(first.values(), np.intp))
+
+    def outlines(self) -> Objects:
+        """Return a polygon for every contour. A circle gets a corner at each degree."""
+        outlines, circle = self.polygon.copy(), shapely.is_missing(self.polygon)
+        outlines[circle] = around(self.lat[circle], self.lon[circle], self.radius_km[circle, None])
+        return outlines
 
 
-def fit_terms(
-    band: Band, erp_dbk: NDArray[np.float64], haat_m: NDArray[np.float64], *, degree: int
-) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """Return the Chebyshev polynomials of power and of log height, each scaled to [-1, 1]."""
-    power = np.interp(erp_dbk, (MIN_ERP_DBK, band.max_erp_dbk), (-1, 1))
-    log_height = np.log(np.clip(haat_m, MIN_HAAT_M, MAX_HAAT_M))
-    height = np.interp(log_height, np.log((MIN_HAAT_M, MAX_HAAT_M)), (-1, 1))
-    return np.asarray(chebvander(power, degree)), np.asarray(chebvander(height, degree))
+def around(lat: Floats, lon: Floats, radius_km: Floats) -> Objects:
+    """Return polygons from distances as [polygon, radial], clockwise from north by degrees."""
+    to_lat, to_lon = destination(lat[:, None], lon[:, None], RADIALS_DEG, 1000 * radius_km)
+    corners = np.stack([unwrapped(to_lon, lon[:, None]), to_lat], axis=-1)
+    return np.asarray(shapely.polygons(corners), object)
 
 
-@cache
-def _coefficients() -> dict[str, NDArray[np.float64]]:
-    return {key: np.array(rows) for key, rows in json.loads(FIT_FILE.read_bytes()).items()}
+def _equal_area_km(lon_lat: Floats) -> Floats:
+    lon, lat = np.radians(lon_lat).T
+    return np.column_stack([lon, np.sin(lat)]) * (EARTH_RADIUS_M / 1000)

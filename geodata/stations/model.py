@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from geodata.stations.contours import contour_km
+from geodata.stations.curves import contour_km
 from geodata.tables.read import Skipped
 
 DEFAULT_HAAT_M = 30.0

@@ -1,28 +1,27 @@
 """The sites of a run, with the power that each may use on each channel."""
 
-import functools
 import warnings
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from geodata.conflicts.adjacency import Conflicts
-from geodata.files.text import read_bytes
+from geodata.earth.projection import Floats
+from geodata.rules.channels import US, BandPlan, band_plan_named
 from geodata.rules.rule_sets import default_channels
 from geodata.sites import Sites
 from geodata.spectrum.given.read import read_power
-from geodata.spectrum.power import max_eirp_dbm, protected_contours
-from geodata.spectrum.synthetic_stations import synthetic_stations
-from geodata.stations import Stations, read_stations
+from geodata.spectrum.power import Answer
+from geodata.spectrum.reach import within_reach
+from geodata.stations.contours import Contours
 from geodata.tables.read import Skipped
 from testbed.errors import InputWarning
-from testbed.geometry.sites import measured_sites, place_sites, require_positions
+from testbed.geometry.ruling import rule_on
+from testbed.geometry.sites import measured_sites, place_sites
 from testbed.progress import Progress, silent
 from testbed.scenario import Scenario
-from testbed.streams import Stream
 
 # A measured graph says which channels conflict but not at what power: any number marks "open".
 _PLACEHOLDER_DBM = 0.0
@@ -37,9 +36,11 @@ class Band:
         channels: The channel numbers on offer.
         max_eirp_dbm: By site and channel; NaN where the channel is closed.
         power: Where those figures come from: "rules", "given" or "unknown".
-        contours: The protected areas that bear on the sites, where the rules were applied.
         skipped: The rows left out of each input file, by the file's scenario key.
+        plan: The frequencies that the channel numbers stand for.
         measured: The conflicts, where a file gave them together with the sites.
+        answer: What the power rests on, where the rules were applied.
+        tv: The contours of the TV stations, whether or not they limit a site.
     """
 
     sites: Sites
@@ -47,15 +48,64 @@ class Band:
     max_eirp_dbm: NDArray[np.float32]
     power: str
     skipped: dict[str, tuple[Skipped, ...]]
-    contours: pd.DataFrame | None = None
+    plan: BandPlan = US
     measured: Conflicts | None = None
+    answer: Answer | None = None
+    tv: Contours | None = None
+
+    @property
+    def centre_mhz(self) -> Floats:
+        """The frequency of each channel."""
+        return self.plan.centre_mhz(self.channels)
+
+    @property
+    def width_mhz(self) -> float:
+        """The width of a channel."""
+        return self.plan.width_mhz
+
+    @property
+    def contours(self) -> pd.DataFrame | None:
+        """The table of the protected areas that limit some site, where the rules were applied."""
+        return None if self.answer is None else self.answer.contour_table()
+
+    def tv_contours(self, within_km: float) -> pd.DataFrame:
+        """Return the TV contours on the band's own channels within this distance of a site.
+
+        The columns are those of `Contours`, with `outline` for `polygon` and filled for circles
+        too, and `row`: the contour's place in `contours`, or -1 if it limits no site.
+        """
+        near = Contours.circles([], [], [], [], []) if self.tv is None else self.tv
+        near = near.take(np.isin(near.channel, self.channels))
+        near = near.take(within_reach(near, self.sites, within_km)).distinct()
+        listed = self.answer.contours.identities() if self.answer else []
+        row_of = {key: row for row, key in enumerate(listed)}
+        rows = np.array([row_of.get(key, -1) for key in near.identities()], np.int64)
+        table = pd.DataFrame(vars(near) | {"outline": near.outlines(), "row": rows})
+        return table.drop(columns="polygon")
+
+    def cochannel_separation(self, sites: ArrayLike, channels: ArrayLike) -> tuple[Floats, Floats]:
+        """Return how far the rules keep a radio from a contour on its channel, in km.
+
+        Also the highest EIRP that they allow at that distance. Both are NaN where the channel is
+        closed. The arguments are rows of `self.sites` and channel numbers, and broadcast.
+        """
+        assert self.answer is not None
+        rules, rows = self.answer.rules, np.asarray(sites, np.intp)
+        order = np.argsort(self.channels)
+        dbm = self.max_eirp_dbm[rows, order[np.searchsorted(self.channels, channels, sorter=order)]]
+        table_km = np.array(rules.cochannel_km)[rules.haat_class(self.answer.masts.haat_m[rows])]
+        table_km = np.broadcast_to(table_km, (*dbm.shape, len(rules.eirp_dbm)))
+        km = np.take_along_axis(table_km, rules.level(dbm)[..., None], axis=-1)
+        highest_dbm = np.where(table_km <= km, rules.eirp_dbm, -np.inf).max(axis=-1)
+        closed = np.isnan(dbm)
+        return np.where(closed, np.nan, km[..., 0]), np.where(closed, np.nan, highest_dbm)
 
 
 def build_band(scenario: Scenario, progress: Progress = silent) -> Band:
     """Read or generate the scenario's sites, and work out their permissible power."""
     progress("Placing sites", 0, 1)
     spectrum = scenario.spectrum
-    channels, measured, contours = spectrum.channels, None, None
+    channels, measured = spectrum.channels, None
     skipped: dict[str, tuple[Skipped, ...]] = {}
     if scenario.propagation.measured:
         sites, graph = measured_sites(scenario, scenario.propagation.measured)
@@ -66,16 +116,20 @@ def build_band(scenario: Scenario, progress: Progress = silent) -> Band:
     skipped["sites.file"] = sites.skipped
 
     progress("Finding open channels", 0, 1)
+    answer, tv, plan = None, None, US
     if spectrum.power:
-        power = "given"
+        power, plan = "given", band_plan_named(spectrum.band_plan)
         channels, dbm = read_power(
             spectrum.power, sites, channels=channels, band_plan=spectrum.band_plan
         )
+        if spectrum.max_eirp_dbm is not None:
+            dbm = np.minimum(dbm, np.float32(spectrum.max_eirp_dbm))
     elif measured is not None and channels and isinstance(spectrum.stations, str):
         power, dbm = "unknown", np.full((len(sites), len(channels)), _PLACEHOLDER_DBM, np.float32)
     else:
         power, channels = "rules", channels or default_channels(spectrum.rules, spectrum.device)
-        dbm, contours, skipped["spectrum.stations"] = _by_rules(scenario, sites, channels)
+        answer, tv, skipped["spectrum.stations"] = rule_on(scenario, sites, channels)
+        dbm, plan = answer.dbm, answer.rules.plan
 
     band = Band(
         sites=sites,
@@ -83,11 +137,12 @@ def build_band(scenario: Scenario, progress: Progress = silent) -> Band:
         max_eirp_dbm=dbm,
         power=power,
         skipped=skipped,
-        contours=contours,
+        plan=plan,
         measured=measured,
+        answer=answer,
+        tv=tv,
     )
-    whole_band = default_channels(spectrum.rules, spectrum.device)
-    _warn_if_closed(band, chosen=power == "rules" and channels != whole_band)
+    _warn_if_closed(band)
     return band
 
 
@@ -96,37 +151,16 @@ def public_sites(scenario: Scenario, band: Band) -> Sites:
     return band.sites.anonymized() if scenario.sites.anonymize else band.sites
 
 
-def _by_rules(
-    scenario: Scenario, sites: Sites, channels: tuple[int, ...]
-) -> tuple[NDArray[np.float32], pd.DataFrame, tuple[Skipped, ...]]:
-    require_positions(sites, "spectrum.stations")
-    spectrum, stations = scenario.spectrum, None
-    if isinstance(spectrum.stations, Path):
-        stations = _stations_in(spectrum.stations, read_bytes(spectrum.stations))
-    elif spectrum.stations == "synthetic":
-        stations = synthetic_stations(sites, Stream.STATIONS.of(scenario.seed))
-    terms = spectrum.model_dump(include={"rules", "device", "land_mobile"})
-    terms |= {"channels": channels, "tx_height_m": scenario.propagation.tx_height_m}
-    return (
-        max_eirp_dbm(sites, stations, **terms),
-        protected_contours(sites, stations, **terms),
-        () if stations is None else stations.skipped,
-    )
-
-
-@functools.lru_cache(maxsize=1)
-def _stations_in(path: Path, content: bytes) -> Stations:
-    """Parse the file again only when its content changes: a study asks for it at every run."""
-    return read_stations(path)
-
-
-def _warn_if_closed(band: Band, *, chosen: bool) -> None:
+def _warn_if_closed(band: Band) -> None:
     closed = np.isnan(band.max_eirp_dbm).all(axis=0)
-    causes = "TV stations or land mobile (spectrum.land_mobile)"
-    by = f" by {causes}" if band.power == "rules" else ""
+    answer, by = band.answer, ""
+    if answer:
+        heights = (limit for limit in answer.rules.limits if limit.on != "eirp")
+        too_high = any(answer.masts.above(limit).any() for limit in heights)
+        by = f" by {'limits on height, ' * too_high}TV stations or land mobile (spectrum.land_mobile)"
     if closed.all():
         _warn(f"every channel is closed at every site{by}, so nothing can be leased.")
-    elif chosen and closed.any():
+    elif answer and band.channels != answer.rules.default_channels and closed.any():
         numbers = " ".join(map(str, np.compress(closed, band.channels)))
         _warn(f"spectrum.channels: closed at every site{by}: {numbers}.")
 

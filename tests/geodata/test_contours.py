@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from geodata.stations.contours import BANDS, FIT_FILE, contour_km, fitted_km
+from geodata.stations.curves import BANDS, FIT_FILE, contour_km, fitted_km
 
 ROOT = Path(__file__).parents[2]
 

@@ -1,0 +1,129 @@
+"""White-space rules as data: which channels a device may use, how strongly and how far away."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from math import inf
+from typing import Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from geodata.rules.channels import BandPlan, spell
+from geodata.rules.land_mobile import Metro
+
+ANYWHERE = -inf  # as a separation: this power is allowed even inside the contour
+RADIO_SOURCE = "spectrum.max_eirp_dbm"
+
+
+@dataclass(frozen=True)
+class Limit:
+    """A ceiling that holds however far away the stations are.
+
+    Power above its ceiling is turned down. An antenna above its ceiling loses the channel.
+
+    Attributes:
+        on: What is limited: power, height above ground, or height above average terrain.
+        most: The ceiling, in dBm or m.
+        source: Where the rules say so.
+        channels: Those that it holds on; empty for all.
+        unless_less_congested: Whether a less congested area is exempt.
+        up_to_dbm: A limit on height holds only for a device of at most this power.
+    """
+
+    on: Literal["eirp", "height", "haat"]
+    most: float
+    source: str = ""
+    channels: tuple[int, ...] = ()
+    unless_less_congested: bool = False
+    up_to_dbm: float = inf
+
+    def __str__(self) -> str:
+        what = {
+            "eirp": f"at most {self.most:g} dBm",
+            "height": f"no antenna more than {self.most:g} m above ground",
+            "haat": f"no antenna more than {self.most:g} m above average terrain",
+        }[self.on]
+        what += f" at {self.up_to_dbm:g} dBm or less" * (self.up_to_dbm < inf)
+        what += f" on channel {spell(self.channels)}" * bool(self.channels)
+        what += " outside less congested areas" * self.unless_less_congested
+        return what + f" ({self.source})" * bool(self.source)
+
+
+@dataclass(frozen=True)
+class Congestion:
+    """A site is less congested in a band if `open_share` of it is open to such a device."""
+
+    bands: tuple[tuple[int, ...], ...]
+    open_share: float
+    eirp_dbm: float
+    haat_m: float
+
+
+@dataclass(frozen=True)
+class LandMobile:
+    """Areas in which other radios hold TV channels, and the distances from their centres."""
+
+    areas: tuple[Metro, ...] = ()
+    cochannel_km: float = 0.0
+    adjacent_km: float = 0.0
+
+
+@dataclass(frozen=True)
+class Rules:
+    """What one set of rules allows one kind of device.
+
+    A device may use `eirp_dbm[level]` where it is more than `cochannel_km[row][level]` outside
+    every protected contour on its channel, and `adjacent_km[row][level]` outside every one on
+    the channels next to it. The row is the class of its height above average terrain (HAAT).
+
+    Attributes:
+        name: What messages call the rules.
+        text: The file that they were read from, which a run keeps.
+        protected_dbu: The field strength at the contour, by channel and whether digital.
+    """
+
+    name: str
+    text: str
+    plan: BandPlan
+    protected_dbu: Mapping[tuple[int, bool], float]
+    land_mobile: LandMobile
+    channels: tuple[int, ...]
+    default_channels: tuple[int, ...]
+    eirp_dbm: tuple[float, ...]
+    haat_from_m: tuple[float, ...]
+    cochannel_km: tuple[tuple[float, ...], ...]
+    adjacent_km: tuple[tuple[float, ...], ...]
+    limits: tuple[Limit, ...] = ()
+    congestion: Congestion | None = None
+
+    @property
+    def depend_on_haat(self) -> bool:
+        """Whether the ground around a site can change its channels."""
+        return len(self.haat_from_m) > 1 or any(limit.on == "haat" for limit in self.limits)
+
+    @property
+    def widest_km(self) -> float:
+        """The greatest distance that any device must keep from a contour."""
+        return float(max(0, np.max(self.cochannel_km), np.max(self.adjacent_km)))
+
+    def haat_class(self, haat_m: ArrayLike) -> NDArray[np.intp]:
+        """Return the row for each HAAT. One on a boundary belongs to the higher class."""
+        return np.asarray(np.searchsorted(self.haat_from_m[1:], haat_m, side="right"))
+
+    def level(self, eirp_dbm: ArrayLike) -> NDArray[np.intp]:
+        """Return the level whose distances a power must keep: the next up, if between two."""
+        levels = np.array(self.eirp_dbm[:-1], np.float32)  # as exact as the power is stored
+        return np.asarray(np.searchsorted(levels, np.asarray(eirp_dbm, np.float32)))
+
+    def level_dbu(
+        self, channel: NDArray[np.int64], digital: NDArray[np.bool_]
+    ) -> NDArray[np.float64]:
+        """Return the field strength that each station is protected to; NaN if none is stated."""
+        stations = zip(channel.tolist(), digital.tolist(), strict=True)
+        return np.array([self.protected_dbu.get(station, np.nan) for station in stations])
+
+    def for_radio(self, *, max_eirp_dbm: float | None, land_mobile: bool) -> Self:
+        """Return the rules with a radio's own limit added, and perhaps without land mobile."""
+        own = () if max_eirp_dbm is None else (Limit("eirp", max_eirp_dbm, RADIO_SOURCE),)
+        areas = self.land_mobile if land_mobile else LandMobile()
+        return replace(self, limits=self.limits + own, land_mobile=areas)

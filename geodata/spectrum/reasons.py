@@ -1,0 +1,152 @@
+"""Why a site has no more power on a channel: the station or the rule that stands in the way."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from geodata.earth.projection import Floats
+from geodata.rules.model import RADIO_SOURCE, Limit, Rules
+from geodata.spectrum.clearance import clearances
+from geodata.spectrum.power import Answer
+from geodata.spectrum.protection import LAND_MOBILE, TV, Protection, holds, neighbours, protections
+
+_NUMBERS = ("station_channel", "distance_km", "required_km", "for_eirp_dbm", "haat_m")
+
+
+class _Reasons:
+    """The columns of the table as [site, channel], with text as numbers into a list of labels."""
+
+    def __init__(self, shape: tuple[int, ...], limit: str, words: str) -> None:
+        self._labels = [(limit, words)]
+        self._label = np.zeros(shape, np.int32)
+        self.numbers = {name: np.full(shape, np.nan) for name in _NUMBERS}
+
+    def say(self, where: NDArray[np.bool_], limit: str, words: str) -> None:
+        self._label[where] = len(self._labels)
+        self._labels.append((limit, words))
+
+    def name(
+        self, where: NDArray[np.bool_], limit: str, names: Sequence[str], rows: NDArray[np.intp]
+    ) -> None:
+        self._label[where] = len(self._labels) + rows
+        self._labels += [(limit, name) for name in names]
+
+    def table(self, channels: Sequence[int], dbm: NDArray[np.float32]) -> pd.DataFrame:
+        limits, words = (pd.Categorical(texts) for texts in zip(*self._labels, strict=True))
+        columns = {
+            "channel": np.tile(np.array(channels, np.int64), len(dbm)),
+            "max_eirp_dbm": dbm.astype(float).ravel().round(4),
+            "limit": limits[self._label.ravel()],
+            "limited_by": words[self._label.ravel()],
+            **{name: values.ravel().round(3) for name, values in self.numbers.items()},
+        }
+        return pd.DataFrame(columns).astype({"station_channel": "Int64"})
+
+
+def given_reasons(
+    dbm: NDArray[np.float32], channels: Sequence[int], *, source: str, radio_dbm: float | None
+) -> pd.DataFrame:
+    """Return the table of `explain` for power that was given, and so has no station behind it."""
+    reasons = _Reasons(dbm.shape, "given", source)
+    if radio_dbm is not None:
+        radio = Limit("eirp", radio_dbm, RADIO_SOURCE)
+        reasons.say(dbm >= np.float32(radio_dbm), _kind_of(radio), str(radio))
+    return reasons.table(channels, dbm)
+
+
+def explain(answer: Answer, channels: Sequence[int]) -> pd.DataFrame:
+    """Return a row per site and channel, site by site. docs/spectrum.md describes the columns."""
+    rules, dbm = answer.rules, answer.dbm
+    reasons = _Reasons(dbm.shape, "maximum", "the most that the rules allow")
+    if rules.depend_on_haat:
+        reasons.numbers["haat_m"][:] = answer.masts.haat_m[:, None]
+
+    ceiling = np.full(dbm.shape, rules.eirp_dbm[-1], np.float32)
+    for limit in (limit for limit in rules.limits if limit.on == "eirp"):
+        lower = _holds(limit, answer, channels) & (ceiling > np.float32(limit.most))
+        ceiling[lower] = limit.most
+        reasons.say(lower, _kind_of(limit), str(limit))
+
+    # The next level up is the lowest above both the present power and any that the height bars.
+    floor = np.nan_to_num(dbm, nan=-np.inf)
+    for limit in (limit for limit in rules.limits if limit.on != "eirp"):
+        barred = _holds(limit, answer, channels) & answer.masts.above(limit)[:, None]
+        barred &= floor < ceiling
+        floor[barred] = np.maximum(floor[barred], np.float32(limit.up_to_dbm))
+        reasons.say(barred & (floor >= ceiling), _kind_of(limit), str(limit))
+    levels = np.array(rules.eirp_dbm, np.float32)
+    wanted = np.searchsorted(levels[:-1], floor, side="right")
+    unexplained = floor < ceiling
+    reasons.numbers["for_eirp_dbm"][unexplained] = np.minimum(levels[wanted], ceiling)[unexplained]
+    _blame_contours(reasons, answer, channels, wanted, unexplained)
+    return reasons.table(channels, dbm)
+
+
+def _blame_contours(
+    reasons: _Reasons,
+    answer: Answer,
+    channels: Sequence[int],
+    level: NDArray[np.intp],
+    unexplained: NDArray[np.bool_],
+) -> None:
+    """Name the nearest contour that is too near for `level`, trying each kind in turn."""
+    rules = answer.rules
+    tv, mobile = protections(answer.contours.take(answer.kind == TV), rules, channels)
+    on_tv, beside_tv = _nearest(tv, answer, channels)
+    on_mobile, beside_mobile = _nearest(mobile, answer, channels)
+    haat_class = rules.haat_class(answer.masts.haat_m)[:, None]
+    for limit, protection, table_km, (km, contour) in (
+        ("co-channel", tv, tv.cochannel_km, on_tv),
+        (LAND_MOBILE, mobile, mobile.cochannel_km, on_mobile),
+        (LAND_MOBILE, mobile, mobile.adjacent_km, beside_mobile),
+        ("adjacent", tv, tv.adjacent_km, beside_tv),
+    ):
+        required_km = table_km[level, haat_class]
+        blamed = unexplained & (km <= required_km)
+        unexplained &= ~blamed
+        rows, contours = contour[blamed], protection.contours
+        from_centre_km = contours.radius_km[rows] if protection is mobile else 0
+        reasons.name(blamed, limit, contours.name.tolist(), rows)
+        reasons.numbers["station_channel"][blamed] = contours.channel[rows]
+        reasons.numbers["distance_km"][blamed] = km[blamed] + from_centre_km
+        reasons.numbers["required_km"][blamed] = required_km[blamed] + from_centre_km
+    # Only a stored run whose tables were edited can get here.
+    reasons.say(unexplained, "given", "the run's table of sites")
+
+
+def _nearest(
+    protection: Protection, answer: Answer, channels: Sequence[int]
+) -> list[tuple[Floats, NDArray[np.intp]]]:
+    """Return the nearest contour's distance and row as [site, channel]: on it, and beside it."""
+    rules, shape = answer.rules, answer.dbm.shape
+    within_km = protection.widest_km[rules.haat_class(answer.masts.haat_m)]
+    found = [(np.full(shape, np.inf), np.zeros(shape, np.intp)) for _ in range(2)]
+    own, below, above = neighbours(channels, rules.plan)
+    points_km = answer.masts.points_km()
+    for block in clearances(points_km, protection.contours, within_km=within_km.max(initial=0)):
+        block.measure(within_km[block.sites], always=np.ones(len(block.contours), bool))
+        for channel, rows in block.by_channel():
+            km = block.outside_km[rows].min(axis=0)
+            contour = block.contours[rows][block.outside_km[rows].argmin(axis=0)]
+            affected = (own == channel, (below == channel) | (above == channel))
+            for (least_km, nearest), columns in zip(found, affected, strict=True):
+                for column in np.flatnonzero(columns):
+                    nearer = km < least_km[block.sites, column]
+                    least_km[block.sites[nearer], column] = km[nearer]
+                    nearest[block.sites[nearer], column] = contour[nearer]
+    return found
+
+
+def _holds(limit: Limit, answer: Answer, channels: Sequence[int]) -> NDArray[np.bool_]:
+    rules: Rules = answer.rules
+    return np.column_stack([holds(limit, c, rules, answer.less_congested) for c in channels])
+
+
+def _kind_of(limit: Limit) -> str:
+    if limit.on != "eirp":
+        return "haat" if limit.on == "haat" else "mast"
+    if limit.source == RADIO_SOURCE:
+        return "radio"
+    return "congested" if limit.unless_less_congested else "channel"
