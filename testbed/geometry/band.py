@@ -157,7 +157,8 @@ def _warn_if_closed(band: Band) -> None:
     if answer:
         heights = (limit for limit in answer.rules.limits if limit.on != "eirp")
         too_high = any(answer.masts.above(limit).any() for limit in heights)
-        by = f" by {'limits on height, ' * too_high}TV stations or land mobile (spectrum.land_mobile)"
+        by = " by limits on height, " if too_high else " by "
+        by += "TV stations or land mobile (spectrum.land_mobile)"
     if closed.all():
         _warn(f"every channel is closed at every site{by}, so nothing can be leased.")
     elif answer and band.channels != answer.rules.default_channels and closed.any():
