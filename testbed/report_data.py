@@ -1,6 +1,5 @@
 """Hands a run to the `reports` package, which knows nothing of the testbed."""
 
-from collections.abc import Callable
 from typing import Any
 
 import pandas as pd
@@ -8,6 +7,7 @@ import pandas as pd
 from geodata.earth.bbox import widen
 from geodata.earth.towns import towns_in
 from reports.data import RunData
+from testbed.results.schema import column_types, conform
 from testbed.scenario.model import Scenario, as_plain
 from testbed.storage.geometry import Geometry
 
@@ -18,10 +18,15 @@ def report_data(
     name: str,
     scenario: Scenario,
     summary: dict[str, Any],
-    typed: Callable[[str], pd.DataFrame],
+    tables: Any,
     geometry: Geometry,
 ) -> RunData:
-    """Return what a report titled `name` is drawn from. `typed` gives a table by its name."""
+    """Return what a report titled `name` is drawn from."""
+
+    def typed(table: str) -> pd.DataFrame:
+        found = tables(table) if callable(tables) else tables[table]
+        return conform(found, column_types(table, summary["channels"]))
+
     events = typed("events")
     bids = events.loc[events.event.isin(["win", "loss"]), ["period", "user", "site", "event"]]
     bids = bids.assign(won=bids.pop("event") == "win").astype({"period": int, "user": int})

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -32,7 +32,12 @@ _PAIRED = {"difference": "mean", "difference_low": "low", "difference_high": "hi
 
 
 def write_sweep_charts(
-    summary: pd.DataFrame, keys: Sequence[str], folder: Path, *, format: str = "png"
+    summary: pd.DataFrame,
+    keys: Sequence[str],
+    folder: Path,
+    *,
+    labels: Mapping[str, str] = _METRICS,
+    format: str = "png",
 ) -> list[Path]:
     """Write a chart for each metric that some run defines.
 
@@ -41,13 +46,14 @@ def write_sweep_charts(
             difference from the first value of the last key, with its own low and high.
         keys: The columns that tell variants apart.
         folder: Where to write; made if it is missing.
+        labels: The metrics to chart, each with the label of its axis.
         format: "png", "svg" or "pdf".
     """
     suffix = style.file_format(format)
     with style.styled():
         return [
             style.save(sweep_chart(rows, keys, title), folder / f"{metric}.{suffix}")
-            for metric, title in _METRICS.items()
+            for metric, title in labels.items()
             if (rows := summary[summary["metric"] == metric])["mean"].notna().any()
         ]
 
