@@ -10,7 +10,7 @@ import traceback
 import types
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import reduce
+from functools import cache, reduce
 from pathlib import Path
 from typing import Any
 
@@ -35,6 +35,8 @@ DEMAND = Kind("demand model", "aegis.demand")
 PROCESS = Kind("process", "aegis.processes", "generator function")
 BIDDER = Kind("bidder", "aegis.bidders", "class")
 RATE = Kind("rate", "aegis.rates")
+_KINDS = (PROPAGATION, MECHANISM, STRATEGY, DEMAND, PROCESS, BIDDER, RATE)
+_FILE_MODULE = "aegis_plugin_"
 
 
 def resolve(spec: str | Plugin, kind: Kind, built_in: Mapping[str, Plugin]) -> Plugin:
@@ -80,6 +82,22 @@ def file_of(spec: object) -> Path | None:
     """Return the file in a `path/to/file.py:object`, and None for the other forms."""
     source = spec.rpartition(":")[0] if isinstance(spec, str) else ""
     return Path(source) if source.lower().endswith(".py") else None
+
+
+def is_file_module(name: str) -> bool:
+    """Return whether a module is one that was made from a `path/to/file.py:object`."""
+    return name.startswith(_FILE_MODULE)
+
+
+@cache
+def installed_modules() -> dict[str, list[str]]:
+    """Return the modules of the plug-ins that installed packages offer, by entry-point name."""
+    found: dict[str, list[str]] = {}
+    offered = importlib.metadata.entry_points()
+    for kind in _KINDS:
+        for entry in offered.select(group=kind.group):
+            found.setdefault(entry.name, []).append(entry.module)
+    return found
 
 
 def name_of(spec: str | Plugin) -> str:
@@ -161,7 +179,7 @@ def _run_file(file: Path, kind: Kind) -> types.ModuleType:
         source = file.read_bytes()
     except OSError as error:
         raise InputError(f"{kind.noun} file {file} cannot be read: {error.strerror}.") from None
-    name = f"aegis_plugin_{hashlib.sha256(bytes(file.resolve()) + source).hexdigest()[:16]}"
+    name = f"{_FILE_MODULE}{hashlib.sha256(bytes(file.resolve()) + source).hexdigest()[:16]}"
     if name not in sys.modules:
         module = sys.modules[name] = types.ModuleType(name)
         module.__file__ = str(file.resolve())

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from testbed.errors import InputError, InputWarning
-from testbed.geometry.sites import read_site_file
+from testbed.geometry.sites import cropped, read_site_file
 from testbed.reproduction.single_auction import hold_auction
 from testbed.scenario import Scenario
 from testbed.sweeps.messages import collected_warnings
@@ -62,7 +62,7 @@ def fitted(design: Design, scenario: Scenario) -> Design:
         return design
     with collected_warnings():  # checking the variants gives them again
         sites = read_site_file(section)
-    count = len(sites.crop(section.bbox) if section.bbox else sites)
+    count = len(cropped(section, sites))
     if count >= largest:
         return design
     sizes = tuple(size * count // largest for size in design.sizes)
@@ -112,5 +112,5 @@ def _contest(
             labels={"experiment": experiment, "size": size, "mechanism": name},
             scenario=scenario.with_settings({**settings, **own}),
             runs=min(design.optimum_runs, design.runs) if name == OPTIMAL else design.runs,
-            terms={"detail": detail and name.startswith("aegis-")},
+            arguments={"detail": detail and name.startswith("aegis-")},
         )

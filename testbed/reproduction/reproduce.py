@@ -13,7 +13,7 @@ from testbed.reproduction.graph import Graph
 from testbed.reproduction.tables import tables_of
 from testbed.scenario import Scenario
 from testbed.storage.atomic import write_text
-from testbed.sweeps.engine import Finished, carried_out
+from testbed.sweeps.engine import Finished, running_study
 from testbed.sweeps.results.tables import write_tables
 from testbed.sweeps.study import Study
 from testbed.sweeps.sweep import drawing, figure_format
@@ -50,7 +50,7 @@ def reproduce(
     with tempfile.TemporaryDirectory(prefix="aegis-") as scratch:
         write_text(Path(scratch, _GRAPH), graph.as_graphml())
         study = plan(scenario, design, Path(scratch, _GRAPH))
-        with carried_out(
+        with running_study(
             study, out=out, workers=workers, scheduler=scheduler, progress=progress
         ) as finished:
             progress("Judging the claims", 0, 1)

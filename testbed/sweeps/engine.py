@@ -1,4 +1,4 @@
-"""Carries a study out: checks it, takes up where it stopped, and keeps each run as it ends."""
+"""Runs a study: checks it, resumes it where it stopped, and records each run as it ends."""
 
 import contextlib
 import numbers
@@ -8,16 +8,16 @@ from pathlib import Path
 
 from testbed.errors import InputError
 from testbed.progress import Progress, silent
-from testbed.sweeps.messages import Warner, collected_warnings, placeless
-from testbed.sweeps.resuming import journal, objects
-from testbed.sweeps.resuming.folder import JOURNAL, Manifest, check_folder, claimed
+from testbed.sweeps.messages import WarnOnce, collected_warnings, without_local_details
+from testbed.sweeps.resuming import journal
+from testbed.sweeps.resuming.folder import JOURNAL, Manifest, check_folder, locked
 from testbed.sweeps.resuming.identity import identify, tasks_of
-from testbed.sweeps.resuming.inputs import Inputs, plugin_specs
+from testbed.sweeps.resuming.inputs import Inputs
 from testbed.sweeps.study import Record, Study, Task, Trial
 from testbed.sweeps.validation import validate
 from testbed.sweeps.workers import cluster
 from testbed.sweeps.workers.local import run_locally, usable_cores
-from testbed.sweeps.workers.parcel import Parcel
+from testbed.sweeps.workers.packing import PackedStudy
 
 MAX_RUNS = 1_000_000
 MAX_WORKERS = 1024
@@ -32,7 +32,7 @@ class Finished:
 
 
 @contextlib.contextmanager
-def carried_out(
+def running_study(
     study: Study,
     *,
     out: Path | None,
@@ -42,21 +42,21 @@ def carried_out(
 ) -> Iterator[Finished]:
     """Do the runs that are still to do, and hold the folder while the caller writes its tables."""
     _check_size(study, workers, scheduler)
-    inputs, warn = Inputs(), Warner()
+    inputs, warn = Inputs(), WarnOnce()
     identities = [identify(variant, inputs) for variant in study.variants]
     manifest = Manifest.of(study, identities)
     if out:
         check_folder(out, manifest)
     with collected_warnings() as warned:
         validate(study, identities, progress)
-    parcel = _parcel(study, inputs)
-    warn(placeless(text, parcel.homes) for text in warned)
+    packed = PackedStudy.of(study, inputs)
+    warn(without_local_details(text, packed.folders) for text in warned)
 
     with contextlib.ExitStack() as held:
         client = None if scheduler is None else held.enter_context(cluster.connected(scheduler))
         kept: dict[Trial, Record] = {}
         if out:
-            held.enter_context(claimed(out, manifest))
+            held.enter_context(locked(out, manifest))
             kept = journal.read_journal(out / JOURNAL)
         tasks = tasks_of(study, identities)
         records = {task.trial: kept[task.trial] for task in tasks if task.trial in kept}
@@ -64,9 +64,9 @@ def carried_out(
         if groups := _by_geometry([task for task in tasks if task.trial not in records]):
             progress("Running", resumed, len(tasks))
             stream = (
-                run_locally(parcel, groups, workers or usable_cores())
+                run_locally(packed, groups, workers or usable_cores())
                 if client is None
-                else cluster.run_on_cluster(client, parcel, inputs, groups, progress)
+                else cluster.run_on_cluster(client, packed, inputs, groups, progress)
             )
             with contextlib.closing(stream):
                 for record in stream:
@@ -100,12 +100,6 @@ def _check_size(study: Study, workers: int | None, scheduler: str | None) -> Non
         )
     if any(variant.scenario.seed + variant.runs > 2**63 for variant in study.variants):
         raise InputError("the last run's seed would be 2^63 or more. Lower --seed.")
-
-
-def _parcel(study: Study, inputs: Inputs) -> Parcel:
-    specs = [spec for variant in study.variants for spec in plugin_specs(variant.scenario).values()]
-    homes = dict.fromkeys([Path.cwd(), *(found.home for found in inputs)])
-    return Parcel(study=objects.pack(study, specs), homes=tuple(homes))
 
 
 def _by_geometry(tasks: Sequence[Task]) -> list[list[Task]]:

@@ -31,7 +31,7 @@ def parse_vary(assignments: Iterable[str]) -> dict[str, list[Any]]:
 
 
 def variants_of(
-    scenario: Scenario, vary: Vary, *, runs: int, terms: Mapping[str, Any]
+    scenario: Scenario, vary: Vary, *, runs: int, arguments: Mapping[str, Any]
 ) -> tuple[Variant, ...]:
     """Return every combination, the last key changing fastest."""
     axes: dict[str, dict[Label, Any]] = {}
@@ -57,7 +57,7 @@ def variants_of(
             changed = scenario.with_settings(settings)
         except InputError as error:
             raise InputError(f"variant {name_of(labels)}: {error}") from None
-        variants.append(Variant(labels=labels, scenario=changed, runs=runs, terms=terms))
+        variants.append(Variant(labels=labels, scenario=changed, runs=runs, arguments=arguments))
     return tuple(variants)
 
 

@@ -13,7 +13,7 @@ _OF_ONE_PROCESS = re.compile(r" at 0x[0-9a-fA-F]+|aegis_plugin_[0-9a-f]{16}\.?")
 _NUMBERS = re.compile(r"-?\b\d[\d,. ]*\b")
 
 
-def placeless(message: str, folders: Iterable[Path]) -> str:
+def without_local_details(message: str, folders: Iterable[Path]) -> str:
     """Return a message on one line, with no folder of an input and no memory address in it."""
     spellings = {str(form) for f in folders if f != f.parent for form in (f, f.resolve())}
     for folder in sorted(spellings, key=len, reverse=True):
@@ -34,7 +34,7 @@ def collected_warnings() -> Iterator[list[str]]:
             texts += dict.fromkeys(str(warning.message) for warning in caught)
 
 
-class Warner:
+class WarnOnce:
     """Passes each warning on once. Those that differ only in their numbers count as one."""
 
     def __init__(self) -> None:

@@ -9,7 +9,7 @@ if TYPE_CHECKING:
 
 Label = int | float | str
 Measure = Callable[..., dict[str, Any]]
-"""Called with an area, a scenario and a variant's `terms`; returns figures that JSON can hold."""
+"""Called with an area, a scenario and a variant's `arguments`; returns figures fit for JSON."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,13 +20,13 @@ class Variant:
         labels: What tells it from the others, by column of the results.
         scenario: Its first run. Each further run has the next seed.
         runs: How many it has.
-        terms: Keyword arguments of the study's measure.
+        arguments: Keyword arguments of the study's measure.
     """
 
     labels: Mapping[str, Label]
     scenario: "Scenario"
     runs: int
-    terms: Mapping[str, Any] = field(default_factory=dict)
+    arguments: Mapping[str, Any] = field(default_factory=dict)
 
     @property
     def name(self) -> str:

@@ -14,11 +14,11 @@ from testbed.errors import InputError, InputWarning, SaveError
 from testbed.progress import Progress, silent
 from testbed.scenario import Scenario
 from testbed.scenario.sections.auction import MAX_PERIODS
-from testbed.sweeps.engine import MAX_RUNS, Finished, carried_out, whole_number
+from testbed.sweeps.engine import MAX_RUNS, Finished, running_study, whole_number
 from testbed.sweeps.grid import Vary, variants_of
 from testbed.sweeps.results import tables
 from testbed.sweeps.results.totals import COUNTS, METRICS, lease_totals
-from testbed.sweeps.resuming.identity import blamed
+from testbed.sweeps.resuming.identity import with_variant_name
 from testbed.sweeps.study import Study
 
 CHARTS = "charts"
@@ -93,11 +93,11 @@ def plan_sweep(scenario: Scenario, vary: Vary, *, runs: int, warm_up: int) -> St
     """Return the study that `sweep` carries out."""
     runs = whole_number(runs, "--runs", least=1, most=MAX_RUNS)
     warm_up = whole_number(warm_up, "--warm-up", least=0, most=MAX_PERIODS)
-    variants = variants_of(scenario, vary, runs=runs, terms={"warm_up": warm_up})
+    variants = variants_of(scenario, vary, runs=runs, arguments={"warm_up": warm_up})
     for variant in variants:
         if warm_up >= (periods := variant.scenario.auction.periods):
             cause = f"--warm-up {warm_up} leaves none of the {periods} periods. Lower it."
-            raise blamed(variant, InputError(cause))
+            raise with_variant_name(variant, InputError(cause))
     return Study(kind="sweep", variants=variants, measure=lease_totals)
 
 
@@ -113,7 +113,7 @@ def run_sweep(
     """Carry out a planned sweep, and write its folder if it has one."""
     keys = list(study.variants[0].labels)
     charts = figure_format(charts) if out and charts is not None else None
-    with carried_out(
+    with running_study(
         study, out=out, workers=workers, scheduler=scheduler, progress=progress
     ) as finished:
         results = tables.results_table(study, finished.records, METRICS, counts=COUNTS)

@@ -12,7 +12,7 @@ from testbed.errors import InputError
 from testbed.geometry.band import Band, build_band
 from testbed.progress import Progress
 from testbed.scenario import Scenario
-from testbed.sweeps.resuming.identity import Identity, blamed, part
+from testbed.sweeps.resuming.identity import Identity, part, with_variant_name
 from testbed.sweeps.study import Study
 from testbed.timetable import Timetable
 
@@ -43,7 +43,7 @@ def validate(study: Study, identities: Sequence[Identity], progress: Progress) -
                 band = band or build_band(variant.scenario)
                 _check_trace(variant.scenario, band)
             except (InputError, MarketError) as error:
-                raise blamed(variant, error) from error
+                raise with_variant_name(variant, error) from error
             models.add(model)
             done += 1
 

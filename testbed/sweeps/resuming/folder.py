@@ -1,4 +1,4 @@
-"""A study's folder: whose it is, and that only one process at a time works in it."""
+"""A study's folder: `sweep.json` says which study it holds, and a lock keeps others out."""
 
 import contextlib
 import json
@@ -12,13 +12,16 @@ from pydantic import BaseModel, ValidationError
 
 from testbed.errors import InputError, SaveError
 from testbed.storage.atomic import check_writable, write_text
-from testbed.sweeps.resuming.identity import Identity
+from testbed.sweeps.resuming.identity import Identity, with_defaults
 from testbed.sweeps.study import Label, Study, name_of
+from testbed.versions import Origin, versions
 
 FORMAT = "aegis-sweep/1"
 MANIFEST = "sweep.json"
 JOURNAL = "journal.log"
 _LOCK = ".lock"
+# Earlier releases whose runs give the same figures as this one's, so that their sweeps can go on.
+_SAME_RESULTS = {"0.1.0"}
 
 
 class _Variant(BaseModel):
@@ -32,6 +35,7 @@ class Manifest(BaseModel):
 
     format: str = FORMAT
     version: str
+    versions: dict[str, str] = {}
     kind: str
     settings: Identity
     variants: list[_Variant]
@@ -52,8 +56,13 @@ class Manifest(BaseModel):
             )
             for variant, identity in zip(study.variants, identities, strict=True)
         ]
-        release = version("aegis-testbed")
-        return Manifest(version=release, kind=study.kind, settings=shared, variants=variants)
+        return Manifest(
+            version=version("aegis-testbed"),
+            versions=versions(),
+            kind=study.kind,
+            settings=shared,
+            variants=variants,
+        )
 
 
 def check_folder(path: Path, manifest: Manifest) -> None:
@@ -72,8 +81,8 @@ def check_folder(path: Path, manifest: Manifest) -> None:
 
 
 @contextlib.contextmanager
-def claimed(path: Path, manifest: Manifest) -> Iterator[None]:
-    """Hold the folder for this study. The system lets go of it if the process is killed."""
+def locked(path: Path, manifest: Manifest) -> Iterator[None]:
+    """Hold the folder for this study. The system releases the lock if the process is killed."""
     lock = filelock.FileLock(path / _LOCK)
     try:
         path.mkdir(parents=True, exist_ok=True)
@@ -86,6 +95,10 @@ def claimed(path: Path, manifest: Manifest) -> Iterator[None]:
         raise SaveError(f"{path} could not be written: {error.strerror}.") from error
     try:
         check_folder(path, manifest)  # another may have taken it since the first look
+        if (path / MANIFEST).exists():
+            begun_with = _read_manifest(path).versions
+            Origin(path, begun_with).warn_of_other_versions()
+            manifest = manifest.model_copy(update={"versions": begun_with})
         write_text(path / MANIFEST, json.dumps(manifest.model_dump(), indent=1) + "\n")
         yield
     finally:
@@ -122,13 +135,14 @@ def _changes(old: Manifest, new: Manifest) -> Iterator[str]:
     if [name_of(v.labels) for v in old.variants] != [name_of(v.labels) for v in new.variants]:
         yield f"it varied {_axes(old)}, and now it is {_axes(new)}"
     for before, after in zip(old.variants, new.variants, strict=True):
-        was, now = old.settings | before.settings, new.settings | after.settings
+        was = with_defaults(old.settings | before.settings)
+        now = with_defaults(new.settings | after.settings)
         for key in sorted(was.keys() | now.keys()):
             if was.get(key) != now.get(key):
                 yield _change(key, was.get(key), now.get(key))
         if after.runs < before.runs:
             yield f"it has {before.runs:,} runs, and {after.runs:,} would drop some"
-    if old.version != new.version:
+    if old.version not in {new.version, *_SAME_RESULTS}:
         yield f"it was begun with aegis-testbed {old.version}, and this is {new.version}"
 
 

@@ -1,5 +1,6 @@
 """What decides a variant's results: its settings and the content of its inputs, but no path."""
 
+import functools
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
@@ -25,14 +26,28 @@ def identify(variant: Variant, inputs: Inputs) -> Identity:
     try:
         files = inputs.of(variant.scenario)
     except InputError as error:
-        raise blamed(variant, error) from None
-    identity = {k: v for k, v in _leaves(variant.scenario, "") if not k.startswith("report.")}
+        raise with_variant_name(variant, error) from None
+    identity = _settings(variant.scenario)
     for key, found in files.items():
         identity[key] = {"name": identity[key], "sha256": found.digests}
-    return identity | dict(variant.terms)
+    return identity | dict(variant.arguments)
 
 
-def blamed(variant: Variant, error: Exception) -> InputError:
+def with_defaults(identity: Identity) -> Identity:
+    """Add the keys that are missing, as those added by a later release are, at their defaults."""
+    return _defaults() | identity
+
+
+@functools.cache
+def _defaults() -> Identity:
+    return _settings(Scenario())
+
+
+def _settings(scenario: Scenario) -> Identity:
+    return {key: value for key, value in _leaves(scenario, "") if not key.startswith("report.")}
+
+
+def with_variant_name(variant: Variant, error: Exception) -> InputError:
     """Return the error with the variant's name in front."""
     return InputError(f"variant {variant.name}: {error}" if variant.labels else str(error))
 
@@ -41,7 +56,7 @@ def tasks_of(study: Study, identities: Sequence[Identity]) -> list[Task]:
     """Return the study's trials, each marked with the geometry that it needs."""
     numbers: dict[str, int] = {}
     shapes = [numbers.setdefault(part(each, _GEOMETRY), len(numbers)) for each in identities]
-    drawn = [_geometry_is_drawn(variant.scenario) for variant in study.variants]
+    drawn = [_depends_on_seed(variant.scenario) for variant in study.variants]
     return [
         Task(trial, (shapes[trial.variant], trial.seed if drawn[trial.variant] else None))
         for trial in study.trials()
@@ -53,7 +68,7 @@ def part(identity: Identity, prefixes: tuple[str, ...]) -> str:
     return json.dumps({k: v for k, v in identity.items() if k.startswith(prefixes)}, sort_keys=True)
 
 
-def _geometry_is_drawn(scenario: Scenario) -> bool:
+def _depends_on_seed(scenario: Scenario) -> bool:
     """Tell whether the geometry depends on the seed."""
     if scenario.propagation.measured:
         return False

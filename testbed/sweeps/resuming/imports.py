@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-_OUR_PACKAGES = {"geodata", "mechanisms", "reports", "testbed"}
+OUR_PACKAGES = {"_text_and_jit", "geodata", "mechanisms", "reports", "testbed"}
 
 
 def with_imports(files: Iterable[Path], root: Path) -> set[Path]:
@@ -48,7 +48,7 @@ def _imported(file: Path, root: Path) -> Iterator[Path]:
 def _files_of(name: str, folder: Path) -> Iterator[Path]:
     """Yield the files that importing a dotted name from `folder` would run."""
     parts = name.split(".")
-    if parts[0] in _OUR_PACKAGES or not all(part.isidentifier() for part in parts):
+    if parts[0] in OUR_PACKAGES or not all(part.isidentifier() for part in parts):
         return
     for part in parts:
         yield from filter(Path.is_file, (folder / f"{part}.py", folder / part / "__init__.py"))

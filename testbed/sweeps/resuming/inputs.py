@@ -33,11 +33,11 @@ class Input:
     """What one setting names: a file with those that belong to it, a folder, or a module.
 
     Attributes:
-        home: The folder in which a run looks for it.
+        folder: The folder in which a run looks for it.
         files: By their path from there.
     """
 
-    home: Path
+    folder: Path
     files: dict[str, File]
 
     @property
@@ -94,6 +94,12 @@ def plugin_specs(scenario: Scenario) -> dict[str, str | plugins.Plugin]:
         "demand.model": scenario.demand.model,
         "auction.mechanism": scenario.auction.mechanism,
         "auction.options.strategy": scenario.auction.options.get("strategy", ""),
+        "demand.bidder": getattr(scenario.demand, "bidder", None) or "",
+        "service.rate": getattr(getattr(scenario, "service", None), "rate", ""),
+        **{
+            f"processes.{number}": spec
+            for number, spec in enumerate(getattr(scenario, "processes", ()), start=1)
+        },
     }
 
 

@@ -36,7 +36,7 @@ def append(path: Path, record: Record) -> None:
     text = json.dumps(entry, separators=(",", ":")).encode()
     try:
         with path.open("ab") as file:
-            # The line break goes first, to part this line from one that was cut short.
+            # The line break goes first, to separate this line from one that was cut short.
             file.write(b"\n" * (file.tell() > 0) + _check(text) + b" " + text)
     except OSError as error:
         raise SaveError(f"{path} could not be written: {error.strerror}.") from error

@@ -17,7 +17,7 @@ from testbed.sweeps.errors import WorkersError
 from testbed.sweeps.resuming.inputs import Inputs
 from testbed.sweeps.study import Record, Task
 from testbed.sweeps.workers import remote
-from testbed.sweeps.workers.parcel import Parcel, Shipment
+from testbed.sweeps.workers.packing import PackedStudy, StudyWithFiles
 
 _CONNECT_SECONDS = 10
 # A batch's records come back together, so this is the most that a thread has to do again.
@@ -52,18 +52,18 @@ def connected(address: str) -> Iterator[Any]:
 
 def run_on_cluster(
     client: Any,
-    parcel: Parcel,
+    packed: PackedStudy,
     inputs: Inputs,
     groups: Sequence[Sequence[Task]],
     progress: Progress,
 ) -> Generator[Record, None, None]:
     """Yield records as they come. Each group holds the tasks of one geometry."""
-    shipment = _shipment(parcel, inputs)
+    sent = _with_files(packed, inputs)
     try:
         while not (threads := sum(client.nthreads().values())):
             progress("Waiting for the cluster's first worker", 0, 1)
             time.sleep(0.5)
-        yield from _gather(client, shipment, _batches(groups, threads))
+        yield from _gather(client, sent, _batches(groups, threads))
     except WorkersError:
         raise
     except CancelledError as error:
@@ -76,21 +76,21 @@ def run_on_cluster(
     finally:
         if client.status == "running":
             with contextlib.suppress(Exception):  # failing that, they release it when idle
-                client.run(remote.release, shipment.token, on_error="ignore", callback_timeout=5)
+                client.run(remote.release, sent.token, on_error="ignore", callback_timeout=5)
 
 
-def _gather(client: Any, shipment: Shipment, batches: list[Sequence[Task]]) -> Iterator[Record]:
+def _gather(client: Any, sent: StudyWithFiles, batches: list[Sequence[Task]]) -> Iterator[Record]:
     distributed = _distributed()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")
-        shipped = client.submit(remote.receive, shipment, key=f"aegis-inputs-{shipment.token}")
+        on_cluster = client.submit(remote.receive, sent, key=f"aegis-inputs-{sent.token}")
     pending: dict[str, tuple[Sequence[Task], bool]] = {}
     finished = distributed.as_completed(loop=client.loop)
 
     def submit(batch: Sequence[Task], *, again: bool = False) -> None:
         key = f"aegis-runs-{uuid.uuid4().hex}"
         pending[key] = (batch, again)
-        finished.add(client.submit(remote.run_batch, shipped, remote.Batch(batch), key=key))
+        finished.add(client.submit(remote.run_batch, on_cluster, remote.Batch(batch), key=key))
 
     for batch in batches:
         submit(batch)
@@ -115,17 +115,17 @@ def _batches(groups: Sequence[Sequence[Task]], threads: int) -> list[Sequence[Ta
     return [group[start : start + size] for group in groups for start in range(0, len(group), size)]
 
 
-def _shipment(parcel: Parcel, inputs: Inputs) -> Shipment:
+def _with_files(packed: PackedStudy, inputs: Inputs) -> StudyWithFiles:
     try:
         files = {
-            f"{parcel.homes.index(found.home)}/{name}": file.path.read_bytes()
+            f"{packed.folders.index(found.folder)}/{name}": file.path.read_bytes()
             for found in inputs
             for name, file in found.files.items()
         }
     finally:
         inputs.check_unchanged()
-    return Shipment(
-        token=uuid.uuid4().hex, version=version("aegis-testbed"), parcel=parcel, files=files
+    return StudyWithFiles(
+        token=uuid.uuid4().hex, version=version("aegis-testbed"), packed=packed, files=files
     )
 
 

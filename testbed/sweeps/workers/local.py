@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Generator, Iterable, Sequence
 
 from testbed.sweeps.study import Record, Task
-from testbed.sweeps.workers.parcel import Parcel
+from testbed.sweeps.workers.packing import PackedStudy
 from testbed.sweeps.workers.worker import Worker
 
 
@@ -17,11 +17,11 @@ def usable_cores() -> int:
 
 
 def run_locally(
-    parcel: Parcel, groups: Sequence[Sequence[Task]], workers: int
+    packed: PackedStudy, groups: Sequence[Sequence[Task]], workers: int
 ) -> Generator[Record, None, None]:
     """Yield records as they come. Each group holds the tasks of one geometry."""
     backlog = _Backlog(groups)
-    crew = [Worker(parcel) for _ in range(min(workers, sum(map(len, groups))))]
+    processes = [Worker(packed) for _ in range(min(workers, sum(map(len, groups))))]
     done: queue.SimpleQueue[Record | Exception] = queue.SimpleQueue()
 
     def work(worker: Worker) -> None:
@@ -32,14 +32,14 @@ def run_locally(
             done.put(error)
 
     try:
-        for worker in crew:
+        for worker in processes:
             threading.Thread(target=work, args=(worker,), daemon=True).start()
         for _ in range(sum(map(len, groups))):
             if isinstance(record := done.get(), Exception):
                 raise record
             yield record
     finally:
-        for worker in crew:
+        for worker in processes:
             worker.close()
 
 

@@ -14,14 +14,14 @@ from pathlib import Path
 
 from testbed.sweeps.errors import WorkersError
 from testbed.sweeps.study import Record, Task
-from testbed.sweeps.workers.parcel import Shipment
+from testbed.sweeps.workers.packing import StudyWithFiles
 from testbed.sweeps.workers.worker import Worker
 
 # A client that was killed cannot say that it is done.
 _IDLE_SECONDS = 60
 
 _lock = threading.RLock()
-_outposts: dict[str, "_Outpost"] = {}
+_workspaces: dict[str, "_Workspace"] = {}
 
 
 @dataclass
@@ -31,49 +31,49 @@ class Batch:
     tasks: Sequence[Task]
 
 
-def receive(shipment: Shipment) -> Shipment:
-    """Make the shipment a task's result, which Dask can recompute, unlike scattered data."""
-    return shipment
+def receive(sent: StudyWithFiles) -> StudyWithFiles:
+    """Make the study a task's result, which Dask can recompute, unlike scattered data."""
+    return sent
 
 
-def run_batch(shipment: Shipment, batch: Batch) -> list[Record]:
+def run_batch(sent: StudyWithFiles, batch: Batch) -> list[Record]:
     """Run tasks on this Dask worker."""
-    if (here := version("aegis-testbed")) != shipment.version:
+    if (here := version("aegis-testbed")) != sent.version:
         raise WorkersError(
-            f"a worker has aegis-testbed {here}, and this machine has {shipment.version}. "
+            f"a worker has aegis-testbed {here}, and this machine has {sent.version}. "
             "Install the same release everywhere."
         )
     with contextlib.ExitStack() as stack:
         with _lock:
-            if shipment.token not in _outposts:
-                _outposts[shipment.token] = _Outpost(shipment)
-            worker = stack.enter_context(_outposts[shipment.token].borrow())
+            if sent.token not in _workspaces:
+                _workspaces[sent.token] = _Workspace(sent)
+            worker = stack.enter_context(_workspaces[sent.token].borrow())
         return [worker.run(task) for task in batch.tasks]
 
 
 def release(token: str) -> None:
     """End a study's processes on this Dask worker, and delete its files."""
     with _lock:
-        if outpost := _outposts.pop(token, None):
-            outpost.close()
+        if workspace := _workspaces.pop(token, None):
+            workspace.close()
 
 
-class _Outpost:
+class _Workspace:
     """One study's files and processes on one Dask worker."""
 
-    def __init__(self, shipment: Shipment) -> None:
+    def __init__(self, sent: StudyWithFiles) -> None:
         from distributed import get_worker
 
-        self._token = shipment.token
+        self._token = sent.token
         # Dask clears this folder of a worker that was killed.
         self._folder = tempfile.TemporaryDirectory(
             prefix="aegis-", dir=get_worker().local_directory, ignore_cleanup_errors=True
         )
         copies = Path(self._folder.name).resolve()
-        self._parcel = replace(shipment.parcel, copies=copies)
-        for place in self._parcel.places.values():
+        self._packed = replace(sent.packed, copies=copies)
+        for place in self._packed.places.values():
             place.mkdir()
-        for name, content in shipment.files.items():
+        for name, content in sent.files.items():
             (copies / name).parent.mkdir(parents=True, exist_ok=True)
             (copies / name).write_bytes(content)
         self._workers: list[Worker] = []
@@ -84,7 +84,7 @@ class _Outpost:
     def borrow(self) -> Iterator[Worker]:
         """Lend out a process that no other thread is using. Enter with the lock held."""
         if not self._idle:
-            self._workers.append(Worker(self._parcel))
+            self._workers.append(Worker(self._packed))
             self._idle.append(self._workers[-1])
         worker = self._idle.pop()
         try:

@@ -10,7 +10,7 @@ from typing import IO, Any, NoReturn
 
 
 def serve() -> NoReturn:
-    """Take a parcel, answer with None or with why it cannot be opened, then run tasks."""
+    """Take a packed study, answer with None or with why it cannot be opened, then run tasks."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl-C means
     # Plug-ins and libraries get other streams, so that a print cannot pass for a record.
     requests, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
@@ -20,11 +20,11 @@ def serve() -> NoReturn:
     inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(requests, inbox), daemon=True).start()
 
-    parcel = inbox.get()
+    packed = inbox.get()
     try:
         from testbed.sweeps.workers.runner import Runner
 
-        runner = Runner(parcel)
+        runner = Runner(packed)
     except Exception as error:
         _send(answers, f"{type(error).__name__}: {error}")
         os._exit(1)

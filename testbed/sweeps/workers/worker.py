@@ -1,4 +1,4 @@
-"""A worker process seen from outside. When it dies, another takes its place and its task.
+"""Starts a worker process and hands it tasks. If it dies, a new one runs the task again.
 
 A process pool would not do: when one of its processes dies it fails every task under way, and
 cannot say whose fault it was. `multiprocessing` would also run the user's script again.
@@ -16,7 +16,7 @@ from typing import Any
 
 from testbed.sweeps.errors import WorkersError
 from testbed.sweeps.study import Record, Task
-from testbed.sweeps.workers.parcel import Parcel
+from testbed.sweeps.workers.packing import PackedStudy
 
 ATTEMPTS = 3
 
@@ -32,20 +32,20 @@ _DEATH = (EOFError, OSError, ValueError, pickle.UnpicklingError)
 class Worker:
     """Runs tasks for one thread. Any thread may close it."""
 
-    def __init__(self, parcel: Parcel) -> None:
-        self._parcel = parcel
+    def __init__(self, packed: PackedStudy) -> None:
+        self._packed = packed
         self._process: subprocess.Popen[bytes] | None = None
         self._closed = False
         self._lock = threading.Lock()
 
     def run(self, task: Task) -> Record:
-        """Return the task's record, which is a failure if it takes each process down with it."""
+        """Return the task's record, which is a failure if every process that runs it dies."""
         for _ in range(ATTEMPTS):
             process = self._process or self._start()
             try:
                 record: Record = _ask(process, task)
             except _DEATH:
-                end = self._bury(process)
+                end = self._reap(process)
             else:
                 return record
         return Record(trial=task.trial, error=f"its worker died {ATTEMPTS} times ({end}).")
@@ -56,18 +56,18 @@ class Worker:
             self._closed, process = True, self._process
         if process:
             process.kill()
-            self._bury(process)
+            self._reap(process)
 
     def _start(self) -> "subprocess.Popen[bytes]":
         for _ in range(ATTEMPTS):
             process = self._launch()
             try:
-                if (cause := _ask(process, self._parcel)) is None:
+                if (cause := _ask(process, self._packed)) is None:
                     return process
             except _DEATH:
-                cause = self._bury(process)
+                cause = self._reap(process)
             else:
-                self._bury(process)
+                self._reap(process)
                 break
         raise WorkersError(f"a worker could not start ({cause}).")
 
@@ -88,7 +88,7 @@ class Worker:
                 raise WorkersError(f"a worker could not start ({error.strerror}).") from error
             return self._process
 
-    def _bury(self, process: "subprocess.Popen[bytes]") -> str:
+    def _reap(self, process: "subprocess.Popen[bytes]") -> str:
         """Release a process that has stopped answering, and say how it ended."""
         self._process = None
         with contextlib.suppress(subprocess.TimeoutExpired):

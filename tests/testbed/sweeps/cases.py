@@ -91,8 +91,8 @@ def without_processes(monkeypatch):
     """Has tasks run in this process, which saves seconds. Returns the list of those that were."""
     done = []
 
-    def run_here(parcel, groups, workers):
-        runner = Runner(parcel)
+    def run_here(packed, groups, workers):
+        runner = Runner(packed)
         for task in (task for group in groups for task in group):
             done.append(task.trial)
             yield runner.run(task)
