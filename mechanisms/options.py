@@ -26,6 +26,15 @@ def _number(name: str, value: object, *, lowest: float, highest: float = MAX_VAL
     raise MarketError(f"option {name} is {value!r}; give a number from {lowest:g} to {highest:g}")
 
 
+def _count(name: str, value: object) -> int:
+    # A sweep over a range hands over whole numbers as floats.
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        number: Any = value
+        if 1 <= number <= 1e18 and number == int(number):
+            return int(number)
+    raise MarketError(f"option {name} is {value!r}; give a whole number, 1 or more")
+
+
 def _flag(name: str, value: object) -> bool:
     if not isinstance(value, bool):
         raise MarketError(f"option {name} is {value!r}; give true or false")
@@ -50,4 +59,5 @@ OPTIONS: dict[str, Callable[[str, object], Any]] = {
     "time_limit": partial(_number, lowest=0),
     "gap": partial(_number, lowest=0, highest=1),
     "price_scale": partial(_number, lowest=0),
+    "district_size": _count,
 }

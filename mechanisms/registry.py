@@ -11,6 +11,7 @@ import numpy as np
 from mechanisms.auctions.aegis_mp import aegis_mp
 from mechanisms.auctions.aegis_sg import aegis_sg
 from mechanisms.auctions.crwdp import crwdp
+from mechanisms.auctions.district_vcg import district_vcg
 from mechanisms.auctions.first_come import first_come
 from mechanisms.auctions.nsr_mp import nsr_mp
 from mechanisms.auctions.optimal import optimal
@@ -37,6 +38,7 @@ MECHANISMS: dict[str, Mechanism] = {
     "optimal": optimal,
     "vcg": vcg,
     "posted-price": posted_price,
+    "district-vcg": district_vcg,
     "first-come": first_come,
 }
 _BUILT_IN = tuple(MECHANISMS.items())

@@ -1,0 +1,1 @@
+"""The steps of `district-vcg`: choosing a district, and solving it exactly."""
