@@ -14,7 +14,7 @@ from geodata.conflicts.search import find_conflicts
 from geodata.earth.bbox import BBox
 from geodata.earth.projection import course
 from geodata.propagation import MODELS, bind
-from geodata.regions import Regions, interference_regions
+from geodata.regions import Regions, Transmitters, interference_regions
 from geodata.rules.channels import centre_mhz
 from geodata.rules.rule_sets import default_channels
 from geodata.sites import Sites, generate_sites
@@ -65,15 +65,15 @@ def compare(area: str, bbox: BBox) -> Figure:
 
 def with_k_d_tree(sites: Sites, eirp_dbm: NDArray[np.float32]) -> tuple[Regions, Conflicts]:
     """Go the testbed's way: invert the model through the plug-in door, then test distances."""
-    regions = interference_regions(
+    transmitters = Transmitters.at(
         sites,
         eirp_dbm,
         centre_mhz(CHANNELS),
         bind(MODELS["free-space"], name="free-space", options={}),
-        threshold_dbm=THRESHOLD_DBM,
         tx_height_m=10,
         rx_height_m=1.5,
     )
+    regions = interference_regions(transmitters, threshold_dbm=THRESHOLD_DBM)
     return regions, find_conflicts(regions, rule="overlap")
 
 

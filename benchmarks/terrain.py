@@ -12,7 +12,7 @@ import rasterio
 from benchmarks.harness import Figure, best_of
 from geodata.earth.projection import Floats, destination
 from geodata.propagation import MODELS, Propagation, bind
-from geodata.regions import Regions, interference_regions
+from geodata.regions import Regions, Transmitters, interference_regions
 from geodata.sites import Sites
 from tests.geodata.radio.itmlogic_reference import profile_db
 
@@ -79,15 +79,10 @@ def _regions(model: Propagation) -> Figure:
     eirp_dbm = np.full((SITES, len(FREQUENCY_MHZ)), 20, np.float32)
 
     def regions() -> Regions:
-        return interference_regions(
-            sites,
-            eirp_dbm,
-            FREQUENCY_MHZ,
-            model,
-            threshold_dbm=-68,
-            tx_height_m=10,
-            rx_height_m=1.5,
+        transmitters = Transmitters.at(
+            sites, eirp_dbm, FREQUENCY_MHZ, model, tx_height_m=10, rx_height_m=1.5
         )
+        return interference_regions(transmitters, threshold_dbm=-68)
 
     first_s, _ = best_of(regions, repeats=1)
     again_s, _ = best_of(regions, repeats=1)

@@ -1,5 +1,1 @@
-"""Interference as it really arrives: summed over all transmitters, not pair by pair."""
-
-from geodata.interference.summed import DEFAULT_CUTOFF_DB, summed_interference_dbm
-
-__all__ = ["DEFAULT_CUTOFF_DB", "summed_interference_dbm"]
+"""Interference as it arrives: summed over all transmitters, not judged pair by pair."""

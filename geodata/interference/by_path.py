@@ -1,109 +1,268 @@
-"""Summing interference under a model that must be asked about each path on its own."""
+"""Summing interference under a model that must be asked about each path on its own.
 
-from collections.abc import Callable
+Each sender is taken in turn. The model is asked once about the path to each near receiver, however
+many periods the two share. Far receivers are sorted into a coarse grid of rings and bearings around
+the sender, and the model is asked about one path to each cell.
+"""
+
+import warnings
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.spatial import KDTree
 
-from geodata.earth.projection import Floats, course, destination, earth_centred_m
-from geodata.interference.uses import Uses
-from geodata.propagation.free_space import free_space_range_m
-from geodata.regions.radials import Tracer, range_over_terrain_m, tracer
+from _text_and_jit.jit import compiled
+from geodata.conflicts.adjacency import has_channel
+from geodata.earth.projection import Floats, destination, earth_centred_m, ground_distance_m
+from geodata.errors import InputError, InputWarning
+from geodata.interference.bearings import bearing_deg, level_direction
+from geodata.interference.uses import NOBODY, Heard, Receivers, Uses
+from geodata.regions.caching import Arrays, cached
+from geodata.regions.radials import longest_range_m
 from geodata.regions.transmitters import FARTHEST_M, NEAREST_M, Transmitters
 
-# Room for a lobe that peaks between two radials.
-_BETWEEN_RADIALS = 1.25
+Ints = NDArray[np.int64]
+Report = Callable[[int, int], None]
+
+# A cell of the grid is 10% deep and 6° wide, and its receivers' heights are within 10%.
+_CELL_RATIO, _CELL_DEG = 1.1, 6
+# Up to so many far receivers, the grid would save too little to be worth its error.
+_FEW_FAR = 256
 
 
-def worst_over_paths_mw(
-    transmitters: Transmitters,
-    uses: Uses,
-    floor_dbm: float,
-    radials: int,
-    progress: Callable[[int, int], None] | None,
-) -> Floats:
-    """Return each row's summed interference on its worst channel.
+class _Radios(NamedTuple):
+    """A radio is a row on one of its channels. They are in order of channel, and then of row.
 
-    Goes through the sites as transmitters. The model is asked once for each path, however many
-    periods its two ends share, and never for a path whose ends share no channel in any.
+    Attributes:
+        site: Per radio.
+        k: Per radio, its channel's position.
+        airtime: Per radio.
+        peers_first: Per radio, the first of the radios on its channel in its group.
+        peers_end: The end of those.
+        start: Radio r's receivers are `start[r]:start[r + 1]` of the totals.
     """
-    by_site = np.argsort(uses.site, kind="stable")
-    # A radio is one row on one channel, and its air is that channel in that row's group.
-    position, k = np.nonzero(uses.unpacked(by_site))
-    row = by_site[position]
-    air = uses.group_of_rows()[row].astype(np.intp) * uses.channels + k
-    radio_site = uses.site[row]
-    start = np.searchsorted(radio_site, np.arange(len(transmitters.lat) + 1))
 
-    active = np.flatnonzero(np.diff(start))
-    xyz_m = earth_centred_m(transmitters.lat[active], transmitters.lon[active])
-    tree = KDTree(xyz_m)
-    trace = tracer(transmitters, floor_dbm, radials)
-    total_mw = np.zeros(len(row))
-    senders = np.zeros(len(uses.group_start) * uses.channels, np.int32)
-    for done, (site, centre) in enumerate(zip(active.tolist(), xyz_m, strict=True), start=1):
-        if progress:
-            progress(done, len(active))
-        own = slice(start[site], start[site + 1])
-        channels = np.unique(k[own])
-        channels = channels[~np.isnan(transmitters.eirp_dbm[site, channels])]
-        if not len(channels):
-            continue
-        range_m = _range_m(transmitters, site, channels, floor_dbm, trace)
-        near = active[tree.query_ball_point(centre, range_m, return_sorted=True)]
-        radios = _ranges(start[near], start[near + 1])
-        np.add.at(senders, air[own], 1)
-        heard = senders[air[radios]] - (radio_site[radios] == site)
-        senders[air[own]] = 0
-        radios, heard = radios[heard > 0], heard[heard > 0]
-
-        receivers, receiver = np.unique(radio_site[radios], return_inverse=True)
-        signal_mw = np.zeros((uses.channels, len(receivers)))
-        signal_mw[channels] = _signal_mw(transmitters, site, channels, receivers, floor_dbm)
-        total_mw[radios] += heard * signal_mw[k[radios], receiver]
-
-    worst_mw = np.zeros(len(uses.site))
-    np.maximum.at(worst_mw, row, total_mw)
-    return worst_mw
+    site: Ints
+    k: Ints
+    airtime: NDArray[np.float32]
+    peers_first: Ints
+    peers_end: Ints
+    start: Ints
 
 
-def _range_m(
-    transmitters: Transmitters, site: int, k: NDArray[np.intp], floor_dbm: float, trace: Tracer
-) -> float:
-    """Return the distance beyond which the site's signal is taken to be below the floor."""
-    if transmitters.propagation.terrain is not None:
-        return range_over_terrain_m(transmitters, site, k, floor_dbm)
-    budget_db = np.minimum(transmitters.eirp_dbm[site, k].astype(np.float64) - floor_dbm, 300)
-    in_free_space_m = free_space_range_m(budget_db, transmitters.frequency_mhz[k]).max()
-    if in_free_space_m >= FARTHEST_M:
-        return FARTHEST_M
-    along_radials_m = trace(site, k).max()
-    return float(min(max(in_free_space_m, _BETWEEN_RADIALS * along_radials_m), FARTHEST_M))
+class _Signals(NamedTuple):
+    """One sender's signals at the receivers of the sites that share a channel with it.
+
+    Attributes:
+        first: Per site of the scene, the index of its first receiver in the next two.
+        path: Per receiver, the path that stands for it.
+        factor: Per receiver, its signal over that at the end of the path.
+        signal_mw: By channel and path.
+    """
+
+    first: Ints
+    path: Ints
+    factor: Floats
+    signal_mw: Floats
 
 
-def _signal_mw(
-    transmitters: Transmitters,
-    site: int,
-    k: NDArray[np.intp],
-    receivers: NDArray[np.int32],
-    floor_dbm: float,
-) -> Floats:
-    """Return the site's signal by channel and receiver, as 0 where it is below the floor."""
-    lat, lon = transmitters.lat[receivers], transmitters.lon[receivers]
-    origin = transmitters.lat[site], transmitters.lon[site]
-    azimuth_deg, distance_m = course(*origin, lat, lon)
-    # A model that works the distance out from positions must not be handed two equal ones.
-    on_the_spot = distance_m < NEAREST_M
-    lat[on_the_spot], lon[on_the_spot] = destination(*origin, 0, NEAREST_M)
-    azimuth_deg[on_the_spot], distance_m[on_the_spot] = 0, NEAREST_M
-    signal_dbm = transmitters.received_dbm(
-        site, k[:, None], distance_m=distance_m, azimuth_deg=azimuth_deg, rx_lat=lat, rx_lon=lon
-    )
-    return np.where(signal_dbm >= floor_dbm, 10 ** (signal_dbm / 10), 0)
+class ByPath:
+    """Sums under any model. Receivers within `least_range_m` of a site never go on its grid."""
+
+    def __init__(
+        self,
+        transmitters: Transmitters,
+        receivers: Receivers,
+        floor_dbm: float,
+        least_range_m: Floats,
+        *,
+        grid: bool,
+    ) -> None:
+        self._transmitters, self._receivers = transmitters, receivers
+        self._floor_dbm, self._least_range_m, self._grid = floor_dbm, least_range_m, grid
+        self._xyz_m = earth_centred_m(transmitters.lat, transmitters.lon)
+        self._north, self._east = (
+            level_direction(transmitters.lat, transmitters.lon, azimuth) for azimuth in (0, 90)
+        )
+        self._one_height = bool(np.all(receivers.height_m == receivers.height_m[0]))
+        self._far_failed = False
+
+    def __call__(self, uses: Uses, progress: Report | None = None) -> Iterator[Heard]:
+        """Yield the sums on each channel that is used; `progress` is told the senders done."""
+        channels = range(len(self._transmitters.frequency_mhz))
+        rows = [np.flatnonzero(has_channel(uses.used, k)) for k in channels]
+        edges = np.cumsum([0, *map(len, rows)])
+        radios = self._radios(uses, np.concatenate(rows), np.repeat(channels, np.diff(edges)))
+        total_mw, strongest_mw, strongest_site = cached(
+            lambda: self._sums(uses, radios, progress),
+            self._transmitters,
+            "interference",
+            self._receivers,
+            self._floor_dbm,
+            self._least_range_m,
+            uses,
+        )
+        for k in filter(lambda k: len(rows[k]), channels):
+            first, end = edges[k], edges[k + 1]
+            yield Heard(
+                k=k,
+                row=rows[k],
+                total_mw=total_mw[radios.start[first] : radios.start[end]],
+                strongest_mw=strongest_mw[first:end],
+                strongest_site=strongest_site[first:end],
+            )
+
+    def _radios(self, uses: Uses, row: Ints, k: Ints) -> _Radios:
+        site = uses.site[row].astype(np.int64)
+        channel_in_group = k * len(uses.group_start) + uses.group_of_rows()[row]
+        return _Radios(
+            site=site,
+            k=k,
+            airtime=np.ones(len(row), np.float32) if uses.airtime is None else uses.airtime[row, k],
+            peers_first=channel_in_group.searchsorted(channel_in_group, "left"),
+            peers_end=channel_in_group.searchsorted(channel_in_group, "right"),
+            start=np.concatenate([[0], np.diff(self._receivers.start)[site].cumsum()]),
+        )
+
+    def _sums(self, uses: Uses, radios: _Radios, progress: Report | None) -> Arrays:
+        sites, count = len(self._xyz_m), len(radios.site)
+        total_mw, strongest_mw = np.zeros(radios.start[-1]), np.zeros(count, np.float32)
+        strongest_site = np.full(count, NOBODY, np.int32)
+        is_open = ~np.isnan(self._transmitters.eirp_dbm[radios.site, radios.k])
+        sending = np.flatnonzero(is_open)[np.argsort(radios.site[is_open], kind="stable")]
+        senders, first_own = np.unique(radios.site[sending], return_index=True)
+        last_sender, found = np.full(sites, NOBODY, np.int64), np.empty(sites, np.int64)
+        first, silent = np.zeros(sites, np.int64), np.zeros((sites, uses.used.shape[1]), np.uint64)
+        turns_start, turns_site, turns_mask = uses.turns()
+
+        own_radios = zip(senders.tolist(), np.split(sending, first_own[1:]), strict=False)
+        for done, (site, own) in enumerate(own_radios, start=1):
+            if progress:
+                progress(done, len(senders))
+            listeners = found[: _find_listeners(radios, own, last_sender, found)]
+            if not len(listeners):
+                continue
+            points, start = self._receivers.of(listeners)
+            first[listeners] = start[:-1]
+            signals = _Signals(first, *self._signals(site, np.unique(radios.k[own]), points))
+            turns = slice(*turns_start[site : site + 2]) if len(turns_start) else slice(0)
+            silent[turns_site[turns]] = turns_mask[turns]
+            _add(radios, own, signals, silent, total_mw, strongest_mw, strongest_site)
+            silent[turns_site[turns]] = 0
+        return total_mw, strongest_mw, strongest_site
+
+    def _signals(self, site: int, k: Ints, points: Ints) -> tuple[Ints, Floats, Floats]:
+        """Return the last three fields of `_Signals`, for a site's channels and some receivers."""
+        transmitters = self._transmitters
+        offset_m = self._receivers.xyz_m[points] - self._xyz_m[site]
+        distance_m = ground_distance_m(np.sqrt(np.einsum("ij,ij->i", offset_m, offset_m)))
+        azimuth_deg = bearing_deg(offset_m, self._north[site], self._east[site])
+        azimuth_deg[distance_m < NEAREST_M] = 0
+        range_m = longest_range_m(transmitters, site, k, self._floor_dbm)
+        range_m = min(max(range_m, self._least_range_m[site]), FARTHEST_M)
+        near = np.flatnonzero(distance_m <= range_m)
+        far = np.flatnonzero((distance_m > range_m) & (distance_m <= FARTHEST_M))
+
+        cell = asked = np.arange(len(far))
+        if self._grid and len(far) > _FEW_FAR:
+            cells = _cells(distance_m[far], azimuth_deg[far], self._receivers.height_m[points[far]])
+            _, asked, cell = np.unique(cells, return_index=True, return_inverse=True)
+        path, factor = np.zeros(len(points), np.int64), np.zeros(len(points))
+        path[near], factor[near] = np.arange(len(near)), 1
+        # Within a cell, the signal is taken to fall with distance as it does in free space.
+        path[far], factor[far] = (
+            len(near) + cell,
+            (distance_m[far[asked[cell]]] / distance_m[far]) ** 2,
+        )
+        factor *= 10 ** (transmitters.antenna_loss_db(site, azimuth_deg) / -10)
+
+        def signal_mw(ends: Ints) -> Floats:
+            return self._along_paths(site, k, points[ends], distance_m[ends], azimuth_deg[ends])
+
+        # One spare path keeps the index 0 valid when every receiver is out of reach.
+        by_channel_mw = np.zeros((len(transmitters.frequency_mhz), len(near) + len(asked) + 1))
+        try:
+            by_channel_mw[k, :-1] = signal_mw(np.concatenate([near, far[asked]]))
+        except InputError as error:
+            by_channel_mw[k, : len(near)] = signal_mw(near)
+            self._warn_of_far_paths(error)
+        return path, factor, by_channel_mw
+
+    def _along_paths(
+        self, site: int, k: Ints, points: Ints, distance_m: Floats, azimuth_deg: Floats
+    ) -> Floats:
+        """Return a site's signal by channel and receiver, as if it sent alike in all directions."""
+        transmitters, receivers = self._transmitters, self._receivers
+        lat, lon = receivers.lat[points], receivers.lon[points]
+        # A model that works the distance out from positions must not be handed two equal ones.
+        if (on_the_spot := distance_m < NEAREST_M).any():
+            origin = transmitters.lat[site], transmitters.lon[site]
+            lat[on_the_spot], lon[on_the_spot] = destination(*origin, 0, NEAREST_M)
+        loss_db = transmitters.path_loss_db(
+            site,
+            k[:, None],
+            distance_m=np.maximum(distance_m, NEAREST_M),
+            azimuth_deg=azimuth_deg,
+            rx_lat=lat,
+            rx_lon=lon,
+            rx_height_m=receivers.height_m[:1] if self._one_height else receivers.height_m[points],
+        )
+        return np.asarray(
+            np.exp((transmitters.eirp_dbm[site, k, None] - loss_db) * (np.log(10) / 10))
+        )
+
+    def _warn_of_far_paths(self, error: InputError) -> None:
+        if not self._far_failed:
+            self._far_failed = True
+            warnings.warn(
+                f"Some signals below the cut-off are left out of summed interference. {error}",
+                InputWarning,
+                stacklevel=2,
+            )
 
 
-def _ranges(first: NDArray[np.intp], end: NDArray[np.intp]) -> NDArray[np.intp]:
-    """Return all the integers of each range, one range after another."""
-    lengths = end - first
-    return np.arange(lengths.sum()) + np.repeat(end - np.cumsum(lengths), lengths)
+def _cells(distance_m: Floats, azimuth_deg: Floats, height_m: Floats) -> Ints:
+    """Return a number for the cell of the grid that each receiver lies in."""
+    ring, level = (np.floor(np.log(m) / np.log(_CELL_RATIO)) for m in (distance_m, height_m))
+    return np.asarray((level * 1000 + ring) * 1000 + azimuth_deg // _CELL_DEG, np.int64)
+
+
+@compiled
+def _find_listeners(radios: _Radios, own: Ints, last_sender: Ints, found: Ints) -> int:
+    """List the other sites that ever share a channel with a site's radios; return how many."""
+    site, count = radios.site[own[0]], 0
+    last_sender[site] = site
+    for radio in own:
+        for other in radios.site[radios.peers_first[radio] : radios.peers_end[radio]]:
+            if last_sender[other] != site:
+                last_sender[other], found[count] = site, other
+                count += 1
+    return count
+
+
+@compiled
+def _add(
+    radios: _Radios,
+    own: Ints,
+    signals: _Signals,
+    silent: NDArray[np.uint64],
+    total_mw: Floats,
+    strongest_mw: NDArray[np.float32],
+    strongest_site: NDArray[np.int32],
+) -> None:
+    """Add a site's radios to the sums of their peers, but for those that are `silent` to it."""
+    for radio in own:
+        k = radios.k[radio]
+        word, bit = k // 64, np.uint64(1) << np.uint64(k % 64)
+        for peer in range(radios.peers_first[radio], radios.peers_end[radio]):
+            if peer == radio or silent[radios.site[peer], word] & bit:
+                continue
+            point = signals.first[radios.site[peer]]
+            for at in range(radios.start[peer], radios.start[peer + 1]):
+                signal_mw = signals.signal_mw[k, signals.path[point]] * signals.factor[point]
+                signal_mw *= radios.airtime[radio]
+                total_mw[at] += signal_mw
+                if signal_mw > strongest_mw[peer]:
+                    strongest_mw[peer], strongest_site[peer] = signal_mw, radios.site[radio]
+                point += 1

@@ -1,81 +1,79 @@
 """Summed interference: what a lease receives from all other users of its channels together."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
-from geodata.interference.uses import Uses
-from geodata.propagation import Propagation
-from geodata.regions.caching import cached
-from geodata.regions.transmitters import Transmitters
-from geodata.sites import Sites
+from geodata.earth.projection import Floats
+from geodata.interference.by_distance.channel_sums import ByDistance
+from geodata.interference.by_distance.gain_table import NODE_COUNT
+from geodata.interference.by_path import ByPath
+from geodata.interference.uses import Heard, Receivers, Uses
+from geodata.regions.transmitters import Transmitters, height_classes
 
-DEFAULT_CUTOFF_DB = 30.0
-"""A single signal more than this far below the threshold is left out of the sum."""
+# Of a table of gains, each for one height of senders and one of receivers: 80 kB a curve.
+_MOST_CURVES = 1024
 
 
-def summed_interference_dbm(
-    sites: Sites,
-    max_eirp_dbm: ArrayLike,
-    frequency_mhz: ArrayLike,
-    propagation: Propagation,
-    *,
-    threshold_dbm: float,
-    tx_height_m: float,
-    rx_height_m: float,
-    radials: int = 36,
-    cutoff_db: float = DEFAULT_CUTOFF_DB,
-    group_start: NDArray[np.int64],
-    site: NDArray[np.int32],
-    used: NDArray[np.uint64],
-    progress: Callable[[int, int], None] | None = None,
-) -> NDArray[np.float32]:
-    """Return the power that each row receives from the rest of its group, on its worst channel.
+class Summation(Protocol):
+    """Sums interference at fixed receivers, for any number of sets of rows."""
 
-    A row is a lease and a group the leases active in one period. Every lease transmits at its
-    site's maximum power on the channels that it uses, and listens at `rx_height_m`, where
-    regions are judged too. A row that receives nothing gets -inf.
+    def __call__(
+        self, uses: Uses, progress: Callable[[int, int], None] | None = None
+    ) -> Iterator[Heard]:
+        """Yield the sums on each channel that is used."""
 
-    Args:
-        sites: As for `interference_regions`, like the arguments up to `radials`.
-        max_eirp_dbm: Power by site and channel.
-        frequency_mhz: The centre of each channel.
-        propagation: The model.
-        threshold_dbm: The level that the cut-off is counted from.
-        tx_height_m: Antenna height of the sites that have none of their own.
-        rx_height_m: The height at which the signal is judged.
-        radials: Directions in which a directional model's range is looked for.
-        cutoff_db: Signals more than this far below the threshold are left out, which keeps the
-            work in proportion to the rows. Infinity leaves out nothing within 1,000 km.
-        group_start: Group g is rows `group_start[g]:group_start[g + 1]`.
-        site: Each row's site.
-        used: Each row's mask of used channels.
-        progress: Called with the sites done and their total, for directional models only.
+
+@dataclass(frozen=True, eq=False)
+class Airwaves:
+    """What decides the interference at any receiver, besides who is on the air.
+
+    Attributes:
+        transmitters: The sites, with the model.
+        region_m: Per site, the longest radius of its regions.
+        threshold_dbm: The signal at the edge of a region.
+        cutoff_db: Signals down to this far below the threshold are added one by one. Weaker ones
+            may be added on a coarse grid, which keeps the work in proportion to the rows.
     """
-    if not len(site):
-        return np.empty(0, np.float32)
-    transmitters = Transmitters.at(
-        sites,
-        max_eirp_dbm,
-        frequency_mhz,
-        propagation,
-        tx_height_m=tx_height_m,
-        rx_height_m=rx_height_m,
-    )
-    floor_dbm = threshold_dbm - cutoff_db
 
-    def compute() -> NDArray[np.float32]:
-        uses = Uses(group_start, site, used, len(transmitters.frequency_mhz))
-        if propagation.directional:
-            from geodata.interference.by_path import worst_over_paths_mw
+    transmitters: Transmitters
+    region_m: Floats
+    threshold_dbm: float
+    cutoff_db: float
 
-            worst_mw = worst_over_paths_mw(transmitters, uses, floor_dbm, radials, progress)
-        else:
-            from geodata.interference.by_distance import worst_by_distance_mw
+    def summation(self, receivers: Receivers) -> Summation:
+        """Prepare to sum interference at these receivers."""
+        transmitters, floor_dbm = self.transmitters, self.threshold_dbm - self.cutoff_db
+        directional = transmitters.propagation.directional
+        if not directional and _worth_tabulating(transmitters, receivers):
+            return ByDistance(transmitters, receivers, floor_dbm, self.region_m)
+        least_range_m = self.region_m * 10 ** (min(self.cutoff_db, 200) / 20)
+        return ByPath(transmitters, receivers, floor_dbm, least_range_m, grid=directional)
 
-            worst_mw = worst_by_distance_mw(transmitters, uses, floor_dbm)
-        with np.errstate(divide="ignore"):
-            return (10 * np.log10(worst_mw)).astype(np.float32)
+    def at_sites(self) -> Summation:
+        """Prepare to sum interference at the sites, at the height where regions are judged."""
+        sites = self.transmitters
+        return self.summation(Receivers.at_sites(sites.lat, sites.lon, sites.rx_height_m))
 
-    return cached(compute, transmitters, "interference", floor_dbm, group_start, site, used)
+
+def worst_dbm(sums: Iterator[Heard], rows: int) -> NDArray[np.float32]:
+    """Return each row's sum on its worst channel, from sums at the sites; -inf for silence."""
+    worst_mw = np.zeros(rows)
+    for heard in sums:
+        worst_mw[heard.row] = np.maximum(worst_mw[heard.row], heard.total_mw)
+    with np.errstate(divide="ignore"):
+        return (10 * np.log10(worst_mw)).astype(np.float32)
+
+
+def _worth_tabulating(transmitters: Transmitters, receivers: Receivers) -> bool:
+    """Tell whether tables fit and save work, which they may not if receivers' heights vary."""
+    matter = "rx_height_m" in transmitters.propagation.inputs
+    rx_heights = len(height_classes(receivers.height_m, matter=matter)[0])
+    if rx_heights == 1:
+        return True
+    curves = rx_heights * len(transmitters.height_classes()[0])
+    paths = len(transmitters.lat) * len(receivers.lat)
+    return curves <= _MOST_CURVES and curves * NODE_COUNT < paths

@@ -95,7 +95,7 @@ def _one_at_a_time(
         needs_arrays = isinstance(error, AttributeError | TypeError) and "'float'" in str(error)
         cause = on_arrays if on_arrays and needs_arrays and not results else error
         raise InputError(
-            f"The propagation model '{name}' raised {_raised(cause)} for "
+            f"The propagation model '{name}' raised {raised(cause, caller=__file__)} for "
             f"{_described(inputs, len(results))}. Correct the model: it is called for every "
             "distance from 1 m to 1,000 km."
         ) from cause
@@ -130,9 +130,9 @@ def _described(inputs: Inputs, index: int | np.intp) -> str:
     return ", ".join(f"{key}={values[index]:.7g}" for key, values in inputs.items())
 
 
-def _raised(error: BaseException) -> str:
-    """Name the exception and the line of the model's own file that it came from."""
-    frames = [f for f in traceback.extract_tb(error.__traceback__) if f.filename != __file__]
+def raised(error: BaseException, *, caller: str) -> str:
+    """Name an exception, and the line that raised it in the file that `caller` called into."""
+    frames = [f for f in traceback.extract_tb(error.__traceback__) if f.filename != caller]
     own = [frame for frame in frames if frame.filename == frames[0].filename]
     place = f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
     return f"{type(error).__name__}: {error}{place}"

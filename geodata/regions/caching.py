@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable
+from dataclasses import fields, is_dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -13,10 +14,10 @@ from geodata.cache import keep, recall
 from geodata.propagation import MODELS
 from geodata.regions.transmitters import Transmitters
 
+Arrays = tuple[NDArray[Any], ...]
 
-def cached(
-    compute: Callable[[], NDArray[np.float32]], transmitters: Transmitters, *settings: Any
-) -> NDArray[np.float32]:
+
+def cached(compute: Callable[[], Arrays], transmitters: Transmitters, *settings: Any) -> Arrays:
     """Return `compute()`, from disk if it ran before with these transmitters and settings.
 
     Only built-in models over terrain are kept. A plug-in's result can depend on files and
@@ -36,9 +37,10 @@ def cached(
     if stored := recall(key):
         for warning in stored["warnings"]:
             terrain.warn_once(str(warning))
-        return stored["result"]
+        return tuple(stored[f"result_{n}"] for n in range(len(stored) - 1))
     result = compute()
-    keep(key, {"result": result, "warnings": np.array(terrain.warnings, dtype=str)})
+    named = {f"result_{n}": array for n, array in enumerate(result)}
+    keep(key, named | {"warnings": np.array(terrain.warnings, dtype=str)})
     return result
 
 
@@ -47,6 +49,8 @@ def _digest(*parts: Any) -> str:
     for part in parts:
         if isinstance(part, np.ndarray):
             digest.update(f"{part.dtype}{part.shape}".encode() + part.tobytes())
+        elif is_dataclass(part):
+            digest.update(_digest(*(getattr(part, key.name) for key in fields(part))).encode())
         else:
             digest.update(f"{part!r};".encode())
     return digest.hexdigest()
@@ -56,6 +60,6 @@ def _digest(*parts: Any) -> str:
 def _code_digest() -> str:
     """Hash the source, so that no result outlives the code that computed it."""
     geodata = Path(__file__).parents[1]
-    folders = ("propagation", "terrain", "regions", "interference")
+    folders = ("propagation", "terrain", "antennas", "regions", "interference", "service")
     files = [path for folder in folders for path in sorted((geodata / folder).rglob("*.py"))]
     return _digest(*(path.read_bytes() for path in [geodata / "earth" / "projection.py", *files]))

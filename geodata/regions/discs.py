@@ -1,4 +1,6 @@
-"""Radii of regions under a model that is the same in every direction and place."""
+"""Radii of regions under a model of distance alone: discs, unless antennas shape them."""
+
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -11,6 +13,7 @@ from geodata.regions.transmitters import FARTHEST_M, NEAREST_M, Transmitters
 # Steps of 1.2%. A ring of signal beyond the last crossing is found if it is at least that wide.
 _DISTANCES_M = np.geomspace(NEAREST_M, FARTHEST_M, 1201)
 _ROWS_AT_ONCE = 8192
+_SECTOR_ROWS_AT_ONCE = 500_000
 
 
 def disc_radii_m(transmitters: Transmitters, threshold_dbm: float) -> NDArray[np.float32]:
@@ -32,6 +35,28 @@ def disc_radii_m(transmitters: Transmitters, threshold_dbm: float) -> NDArray[np
             raise endless(transmitters, int(sites[radius_m.argmax()]), k, threshold_dbm)
         values[sites] = radius_m
     return _transposed(by_channel)
+
+
+def sector_radii_m(
+    transmitters: Transmitters, threshold_dbm: float, azimuth_deg: Floats
+) -> NDArray[np.float32]:
+    """Return radii by site, channel and direction: each that of a disc at the power sent there."""
+    sites = np.arange(len(transmitters.lat))
+    loss_db = transmitters.antenna_loss_db(sites[:, None], azimuth_deg).astype(np.float32)
+    radius_m = np.empty((*transmitters.eirp_dbm.shape, len(azimuth_deg)), np.float32)
+    at_once = max(1, _SECTOR_ROWS_AT_ONCE // len(sites))
+    for first in range(0, len(azimuth_deg), at_once):
+        some_db = loss_db[:, first : first + at_once]
+        # Each direction of each site is handled as a site of its own.
+        eirp_dbm = transmitters.eirp_dbm[:, None, :] - some_db[:, :, None]
+        directions = replace(
+            transmitters,
+            height_m=transmitters.height_m.repeat(some_db.shape[1]),
+            eirp_dbm=eirp_dbm.reshape(some_db.size, -1),
+        )
+        found_m = disc_radii_m(directions, threshold_dbm).reshape(eirp_dbm.shape)
+        radius_m[:, :, first : first + at_once] = found_m.transpose(0, 2, 1)
+    return radius_m
 
 
 def _radii_m(transmitters: Transmitters, k: int, height_m: Floats, budget_db: Floats) -> Floats:

@@ -10,7 +10,7 @@ from geodata.propagation.free_space import free_space_range_m
 from geodata.regions.crossings import crossing_m, endless, last_true
 from geodata.regions.transmitters import FARTHEST_M, NEAREST_M, Transmitters
 
-Tracer = Callable[[int, NDArray[np.intp]], Floats]
+_Tracer = Callable[[int, NDArray[np.intp]], Floats]
 
 # Steps of 6%.
 _DISTANCES_M = np.geomspace(NEAREST_M, FARTHEST_M, 241)
@@ -33,7 +33,7 @@ def radial_radii_m(
 ) -> NDArray[np.float32]:
     """Return the radius for each site, channel and radial: NaN if closed."""
     radius_m = np.full((*transmitters.eirp_dbm.shape, radials), np.nan, np.float32)
-    trace = tracer(transmitters, threshold_dbm, radials)
+    trace = _tracer(transmitters, threshold_dbm, radials)
     for site, eirp_dbm in enumerate(transmitters.eirp_dbm):
         k = np.flatnonzero(~np.isnan(eirp_dbm))
         if len(k):
@@ -46,20 +46,22 @@ def radial_radii_m(
     return radius_m
 
 
-def tracer(transmitters: Transmitters, threshold_dbm: float, radials: int) -> Tracer:
+def _tracer(transmitters: Transmitters, threshold_dbm: float, radials: int) -> _Tracer:
     """Return a function from a site and channels to its radii by channel and radial.
 
-    Under a model that takes no coordinates, sites of one height and power share their radii.
+    Under a model that takes no coordinates, sites of one height, power and antenna share radii.
     """
-    known: dict[tuple[int, float, float], Floats] = {}
+    known: dict[tuple[object, ...], Floats] = {}
+    antennas = transmitters.antennas
 
     def trace(site: int, k: NDArray[np.intp]) -> Floats:
         if not transmitters.propagation.same_everywhere:
             return _site_radii_m(transmitters, site, k, threshold_dbm, radials)
         height_m, eirp_dbm = transmitters.height_m[site], transmitters.eirp_dbm[site]
-        cases = [(channel, height_m, eirp_dbm[channel]) for channel in k.tolist()]
+        aim = None if antennas is None else (antennas.pattern[site], antennas.azimuth_deg[site])
+        cases = [(channel, height_m, eirp_dbm[channel], aim) for channel in k.tolist()]
         if new := [case for case in cases if case not in known]:
-            channels = np.array([channel for channel, _, _ in new])
+            channels = np.array([case[0] for case in new])
             found_m = _site_radii_m(transmitters, site, channels, threshold_dbm, radials)
             known.update(zip(new, found_m, strict=True))
         return np.array([known[case] for case in cases])
@@ -75,15 +77,16 @@ def _site_radii_m(
 
     def margin_db(k: NDArray[np.intp], azimuth_deg: Floats, distance_m: Floats) -> Floats:
         rx_lat, rx_lon = _ends(transmitters, site, azimuth_deg, distance_m)
-        signal_dbm = transmitters.received_dbm(
+        loss_db = transmitters.path_loss_db(
             site, k, distance_m=distance_m, azimuth_deg=azimuth_deg, rx_lat=rx_lat, rx_lon=rx_lon
         )
-        return signal_dbm - threshold_dbm
+        signal_dbm = transmitters.eirp_dbm[site, k] - loss_db
+        return signal_dbm - transmitters.antenna_loss_db(site, azimuth_deg) - threshold_dbm
 
     terrain = transmitters.propagation.terrain
     distance_m = _DISTANCES_M
     if terrain is not None:
-        range_m = range_over_terrain_m(transmitters, site, k, threshold_dbm)
+        range_m = longest_range_m(transmitters, site, k, threshold_dbm)
         distance_m = _terrain_steps_m(range_m, terrain.resolution_m)
     margins_db = margin_db(k[:, None, None], azimuth_deg[:, None], distance_m)
     while distance_m[-1] < FARTHEST_M and (margins_db[..., -1] >= 0).any():
@@ -106,10 +109,10 @@ def _site_radii_m(
     return radius_m
 
 
-def range_over_terrain_m(
+def longest_range_m(
     transmitters: Transmitters, site: int, k: NDArray[np.intp], level_dbm: float
 ) -> float:
-    """Return how far to look for a signal of that level, since terrain is not known everywhere."""
+    """Return how far a signal of that level reaches in free space, with help from the ground."""
     budget_db = transmitters.eirp_dbm[site, k].astype(np.float64) - level_dbm + GROUND_GAIN_DB
     range_m = free_space_range_m(np.minimum(budget_db, 300), transmitters.frequency_mhz[k]).max()
     return float(np.clip(range_m, 2 * NEAREST_M, FARTHEST_M))

@@ -10,14 +10,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from geodata.earth.projection import Floats, destination, unwrapped
 from geodata.errors import InputError, InputWarning
-from geodata.propagation import Propagation
 from geodata.propagation.free_space import free_space
 from geodata.propagation.validity import warn_outside
 from geodata.regions.caching import cached
-from geodata.regions.discs import disc_radii_m
+from geodata.regions.discs import disc_radii_m, sector_radii_m
 from geodata.regions.radials import azimuths_deg, radial_radii_m
 from geodata.regions.transmitters import NEAREST_M, Transmitters
-from geodata.sites import Sites
 
 if TYPE_CHECKING:
     import shapely
@@ -26,6 +24,7 @@ if TYPE_CHECKING:
 _DISC_CORNERS = 128
 # A corner on the site itself would make the polygon touch itself, which is not valid.
 _SHORTEST_RADIAL_M = 0.01
+_MOST_RADIALS = 720
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +46,10 @@ class Regions:
     def are_discs(self) -> bool:
         """Whether one radius describes each region."""
         return bool(self.radius_m.shape[2] == 1)
+
+    def longest_m(self) -> Floats:
+        """Return each site's longest radius on any channel; 0 if all are closed."""
+        return np.asarray(np.fmax.reduce(self.radius_m, axis=(1, 2), initial=0), np.float64)
 
     def corners(self, sites: NDArray[np.intp], k: int) -> tuple[Floats, Floats]:
         """Return latitudes and longitudes of the regions' corners, a row for each site."""
@@ -72,50 +75,37 @@ class Regions:
 
 
 def interference_regions(
-    sites: Sites,
-    max_eirp_dbm: ArrayLike,
-    frequency_mhz: ArrayLike,
-    propagation: Propagation,
+    transmitters: Transmitters,
     *,
     threshold_dbm: float,
-    tx_height_m: float,
-    rx_height_m: float,
     radials: int = 36,
     progress: Callable[[int, int], None] | None = None,
 ) -> Regions:
     """Find where each site's signal last falls below the threshold, on each channel.
 
     Args:
-        sites: Where the transmitters stand, and how high where that is known.
-        max_eirp_dbm: Power by site and channel; NaN where closed.
-        frequency_mhz: The centre of each channel.
-        propagation: The model. One that takes positions gives polygons, any other discs.
+        transmitters: Sector antennas, or a model that takes positions, give polygons; else discs.
         threshold_dbm: The signal at the edge of a region.
-        tx_height_m: Antenna height of the sites that have none of their own.
-        rx_height_m: The height at which the signal is judged.
         radials: The corners of each polygon.
-        progress: Called with the sites done and their total, for polygons only.
+        progress: Called with the sites done and their total, under a model that takes positions.
     """
     if radials < 3:
         raise InputError(f"propagation.radials = {radials}: a polygon needs 3 or more.")
-    transmitters = Transmitters.at(
-        sites,
-        max_eirp_dbm,
-        frequency_mhz,
-        propagation,
-        tx_height_m=tx_height_m,
-        rx_height_m=rx_height_m,
-    )
+    propagation, rx_height_m = transmitters.propagation, transmitters.rx_height_m
     if propagation.directional:
-        radius_m = cached(
-            lambda: radial_radii_m(transmitters, threshold_dbm, radials, progress),
+        (radius_m,) = cached(
+            lambda: (radial_radii_m(transmitters, threshold_dbm, radials, progress),),
             transmitters,
             "regions",
             threshold_dbm,
             radials,
         )
+    elif transmitters.antennas is not None:
+        radius_m = sector_radii_m(transmitters, threshold_dbm, azimuths_deg(radials))
     else:
         radius_m = disc_radii_m(transmitters, threshold_dbm)[:, :, None]
+    if transmitters.antennas is not None:
+        _warn_of_narrow_beams(transmitters.antennas.sector_width_deg, radials)
 
     longest_m = np.fmax.reduce(radius_m, axis=None, initial=-1)
     if longest_m == 0:
@@ -129,7 +119,21 @@ def interference_regions(
             "rx_height_m": rx_height_m,
         }
         warn_outside(propagation.valid_range, used, name=propagation.name)
-    return Regions(sites.lat, sites.lon, radius_m)
+    return Regions(transmitters.lat, transmitters.lon, radius_m)
+
+
+def _warn_of_narrow_beams(width_deg: Floats, radials: int) -> None:
+    """Warn where a beam's peak can lie more than 0.75 dB above its two nearest radials."""
+    narrow = width_deg < 2 * 360 / radials
+    if narrow.any() and radials < _MOST_RADIALS:
+        enough = min(int(np.ceil(2 * 360 / max(width_deg.min(), 1))), _MOST_RADIALS)
+        warnings.warn(
+            f"{narrow.sum():,} of {len(narrow):,} sites have a beam too narrow for "
+            f"propagation.radials = {radials}, so their regions may miss its peak. "
+            f"Set it to {enough}.",
+            InputWarning,
+            stacklevel=3,
+        )
 
 
 def _report_silence(transmitters: Transmitters, threshold_dbm: float) -> None:

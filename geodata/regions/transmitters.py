@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from geodata.antennas.patterns import Antennas
 from geodata.earth.projection import Floats
 from geodata.errors import InputError
 from geodata.propagation import Propagation
@@ -22,7 +23,7 @@ _MOST_EXACT_HEIGHTS = 256
 
 @dataclass(frozen=True, eq=False)
 class Transmitters:
-    """Sites with their antenna heights and power per channel (NaN where closed), and a model."""
+    """Sites with their antennas and their power per channel (NaN where closed), and a model."""
 
     lat: Floats
     lon: Floats
@@ -31,6 +32,7 @@ class Transmitters:
     frequency_mhz: Floats
     rx_height_m: float
     propagation: Propagation
+    antennas: Antennas | None = None
 
     @classmethod
     def at(
@@ -42,6 +44,7 @@ class Transmitters:
         *,
         tx_height_m: float,
         rx_height_m: float,
+        antennas: Antennas | None = None,
     ) -> Self:
         """Put a transmitter at each site; `tx_height_m` serves those with no height given."""
         unplaced = np.flatnonzero(np.isnan(sites.lat) | np.isnan(sites.lon))
@@ -62,49 +65,65 @@ class Transmitters:
             np.asarray(frequency_mhz, np.float64),
             rx_height_m,
             propagation,
+            antennas,
         )
 
     def height_classes(self) -> tuple[Floats, NDArray[np.intp]]:
-        """Return the heights for which a model is tabulated, and each site's index into them.
+        """Return the heights for which a model is tabulated, and each site's index into them."""
+        return height_classes(self.height_m, matter="tx_height_m" in self.propagation.inputs)
 
-        Very many different heights are rounded by up to 0.25%, which bounds the tables.
-        """
-        height_m = self.height_m
-        if "tx_height_m" not in self.propagation.inputs or np.all(height_m == height_m[:1]):
-            return height_m[:1], np.zeros(len(height_m), np.intp)
-        if len(np.unique(height_m)) > _MOST_EXACT_HEIGHTS:
-            height_m = np.exp(np.round(np.log(height_m) * 200) / 200)
-        return np.unique(height_m, return_inverse=True)
-
-    def loss_db(self, distance_m: ArrayLike, k: int, height_m: ArrayLike) -> Floats:
+    def loss_db(
+        self,
+        distance_m: ArrayLike,
+        k: int,
+        height_m: ArrayLike,
+        rx_height_m: ArrayLike | None = None,
+    ) -> Floats:
         """Return the loss on the channel at position `k` under a model that takes no positions."""
         return self.propagation.loss_db(
             distance_m=distance_m,
             frequency_mhz=self.frequency_mhz[k : k + 1],
             tx_height_m=height_m,
-            rx_height_m=[self.rx_height_m],
+            rx_height_m=[self.rx_height_m] if rx_height_m is None else rx_height_m,
         )
 
-    def received_dbm(
+    def path_loss_db(
         self,
-        site: int,
+        site: int | NDArray[np.intp],
         k: NDArray[np.intp],
         *,
         distance_m: Floats,
         azimuth_deg: Floats,
         rx_lat: Floats,
         rx_lon: Floats,
+        rx_height_m: Floats | None = None,
     ) -> Floats:
-        """Return the site's signal at the given ends of paths; `k` broadcasts with them."""
-        loss_db = self.propagation.loss_db(
+        """Return the model's loss from sites to the ends of paths; all broadcast together."""
+        site = np.atleast_1d(site)
+        return self.propagation.loss_db(
             distance_m=distance_m,
             frequency_mhz=self.frequency_mhz[k],
-            tx_height_m=self.height_m[site : site + 1],
-            rx_height_m=[self.rx_height_m],
-            tx_lat=self.lat[site : site + 1],
-            tx_lon=self.lon[site : site + 1],
+            tx_height_m=self.height_m[site],
+            rx_height_m=[self.rx_height_m] if rx_height_m is None else rx_height_m,
+            tx_lat=self.lat[site],
+            tx_lon=self.lon[site],
             rx_lat=rx_lat,
             rx_lon=rx_lon,
             azimuth_deg=azimuth_deg,
         )
-        return np.asarray(self.eirp_dbm[site, k] - loss_db)
+
+    def antenna_loss_db(self, site: int | NDArray[np.intp], azimuth_deg: ArrayLike) -> Floats:
+        """Return how far below their peak the sites send in those directions."""
+        return np.zeros(()) if self.antennas is None else self.antennas.loss_db(site, azimuth_deg)
+
+
+def height_classes(height_m: Floats, *, matter: bool) -> tuple[Floats, NDArray[np.intp]]:
+    """Return the distinct heights and each one's index into them; just one unless they `matter`.
+
+    Very many different heights are rounded by up to 0.25%, which bounds the tables made for them.
+    """
+    if not matter or np.all(height_m == height_m[:1]):
+        return height_m[:1], np.zeros(len(height_m), np.intp)
+    if len(np.unique(height_m)) > _MOST_EXACT_HEIGHTS:
+        height_m = np.exp(np.round(np.log(height_m) * 200) / 200)
+    return np.unique(height_m, return_inverse=True)

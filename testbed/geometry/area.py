@@ -1,8 +1,8 @@
 """The geometry of a run: the band, with each site's regions and the conflicts between them."""
 
 import functools
-from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,12 @@ from testbed.geometry.band import Band, build_band
 from testbed.progress import Progress, silent
 from testbed.scenario import Scenario
 
+if TYPE_CHECKING:
+    from geodata.interference.summed import Airwaves
+    from geodata.propagation import Propagation
+
+_DEFAULT_CUTOFF_DB = 30.0
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Area:
@@ -24,14 +30,24 @@ class Area:
         open_channels: A mask per site.
         conflicts: Between sites, per channel.
         radius_m: The regions by site, channel and radial; None where conflicts were measured.
-        summed_interference_dbm: Takes groups of leases; None where conflicts were measured.
+        airwaves: The transmitters and the model; None likewise.
     """
 
     band: Band
     open_channels: Masks
     conflicts: Conflicts
     radius_m: NDArray[np.float32] | None = None
-    summed_interference_dbm: Callable[..., NDArray[np.float32]] | None = None
+    airwaves: "Airwaves | None" = None
+
+    @property
+    def propagation(self) -> "Propagation | None":
+        """The model with its options, unless conflicts were measured."""
+        return None if self.airwaves is None else self.airwaves.transmitters.propagation
+
+    @property
+    def summed_interference_dbm(self) -> "Area":
+        """What `measure_interference` takes."""
+        return self
 
 
 def build_area(scenario: Scenario, progress: Progress = silent) -> Area:
@@ -41,45 +57,50 @@ def build_area(scenario: Scenario, progress: Progress = silent) -> Area:
         assert band.measured is not None
         return Area(band=band, open_channels=_open(band), conflicts=band.measured)
 
+    from geodata.antennas.of_sites import antennas_of
     from geodata.conflicts.search import find_conflicts
-    from geodata.interference import summed_interference_dbm
+    from geodata.interference.summed import Airwaves
     from geodata.propagation import MODELS, bind
-    from geodata.regions import interference_regions
-    from geodata.rules.channels import centre_mhz
+    from geodata.regions import Transmitters, interference_regions
 
     section = scenario.propagation
     propagation = bind(
         plugins.resolve(section.model, plugins.PROPAGATION, MODELS),
         name=plugins.name_of(section.model),
-        options=section.options,
+        options=plugins.own_copy(section.options),
         terrain=section.terrain,
     )
     band = build_band(scenario, progress)
-    frequency_mhz = centre_mhz(band.channels, scenario.spectrum.band_plan)
-    radios = (band.sites, band.max_eirp_dbm, frequency_mhz, propagation)
-    terms = section.model_dump(include={"threshold_dbm", "tx_height_m", "rx_height_m", "radials"})
-
+    transmitters = Transmitters.at(
+        band.sites,
+        band.max_eirp_dbm,
+        band.centre_mhz,
+        propagation,
+        tx_height_m=section.tx_height_m,
+        rx_height_m=section.rx_height_m,
+        antennas=antennas_of(band.sites, scenario.spectrum.antennas),
+    )
     tracing = functools.partial(progress, "Tracing regions")
     tracing(0, 1)
-    regions = interference_regions(*radios, **terms, progress=tracing)
+    regions = interference_regions(
+        transmitters, threshold_dbm=section.threshold_dbm, radials=section.radials, progress=tracing
+    )
     progress("Finding conflicts", 0, 1)
     return Area(
         band=band,
         open_channels=_open(band),
         conflicts=find_conflicts(regions, rule=section.conflict),
         radius_m=regions.radius_m,
-        summed_interference_dbm=functools.partial(
-            summed_interference_dbm, *radios, **terms, cutoff_db=cutoff_db(scenario)
+        airwaves=Airwaves(
+            transmitters, regions.longest_m(), section.threshold_dbm, cutoff_db(scenario)
         ),
     )
 
 
 def cutoff_db(scenario: Scenario) -> float:
-    """Return how far below the threshold a signal still counts towards summed interference."""
-    from geodata.interference import DEFAULT_CUTOFF_DB
-
+    """Return how far below the threshold signals are still summed one by one."""
     given = scenario.propagation.interference_cutoff_db
-    return DEFAULT_CUTOFF_DB if given is None else given
+    return _DEFAULT_CUTOFF_DB if given is None else given
 
 
 def _open(band: Band) -> Masks:

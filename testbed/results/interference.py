@@ -1,19 +1,17 @@
 """Summed interference over a run: at each lease, and as a share of each period's leases."""
 
 import functools
-from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mechanisms.market import starts
-from mechanisms.masks import Floats, Ints
+from geodata.interference.uses import Uses
+from mechanisms.masks import Floats
+from testbed.geometry.area import Area
 from testbed.progress import Progress
 from testbed.results.ledger import Ledger
-
-_ROWS_AT_ONCE = 1_000_000
+from testbed.results.on_air import OnAir, on_air
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,8 +19,8 @@ class Interference:
     """What pairwise conflicts leave out. All NaN where there is no geometry to compute it from.
 
     Attributes:
-        worst_dbm: Per lease, the highest sum over its periods and used channels; NaN if nobody
-            within the cut-off shares one.
+        worst_dbm: Per lease, the highest sum over its periods and used channels; NaN if no signal
+            reaches it on any of them.
         exceeded: Per period, how many active leases receive more than the threshold.
         threshold_dbm: That threshold.
     """
@@ -33,48 +31,35 @@ class Interference:
 
 
 def measure_interference(
-    ledger: Ledger,
-    summed_dbm: Callable[..., NDArray[np.float32]] | None,
-    threshold_dbm: float,
-    progress: Progress,
+    ledger: Ledger, area: Area, threshold_dbm: float, progress: Progress
 ) -> Interference:
     """Sum what each active lease receives from the others, just after every auction."""
-    leases, periods = ledger.leases, ledger.timetable.periods
-    worst = np.full(len(leases.site), np.nan, np.float32)
-    if summed_dbm is None:
-        return Interference(worst, np.full(periods, np.nan), threshold_dbm)
+    worst = np.full(len(ledger.leases.site), np.nan, np.float32)
+    if area.airwaves is None:
+        return Interference(worst, np.full(ledger.timetable.periods, np.nan), threshold_dbm)
+    from geodata.interference.summed import worst_dbm
 
     summing = functools.partial(progress, "Summing interference")
     summing(0, 1)
-    # A spell is a run of periods with the same active leases, so it is summed only once.
-    changes = np.zeros(periods + 2, np.int32)
-    changes[leases.period] = changes[leases.last_period + 1] = 1
-    spell_of = changes.cumsum(dtype=np.int32)
-    first, end = spell_of[leases.period], spell_of[leases.last_period + 1]
-    exceeded = np.zeros(spell_of[-1] + 1)
-    for low, high, rows, spell in _blocks(first, end, len(exceeded)):
-        dbm = summed_dbm(
-            group_start=starts(spell, high - low),
-            site=leases.site[rows],
-            used=leases.used[rows],
-            progress=summing,
+    summation, exceeded = area.airwaves.at_sites(), []
+    for block in on_air(ledger):
+        uses = uses_of(block, ledger)
+        dbm = worst_dbm(summation(uses, summing), len(block.site))
+        above = np.bincount(
+            uses.group_of_rows()[dbm > threshold_dbm], minlength=len(block.first_period)
         )
-        exceeded[low:high] = np.bincount(spell[dbm > threshold_dbm], minlength=high - low)
-        np.fmax.at(worst, rows, dbm)
+        exceeded.append(above.repeat(block.last_period - block.first_period + 1))
+        np.fmax.at(worst, block.lease, dbm)
     worst[np.isinf(worst)] = np.nan
-    return Interference(worst, exceeded[spell_of[1:-1]], threshold_dbm)
+    return Interference(worst, np.concatenate(exceeded, dtype=np.float64), threshold_dbm)
 
 
-def _blocks(
-    first: NDArray[np.int32], end: NDArray[np.int32], spells: int
-) -> Iterator[tuple[int, int, Ints, Ints]]:
-    """Yield ranges of spells, each with a (lease, spell in the range) pair per active lease."""
-    active = (np.bincount(first, minlength=spells) - np.bincount(end, minlength=spells)).cumsum()
-    cuts = np.flatnonzero(np.diff(active.cumsum() // _ROWS_AT_ONCE)) + 1
-    for low, high in pairwise([0, *cuts.tolist(), spells]):
-        leases = np.flatnonzero((first < high) & (end > low))
-        begin = np.maximum(first[leases], low)
-        length = np.minimum(end[leases], high) - begin
-        spell = np.arange(length.sum()) - np.repeat(length.cumsum() - length - begin + low, length)
-        order = np.argsort(spell, kind="stable")
-        yield low, high, np.repeat(leases, length)[order], spell[order]
+def uses_of(block: OnAir, ledger: Ledger) -> Uses:
+    """Return a block of who is on the air, as `geodata` takes it."""
+    return Uses(
+        group_start=block.group_start,
+        site=block.site,
+        used=block.used,
+        airtime=block.airtime,
+        taking_turns=None if ledger.sharing is None else ledger.sharing.conflicts,
+    )

@@ -28,7 +28,7 @@ class PropagationSection(f.Section):
     )
     radials: f.Whole = key(36, "Directions per region, where they differ.", ge=4, le=720)
     interference_cutoff_db: Annotated[f.Number, Field(ge=0, le=200)] | None = key(
-        None, "Summed interference counts signals down to this far below the threshold.", example=30
+        None, "Signals farther below the threshold are summed on a coarse grid.", example=30
     )
     measured: f.File | None = key(
         None, "Edges, GraphML or signal strengths, in place of the geometry.", example="edges.csv"

@@ -1,0 +1,144 @@
+"""Laying sites, receivers and a channel's radios out for the compiled loops, and running them."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from geodata.conflicts.adjacency import has_channel
+from geodata.earth.projection import Floats, earth_centred_m
+from geodata.interference.bearings import level_direction
+from geodata.interference.by_distance import layout
+from geodata.interference.by_distance.cube import face_of, on_face, z_order
+from geodata.interference.by_distance.gain_table import GainTable, pattern_gains
+from geodata.interference.by_distance.grid import widest_cells
+from geodata.interference.by_distance.layout import MIXED, Channel, Scene, Sums
+from geodata.interference.by_distance.tree import LEAF_RADIOS, build_tree
+from geodata.interference.by_distance.walk import MOST_DEPTH, sum_over_tree, sum_pairs
+from geodata.interference.uses import Heard, Receivers, Uses
+from geodata.regions.transmitters import Transmitters, height_classes
+
+# Up to so many radios on a channel, adding every pair is quicker than the grid.
+_FEW_RADIOS = 256
+
+
+class ByDistance:
+    """Sums under a model of distance alone. `Airwaves` explains the arguments."""
+
+    def __init__(
+        self, transmitters: Transmitters, receivers: Receivers, floor_dbm: float, region_m: Floats
+    ) -> None:
+        self._transmitters, self._floor_mw = transmitters, 10 ** (floor_dbm / 10)
+        self._conflict_m = region_m + region_m.max()
+        self._tx_heights_m, tx_height = transmitters.height_classes()
+        self._rx_heights_m, rx_height = height_classes(
+            receivers.height_m, matter="rx_height_m" in transmitters.propagation.inputs
+        )
+        self._scene = _scene(transmitters, receivers, tx_height, rx_height)
+        self._receiver_count = np.diff(receivers.start)
+        self._rank = np.empty(len(tx_height), np.int64)
+        self._rank[np.argsort(self._scene.site_kind[:, layout.CODE], kind="stable")] = np.arange(
+            len(tx_height)
+        )
+
+    def __call__(self, uses: Uses, progress: object = None) -> Iterator[Heard]:
+        """Yield the sums on each channel that is used."""
+        order = np.argsort(uses.group_of_rows() * np.int64(len(self._rank)) + self._rank[uses.site])
+        used, sites = uses.used[order], uses.site[order].astype(np.int64)
+        anyone = np.bitwise_or.reduce(used, axis=0, keepdims=True)
+        for k in range(len(self._transmitters.frequency_mhz)):
+            if has_channel(anyone, k)[0]:
+                position = np.flatnonzero(has_channel(used, k))
+                row, group_start = order[position], np.searchsorted(position, uses.group_start)
+                sums = self._sums(self._channel(k, uses, row, sites[position], group_start))
+                yield Heard(
+                    k=k,
+                    row=row,
+                    total_mw=sums.total_mw,
+                    strongest_mw=sums.strongest_mw,
+                    strongest_site=sums.strongest_site,
+                )
+
+    def _channel(
+        self,
+        k: int,
+        uses: Uses,
+        row: NDArray[np.intp],
+        site: NDArray[np.int64],
+        group_start: NDArray[np.int64],
+    ) -> Channel:
+        transmitters = self._transmitters
+        table = GainTable(transmitters, k, self._tx_heights_m, self._rx_heights_m)
+        power_mw = np.nan_to_num(10 ** (transmitters.eirp_dbm[site, k] / 10)).astype(np.float64)
+        widest = range_m = np.empty(0)
+        if np.diff(group_start).max() > _FEW_RADIOS:
+            widest = widest_cells(table, sectors=transmitters.antennas is not None)
+            least_gain = self._floor_mw / np.maximum(power_mw, 1e-30)
+            range_m = table.ranges_m(self._scene.site_kind[site, layout.TX_HEIGHT], least_gain)
+            if uses.taking_turns is not None:  # only a radio that is added alone can be left out
+                range_m = np.maximum(range_m, self._conflict_m[site])
+        if uses.airtime is not None:
+            power_mw *= uses.airtime[row, k]
+        _, rx_heights, steps = table.steps.shape
+        return Channel(
+            k,
+            table.steps.ravel(),
+            rx_heights * steps,
+            steps,
+            widest,
+            group_start,
+            site,
+            power_mw,
+            range_m,
+            *uses.turns(),
+        )
+
+    def _sums(self, channel: Channel) -> Sums:
+        sizes = np.diff(channel.group_start)
+        radios, most = len(channel.site), int(sizes.max())
+        start = np.concatenate([[0], self._receiver_count[channel.site].cumsum()])
+        sums = Sums(
+            start, np.empty(start[-1]), np.empty(radios, np.float32), np.empty(radios, np.int32)
+        )
+        senders, few = layout.empty_senders(most, len(self._rank)), sizes <= _FEW_RADIOS
+        sum_pairs(self._scene, channel, np.flatnonzero(few), sums, senders)
+        if not few.all():
+            tree, scratch = layout.empty_tree(most), np.empty((LEAF_RADIOS, 5))
+            pending, path = (np.empty((MOST_DEPTH + 2, n), np.int64) for n in (most + 2, 3))
+            for group in np.flatnonzero(~few):
+                first, end = channel.group_start[group : group + 2]
+                build_tree(self._scene, channel, tree, first, end, scratch)
+                sum_over_tree(self._scene, channel, sums, tree, senders, pending, path)
+        return sums
+
+
+def _scene(
+    transmitters: Transmitters,
+    receivers: Receivers,
+    tx_height: NDArray[np.intp],
+    rx_height: NDArray[np.intp],
+) -> Scene:
+    lat, lon, antennas = transmitters.lat, transmitters.lon, transmitters.antennas
+    xyz_m, first = earth_centred_m(lat, lon), receivers.start[:-1]
+    face = face_of(xyz_m)
+    uv = on_face(face, xyz_m)
+    point_uv = on_face(face.repeat(np.diff(receivers.start)), receivers.xyz_m)
+    low = np.minimum(uv, np.minimum.reduceat(point_uv, first))
+    high = np.maximum(uv, np.maximum.reduceat(point_uv, first))
+    lowest, highest = np.minimum.reduceat(rx_height, first), np.maximum.reduceat(rx_height, first)
+    pattern, aim, pattern_gain = np.zeros_like(face), np.empty((0, 6)), np.empty(0, np.float32)
+    if antennas is not None:
+        pattern, pattern_gain = antennas.pattern.astype(np.int64), pattern_gains(antennas).ravel()
+        aim = np.hstack(
+            [level_direction(lat, lon, antennas.azimuth_deg + turn) for turn in (0, 90)]
+        )
+    rx_class = np.where(lowest == highest, lowest, MIXED)
+    return Scene(
+        site=np.column_stack([xyz_m, low[:, 0], high[:, 0], low[:, 1], high[:, 1]]),
+        site_kind=np.column_stack([z_order(face, uv), tx_height, rx_class, pattern]),
+        aim=aim,
+        pattern_gain=pattern_gain,
+        point_start=receivers.start,
+        point=np.hstack([receivers.xyz_m, point_uv]),
+        point_height=rx_height,
+    )

@@ -1,0 +1,58 @@
+"""Reading a table of real clients: the site that serves each, her position and her height."""
+
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from geodata.earth.projection import Floats, course
+from geodata.errors import InputError, InputWarning
+from geodata.positions.coordinates import POSITION_HINTS, locate
+from geodata.regions.transmitters import FARTHEST_M
+from geodata.sites import Sites
+from geodata.sites.heights import heights_m
+from geodata.sites.lookup import NO_SITE, SiteLookup
+from geodata.tables.read import Skipped, read_table
+from geodata.tables.skipped_rows import account_for
+
+_SITE = ("site", "site_id", "ap", "ap_id", "access_point", "bssid")
+
+
+@dataclass(frozen=True, eq=False)
+class ListedClients:
+    """The usable rows of a file of clients, in its order. A height is NaN where not given."""
+
+    site: NDArray[np.int64]
+    lat: Floats
+    lon: Floats
+    height_m: Floats
+    skipped: tuple[Skipped, ...]
+
+
+def read_clients(path: Path, sites: Sites) -> ListedClients:
+    """Read a CSV or xlsx file. A row that gives no client is skipped, and reported by its line."""
+    table = read_table(path, header_hints=[*_SITE, *POSITION_HINTS, "height_m"])
+    names, lookup = table.text(table.require(*_SITE)), SiteLookup(sites.ids)
+    site = np.array([lookup.index(name) for name in names], np.int64)
+    located = locate(table)
+    problem = located.problem.copy()
+    _, distance_m = course(sites.lat[site], sites.lon[site], located.lat, located.lon)
+    problem[distance_m > FARTHEST_M] = f"more than {FARTHEST_M / 1000:,.0f} km from its site"
+    # The reason names no id, since the run may be anonymized.
+    problem[site == NO_SITE] = "its site is not among the run's sites"
+
+    left_out = np.flatnonzero(problem != "")
+    skipped = [*table.skipped, *(Skipped(int(table.lines[row]), problem[row]) for row in left_out)]
+    skipped.sort(key=lambda row: row.line)
+    rows = np.flatnonzero(problem == "")
+    if not len(rows):
+        raise InputError(
+            f"{path} gives no client: {account_for(skipped) if skipped else 'it has no rows'}. "
+            "Each row needs a position, and the id of a site as `aegis sites` lists it."
+        )
+    if skipped:
+        warnings.warn(f"{path.name}: {account_for(skipped)}.", InputWarning, stacklevel=2)
+    height_m = heights_m(table, rows, height_column=None)
+    return ListedClients(site[rows], located.lat[rows], located.lon[rows], height_m, tuple(skipped))

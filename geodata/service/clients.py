@@ -1,0 +1,75 @@
+"""Every site's clients, generated or listed, with the path that leads to each."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from geodata.earth.projection import Floats, course, destination
+from geodata.interference.uses import Receivers
+from geodata.regions.transmitters import NEAREST_M, Transmitters
+from geodata.service.client_file import ListedClients
+from geodata.service.placement import client_bearings_deg
+
+
+@dataclass(frozen=True, eq=False)
+class Clients(Receivers):
+    """Receivers with their paths from their own sites.
+
+    Attributes:
+        distance_m: Per client, at least `NEAREST_M`.
+        azimuth_deg: Per client, her bearing from her site.
+        listed: Per site, whether its clients come from a file.
+    """
+
+    distance_m: Floats
+    azimuth_deg: Floats
+    listed: NDArray[np.bool_]
+
+    def site_of(self, clients: NDArray[np.integer]) -> NDArray[np.intp]:
+        """Return the site that serves each of these clients."""
+        return self.start.searchsorted(clients, "right") - 1
+
+
+def place_clients(
+    transmitters: Transmitters, *, count: int, range_m: float, listed: ListedClients | None = None
+) -> Clients:
+    """Give each site its listed clients or, if it has none, `count` clients at `range_m`."""
+    sites, antennas = np.arange(len(transmitters.lat)), transmitters.antennas
+    is_listed = np.zeros(len(sites), np.bool_) if listed is None else np.isin(sites, listed.site)
+    rest = sites[~is_listed]
+    if antennas is None:
+        bearings_deg = np.tile(client_bearings_deg(count), len(rest))
+    else:
+        sectors = antennas.sector_centre_deg[rest], antennas.sector_width_deg[rest]
+        bearings_deg = client_bearings_deg(count, *sectors).ravel()
+    site = rest.repeat(count)
+    lat, lon = destination(transmitters.lat[site], transmitters.lon[site], bearings_deg, range_m)
+    height_m = np.broadcast_to(np.float64(transmitters.rx_height_m), len(site))
+    columns = [lat, lon, height_m, np.broadcast_to(np.float64(range_m), len(site)), bearings_deg]
+
+    if listed is not None:
+        site = np.concatenate([site, listed.site])
+        order = np.argsort(site, kind="stable")
+        both = zip(columns, _listed_columns(transmitters, listed), strict=True)
+        columns = [np.concatenate(pair)[order] for pair in both]
+    start = np.concatenate([[0], np.bincount(site, minlength=len(sites)).cumsum()])
+    lat, lon, height_m, distance_m, azimuth_deg = columns
+    return Clients(start, lat, lon, height_m, distance_m, azimuth_deg, is_listed)
+
+
+def _listed_columns(transmitters: Transmitters, listed: ListedClients) -> list[Floats]:
+    site_lat, site_lon = transmitters.lat[listed.site], transmitters.lon[listed.site]
+    azimuth_deg, distance_m = course(site_lat, site_lon, listed.lat, listed.lon)
+    # No model has a loss for a client at the mast's foot, so she is moved in front of it.
+    lat, lon, at_mast = listed.lat.copy(), listed.lon.copy(), distance_m < NEAREST_M
+    antennas = transmitters.antennas
+    azimuth_deg[at_mast] = (
+        0 if antennas is None else antennas.sector_centre_deg[listed.site[at_mast]]
+    )
+    distance_m[at_mast] = NEAREST_M
+    lat[at_mast], lon[at_mast] = destination(
+        site_lat[at_mast], site_lon[at_mast], azimuth_deg[at_mast], NEAREST_M
+    )
+    height_m = np.where(np.isnan(listed.height_m), transmitters.rx_height_m, listed.height_m)
+    return [lat, lon, height_m, distance_m, azimuth_deg]

@@ -1,0 +1,167 @@
+"""The link budget: signal, noise and interference at each client, and the rate that follows."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from geodata.earth.projection import Floats
+from geodata.interference.uses import NOBODY, Heard, Uses
+from geodata.regions.caching import cached
+from geodata.regions.transmitters import Transmitters
+from geodata.service.clients import Clients
+
+THERMAL_NOISE_DBM_PER_HZ = -174.0
+
+LOWEST_SINR_DB = -100.0
+"""A client that no signal reaches counts as this, so that a mean over clients stays finite."""
+
+_PATHS_AT_ONCE = 16_384
+
+
+def noise_dbm(bandwidth_mhz: float, noise_figure_db: float) -> float:
+    """Return the noise in a receiver of that width."""
+    return float(THERMAL_NOISE_DBM_PER_HZ + 10 * np.log10(bandwidth_mhz * 1e6) + noise_figure_db)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Served:
+    """What each row of some `Uses` gives its clients.
+
+    Attributes:
+        sinr_db: The mean over its clients and channels; NaN if it uses no channel.
+        airtime: The mean over its channels; NaN likewise.
+        throughput_mbps: Over its channels, the sum of airtime × the mean of its clients' rates.
+        clients_linked: How many of its clients have a rate above 0 on one of its channels.
+        interferer: The site whose signal is the strongest at any of its clients, or `NOBODY`.
+    """
+
+    sinr_db: NDArray[np.float32]
+    airtime: NDArray[np.float32]
+    throughput_mbps: NDArray[np.float32]
+    clients_linked: NDArray[np.int32]
+    interferer: NDArray[np.int32]
+
+
+class Links:
+    """The links from every site to its own clients.
+
+    Args:
+        transmitters: The sites, with the model.
+        clients: Theirs.
+        noise_dbm: In a client's receiver.
+        rate: From SINRs in dB to Mbit/s.
+    """
+
+    def __init__(
+        self,
+        transmitters: Transmitters,
+        clients: Clients,
+        *,
+        noise_dbm: float,
+        rate: Callable[[Floats], Floats],
+    ) -> None:
+        self.clients, self._eirp_dbm = clients, transmitters.eirp_dbm
+        self._noise_mw, self._rate = 10 ** (noise_dbm / 10), rate
+        site = np.repeat(np.arange(len(transmitters.lat)), np.diff(clients.start))
+        self._antenna_db = np.broadcast_to(
+            transmitters.antenna_loss_db(site, clients.azimuth_deg), len(site)
+        )
+        self._path, self._loss_db = cached(
+            lambda: _path_losses(transmitters, clients, site), transmitters, "links", clients
+        )
+
+    def capacity_mbps(self, sites: NDArray[np.integer]) -> NDArray[np.float32]:
+        """Return the mean rate of the sites' clients on each channel with no interference.
+
+        It is 0 where the channel is closed.
+        """
+        mbps = np.zeros((len(sites), self._eirp_dbm.shape[1]), np.float32)
+        for k in range(mbps.shape[1]):
+            is_open = np.flatnonzero(~np.isnan(self._eirp_dbm[sites, k]))
+            if len(is_open):
+                sinr_db, start = self._sinr_db(sites[is_open], k, np.zeros(()))
+                mbps[is_open, k] = _means(self._rate(sinr_db), start)
+        return mbps
+
+    def serve(self, uses: Uses, interference: Iterable[Heard]) -> Served:
+        """Return what each row gives its clients, under the interference at those clients."""
+        rows = len(uses.site)
+        channels, sinr_db, airtime, mbps, strongest_mw = np.zeros((5, rows))
+        interferer = np.full(rows, NOBODY, np.int32)
+        row_start = np.concatenate([[0], np.diff(self.clients.start)[uses.site].cumsum()])
+        linked = np.zeros(row_start[-1], np.bool_)
+        for heard in interference:
+            row = heard.row
+            client_db, start = self._sinr_db(uses.site[row], heard.k, heard.total_mw)
+            client_mbps = self._rate(client_db)
+            share = 1 if uses.airtime is None else uses.airtime[row, heard.k]
+            channels[row] += 1
+            airtime[row] += share
+            sinr_db[row] += _means(client_db, start)
+            mbps[row] += share * _means(client_mbps, start)
+            place = np.arange(start[-1]) + np.repeat(row_start[row] - start[:-1], np.diff(start))
+            linked[place[client_mbps > 0]] = True
+            stronger = heard.strongest_mw > strongest_mw[row]
+            strongest_mw[row[stronger]] = heard.strongest_mw[stronger]
+            interferer[row[stronger]] = heard.strongest_site[stronger]
+        with np.errstate(invalid="ignore"):
+            return Served(
+                sinr_db=(sinr_db / channels).astype(np.float32),
+                airtime=(airtime / channels).astype(np.float32),
+                throughput_mbps=mbps.astype(np.float32),
+                clients_linked=np.add.reduceat(linked, row_start[:-1], dtype=np.int32),
+                interferer=interferer,
+            )
+
+    def _sinr_db(
+        self, sites: NDArray[np.integer], k: int, interference_mw: Floats
+    ) -> tuple[Floats, NDArray[np.int64]]:
+        """Return the SINR of one site's clients after another, and where each site's begin."""
+        client, start = self.clients.of(sites)
+        signal_dbm = np.repeat(self._eirp_dbm[sites, k], np.diff(start)) - self._antenna_db[client]
+        signal_dbm -= self._loss_db[k, self._path[client]]
+        sinr_db = signal_dbm - 10 * np.log10(self._noise_mw + interference_mw)
+        return np.fmax(sinr_db, LOWEST_SINR_DB), start
+
+
+def _means(values: Floats, start: NDArray[np.int64]) -> Floats:
+    return np.asarray(np.add.reduceat(values, start[:-1]) / np.diff(start))
+
+
+def _path_losses(
+    transmitters: Transmitters, clients: Clients, site: NDArray[np.intp]
+) -> tuple[NDArray[np.intp], NDArray[np.float32]]:
+    """Return each client's path, and the loss by channel and path. Equal paths count as one."""
+    propagation = transmitters.propagation
+    path = asked = np.arange(len(site))
+    if propagation.same_everywhere:
+        inputs = {
+            "distance_m": clients.distance_m,
+            "tx_height_m": transmitters.height_m[site],
+            "rx_height_m": clients.height_m,
+            "azimuth_deg": clients.azimuth_deg,
+        }
+        path = np.zeros(len(site), np.intp)
+        for values in (inputs[key] for key in propagation.inputs if key in inputs):
+            if (values != values[0]).any():
+                path = pd.factorize(path * len(site) + pd.factorize(values)[0])[0]
+        asked = np.empty(path.max() + 1, np.intp)
+        asked[path] = np.arange(len(site))
+
+    k = np.flatnonzero(~np.isnan(transmitters.eirp_dbm).all(axis=0))
+    loss_db = np.full((transmitters.eirp_dbm.shape[1], len(asked)), np.inf, np.float32)
+    for first in range(0, len(asked), _PATHS_AT_ONCE):
+        some = asked[first : first + _PATHS_AT_ONCE]
+        loss_db[k, first : first + _PATHS_AT_ONCE] = transmitters.path_loss_db(
+            site[some],
+            k[:, None],
+            distance_m=clients.distance_m[some],
+            azimuth_deg=clients.azimuth_deg[some],
+            rx_lat=clients.lat[some],
+            rx_lon=clients.lon[some],
+            rx_height_m=clients.height_m[some],
+        )
+    return path, loss_db

@@ -1,0 +1,259 @@
+"""Service over a run: the Mbit/s that each lease gives its clients in each period."""
+
+import functools
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from geodata.service.client_file import ListedClients, read_clients
+from geodata.service.clients import place_clients
+from geodata.service.links import Links, noise_dbm
+from geodata.service.rates import RATES, checked_mbps
+from geodata.tables.read import Skipped
+from mechanisms.masks import Floats
+from testbed import plugins
+from testbed.errors import InputError, InputWarning
+from testbed.geometry.area import Area
+from testbed.progress import Progress, silent
+from testbed.results.interference import uses_of
+from testbed.results.ledger import Ledger
+from testbed.results.on_air import OnAir, on_air
+from testbed.scenario import Scenario
+
+_DEFAULT_RANGE_M = {"portable": 200.0, "fixed": 2000.0}
+# A block is served in parts, so that many clients to a site cannot exhaust the memory.
+_CLIENTS_AT_ONCE = 2_000_000
+_COLUMNS: dict[str, type[np.generic]] = {
+    **dict.fromkeys(("lease", "period", "clients", "clients_linked", "interferer"), np.int32),
+    **dict.fromkeys(("sinr_db", "airtime", "throughput_mbps"), np.float32),
+}
+
+
+class _RateError(InputError):
+    """The rate plug-in failed. Unlike a failure of the propagation model, that ends the run."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class ServicePlan:
+    """A run's clients and their links, before anything is leased.
+
+    Attributes:
+        area: The run's geometry.
+        links: None if there is no service.
+        why_not: The reason for that.
+        range_m: From a site to its generated clients.
+        listed: The clients of `service.clients_file`.
+    """
+
+    area: Area
+    links: Links | None = None
+    why_not: str | None = None
+    range_m: float | None = None
+    listed: ListedClients | None = None
+
+    def capacity_mbps(self, sites: NDArray[np.integer]) -> NDArray[np.float32]:
+        """Return, by site and channel, its clients' mean rate with no interference; 0 if closed."""
+        if self.links is None:
+            raise InputError(f"The sites' capacity in Mbit/s is not known: {self.why_not}")
+        return self.links.capacity_mbps(np.asarray(sites))
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Service:
+    """A row per lease and period, in order of period and then of lease; none if `why_not`.
+
+    `lease` is a row of the ledger, and `period` counts from 1. `geodata.service.links.Served`
+    explains the other columns.
+    """
+
+    plan: ServicePlan
+    why_not: str | None
+    lease: NDArray[np.int32]
+    period: NDArray[np.int32]
+    sinr_db: NDArray[np.float32]
+    airtime: NDArray[np.float32]
+    throughput_mbps: NDArray[np.float32]
+    clients: NDArray[np.int32]
+    clients_linked: NDArray[np.int32]
+    interferer: NDArray[np.int32]
+
+    @property
+    def range_m(self) -> float | None:
+        """From a site to its generated clients."""
+        return self.plan.range_m
+
+    @property
+    def skipped(self) -> tuple[Skipped, ...]:
+        """The rows of `service.clients_file` that gave no client."""
+        return () if self.plan.listed is None else self.plan.listed.skipped
+
+    def table(self, ledger: Ledger) -> pd.DataFrame:
+        """Return the table `service`."""
+        columns = {
+            "lease": self.lease + 1,
+            "period": self.period,
+            "site": ledger.site_labels(ledger.leases.site[self.lease]),
+            "sinr_db": _rounded(self.sinr_db, 4),
+            "airtime": _rounded(self.airtime, 6),
+            "throughput_mbps": _rounded(self.throughput_mbps, 4),
+            "clients": self.clients,
+            "clients_linked": self.clients_linked,
+            "interferer": ledger.site_labels(self.interferer),
+        }
+        return pd.DataFrame(columns, copy=False)
+
+    def clients_table(self, ledger: Ledger) -> pd.DataFrame:
+        """Return the table `clients`: those whose positions do not follow from the site table."""
+        links, airwaves = self.plan.links, self.plan.area.airwaves
+        site, columns = np.empty(0, np.intp), dict.fromkeys(("lat", "lon", "height_m"), np.empty(0))
+        if links is not None and airwaves is not None:
+            clients, antennas = links.clients, airwaves.transmitters.antennas
+            sites = clients.listed if antennas is None else clients.listed | antennas.from_file
+            rows, _ = clients.of(np.flatnonzero(sites))
+            site = clients.site_of(rows)
+            columns = {name: getattr(clients, name)[rows] for name in columns}
+        return pd.DataFrame({"site": ledger.site_labels(site.astype(np.int32)), **columns})
+
+
+def plan_service(scenario: Scenario, area: Area) -> ServicePlan:
+    """Place the clients. Only a fault in the keys of `[service]` raises an error."""
+    section = scenario.service
+    if not section.clients:
+        return ServicePlan(area=area, why_not="service.clients = 0 turns it off.")
+    rate = _rate(scenario, area.band.width_mhz)
+    if area.airwaves is None:
+        why_not = "propagation.measured gives conflicts, but no signal strength at any client."
+        return ServicePlan(area=area, why_not=why_not)
+
+    transmitters = area.airwaves.transmitters
+    listed = read_clients(section.clients_file, area.band.sites) if section.clients_file else None
+    range_m = section.range_m or _default_range_m(scenario, area)
+    clients = place_clients(transmitters, count=section.clients, range_m=range_m, listed=listed)
+    if section.clients_file and not clients.listed.all():
+        _warn(
+            f"{section.clients_file.name} has no client for {(~clients.listed).sum():,} of "
+            f"{len(clients.listed):,} sites. Those get {section.clients} at {range_m:,g} m."
+        )
+    noise = noise_dbm(area.band.width_mhz, section.noise_figure_db)
+    try:
+        links = Links(transmitters, clients, noise_dbm=noise, rate=rate)
+    except InputError as error:
+        return ServicePlan(area=area, why_not=_given_up(error), range_m=range_m, listed=listed)
+    return ServicePlan(area=area, links=links, range_m=range_m, listed=listed)
+
+
+def measure_service(plan: ServicePlan, ledger: Ledger, progress: Progress = silent) -> Service:
+    """Work out what each active lease gives its clients, just after every auction."""
+    why_not, parts = plan.why_not, []
+    try:
+        parts = list(_served(plan, ledger, progress))
+    except _RateError:
+        raise
+    except InputError as error:
+        why_not = _given_up(error)
+    columns: dict[str, Any] = {
+        name: np.concatenate([np.empty(0, kind), *(part.pop(name) for part in parts)])
+        for name, kind in _COLUMNS.items()
+    }
+    return Service(plan=plan, why_not=why_not, **columns)
+
+
+def _served(
+    plan: ServicePlan, ledger: Ledger, progress: Progress
+) -> Iterator[dict[str, NDArray[Any]]]:
+    """Yield the columns of `Service`, some periods at a time."""
+    links, airwaves = plan.links, plan.area.airwaves
+    if links is None or airwaves is None:
+        return
+    serving = functools.partial(progress, "Serving clients")
+    serving(0, 1)
+    summation, clients = airwaves.summation(links.clients), np.diff(links.clients.start)
+    for part in (part for block in on_air(ledger) for part in _parts(block, clients)):
+        uses = uses_of(part, ledger)
+        served = vars(links.serve(uses, summation(uses, serving)))
+        row, period = _by_period(part)
+        by_row = served | {"lease": part.lease, "clients": clients[part.site]}
+        columns = {name: values[row] for name, values in by_row.items()} | {"period": period}
+        yield {name: columns[name].astype(kind, copy=False) for name, kind in _COLUMNS.items()}
+
+
+def _parts(block: OnAir, clients: NDArray[np.int64]) -> list[OnAir]:
+    """Cut a block between groups, into parts of about `_CLIENTS_AT_ONCE` clients."""
+    before = np.concatenate([[0], clients[block.site].cumsum()])[block.group_start[:-1]]
+    cuts = [0, *(np.flatnonzero(np.diff(before // _CLIENTS_AT_ONCE)) + 1), len(before)]
+    parts = []
+    for low, high in pairwise(cuts):
+        rows = slice(block.group_start[low], block.group_start[high])
+        if rows.stop > rows.start:
+            part = OnAir(
+                first_period=block.first_period[low:high],
+                last_period=block.last_period[low:high],
+                group_start=block.group_start[low : high + 1] - rows.start,
+                lease=block.lease[rows],
+                site=block.site[rows],
+                used=block.used[rows],
+                airtime=None if block.airtime is None else block.airtime[rows],
+            )
+            parts.append(part)
+    return parts
+
+
+def _by_period(block: OnAir) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """Return the block's rows, once for each period of their group, and those periods."""
+    periods = block.last_period - block.first_period + 1
+    first, sizes = (
+        block.group_start[:-1].repeat(periods),
+        np.diff(block.group_start).repeat(periods),
+    )
+    row = np.arange(sizes.sum()) + np.repeat(first - (sizes.cumsum() - sizes), sizes)
+    return row, np.repeat(block.first_period[0] + np.arange(len(sizes)), sizes)
+
+
+def _rate(scenario: Scenario, width_mhz: float) -> Callable[[Floats], Floats]:
+    spec = scenario.service.rate
+    function = plugins.resolve(spec, plugins.RATE, RATES)
+
+    def rate(sinr_db: Floats) -> Floats:
+        try:
+            return checked_mbps(function, sinr_db, width_mhz, name=plugins.name_of(spec))
+        except InputError as error:
+            raise _RateError(str(error)) from error.__cause__
+
+    rate(np.array([10.0, 20.0]))  # a faulty plug-in should not wait for the auctions
+    return rate
+
+
+def _default_range_m(scenario: Scenario, area: Area) -> float:
+    """Return the device's usual range, or the median radius of the regions if that is less."""
+    assert area.radius_m is not None
+    assert area.airwaves is not None
+    usual_m, antennas = (
+        _DEFAULT_RANGE_M[scenario.spectrum.device],
+        area.airwaves.transmitters.antennas,
+    )
+    radius_m = area.radius_m[:, :, 0] if area.radius_m.shape[2] == 1 else area.radius_m.mean(axis=2)
+    if antennas is not None:  # a sector's clients stand in its beam
+        is_sector = antennas.sector_width_deg[:, None] < 360
+        radius_m = np.where(is_sector, area.radius_m.max(axis=2), radius_m)
+    if (radius_m < usual_m).sum() < (radius_m >= usual_m).sum() or np.isnan(radius_m).all():
+        return usual_m
+    return float(np.clip(round(float(np.nanmedian(radius_m)), 1), 1, usual_m))
+
+
+def _rounded(values: NDArray[np.float32], decimals: int) -> Floats:
+    return values.astype(np.float64).round(decimals)
+
+
+def _given_up(error: InputError) -> str:
+    _warn(f"The run has no throughput, because a path to a client has no loss. {error}")
+    return f"a path to a client has no loss. {error}"
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, InputWarning, stacklevel=2)
