@@ -77,6 +77,8 @@ def _read_tables(folder: Path, summary: dict[str, Any]) -> StoredTables:
         if not contents.is_as_written(path, entry):
             contents.check_not_cut(path, entry)
             changed[name] = _read_table(path, types, entry.rows)
+            if name == "contours":
+                resaved.check_contour_order(path, changed[name], entry)
         elif entry.bytes > LARGEST_TABLE_IN_MEMORY:
             tables.by_name[name] = TableOnDisk(path, types, entry.rows)
         else:

@@ -18,8 +18,8 @@ import numpy as np
 import pandas as pd
 
 from geodata.files.text import read_text
-from testbed.results.schema import REAL, TEXT
-from testbed.storage.contents import damaged, unreadable
+from testbed.results.schema import REAL, TEXT, WHOLE
+from testbed.storage.contents import Entry, damaged, last_line, unreadable
 from testbed.storage.csv_files import compact, joined, read_csv
 from testbed.storage.large_tables import ROWS_AT_ONCE
 
@@ -40,6 +40,8 @@ _ORDER = {
 
 def read_table(path: Path, types: dict[str, str]) -> pd.DataFrame:
     """Return the columns in `types`, all of which the file must have."""
+    if last_line(path).endswith("\0\0"):
+        raise damaged(path, "is cut short, and filled up with zeros")
     try:
         frame = joined(read_csv(path, types, rows_at_once=ROWS_AT_ONCE))
     except OSError as error:
@@ -51,8 +53,9 @@ def read_table(path: Path, types: dict[str, str]) -> pd.DataFrame:
             frame = _read_any_dialect(path, types)
         except (ValueError, TypeError, OverflowError, csv.Error) as error:
             raise damaged(path, f"is not as the run wrote it ({str(error).strip()})") from None
-    if path.stem in {"sites", "clients"}:  # the others have whole numbers, which cannot be empty
-        frame = frame[frame[next(iter(types))] != ""]
+    if WHOLE not in types.values():  # otherwise an empty row would have failed the plain reading
+        first = frame[next(iter(types))]
+        frame = frame[first.notna() & (first != "")]
     if (key := _ORDER.get(path.stem)) and not frame[key].is_monotonic_increasing:
         frame = frame.sort_values(key, kind="stable")
     return frame.reset_index(drop=True)
@@ -105,6 +108,15 @@ def _number(cell: str, column: str, decimal_mark: str) -> float:
         return float(cell.replace(decimal_mark, ".").strip() or "nan")
     except ValueError:
         raise ValueError(f"{cell[:40]!r} in the column {column} is no number") from None
+
+
+def check_contour_order(path: Path, contours: pd.DataFrame, entry: Entry) -> None:
+    """Refuse contours that were sorted: outlines and other tables refer to them by row."""
+    # From the right, since the name in the first cell may hold anything.
+    written = dict(zip(entry.columns[::-1], entry.last_line.split(",")[::-1], strict=False))
+    for name in ("channel", "lat", "lon") if len(contours) else ():
+        if not np.isclose(contours[name].iloc[-1], float(written[name]), rtol=0, atol=0.01):
+            raise damaged(path, "has its rows in another order than the run wrote them")
 
 
 def restore_sites(folder: Path, sites: pd.DataFrame) -> pd.DataFrame:

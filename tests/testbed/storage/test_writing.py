@@ -8,42 +8,18 @@ import shutil
 import signal
 import subprocess
 import sys
-from pathlib import Path
 
-import pandas as pd
 import pytest
 import shapely
-from hypothesis import given
-from hypothesis import strategies as st
 
 import reports
-from testbed import InputError, Interrupted, Run, Scenario, simulate
-from testbed.results.schema import TABLES
-from testbed.storage.csv_files import read_csv, write_csv
+from testbed import InputError, Interrupted, Run, simulate
 from tests.testbed.scenarios import first_come, open_band, sites_in_a_row
-
-STORED = Path(__file__).parent / "stored"
-
-
-@pytest.fixture(scope="module")
-def run():
-    return simulate(
-        Scenario(
-            sites={"count": 120},
-            auction={"periods": 6, "lease_periods": 2},
-            incumbents={"per_hour": 3},
-        )
-    )
+from tests.testbed.storage.folders import STORED, assert_same_tables
 
 
 def contents(folder):
     return {file.name: file.read_bytes() for file in folder.iterdir()}
-
-
-def assert_same_tables(a, b):
-    for name in TABLES:
-        if hasattr(Run, name):
-            pd.testing.assert_frame_equal(getattr(a, name), getattr(b, name), check_exact=True)
 
 
 def test_a_loaded_run_equals_the_saved_one_and_saves_the_same_bytes(run, tmp_path):
@@ -101,24 +77,6 @@ def test_a_moved_run_whose_inputs_are_gone_opens_and_redraws(aegis, tmp_path):
     assert (tmp_path / "new" / "report.html").stat().st_size > 100_000
 
 
-@pytest.mark.parametrize("folder", sorted(STORED.glob("run-*")), ids=lambda folder: folder.name)
-def test_a_run_stored_by_an_earlier_release_opens_whole(folder):
-    stored = Run.load(folder)
-    for file in folder.glob("*.csv"):
-        with file.open(encoding="utf-8", newline="") as text:
-            header, *rows = csv.reader(text)
-        table = getattr(stored, file.stem)
-        assert set(header) <= set(table.columns)
-        assert len(table) == len(rows) > 0
-    assert stored.leases.value.sum() == pytest.approx(stored.summary["welfare"])
-    assert "=1+1" in stored.sites.name.tolist()
-    assert "leaflet" in reports.report_html(stored.report_data()).lower()
-
-
-def test_the_current_format_has_a_stored_sample(run):
-    assert (STORED / run.summary["format"].replace("aegis-run/", "run-")).is_dir()
-
-
 def test_a_run_is_replaced_only_by_force_and_own_files_in_it_survive(run, tmp_path):
     folder = tmp_path / "run"
     run.save(folder, report=False)
@@ -141,6 +99,18 @@ def test_a_folder_that_is_not_a_run_is_never_replaced(run, tmp_path, name):
         with pytest.raises(InputError, match=r"is not a run|is a file"):
             run.save(path, force=True)
     assert contents(tmp_path) == {name: b"{}"}
+
+
+def test_a_run_that_appears_at_the_last_instant_is_not_replaced(run, tmp_path, monkeypatch):
+    def finish_another(_):
+        if not (tmp_path / "run").exists():
+            shutil.copytree(STORED / "run-1", tmp_path / "run")
+
+    monkeypatch.setattr(os, "fsync", finish_another)  # the last step before the rename
+    with pytest.raises(InputError, match="filled by another process"):
+        run.save(tmp_path / "run", report=False)
+    assert contents(tmp_path / "run") == contents(STORED / "run-1")
+    assert [path.name for path in tmp_path.iterdir()] == ["run"]
 
 
 def test_a_full_disk_leaves_the_old_run_and_no_debris(run, tmp_path, monkeypatch):
@@ -235,42 +205,6 @@ def test_ctrl_c_on_the_command_line_saves_a_partial_run_beside_a_whole_one(tmp_p
     partial = Run.load(tmp_path / "run-partial-1")
     assert (partial.summary["partial"], len(partial.periods)) == (True, 3)
     assert contents(tmp_path / "run") == contents(STORED / "run-1")
-
-
-@pytest.mark.parametrize(
-    ("name", "damage", "complaint"),
-    [
-        ("summary.json", lambda b: b.replace(b"run/1", b"run/99"), "format aegis-run/99"),
-        ("summary.json", lambda b: b[:50], "summary.json is not valid JSON"),
-        ("leases.csv", lambda b: b[: b.rindex(b"\n", 0, -1) + 1], "leases.csv has"),
-        ("leases.csv", lambda b: b.replace(b",", b";"), "leases.csv is not as the run wrote it"),
-        ("events.csv", lambda b: b"", "events.csv is not as the run wrote it"),
-        ("geometry.npz", lambda b: b[:200], "geometry.npz cannot be read"),
-    ],
-)
-def test_a_newer_or_damaged_run_is_refused_by_name(tmp_path, name, damage, complaint):
-    folder = shutil.copytree(STORED / "run-1", tmp_path / "run")
-    (folder / name).write_bytes(damage((folder / name).read_bytes()))
-    with pytest.raises(InputError, match=complaint):
-        Run.load(folder)
-
-
-TEXT = st.text(st.characters(codec="utf-8", exclude_characters="\0")) | st.text(
-    "=+-@'\",; \t\r\nNA0"
-)
-
-
-@given(
-    st.lists(st.tuples(TEXT, st.floats(allow_infinity=False), st.none() | st.integers(0, 2**53)))
-)
-def test_any_table_comes_back_unchanged_and_no_cell_is_a_formula(tmp_path_factory, rows):
-    types = {"name": "str", "real": "float64", "whole": "Int64"}
-    frame = pd.DataFrame(rows, columns=list(types), dtype=object).astype(types)
-    file = tmp_path_factory.getbasetemp() / "table.csv"
-    write_csv(file, frame)
-    pd.testing.assert_frame_equal(read_csv(file, types), frame, check_exact=True)
-    with file.open(encoding="utf-8", newline="") as text:
-        assert not any(row[0].lstrip().startswith(tuple("=+-@")) for row in csv.reader(text))
 
 
 def test_awkward_names_come_back_as_typed(shared, tmp_path):
