@@ -1,0 +1,1 @@
+"""A run's geometry for the user's own tools: GeoDataFrames, graphs, GeoPackage and KMZ."""
