@@ -2,7 +2,7 @@
 
 import typer
 
-from testbed.cli import auction, audit, console, inputs, run, studies
+from testbed.cli import auction, audit, channels, console, inputs, run, studies
 
 app = typer.Typer(
     name="aegis",
@@ -21,7 +21,8 @@ for command in (
     run.report,
     run.compare,
     inputs.sites,
-    inputs.channels,
+    channels.channels,
+    channels.rules,
     inputs.market,
     auction.auction,
     auction.convert,
