@@ -1,6 +1,6 @@
-"""TV stations: read from the lists that the FCC and database operators publish."""
+"""TV stations, read from published lists, and the contours that they are protected to."""
 
-from geodata.stations.model import Stations
+from geodata.stations.model import DrawnAreas, Stations
 from geodata.stations.read import read_stations
 
-__all__ = ["Stations", "read_stations"]
+__all__ = ["DrawnAreas", "Stations", "read_stations"]

@@ -67,6 +67,11 @@ class Contours:
         return cls(names, channels, lat, lon, radius_km, shapes, polygon)
 
     @classmethod
+    def none(cls) -> Self:
+        """Return no contours at all."""
+        return cls.circles([], [], [], [], [])
+
+    @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
         """Return the contours of all the parts, in order."""
         return cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))

@@ -13,7 +13,7 @@ from geodata.earth.projection import Floats, midpoint, unwrapped
 from geodata.errors import InputError, InputWarning
 from geodata.terrain.tile import FILLED_CELLS, Tile
 
-_SUFFIXES = (".hgt", ".hgt.zip", ".tif", ".tiff")
+_SUFFIXES = (".hgt", ".hgt.gz", ".hgt.zip", ".tif", ".tiff")
 # Finer detail, from lidar say, is below what a radio path of this kind responds to.
 _FINEST_M = 10.0
 
@@ -53,6 +53,13 @@ class Terrain:
                 break
             elevation_m[unknown] = tile.elevation_m(lat[unknown], lon[unknown])
         return elevation_m.reshape(shape)
+
+    def cell_m(self, lat: Floats, lon: Floats) -> Floats:
+        """Return the cell size of the finest file that covers each point, or inf if none does."""
+        cell_m = np.full(len(lat), np.inf)
+        for tile in reversed(self._tiles):
+            cell_m[tile.covers(lat, lon)] = tile.resolution_m
+        return cell_m
 
     def profiles_m(
         self,

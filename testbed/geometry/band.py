@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from geodata.conflicts.adjacency import Conflicts
 from geodata.earth.projection import Floats
-from geodata.rules.channels import US, BandPlan, band_plan_named
+from geodata.rules.channels import US, BandPlan
 from geodata.rules.rule_sets import default_channels
 from geodata.sites import Sites
 from geodata.spectrum.given.read import read_power
@@ -40,7 +40,7 @@ class Band:
         plan: The frequencies that the channel numbers stand for.
         measured: The conflicts, where a file gave them together with the sites.
         answer: What the power rests on, where the rules were applied.
-        tv: The contours of the TV stations, whether or not they limit a site.
+        tv: The TV contours around the sites, whether or not they limit a site.
     """
 
     sites: Sites
@@ -72,9 +72,10 @@ class Band:
         """Return the TV contours on the band's own channels within this distance of a site.
 
         The columns are those of `Contours`, with `outline` for `polygon` and filled for circles
-        too, and `row`: the contour's place in `contours`, or -1 if it limits no site.
+        too, and `row`: the contour's place in `contours`, or -1 if it limits no site. Beyond
+        `ruling.KEPT_WITHIN_KM` some may be missing.
         """
-        near = Contours.circles([], [], [], [], []) if self.tv is None else self.tv
+        near = Contours.none() if self.tv is None else self.tv
         near = near.take(np.isin(near.channel, self.channels))
         near = near.take(within_reach(near, self.sites, within_km)).distinct()
         listed = self.answer.contours.identities() if self.answer else []
@@ -118,8 +119,8 @@ def build_band(scenario: Scenario, progress: Progress = silent) -> Band:
     progress("Finding open channels", 0, 1)
     answer, tv, plan = None, None, US
     if spectrum.power:
-        power, plan = "given", band_plan_named(spectrum.band_plan)
-        channels, dbm = read_power(
+        power = "given"
+        channels, dbm, plan = read_power(
             spectrum.power, sites, channels=channels, band_plan=spectrum.band_plan
         )
         if spectrum.max_eirp_dbm is not None:

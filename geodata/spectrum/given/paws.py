@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from geodata.earth.projection import sites_within
 from geodata.errors import InputError
 from geodata.files.safe_json import json_records
-from geodata.rules.channels import BandPlan
+from geodata.rules.channels import ITU_8MHZ, BandPlan
 from geodata.sites.lookup import NO_SITE, SiteLookup
-from geodata.spectrum.given.paws_spectra import ShapeError, channel_dbm, member, number
+from geodata.spectrum.given.paws_spectra import Offer, ShapeError, member, number, offer_in
 from geodata.spectrum.given.power_table import GivenPower
 
 if TYPE_CHECKING:
@@ -30,9 +30,9 @@ _HOW_TO_MATCH = (
 
 @dataclass(frozen=True, eq=False)
 class _Answer:
-    """Power on each channel of the plan, for a position or else the first name that is a site's."""
+    """An offer, for a position or else for the first of these names that is a site's."""
 
-    dbm: list[float]
+    offer: Offer
     names: tuple[str, ...]
     position: tuple[float, float] | None = None
 
@@ -67,7 +67,23 @@ def read_paws(
     if unmatched:
         notices.append(f"{unmatched:,} of its {len(answers):,} answers are for no site of this run")
 
-    by_answer = np.array([answer.dbm for answer in answers], np.float32)
+    offers = [answer.offer for answer, indices in zip(answers, rows, strict=True) if len(indices)]
+    if plan != ITU_8MHZ and any(offer.plan == ITU_8MHZ for offer in offers):
+        plan = ITU_8MHZ
+        notices.append("it follows ETSI's rules, so its channels are those of the 8 MHz plan")
+    if others := sum(offer.plan != plan for offer in offers):
+        notices.append(f"{others:,} of its answers follow other rules, and open nothing")
+    if waits := [offer.wait for offer in offers if offer.wait]:
+        notices.append(
+            f"nothing is open yet in {len(waits):,} of its answers: the first schedule starts "
+            f"{min(waits).total_seconds() / 3600:.3g} hours later than the answer was given"
+        )
+
+    nothing = [np.nan] * len(plan.low_edge_mhz)
+    by_answer = np.array(
+        [answer.offer.dbm if answer.offer.plan == plan else nothing for answer in answers],
+        np.float32,
+    )
     offered = ~np.isnan(by_answer).all(axis=0)
     dbm = np.full((len(sites), offered.sum()), np.inf, np.float32)
     covered = np.zeros(len(sites), bool)
@@ -76,7 +92,7 @@ def read_paws(
         covered[indices] = True
     dbm[~covered] = np.nan
     channels = np.array(list(plan.low_edge_mhz))[offered]
-    return GivenPower(tuple(channels.tolist()), dbm, covered, tuple(notices))
+    return GivenPower(tuple(channels.tolist()), dbm, covered, tuple(notices), plan)
 
 
 def _answers(record: Any, plan: BandPlan, names: tuple[str, ...]) -> Iterator[_Answer]:
@@ -103,14 +119,14 @@ def _in_response(
     result = member(response, "result", dict) if "result" in response else response
     if "geoSpectrumSpecs" in result:
         for place in member(result, "geoSpectrumSpecs", list):
-            dbm = channel_dbm(member(place, "spectrumSpecs", list), result.get("timestamp"), plan)
-            yield _Answer(dbm, (), _position(member(place, "location", dict)))
+            offer = offer_in(member(place, "spectrumSpecs", list), result.get("timestamp"), plan)
+            yield _Answer(offer, (), _position(member(place, "location", dict)))
         return
     device = result.get("deviceDesc")
     given = response.get("id"), device.get("serialNumber") if isinstance(device, dict) else None
     names += tuple(str(name) for name in given if isinstance(name, str | int))
-    dbm = channel_dbm(member(result, "spectrumSpecs", list), result.get("timestamp"), plan)
-    yield _Answer(dbm, names)
+    offer = offer_in(member(result, "spectrumSpecs", list), result.get("timestamp"), plan)
+    yield _Answer(offer, names)
 
 
 def _position(location: dict[str, Any]) -> tuple[float, float]:

@@ -3,20 +3,37 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from itertools import pairwise
 from typing import Any, TypeVar
 
-from geodata.rules.channels import BandPlan
+from geodata.rules.channels import ITU_8MHZ, BandPlan
 from geodata.spectrum.given.power_table import MAX_EIRP_DBM
 
 T = TypeVar("T")
 
 _MAX_HZ = 1e12
+_CLOCK_SLACK = timedelta(minutes=1)  # a database may stamp an answer just before its schedule
 
 
 class ShapeError(Exception):
     """Part of an answer is not as the RFC describes it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Offer:
+    """What an answer allows.
+
+    Attributes:
+        plan: The plan that it was read on.
+        dbm: EIRP over each whole channel of the plan. NaN where any of the channel is closed, and
+            -inf where it only opens after the answer was given.
+        wait: How long after the answer its first schedule starts, if none is in force.
+    """
+
+    plan: BandPlan
+    dbm: list[float]
+    wait: timedelta | None = None
 
 
 @dataclass(frozen=True, order=True)
@@ -49,24 +66,36 @@ def number(parent: Any, key: str, least: float, most: float) -> float:
     return float(value)
 
 
-def channel_dbm(specs: list[Any], timestamp: Any, plan: BandPlan) -> list[float]:
-    """Return the EIRP over each whole channel of the plan, or NaN where any of it is closed.
+def offer_in(specs: list[Any], timestamp: Any, plan: BandPlan) -> Offer:
+    """Read the first ruleset's schedule that is in force at `timestamp`.
 
-    Of several rulesets the first is used, and of its schedules the one in force at `timestamp`.
+    An answer under ETSI's rules is read on the 8 MHz plan, whichever plan was asked for.
     """
     schedules = member(specs[0], "spectrumSchedules", list) if specs else []
-    spectra = member(_in_force(schedules, timestamp), "spectra", list) if schedules else []
+    schedule, wait = _in_force(schedules, timestamp) if schedules else ({"spectra": []}, None)
+    spectra = member(schedule, "spectra", list)
+    if specs and _is_etsi(specs[0], spectra):
+        plan = ITU_8MHZ
     limits = [list(_limits_dbm(spectrum, plan)) for spectrum in spectra]
     if not limits:
-        return [math.nan] * len(plan.low_edge_mhz)
+        return Offer(plan, [math.nan] * len(plan.low_edge_mhz))
     lowest = [min(channel) for channel in zip(*limits, strict=True)]  # all spectra apply at once
     if max(lowest) > MAX_EIRP_DBM:
         raise ShapeError(f"dbm per resolutionBwHz comes to over {MAX_EIRP_DBM} dBm on a channel")
-    return [dbm if dbm > -math.inf else math.nan for dbm in lowest]
+    dbm = [math.nan if dbm == -math.inf else -math.inf if wait else dbm for dbm in lowest]
+    return Offer(plan, dbm, wait)
 
 
-def _in_force(schedules: list[Any], timestamp: Any) -> Any:
-    """Return the earliest schedule that had not ended when the answer was given."""
+def _is_etsi(spec: dict[str, Any], spectra: list[Any]) -> bool:
+    """Go by the ruleset's name or, where that is not the FCC's, by a limit per 8 MHz."""
+    info = spec.get("rulesetInfo")
+    name = str(info.get("rulesetId") if isinstance(info, dict) else "").upper()
+    per_8_mhz = any(number(each, "resolutionBwHz", 1, _MAX_HZ) == 8e6 for each in spectra)
+    return "ETSI" in name or (per_8_mhz and not name.startswith("FCC"))
+
+
+def _in_force(schedules: list[Any], timestamp: Any) -> tuple[Any, timedelta | None]:
+    """Return the earliest schedule that had not ended at the answer, and any wait for its start."""
     first, last = datetime.min.replace(tzinfo=UTC), datetime.max.replace(tzinfo=UTC)
     now = _time(timestamp, first)
 
@@ -75,7 +104,9 @@ def _in_force(schedules: list[Any], timestamp: Any) -> Any:
         times = times if isinstance(times, dict) else {}
         return _time(times.get("stopTime"), last) <= now, _time(times.get("startTime"), first)
 
-    return min(schedules, key=order)
+    schedule = min(schedules, key=order)
+    wait = order(schedule)[1] - now
+    return schedule, wait if now != first and wait > _CLOCK_SLACK else None
 
 
 def _time(value: Any, default: datetime) -> datetime:
@@ -104,7 +135,10 @@ def _limits_dbm(spectrum: Any, plan: BandPlan) -> Iterator[float]:
 
 
 def _segments(profiles: list[Any]) -> Iterator[_Segment]:
-    for profile in profiles:
+    # One national database wraps its profiles in a further list.
+    wrapped = [p for p in profiles if isinstance(p, list) and p and isinstance(p[0], list)]
+    unwrapped = [profile for profile in profiles if profile not in wrapped]
+    for profile in unwrapped + [profile for wrapper in wrapped for profile in wrapper]:
         if not isinstance(profile, list):
             raise ShapeError("each of profiles must be a list of points with hz and dbm")
         points = [

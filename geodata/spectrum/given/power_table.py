@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geodata.errors import InputError
-from geodata.rules.channels import MAX_CHANNEL_NUMBER, MAX_CHANNELS, spell
+from geodata.rules.channels import MAX_CHANNEL_NUMBER, MAX_CHANNELS, BandPlan, spell
 from geodata.sites.lookup import NO_SITE, SiteLookup
 from geodata.tables.builder import check_size
 from geodata.tables.headers import name_key
@@ -41,6 +41,7 @@ class GivenPower:
     dbm: NDArray[np.float32]
     covered: NDArray[np.bool_]
     notices: tuple[str, ...]
+    plan: BandPlan | None = None  # where the file gives frequencies, and not channel numbers
 
 
 def read_power_table(table: Table, sites: "Sites") -> GivenPower:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from geodata.errors import InputError, InputWarning
 from geodata.files.archive import is_archive
 from geodata.files.text import FilePath, decode, read_bytes, read_text
-from geodata.rules.channels import band_plan_named, spell
+from geodata.rules.channels import BandPlan, band_plan_named, spell
 from geodata.spectrum.given.paws import read_paws
 from geodata.spectrum.given.power_table import HEADER_HINTS, GivenPower, read_power_table
 from geodata.tables.read import parse_table, read_table
@@ -24,12 +24,12 @@ CLOSED_BELOW_DBM = -40  # no link works on 0.1 µW: such a figure is a way of wr
 
 def read_power(
     path: FilePath, sites: "Sites", *, channels: Sequence[int] | None, band_plan: str = "us"
-) -> tuple[tuple[int, ...], NDArray[np.float32]]:
+) -> tuple[tuple[int, ...], NDArray[np.float32], BandPlan]:
     """Read a table of power, or a file or folder of saved PAWS answers.
 
     Returns:
-        The channels (those asked for, or else the file's), and the EIRP in dBm as
-        [site, channel], NaN where closed. What the file does not mention is closed.
+        The channels (those asked for, or else the file's); the EIRP in dBm as [site, channel],
+        NaN where closed; and the plan of the channels. What the file does not mention is closed.
     """
     given = _read(Path(path), sites, band_plan)
     if not given.covered.any():
@@ -39,12 +39,19 @@ def read_power(
         )
     chosen = given.channels if channels is None else tuple(channels)
     column = {channel: k for k, channel in enumerate(given.channels)}
+    plan, notices = given.plan or band_plan_named(band_plan), list(given.notices)
+    if plan.name != band_plan and channels is not None:
+        # The channels may have been chosen as US ones, which need not exist in this plan.
+        in_plan = tuple(channel for channel in chosen if channel in plan.low_edge_mhz)
+        chosen = in_plan if any(channel in column for channel in in_plan) else given.channels
+        if chosen != tuple(channels):
+            notices.append(f"spectrum.channels does not fit it, so {spell(chosen)} are used")
     if not any(channel in column for channel in chosen):
         raise InputError(
             f"{path} gives power on channels {spell(column)}, which spectrum.channels leaves out. "
             "Change it, or leave it unset."
             if column
-            else f"{path} opens no whole channel of the band plan {band_plan!r}. "
+            else f"{path} opens no whole channel of the band plan {plan.name!r}. "
             "Check the file and spectrum.band_plan."
         )
     dbm = np.full((len(sites), len(chosen)), np.nan, np.float32)
@@ -53,14 +60,13 @@ def read_power(
             dbm[:, k] = given.dbm[:, column[channel]]
     dbm[dbm < CLOSED_BELOW_DBM] = np.nan
 
-    notices = list(given.notices)
     if missing := int((~given.covered).sum()):
         notices.append(f"{missing:,} of the {len(sites):,} sites are not in it and get no channel")
     if absent := set(chosen) - set(column):
         notices.append(f"it opens channel {spell(absent)} nowhere")
     if notices:
         warnings.warn(f"{path}: {'; '.join(notices)}.", InputWarning, stacklevel=2)
-    return chosen, dbm
+    return chosen, dbm, plan
 
 
 def _read(path: Path, sites: "Sites", band_plan: str) -> GivenPower:

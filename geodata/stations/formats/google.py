@@ -21,4 +21,4 @@ def read(table: Table) -> Rows:
     # TV_TRANSLATOR marks where a translator listens; where it transmits is a TV_US row.
     other = [not text.startswith("TV") or text == "TV_TRANSLATOR" for text in entities]
     faults = {"an entity that is not a TV transmitter": np.array(other, bool), **rows.faults}
-    return replace(rows, faults=faults)
+    return replace(rows, faults=faults, us_channels=True)

@@ -6,6 +6,7 @@
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from geodata.stations.formats import plain
 from geodata.stations.formats.rows import Floats, Rows
@@ -23,13 +24,15 @@ def read(table: Table) -> Rows:
     """Read the list, whose positions are packed as DDMMSS with west positive."""
     north, west, erp_kw = (table.numbers(table.require(name)) for name in ("lat", "lon", "erp"))
     rows = plain.rows_at(table, _unpacked(north), -_unpacked(west), erp_kw=erp_kw)
-    states = [text.upper() for text in plain.texts(table, "st")]
-    eastern = np.array([state in _EAST_OF_GREENWICH for state in states], bool)
-    faults = {
-        "a position that is not packed as DDMMSS": np.abs(north) < 10_000,
-        "a negative longitude, where this format has west positive": (west < 0) & ~eastern,
-    }
-    return replace(rows, faults=faults | dict(rows.faults))
+    faults = {"a position that is not packed as DDMMSS": np.abs(north) < 10_000}
+    faults |= eastern_fault(west, plain.texts(table, "st"))
+    return replace(rows, faults=faults | dict(rows.faults), us_channels=True)
+
+
+def eastern_fault(west: Floats, states: list[str]) -> dict[str, NDArray[np.bool_]]:
+    """Rule out rows whose longitude, written west positive, puts them in the wrong hemisphere."""
+    eastern = np.array([state.upper() in _EAST_OF_GREENWICH for state in states], bool)
+    return {"a negative longitude, where this format has west positive": (west < 0) & ~eastern}
 
 
 def _unpacked(packed: Floats) -> Floats:

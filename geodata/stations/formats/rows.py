@@ -3,13 +3,15 @@
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from math import nan
 
 import numpy as np
 from numpy.typing import NDArray
 
 from geodata.errors import InputError, InputWarning
-from geodata.rules.channels import US
-from geodata.stations.model import DEFAULT_HAAT_M, Stations
+from geodata.rules.channels import US, BandPlan, spell
+from geodata.stations.formats.identifiers import is_low_power, join_keys
+from geodata.stations.model import DEFAULT_HAAT_M, Licence, Stations
 from geodata.tables.headers import name_key
 from geodata.tables.read import Skipped
 from geodata.tables.skipped_rows import account_for
@@ -18,6 +20,7 @@ Floats = NDArray[np.float64]
 
 MAX_ERP_KW = 5000  # the most that the FCC ever licensed, to analog UHF stations
 MAX_HAAT_M = 9000
+MAX_MAST_M = 1000
 ANALOG_TYPES = frozenset({"ca", "tx", "analog", "analogue", "ntsc"})
 _DIGITAL_WORDS = frozenset({"digital", "atsc", "dtv", "dts", "dca", "drt", "lpd", "lpt"})
 
@@ -29,6 +32,9 @@ class Rows:
     Attributes:
         faults: The rows that the format itself rules out, by reason.
         skipped: The lines that did not even make a row.
+        permit: The rows that are construction permits.
+        not_stations: The rows that are part of the format's layout, and not worth reporting.
+        us_channels: Whether the format numbers channels the US way, whatever the rules do.
     """
 
     source: str
@@ -40,28 +46,43 @@ class Rows:
     lon: Floats
     erp_kw: Floats
     haat_m: Floats
+    licences: list[Licence]
     faults: Mapping[str, NDArray[np.bool_]] = field(default_factory=dict)
     skipped: tuple[Skipped, ...] = ()
+    permit: NDArray[np.bool_] | bool = False
+    not_stations: NDArray[np.bool_] | bool = False
+    us_channels: bool = False
 
 
-def vetted(rows: Rows) -> Stations:
+def vetted(rows: Rows, plan: BandPlan, *, permits: bool) -> Stations:
     """Keep the usable rows, and warn once of all that was skipped or assumed."""
     types = list(map(name_key, rows.type))
     skipped = list(rows.skipped)
-    keep = np.ones(len(rows.lines), bool)
-    for reason, faulty in _faults(rows, types).items():
-        skipped += [Skipped(line, reason) for line in rows.lines[keep & faulty].tolist()]
-        keep &= ~faulty
-    skipped.sort(key=lambda row: row.line)
+    keep = np.ones(len(rows.lines), bool) & np.logical_not(rows.not_stations)
+
+    def leave_out(faulty: NDArray[np.bool_] | bool, reason: str) -> None:
+        skipped.extend(Skipped(line, reason) for line in rows.lines[keep & faulty].tolist())
+        skipped.sort(key=lambda row: row.line)
+        keep[keep & faulty] = False
+
+    for reason, faulty in _faults(rows, types, plan).items():
+        leave_out(faulty, reason)
     if not keep.any():
         why = f"; {account_for(skipped)}" if skipped else ""
         raise InputError(
             f"{rows.source} holds no usable station{why}. "
             'Correct the file, or set spectrum.stations to "none".'
         )
+    if not permits:
+        leave_out(rows.permit, "a construction permit, protected only with spectrum.permits = true")
+    if rows.us_channels and plan != US:
+        message = f"{rows.source} lists US channels, but they are read in the rules' own band plan."
+        warnings.warn(message, InputWarning, stacklevel=3)
 
-    haat_m = rows.haat_m[keep]
-    _warn(rows.source, haat_m, skipped)
+    licences = tuple(rows.licences[row] for row in np.flatnonzero(keep))
+    stated_m, mast_m = rows.haat_m[keep], np.array([own.mast_m for own in licences])
+    by_mast = (np.isnan(stated_m) | (stated_m == 0)) & (mast_m > DEFAULT_HAAT_M)
+    _warn(rows.source, stated_m, int(by_mast.sum()), skipped)
     names = [name or f"line {line}" for name, line in zip(rows.name, rows.lines, strict=True)]
     return Stations(
         name=np.array(names, object)[keep],
@@ -69,20 +90,47 @@ def vetted(rows: Rows) -> Stations:
         lat=rows.lat[keep],
         lon=rows.lon[keep],
         erp_kw=rows.erp_kw[keep],
-        haat_m=np.where(haat_m > 0, haat_m, DEFAULT_HAAT_M),
+        haat_m=np.select([stated_m > 0, by_mast], [stated_m, mast_m], DEFAULT_HAAT_M),
         digital=np.array([text not in ANALOG_TYPES for text in types])[keep],
+        licences=licences,
         skipped=tuple(skipped),
     )
 
 
-def _faults(rows: Rows, types: list[str]) -> dict[str, NDArray[np.bool_]]:
+def licence(
+    service: str,
+    numbers: tuple[str, str],
+    antenna: str,
+    *,
+    above_sea_m: float,
+    mast_m: float,
+    haat_m: float,
+) -> Licence:
+    """Make a row's licence from its cells. The FCC's lists write 0 for an unknown height."""
+    keys = join_keys(*numbers)
+    return Licence(
+        keys=keys,
+        low_power=is_low_power(service, keys),
+        all_round=antenna.upper() == "ND",
+        above_sea_m=above_sea_m if 0 < abs(above_sea_m) <= MAX_HAAT_M else nan,
+        mast_m=mast_m if 0 < mast_m <= MAX_MAST_M else nan,
+        stated_haat_m=haat_m or nan,
+    )
+
+
+def no_channel_of(plan: BandPlan) -> str:
+    """Return the reason for skipping a row whose channel the plan lacks."""
+    return f"no TV channel of the band plan ({spell(plan.low_edge_mhz)})"
+
+
+def _faults(rows: Rows, types: list[str], plan: BandPlan) -> dict[str, NDArray[np.bool_]]:
     """Return the unusable rows by reason. The first reason that applies is the one reported."""
     on_earth = (np.abs(rows.lat) <= 90) & (np.abs(rows.lon) <= 180)
     # The FCC's service codes have two letters, and all but CA and TX count as digital.
     known = [len(text) <= 2 or text in ANALOG_TYPES or text in _DIGITAL_WORDS for text in types]
     return {
         **rows.faults,
-        "no TV channel from 2 to 69": ~np.isin(rows.channel, list(US.low_edge_mhz)),
+        no_channel_of(plan): ~np.isin(rows.channel, list(plan.low_edge_mhz)),
         "no power": ~(rows.erp_kw > 0),
         f"an ERP above {MAX_ERP_KW:,} kW, perhaps in watts": rows.erp_kw > MAX_ERP_KW,
         "no position": ~on_earth | ((rows.lat == 0) & (rows.lon == 0)),
@@ -91,14 +139,18 @@ def _faults(rows: Rows, types: list[str]) -> dict[str, NDArray[np.bool_]]:
     }
 
 
-def _warn(source: str, haat_m: Floats, skipped: list[Skipped]) -> None:
-    defaulted, negative = int((~(haat_m > 0)).sum()), int((haat_m < 0).sum())
-    if not defaulted and not skipped:
-        return
-    detail = f" ({defaulted - negative:,} give none, {negative:,} a negative one)" * bool(negative)
-    warnings.warn(
-        f"{source}: {defaulted:,} of {len(haat_m):,} stations needed the default HAAT of "
-        f"{DEFAULT_HAAT_M:g} m{detail}; {account_for(skipped)}.",
-        InputWarning,
-        stacklevel=4,
-    )
+def _warn(source: str, haat_m: Floats, by_mast: int, skipped: list[Skipped]) -> None:
+    lacking, negative = int((~(haat_m > 0)).sum()), int((haat_m < 0).sum())
+    parts = []
+    if lacking:
+        detail = f" ({lacking - negative:,} give none, {negative:,} a negative one)" * bool(
+            negative
+        )
+        masts = f", or for {by_mast:,} of them their mast's greater height" * bool(by_mast)
+        parts.append(
+            f"{lacking:,} of {len(haat_m):,} stations needed the default HAAT of "
+            f"{DEFAULT_HAAT_M:g} m{detail}{masts}"
+        )
+    if lacking or skipped:
+        message = f"{source}: {'; '.join([*parts, account_for(skipped)])}."
+        warnings.warn(message, InputWarning, stacklevel=4)

@@ -5,15 +5,18 @@ import re
 
 import numpy as np
 
-from geodata.stations.formats.rows import Rows
+from geodata.stations.formats.identifiers import is_permit
+from geodata.stations.formats.rows import Rows, licence
 from geodata.stations.formats.units import KW_PER, M_PER, with_unit
+from geodata.stations.model import Licence
 from geodata.tables.builder import check_size
 from geodata.tables.delimited import split_rows
 from geodata.tables.numerals import parse_number
 from geodata.tables.read import Skipped
 
-# Counted from the call sign. Years differ only in the fields after these.
+# Counted from the call sign. A record may end after its position.
 _NAME, _TYPE, _CHANNEL, _STATUS, _ERP, _HAAT, _LAT, _LON, _END = 0, 2, 3, 8, 13, 15, 18, 22, 26
+_ANTENNA, _FILE, _ABOVE_SEA, _MAST, _LMS_ID, _ALL = 4, 12, 30, 35, 38, 39
 # Once a spreadsheet has saved the text, something other than bars divides it.
 _POSITION = re.compile(
     r"""([|,;\t])[ "]*[NS][ "]*(?:\1[\d., "]{1,20}){3}\1[ "]*[EW][ "]*(?:\1[\d., "]{1,20}){3}""",
@@ -37,10 +40,13 @@ def read(text: str, *, source: str) -> Rows:
     for line, cells in split_rows(text.split("\n"), found[1] if found else "|"):
         # A record starts with a bar, and so with an empty cell, unless somebody removed it.
         start = 0 if cells[0].strip() else 1
-        fields = [cell.strip(" \t\xa0\0") for cell in cells[start : start + _END]]
+        fields = [cell.strip(" \t\xa0\0") for cell in cells[start : start + _ALL]]
         if len(fields) >= _END:
             lines.append(line)
-            records.append(fields)
+            # Without its unit in this place, an unquoted delimiter has shifted the last fields.
+            if not "".join(fields[_ABOVE_SEA : _ABOVE_SEA + 1]).lower().endswith("m"):
+                del fields[_END:]
+            records.append(fields + [""] * (_ALL - len(fields)))
         else:
             skipped.append(Skipped(line, "too few fields for a TV Query record"))
     return Rows(
@@ -53,13 +59,24 @@ def read(text: str, *, source: str) -> Rows:
         lon=np.array([_degrees(record[_LON:_END], "E", "W") for record in records]),
         erp_kw=np.array([with_unit(record[_ERP], KW_PER, bare=1) for record in records]),
         haat_m=np.array([with_unit(record[_HAAT], M_PER, bare=1) for record in records]),
+        licences=list(map(_licence, records)),
         faults={
             "an application that is not granted": np.array(
                 [record[_STATUS].upper() == "APP" for record in records], bool
             )
         },
         skipped=tuple(skipped),
+        permit=np.array([is_permit(record[_STATUS]) for record in records], bool),
+        us_channels=True,
     )
+
+
+def _licence(record: list[str]) -> Licence:
+    above_sea_m, mast_m, haat_m = (
+        with_unit(record[field], M_PER, bare=1) for field in (_ABOVE_SEA, _MAST, _HAAT)
+    )
+    cells = record[_TYPE], (record[_LMS_ID], record[_FILE]), record[_ANTENNA]
+    return licence(*cells, above_sea_m=above_sea_m, mast_m=mast_m, haat_m=haat_m)
 
 
 def _degrees(fields: list[str], positive: str, negative: str) -> float:

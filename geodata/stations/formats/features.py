@@ -1,0 +1,162 @@
+"""Features with any geometry, from GeoJSON, KML, KMZ or a GeoPackage, in degrees."""
+
+import contextlib
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+from xml.etree.ElementTree import Element
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+
+from geodata.files.archive import Archive, is_archive
+from geodata.files.safe_json import json_records
+from geodata.files.safe_xml import root_tag, xml_records
+from geodata.files.text import decode
+from geodata.positions.crs import parse_crs, to_degrees
+from geodata.sites.formats import gis
+from geodata.sites.formats.geojson import declared_crs
+from geodata.tables.builder import TableBuilder
+from geodata.tables.read import Table
+
+_JSON_START = re.compile(r'\s*(?:\{\s*"|\[\s*\{)')
+_KML_ROOTS = ("kml", "Document", "Folder", "Placemark")
+_BAD_SHAPE = (ValueError, TypeError, LookupError, AttributeError, OverflowError)
+
+_Feature = tuple[int, Mapping[str, Any], shapely.Geometry | None]
+
+
+@dataclass(frozen=True, eq=False)
+class Features:
+    """A row of attributes for each feature, and its geometry or None."""
+
+    table: Table
+    shapes: NDArray[np.object_]
+
+
+def in_container(data: bytes, source: str) -> Features | None:
+    """Read a GeoPackage, or a zip archive of KML or GeoJSON. None if the bytes are neither."""
+    if gis.is_sqlite(data):
+        return _collected(_in_geopackage(data, source), source)
+    if not is_archive(data):
+        return None
+    archive = Archive(data, source=source)
+    names = [name for name in archive.names if name.lower().endswith((".kml", ".geojson"))]
+    texts = (decode(archive.read(name), source=source) for name in names)
+    found = (feature for text in texts for feature in _in_text(text, source) or ())
+    return _collected(found, source) if names else None
+
+
+def in_text(text: str, source: str) -> Features | None:
+    """Read GeoJSON or KML. None if the text is neither."""
+    found = _in_text(text, source)
+    return None if found is None else _collected(found, source)
+
+
+def polygons_in(shape: shapely.Geometry | None) -> list[shapely.Polygon]:
+    """Return the polygons in a geometry. A line that ends where it began counts as one."""
+    if isinstance(shape, shapely.Polygon):
+        return [] if shape.is_empty else [shape]
+    if isinstance(shape, shapely.LineString):
+        return [shapely.Polygon(shape.coords)] if shape.is_closed and len(shape.coords) > 3 else []
+    return [polygon for part in getattr(shape, "geoms", ()) for polygon in polygons_in(part)]
+
+
+def _in_text(text: str, source: str) -> Iterable[_Feature] | None:
+    if _JSON_START.match(text):
+        return _in_geojson(text, source)
+    return _in_kml(text, source) if root_tag(text) in _KML_ROOTS else None
+
+
+def _collected(features: Iterable[_Feature], source: str) -> Features:
+    builder, shapes = TableBuilder(source), []
+    with np.errstate(invalid="ignore"):  # shapely remarks on NaN, which callers refuse
+        for line, attributes, shape in features:
+            builder.add_record(line, attributes)
+            shapes.append(shape)
+    table = builder.build()
+    if len(set(table.lines.tolist())) < len(table):  # then their numbers say more than their lines
+        table = replace(table, lines=np.arange(1, len(table) + 1))
+    return Features(table, np.array(shapes, object))
+
+
+def _in_geojson(text: str, source: str) -> list[_Feature]:
+    rest: dict[str, Any] = {}
+    found: list[_Feature] = []
+    for line, record in json_records(text, source=source, arrays=("features",), rest=rest):
+        feature = record if isinstance(record, dict) else {}
+        attributes, shape = feature.get("properties"), None
+        with (
+            contextlib.suppress(*_BAD_SHAPE, shapely.errors.ShapelyError),
+            np.errstate(all="ignore"),
+        ):
+            shape = shapely.force_2d(shapely.geometry.shape(feature["geometry"]))
+        found.append((line, attributes if isinstance(attributes, dict) else {}, shape))
+        if "crs" in feature:
+            rest.setdefault("crs", feature["crs"])
+    shapes = _in_degrees([shape for _, _, shape in found], declared_crs(rest), source)
+    return [(line, row, shape) for (line, row, _), shape in zip(found, shapes, strict=True)]
+
+
+def _in_kml(text: str, source: str) -> Iterator[_Feature]:
+    for line, placemark in xml_records(text, source=source, tags=("Placemark",)):
+        attributes = {key: placemark.findtext(key, "") for key in ("name", "description")}
+        data = [(d.get("name", ""), d.text) for d in placemark.iter("SimpleData")]
+        data += [(d.get("name", ""), d.findtext("value")) for d in placemark.iter("Data")]
+        attributes |= {name.lower(): value for name, value in data if value}
+        shape = None
+        with contextlib.suppress(*_BAD_SHAPE, shapely.errors.ShapelyError):
+            shape = shapely.GeometryCollection(list(_kml_shapes(placemark)))
+        yield line, attributes, shape
+
+
+def _kml_shapes(element: Element) -> Iterator[shapely.Geometry]:
+    for part in element:
+        if part.tag == "MultiGeometry":
+            yield from _kml_shapes(part)
+        elif part.tag == "Polygon":
+            holes = [_corners(ring) for ring in part.iterfind("innerBoundaryIs/LinearRing")]
+            yield shapely.Polygon(_corners(part.findall("outerBoundaryIs/LinearRing")[0]), holes)
+        elif part.tag == "LinearRing":
+            yield shapely.Polygon(_corners(part))
+        elif part.tag == "LineString":
+            yield shapely.LineString(_corners(part))
+        elif part.tag == "Point":
+            yield shapely.Point(_corners(part)[0])
+
+
+def _corners(element: Element) -> list[tuple[float, float]]:
+    text = re.sub(r"\s*,\s*", ",", element.findtext("coordinates", ""))
+    corners = [corner.split(",") for corner in text.split()]
+    if any(len(corner) > 3 for corner in corners):
+        raise ValueError("decimal commas")
+    return [(float(corner[0]), float(corner[1])) for corner in corners]
+
+
+def _in_geopackage(data: bytes, source: str) -> list[_Feature]:
+    """Read every layer that has geometry: leaving one out could leave a station unprotected."""
+    found: list[_Feature] = []
+    with gis.copied({".gpkg": data}, source, "GeoPackage") as stem:
+        import pyogrio.raw
+
+        dataset = f'GPKG:"{stem}.gpkg"'
+        for layer, kind in pyogrio.list_layers(dataset).tolist():
+            if kind:
+                meta, _, wkb, columns = pyogrio.raw.read(dataset, layer=layer, force_2d=True)
+                crs = None if "undefined" in str(meta["crs"])[:40].lower() else meta["crs"]
+                shapes = _in_degrees(shapely.from_wkb(wkb, on_invalid="ignore"), crs, source)
+                names = [name.lower() for name in meta["fields"]]
+                for shape, *cells in zip(shapes, *(c.tolist() for c in columns), strict=True):
+                    found.append((len(found) + 1, dict(zip(names, cells, strict=True)), shape))
+    return found
+
+
+def _in_degrees(shapes: Any, crs: str | None, source: str) -> Any:
+    if crs is None:
+        return shapes
+    system = parse_crs(crs, source=source)
+    return shapely.transform(
+        shapes, lambda xy: np.column_stack(to_degrees(xy[:, 0], xy[:, 1], system, source=source))
+    )
