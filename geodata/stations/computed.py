@@ -17,7 +17,7 @@ COARSEST_TERRAIN_M = 2500.0
 # The ground may fall away on any radial. With the station's own HAAT, a pattern would open
 # protected channels three times as often as a circle does; with this HAAT, about as often.
 _UNKNOWN_GROUND_FACTOR, _UNKNOWN_GROUND_M = 1.5, 50.0
-_TERRAIN_MARGIN_KM = 0.5  # half the worst error of the fit to the curves, on the side of TV
+_TERRAIN_MARGIN_KM = 0.25  # about the mean error of the fit to the curves, on the side of TV
 _WEAKEST_FIELD = 0.01
 _HAAT_TOLERANCE_M = 30.0
 
