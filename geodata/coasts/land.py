@@ -1,4 +1,4 @@
-"""Whether a position is on land."""
+"""Whether a position is on land, or at sea."""
 
 import numpy as np
 import shapely
@@ -13,12 +13,22 @@ def on_land(lat: ArrayLike, lon: ArrayLike) -> NDArray[np.bool_]:
 
     The finer shores of the extra `coasts` are never used, so that no result depends on it.
     """
+    level = _levels(lat, lon)
+    return np.asarray((level > 0) & (level % 2 == 1))
+
+
+def at_sea(lat: ArrayLike, lon: ArrayLike) -> NDArray[np.bool_]:
+    """Tell which positions lie in the sea, by the same shores. Lakes and NaN are not the sea."""
+    return np.asarray(_levels(lat, lon) == 0)
+
+
+def _levels(lat: ArrayLike, lon: ArrayLike) -> NDArray[np.int8]:
     lat, lon = np.broadcast_arrays(np.asarray(lat, np.float64), wrap_longitude(lon))
     known = np.isfinite(lat) & np.isfinite(lon)
-    land = np.zeros(lat.shape, np.bool_)
+    level = np.full(lat.shape, -1, np.int8)
     if known.any():
-        land[known] = _innermost_level(lat[known], lon[known]) % 2 == 1
-    return land
+        level[known] = _innermost_level(lat[known], lon[known])
+    return level
 
 
 def _innermost_level(lat: NDArray[np.float64], lon: NDArray[np.float64]) -> NDArray[np.int8]:

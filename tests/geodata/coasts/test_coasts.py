@@ -5,7 +5,7 @@ import shapely
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from geodata.coasts import backdrop, on_land
+from geodata.coasts import at_sea, backdrop, on_land
 from geodata.earth.bbox import width_degrees, wrap_longitude
 from geodata.earth.towns import towns_in
 
@@ -40,6 +40,12 @@ def test_known_places_alone_and_together():
     assert dict(zip(PLACES, on_land(lat, lon), strict=True)) == dict(zip(PLACES, land, strict=True))
     assert [bool(on_land(*place)) for place in zip(lat, lon, strict=True)] == list(land)
     assert on_land([], []).shape == (0,)
+
+
+def test_a_lake_is_not_the_sea():
+    dead_sea, salton_sea, atlantic, sahara = (31.5, 35.48), (33.3, -115.8), (30, -40), (25, 10)
+    lat, lon = zip(dead_sea, salton_sea, atlantic, sahara, (np.nan, 0), strict=True)
+    assert at_sea(lat, lon).tolist() == [False, False, True, False, False]
 
 
 def test_the_share_of_the_earth_that_is_land():
