@@ -12,6 +12,9 @@ MAX_COLUMNS = 16_384
 MAX_CELLS = 400_000_000
 """Rows times columns. Empty cells cost nothing in a file, so its size does not bound them."""
 
+MAX_ODS_CELLS = 50_000_000
+"""Of one sheet of an ods file, which is unpacked whole, at some 40 bytes a cell."""
+
 MAX_NESTING = 100
 """Levels of JSON brackets or XML elements."""
 

@@ -55,6 +55,6 @@ class Archive:
 
 
 def _is_content(name: str) -> bool:
-    # macOS adds a hidden twin of each file.
+    # macOS adds a hidden file of metadata for each real one.
     base = name.rpartition("/")[2]
     return bool(base) and not base.startswith(".") and not name.startswith("__MACOSX/")

@@ -4,7 +4,7 @@ from xml.etree.ElementTree import Element
 
 from geodata.errors import InputError
 from geodata.files.safe_xml import root_tag, xml_records
-from geodata.measured.links import CHANNEL, Links
+from geodata.measured.links import CHANNEL, ID_ATTRIBUTE, Links
 from geodata.tables.builder import TableBuilder
 from geodata.tables.headers import name_key
 
@@ -55,5 +55,10 @@ def _cells(
     if not all(own.values()):
         raise InputError(f"{place}: this {element.tag} needs {' and '.join(required)}. Add it.")
     keyed = ((data.get("key", ""), data.text or "") for data in element.findall("data"))
-    data = defaults | {names.get(key, key): value for key, value in keyed}
+    # igraph writes NaN or None where a node or an edge lacks an attribute.
+    data = defaults | {
+        names.get(key, key): value for key, value in keyed if value not in ("NaN", "nan", "None")
+    }
+    if element.tag == "node" and "id" in data:
+        data[ID_ATTRIBUTE] = data["id"]
     return own | {name: value for name, value in data.items() if name_key(name) not in own}

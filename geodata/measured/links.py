@@ -32,6 +32,8 @@ END_COLUMNS = (
 CHANNEL = ("channel", "channels", "ch", "chan", "canal", "kanal", "canale")
 SIGNAL = ("rssi_dbm", "mean_rssi", "rssi", "signal_dbm", "rss", "signal", "signal_strength", "dbm")
 HEADER_HINTS = (*(name for pair in END_COLUMNS for name in pair), *CHANNEL, *SIGNAL)
+ID_ATTRIBUTE = "id attribute"
+"""The column for a node's attribute named id, beside the id that the format gives it."""
 
 _MAX_SIGNAL_DBM = 30
 

@@ -1,6 +1,8 @@
 """The sites of a measured graph: their order, their positions, and which each row names."""
 
-from collections.abc import Iterator, Sequence
+import re
+import unicodedata
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain
 
@@ -9,10 +11,13 @@ from numpy.typing import NDArray
 
 from geodata import limits
 from geodata.errors import InputError
-from geodata.measured.links import Links
+from geodata.measured.links import ID_ATTRIBUTE, Links
 from geodata.positions.coordinates import positions
-from geodata.sites.lookup import NO_SITE, SiteLookup
+from geodata.sites.lookup import NO_SITE, SiteLookup, loose_id
+from geodata.tables.headers import name_key
+from geodata.tables.numerals import looks_numeric
 from geodata.tables.read import Table
+from geodata.tables.total_labels import is_total_label
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +38,16 @@ def nodes_of(links: Links, site_ids: Sequence[str] | None) -> Nodes:
     a, b = (table.text(column) if listed else _ids(table.text(column)) for column in links.ends)
     a = ["" if not y and x.startswith("#") else x for x, y in zip(a, b, strict=True)]  # comments
     declared = listed.text(0) if listed else []
+    notices = []
+    if listed:
+        renamed = _ids_from_names(listed, site_ids)
+    else:
+        if _ends_in_a_total(a, b) and a[-1] not in (site_ids or ()):
+            a[-1] = b[-1] = ""
+            notices.append(f"line {table.lines[-1]} is a row of totals")
+        renamed = _one_spelling_each(a, b, table.lines, notices) if site_ids is None else {}
+    if renamed:
+        declared, a, b = ([renamed.get(name, name) for name in names] for names in (declared, a, b))
     names = [*filter(None, dict.fromkeys(_in_file_order(declared, a, b)))]
     if len(names) > limits.MAX_SITES:
         raise InputError(
@@ -53,7 +68,6 @@ def nodes_of(links: Links, site_ids: Sequence[str] | None) -> Nodes:
             "all). Use the ids that `aegis sites` shows, or leave sites.file out."
         )
 
-    notices = []
     if unmentioned := len(ids) - len(set(index.values())):
         notices.append(f"{unmentioned:,} of the sites are not in it, and so have no conflicts")
     index[""] = NO_SITE
@@ -72,6 +86,72 @@ def nodes_of(links: Links, site_ids: Sequence[str] | None) -> Nodes:
             notices.append(f"{unplaced:,} of the sites have no position, so none is used")
             lat[:] = lon[:] = np.nan
     return Nodes(np.array(ids, object), first, second, lat, lon, tuple(notices))
+
+
+def _ids_from_names(nodes: Table, site_ids: Sequence[str] | None) -> dict[str, str]:
+    """Return the ids to use in place of the nodes' own, where those only count the nodes.
+
+    igraph numbers its nodes n0, n1 and so on, and keeps the user's ids in an attribute.
+    """
+    own = nodes.text(0)
+    lookup = SiteLookup(site_ids or ())
+
+    def are_sites(names: list[str]) -> bool:
+        return all(lookup.index(name) != NO_SITE for name in names)
+
+    only_counted = all(re.fullmatch(r"n\d+", name) for name in own)
+    if are_sites(own) if site_ids else not only_counted:
+        return {}
+    for key in ("name", name_key(ID_ATTRIBUTE), "label"):
+        names = nodes.text(nodes.keys.index(key)) if key in nodes.keys else [""]
+        if all(names) and len(set(names)) == len(own) and (not site_ids or are_sites(names)):
+            return dict(zip(own, names, strict=True))
+    return {}
+
+
+def _ends_in_a_total(a: list[str], b: list[str]) -> bool:
+    if len(a) < 2 or not is_total_label(a[-1]) or a.count(a[-1]) + b.count(a[-1]) > 1:
+        return False
+    return not b[-1] or looks_numeric(b[-1]) or b[-1] not in {*a, *b[:-1]}
+
+
+def _one_spelling_each(
+    a: list[str], b: list[str], lines: NDArray[np.int64], notices: list[str]
+) -> dict[str, str]:
+    """Return the first spelling of each id that is also spelled another way, by that other way.
+
+    Two Unicode forms of a letter are always one id. Upper and lower case are too, with a notice,
+    unless the file pairs two such ids and so shows that it tells them apart.
+    """
+    names = [*filter(None, dict.fromkeys(_in_file_order([], a, b)))]
+
+    def merged_by(key: Callable[[str], str]) -> dict[str, str]:
+        first: dict[str, str] = {}
+        return {name: same for name in names if (same := first.setdefault(key(name), name)) != name}
+
+    by_case = merged_by(loose_id)
+    if not by_case:
+        return {}
+    by_form = merged_by(lambda name: unicodedata.normalize("NFC", name))
+    doubtful = by_case.keys() - by_form.keys()
+    if not doubtful:
+        return by_form
+    pairs = list(zip(a, b, strict=True))
+    told_apart = any(
+        by_case.get(x, x) == by_case.get(y, y) and by_form.get(x, x) != by_form.get(y, y)
+        for x, y in pairs
+    )
+    line = next(line for line, pair in zip(lines, pairs, strict=True) if doubtful & {*pair})
+    taken = (
+        "and they are kept apart, since the file pairs two such"
+        if told_apart
+        else "and is taken for the same site (to keep them apart, list both in sites.file)"
+    )
+    notices.append(
+        f"line {line}: an id differs from an earlier one only in letter case or punctuation "
+        f"({len(doubtful):,} in all), {taken}"
+    )
+    return by_form if told_apart else by_case
 
 
 def _ids(cells: list[str]) -> list[str]:

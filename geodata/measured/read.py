@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 from geodata import limits
 from geodata.conflicts.adjacency import Conflicts, mask_words
 from geodata.errors import InputError, InputWarning
-from geodata.files.archive import is_archive
 from geodata.files.text import FilePath, decode, read_bytes
 from geodata.measured import edge_list, graphml
 from geodata.measured.channel_sets import ChannelSets, channel_sets
@@ -20,7 +19,7 @@ from geodata.measured.nodes import Nodes, nodes_of
 from geodata.rules.channels import spell
 from geodata.rules.rule_sets import default_channels
 from geodata.sites.lookup import NO_SITE
-from geodata.tables.read import Skipped, read_table
+from geodata.tables.read import Skipped, is_workbook, read_table
 from geodata.tables.skipped_rows import account_for
 
 
@@ -93,7 +92,7 @@ def read_measured(
 
 def _links(path: FilePath) -> Links:
     data = read_bytes(path)
-    if is_archive(data):
+    if is_workbook(data, source=str(path)):
         return edge_list.from_table(read_table(path, header_hints=HEADER_HINTS))
     text = decode(data, source=str(path))
     del data

@@ -25,6 +25,10 @@ _ANGLE = re.compile(
     )?\s*(?P<after>{_LETTER})?""",  # noqa: RUF001
     re.VERBOSE | re.IGNORECASE,
 )
+# As photos' metadata has them: (39.0, 57.0, 34.9), 39/1 57/1 349/10 and 39,57.582N.
+_FRACTION = r"(\d{1,10}(?:\.\d+)?)(?:/([1-9]\d{0,9}))?"
+_THREE_NUMBERS = re.compile(rf"[(\[]?{_FRACTION},? {_FRACTION},? {_FRACTION}[)\]]?")
+_COMMA_BEFORE_MINUTES = re.compile(r"(\d{1,3}),(\d{1,2}\.\d+[NSEW])")
 _LONGEST_ANGLE = 60
 
 
@@ -56,7 +60,10 @@ def parse_angle(cell: str) -> tuple[float, str]:
     """
     if not math.isnan(number := parse_number(cell)):
         return number, ""
-    found = _ANGLE.fullmatch(cell.strip()) if len(cell) <= _LONGEST_ANGLE else None
+    cell = cell.strip()
+    if len(cell) > _LONGEST_ANGLE:
+        return math.nan, ""
+    found = _ANGLE.fullmatch(cell) or _ANGLE.fullmatch(_respelled(cell))
     if found is None or (found["before"] and found["after"]):
         return math.nan, ""
     written = [part for part in found.group("degrees", "minutes", "seconds") if part]
@@ -69,3 +76,12 @@ def parse_angle(cell: str) -> tuple[float, str]:
         return math.nan, ""
     degrees = sum(part / 60**place for place, part in enumerate(parts))
     return (-degrees if minus or letter in {*"SW"} else degrees), letter
+
+
+def _respelled(cell: str) -> str:
+    """Return an angle from a photo's metadata with spaces between its parts."""
+    if numbers := _THREE_NUMBERS.fullmatch(cell):
+        written = numbers.groups("1")
+        parts = [float(a) / float(b) for a, b in zip(written[::2], written[1::2], strict=True)]
+        return " ".join(f"{part:.10f}" for part in parts)
+    return _COMMA_BEFORE_MINUTES.sub(r"\1 \2", cell)

@@ -2,65 +2,15 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from geodata.errors import InputError
 from geodata.positions.angles import parse_angles
+from geodata.positions.names import LATITUDE, LONGITUDE, Axis, Part, labels_of, may_name_points
+from geodata.positions.split_angles import find_parts, read_angles
 from geodata.tables.cells import Table
-from geodata.tables.headers import listing, name_key, words
-
-
-@dataclass(frozen=True)
-class Axis:
-    """One coordinate, and what its column may be called."""
-
-    word: str
-    option: str
-    names: tuple[str, ...]
-    """Whole names, or words within one."""
-    grid_names: tuple[str, ...]
-    """The same for a coordinate that may be projected."""
-
-
-def _keys(names: str) -> tuple[str, ...]:
-    return tuple(map(name_key, names.split()))
-
-
-LATITUDE = Axis(
-    "latitude",
-    "--lat-column",
-    _keys(
-        "latitude lat currentlatitude trilat bestlat gpslat latdd latitud latitudine lattitude "
-        "breitengrad breite breedtegraad breddegrad breddgrad leveysaste szerokość šířka enlem "
-        "широта 緯度 纬度 위도"
-    ),
-    _keys("y northing ycoord ycoordinate coordy pointy hochwert nordwert"),
-)
-LONGITUDE = Axis(
-    "longitude",
-    "--lon-column",
-    _keys(
-        "longitude lon lng long currentlongitude trilong bestlon gpslon londd longdd longitud "
-        "longitudine longtitude längengrad laengengrad länge laenge lengtegraad lengdegrad "
-        "længdegrad längdgrad pituusaste długość délka boylam долгота 経度 經度 经度 경도"
-    ),
-    _keys("x easting xcoord xcoordinate coordx pointx rechtswert ostwert"),
-)
-_POINT_WORDS = _keys(
-    "wkt geometry geom thegeom shape point geopoint location position coordinates coordinate "
-    "coords coordonnées coordenadas koordinaten georeference geolocation gps latlon latlng latlong "
-    "lonlat lnglat"
-)
-POSITION_HINTS = (
-    *LATITUDE.names,
-    *LONGITUDE.names,
-    *LATITUDE.grid_names,
-    *LONGITUDE.grid_names,
-    *_POINT_WORDS,
-)
-"""Names that mark the header of a table with positions."""
+from geodata.tables.headers import listing, words
 
 _NUMBER = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?"
 _WKT_POINT = re.compile(
@@ -79,16 +29,21 @@ def named_column(table: Table, axis: Axis, *, grid: bool = False) -> int | None:
     names = axis.grid_names if grid else axis.names
     other = LONGITUDE if axis is LATITUDE else LATITUDE
     other_names = other.grid_names if grid else other.names
+    labels = labels_of(table.header)
     whole, partial = [], []
     for column, name in enumerate(table.header):
         parts = words(name)
         if "".join(parts) in names:
             whole.append(column)
-        elif set(parts).intersection(names) and not set(parts).intersection(other_names):
+        elif (set(parts).intersection(names) and not set(parts).intersection(other_names)) or (
+            not grid and labels[column].axis is axis and labels[column].part is Part.DEGREES
+        ):
             partial.append(column)
     for columns in (whole, partial):
         if numeric := [column for column in columns if _holds_numbers(table, column)]:
-            return _unambiguous(table, numeric, axis)
+            # Minutes, seconds and signs are read with their degrees.
+            degrees = [c for c in numeric if grid or labels[c].part in (None, Part.DEGREES)]
+            return _unambiguous(table, degrees or numeric, axis)
     return whole[0] if whole else None
 
 
@@ -98,7 +53,7 @@ def point_column(table: Table) -> int | None:
     for column, name in enumerate(table.header):
         if is_wkt(table, column):
             as_wkt.append(column)
-        elif _may_name_points(name) and any(map(_is_pair, table.sample(column))):
+        elif may_name_points(name) and any(map(_is_pair, table.sample(column))):
             as_pair.append(column)
     columns = as_wkt or as_pair
     if any(table.blocks[column] != table.blocks[columns[0]] for column in columns):
@@ -158,12 +113,6 @@ def declared_srid(table: Table, column: int) -> str | None:
     return next((f"EPSG:{point['srid']}" for point in points if point and point["srid"]), None)
 
 
-def _may_name_points(name: str) -> bool:
-    parts = set(words(name))
-    both_axes = parts.intersection(LATITUDE.names) and parts.intersection(LONGITUDE.names)
-    return bool(both_axes or parts.intersection(_POINT_WORDS))
-
-
 def _is_pair(cell: str) -> bool:
     pair = split_point(cell, lon_first=None)
     # Whole numbers are more likely a street address, or one number with a decimal comma.
@@ -178,7 +127,7 @@ def _holds_numbers(table: Table, column: int) -> bool:
 def _unambiguous(table: Table, columns: Sequence[int], axis: Axis) -> int:
     if len(columns) == 1:
         return columns[0]
-    values = [parse_angles(table.text(column)).degrees for column in columns]
+    values = [read_angles(table, find_parts(table, c, axis), axis).degrees for c in columns]
     known = [(c, v) for c, v in zip(columns, values, strict=True) if np.isfinite(v).any()]
     # The same angle in two notations differs only by rounding: 1e-4 degrees is 11 m.
     if all(np.allclose(v, known[0][1], rtol=0, atol=1e-4, equal_nan=True) for _, v in known):

@@ -1,7 +1,7 @@
 """The position of each row of a table, or the reason why it has none."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,11 +10,10 @@ from geodata.earth.towns import look_swapped
 from geodata.errors import InputError, InputWarning
 from geodata.positions import columns
 from geodata.positions.angles import Angles, parse_angles
-from geodata.positions.columns import LATITUDE, LONGITUDE, POSITION_HINTS, Axis
 from geodata.positions.crs import parse_crs, to_degrees
+from geodata.positions.names import LATITUDE, LONGITUDE, POSITION_HINTS, Axis
+from geodata.positions.split_angles import find_parts, read_angles, signed_by_name
 from geodata.tables.cells import Table
-from geodata.tables.headers import words
-from geodata.tables.numerals import looks_numeric
 
 __all__ = ["POSITION_HINTS", "Located", "locate", "locate_points", "positions"]
 
@@ -27,11 +26,19 @@ SWAPPED = "latitude and longitude look swapped"
 
 @dataclass(frozen=True, eq=False)
 class Located:
-    """Degrees on WGS 84 for each row. Where they are NaN, `problem` says why; else it is empty."""
+    """The position of each row.
+
+    Attributes:
+        lat: Degrees north on WGS 84, or NaN.
+        lon: Degrees east, likewise.
+        problem: Why a position is NaN; empty for the others.
+        columns: The columns that they were read from, if they came from a table.
+    """
 
     lat: NDArray[np.float64]
     lon: NDArray[np.float64]
     problem: NDArray[np.object_]
+    columns: tuple[int, ...] = ()
 
 
 def positions(
@@ -66,16 +73,20 @@ def locate(
     else:
         x_cells, y_cells = table.text(x_column), table.text(y_column)
 
-    if projected and x_column != y_column:
+    used = [y_column, x_column]
+    if x_column == y_column:
+        name = table.header[x_column]
+        x = _checked(table, signed_by_name(parse_angles(x_cells), name, LONGITUDE), LONGITUDE)
+        y = _checked(table, signed_by_name(parse_angles(y_cells), name, LATITUDE), LATITUDE)
+    elif projected:
         x, y = table.numbers(x_column), table.numbers(y_column)
     else:
-        x = _signed(table, x_column, parse_angles(x_cells), LONGITUDE)
-        y = _signed(table, y_column, parse_angles(y_cells), LATITUDE)
+        x, y, used = _in_degrees(table, x_column, y_column)
     located = locate_points(x, y, table.lines, crs=crs, source=table.source)
     for row in np.flatnonzero(np.isnan(x) | np.isnan(y)).tolist():
         if not (x_cells[row] and y_cells[row]):
             located.problem[row] = NO_POSITION
-    return located
+    return replace(located, columns=tuple(dict.fromkeys(used)))
 
 
 def locate_points(
@@ -193,10 +204,13 @@ def _warn_of_grid_as_degrees(table: Table, x: int, y: int) -> None:
 
 
 def _no_columns_message(table: Table) -> str:
-    if sum(map(looks_numeric, table.header)) >= 2:
+    if (table.header and not any(table.header)) or np.isfinite(
+        parse_angles(table.header).degrees
+    ).sum() >= 2:
         return (
             f"{table.source} seems to have no header: its first row holds numbers. "
-            "Add a line above it that names the columns, such as id,lat,lon."
+            "Add a line above it that names the columns, such as id,lat,lon. For sites you can "
+            "also count the columns from 1, as in --lat-column 2 --lon-column 3."
         )
     missing = [axis for axis in (LATITUDE, LONGITUDE) if columns.named_column(table, axis) is None]
     return (
@@ -206,10 +220,37 @@ def _no_columns_message(table: Table) -> str:
     )
 
 
-def _signed(table: Table, column: int, angles: Angles, axis: Axis) -> NDArray[np.float64]:
-    """Check the hemisphere letters, and apply those in the header or in the next column."""
-    positive, negative = "NS" if axis is LATITUDE else "EW"
-    wrong = ~np.isin(angles.letters, ["", positive, negative])
+def _in_degrees(
+    table: Table, x_column: int, y_column: int
+) -> tuple[NDArray[np.float64], NDArray[np.float64], list[int]]:
+    """Return the longitudes, the latitudes, and all the columns that they were read from."""
+    for nameless in (True, False):
+        lon_parts = find_parts(table, x_column, LONGITUDE, other=y_column, nameless=nameless)
+        lat_parts = find_parts(table, y_column, LATITUDE, other=x_column, nameless=nameless)
+        # A column with no name is trusted to hold minutes only if both axes have minutes.
+        if (lon_parts.minutes is None, lon_parts.seconds is None) == (
+            lat_parts.minutes is None,
+            lat_parts.seconds is None,
+        ):
+            break
+    lon, lat = read_angles(table, lon_parts, LONGITUDE), read_angles(table, lat_parts, LATITUDE)
+    x, y = _checked(table, lon, LONGITUDE), _checked(table, lat, LATITUDE)
+    lettered = (lon.letters != "") & (lat.letters != "")
+    too_large = ((np.abs(y) > 90) | (np.abs(x) > 360)) & (np.abs(y) <= 9000)
+    if (lettered & too_large).sum() > np.isfinite(x + y).sum() / 2:
+        x, y = _from_nmea(x), _from_nmea(y)
+    return x, y, [*lat_parts.columns, *lon_parts.columns]
+
+
+def _from_nmea(packed: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Return degrees for angles as GPS receivers send them: 3957.582 is 39° 57.582'."""
+    degrees, minutes = np.divmod(np.abs(packed), 100)
+    return np.where(minutes < 60, np.copysign(degrees + minutes / 60, packed), np.nan)
+
+
+def _checked(table: Table, angles: Angles, axis: Axis) -> NDArray[np.float64]:
+    """Return the degrees, unless a hemisphere letter does not fit the axis."""
+    wrong = ~np.isin(angles.letters, ["", *axis.letters])
     if wrong.any():
         row = int(np.argmax(wrong))
         letter = angles.letters[row]
@@ -221,22 +262,4 @@ def _signed(table: Table, column: int, angles: Angles, axis: Axis) -> NDArray[np
                 else f", so {SWAPPED}. Exchange them, or use --lat-column and --lon-column."
             )
         )
-    spelled = {negative.lower(), "south" if axis is LATITUDE else "west"}
-    named = set(words(table.header[column]))
-    # "Longitude (E/W)" names no hemisphere.
-    says_negative = bool(named & spelled) and not named & {"n", "e", "north", "east"}
-    is_negative = np.full(len(table), says_negative)
-    if column + 1 < len(table.header):
-        beside = {cell.upper() for cell in table.sample(column + 1)}
-        if beside and beside <= {positive, negative} and _names_hemisphere(table, column + 1):
-            is_negative = np.array([cell.upper() == negative for cell in table.text(column + 1)])
-    return np.where(is_negative & (angles.letters == ""), -np.abs(angles.degrees), angles.degrees)
-
-
-def _names_hemisphere(table: Table, column: int) -> bool:
-    # A column of "N" for "no" may stand beside a latitude, but changes nothing. One of "S" for
-    # "sí" would, so the name must fit too.
-    parts = words(table.header[column])
-    fitting = {"ns", "ew", "we", "hemisphere", "hem", "dir", "direction", "ref"}
-    fitting.update(LATITUDE.names, LONGITUDE.names)
-    return not parts or bool(fitting.intersection([*parts, "".join(parts)]))
+    return angles.degrees

@@ -13,21 +13,36 @@ from geodata.tables.headers import listing, name_key, words
 from geodata.tables.numerals import parse_number
 
 _METRES_PER_UNIT = {
-    **dict.fromkeys(("m", "meter", "meters", "metre", "metres"), 1.0),
-    **dict.fromkeys(("ft", "feet", "foot"), 0.3048),
+    **dict.fromkeys(("m", "meter", "meters", "metre", "metres", "metros", "metri"), 1.0),
+    **dict.fromkeys(("ft", "feet", "foot", "'"), 0.3048),
 }
 # Never altitude or elevation: a GPS gives those above the sea, and for the surveyor.
 _CLEAR_NAMES = frozenset(
     map(
         name_key,
         (
-            *("antenna height", "ant height", "tx height", "mast height", "mounting height"),
+            *("antenna height", "ant height", "tx height", "mounting height"),
             *("agl", "height agl", "antenna agl", "antenna height agl", "height above ground"),
             *("antenna height above ground", "Antennenhöhe", "hauteur antenne", "altura antena"),
         ),
     )
 )
-_WITH_UNIT = re.compile(r"(.*?[\d.])\s*([a-z]+)")
+_HEIGHT = "height|hgt|ht|hohe|hoehe|hauteur|altura|altezza|hoogte|agl|aboveground(?:level)?"
+_ANTENNA = (
+    "antenna|antennen?|antena|ant|tx|transmitter|radio|ap|sector|mount(?:ing)?|install(?:ation|ed)?"
+    "|rad(?:iation)?cent(?:er|re)|cent(?:er|re)line|rc"
+)
+_STRUCTURE = "tower|twr|mast|pole|structure|struct?|support|overall|turm|pylone?|torre|mat|poste"
+_FILLER = "of|the|total|de|du|la|da|della|ft|feet|m"
+# Other names count if they are made of these words alone, with or without spaces.
+_WORDED = re.compile(
+    rf"(?:(?P<height>{_HEIGHT})|(?P<antenna>{_ANTENNA})|(?P<structure>{_STRUCTURE})|{_FILLER})"
+    "{1,8}"
+)
+_OTHER_HEIGHTS = frozenset(
+    ("amsl", "asl", "msl", "sea", "terrain", "haat", "geoid", "ellipsoid", "ellipsoidal", "gps")
+) | {"building", "rx", "receiver", "client", "cpe", "tree", "clutter", "image", "unit", "units"}
+_WITH_UNIT = re.compile(r"(.*?[\d.])\s*([a-z]+|')\.?(?: agl)?")
 _TALLEST_M = 1000
 
 
@@ -42,10 +57,8 @@ def heights_m(
     if column is None:
         return np.full(len(rows), np.nan)
 
-    scale = _split_unit(table.header[column])[1] or 1.0
     cells = np.array(table.text(column), dtype=object)[rows]
-    value = {cell: _metres(cell, scale, table.decimal_mark) for cell in set(cells)}
-    height_m = np.array([value[cell] for cell in cells], dtype=np.float64)
+    height_m = _column_m(table, column)[rows]
     unusable = (cells != "") & ~((height_m > 0) & (height_m <= _TALLEST_M))
     if unusable.any():
         warnings.warn(
@@ -58,37 +71,84 @@ def heights_m(
     return np.where(unusable, np.nan, height_m)
 
 
+def _column_m(table: Table, column: int) -> NDArray[np.float64]:
+    """Return a column in metres, by the unit in each cell, in a column of units, or in its name."""
+    scale = _split_unit(table.header[column])[1]
+    unit_column = None if scale else _unit_column(table, column)
+    units = [""] * len(table) if unit_column is None else table.text(unit_column)
+    cells = list(zip(table.text(column), units, strict=True))
+    value = {
+        (cell, unit): _metres(
+            cell, _METRES_PER_UNIT.get(unit.lower(), scale or 1.0), table.decimal_mark
+        )
+        for cell, unit in set(cells)
+    }
+    return np.array([value[cell] for cell in cells], dtype=np.float64)
+
+
+def _unit_column(table: Table, column: int) -> int | None:
+    for other, key in enumerate(table.keys):
+        subject = re.sub("units?$|uom$", "", key)
+        if subject != key and (subject in table.keys[column] if subject else other == column + 1):
+            return other
+    return None
+
+
 def _height_column(table: Table) -> int | None:
-    clear, vague = [], []
+    """Return the column of the antenna's own height, or else that of the tower that carries it."""
+    clear, antenna, structure, vague = [], [], [], []
     for column, name in enumerate(table.header):
         key, _ = _split_unit(name)
-        if (key not in _CLEAR_NAMES and key != "height") or not table.sample(column, 1):
-            continue
+        worded = _WORDED.fullmatch(key)
         # height_m is our own name for it. "Height (m)" is what GPS loggers call their altitude.
         if key in _CLEAR_NAMES or name.lower() == "height_m":
             clear.append(column)
-        else:
+        elif worded and worded["height"] and worded["antenna"]:
+            antenna.append(column)
+        elif worded and worded["height"] and (worded["structure"] or re.search("agl|ground", key)):
+            structure.append(column)
+        elif "height" in words(name) and _OTHER_HEIGHTS.isdisjoint(words(name)):
             vague.append(column)
-    if len(clear) > 1:
-        raise InputError(
-            f"{table.source} has several columns that could be the antenna's height: "
-            f"{listing([table.header[column] for column in clear])}. "
-            "Name the right one with --set sites.height_column=NAME."
-        )
-    if vague and not clear:
-        name = table.header[vague[0]]
+    clear, antenna, structure, vague = (
+        [column for column in columns if table.sample(column, 1)]
+        for columns in (clear, antenna, structure, vague)
+    )
+    likely = clear or antenna or structure
+    if likely:
+        _check_that_they_agree(table, likely, refuse=bool(clear))
+        return likely[0]
+    if vague:
         warnings.warn(
-            f"{table.source}: column {name!r} is not used, since it may be above sea level. If it "
-            f"is the antenna's height above ground, name it in sites.height_column.",
+            f"{table.source}: column {table.header[vague[0]]!r} is not used, since it may be above "
+            "sea level. If it is the antenna's height above ground, name it in "
+            "sites.height_column.",
             InputWarning,
             stacklevel=2,
         )
-    return clear[0] if clear else None
+    return None
+
+
+def _check_that_they_agree(table: Table, columns: list[int], *, refuse: bool) -> None:
+    # One height in metres and in feet differs only by rounding.
+    first = _column_m(table, columns[0]) if len(columns) > 1 else np.nan
+    others = (_column_m(table, column) for column in columns[1:])
+    if all(np.allclose(first, other, rtol=0, atol=0.7, equal_nan=True) for other in others):
+        return
+    problem = (
+        f"{table.source} has several columns that could be the antenna's height: "
+        f"{listing([table.header[column] for column in columns])}."
+    )
+    remedy = "Name the right one with --set sites.height_column=NAME."
+    if refuse:
+        raise InputError(f"{problem} {remedy}")
+    warnings.warn(f"{problem} The first is used. {remedy}", InputWarning, stacklevel=2)
 
 
 def _split_unit(name: str) -> tuple[str, float | None]:
     parts = words(name)
     scale = next((_METRES_PER_UNIT[part] for part in parts if part in _METRES_PER_UNIT), None)
+    if scale is None and "".join(parts).endswith(("ft", "feet")):  # as in TOWERHTFT
+        scale = _METRES_PER_UNIT["ft"]
     return "".join(part for part in parts if part not in _METRES_PER_UNIT and part != "in"), scale
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geodata.errors import InputError, InputWarning
+from geodata.positions.angles import parse_angle
 from geodata.sites.records import FEATURE_ID
 from geodata.sites.survey import is_mac, mac_column
 from geodata.tables.cells import Table
@@ -22,6 +23,10 @@ NAME_NAMES = (
 
 _ROW_ID_NAMES = (FEATURE_ID, "object id", "fid", "gid", "oid", "global id")
 _PLACE_NAMES = ("site", "hotspot", "location", "lieu", "standort", "place", "address", "adresse")
+_ADDRESS_WORDS = frozenset(
+    ("address", "addr", "streetaddress", "adresse", "adres", "direccion", "endereco", "indirizzo")
+)
+_OTHER_ADDRESS_WORDS = frozenset(("mac", "ip", "ipv", "email", "mail", "web", "hardware", "type"))
 
 
 def site_ids(table: Table, rows: NDArray[np.int64], *, id_column: str | None) -> list[str]:
@@ -123,13 +128,25 @@ def _name_column(table: Table) -> int | None:
     name_words = set(map(name_key, NAME_NAMES))
     likely = [i for i, name in enumerate(table.header) if name_words.intersection(words(name))]
     likely += [keys.index(key) for key in _PLACE_NAMES if key in keys]
+    likely = [column for column in likely if _variety(table.sample(column, 1000))] or [
+        column
+        for column, name in enumerate(table.header)
+        if not any(table.header) or _names_an_address(name)
+    ]
     # Of "borough name" and "building name", the one that tells more sites apart.
     variety = {column: _variety(table.sample(column, 1000)) for column in likely}
     return max(filter(variety.get, likely), key=variety.__getitem__, default=None)
 
 
+def _names_an_address(name: str) -> bool:
+    parts = set(words(name))
+    return bool(parts & _ADDRESS_WORDS) and not parts & _OTHER_ADDRESS_WORDS
+
+
 def _variety(cells: Sequence[str]) -> int:
-    return len({c for c in cells if not looks_numeric(c) and not c.startswith(("(", "POINT"))})
+    """Count the distinct cells that could be names, as numbers and positions cannot."""
+    names = {c for c in cells if not looks_numeric(c) and not c.startswith(("(", "[", "POINT"))}
+    return sum(not parse_angle(name)[1] or len(name) < 7 for name in names)
 
 
 def _cells(table: Table, column: int, rows: NDArray[np.int64]) -> list[str]:

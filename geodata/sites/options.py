@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from geodata.positions.coordinates import POSITION_HINTS
 from geodata.sites.identity import ID_NAMES, NAME_NAMES
 from geodata.sites.survey import MAC_NAMES
+from geodata.tables.headers import column_number
 
 
 @dataclass(frozen=True)
@@ -25,4 +26,11 @@ class ReadOptions:
     def header_hints(self) -> list[str]:
         """The names by which the header of a table is found."""
         named = (self.lat_column, self.lon_column, self.id_column, self.name_column)
-        return [*filter(None, named), *POSITION_HINTS, *ID_NAMES, *MAC_NAMES, *NAME_NAMES]
+        names = [name for name in named if name and column_number(name) is None]
+        return [*names, *POSITION_HINTS, *ID_NAMES, *MAC_NAMES, *NAME_NAMES]
+
+    @property
+    def numbered_columns(self) -> list[int]:
+        """The columns of both coordinates, counted from 1, if the user gave both as numbers."""
+        numbers = [column_number(name) for name in (self.lat_column, self.lon_column)]
+        return [number for number in numbers if number] if all(numbers) else []

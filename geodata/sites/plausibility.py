@@ -13,18 +13,22 @@ _OUTLIER_KM = 200
 _OUTLIER_SPREADS = 10
 
 
-def outliers(lat: NDArray[np.float64], lon: NDArray[np.float64]) -> NDArray[np.bool_]:
-    """Tell which sites lie far from the rest.
+def outliers(
+    lat: NDArray[np.float64], lon: NDArray[np.float64], *, among: NDArray[np.bool_] | None = None
+) -> NDArray[np.bool_]:
+    """Tell which sites lie far from the rest, which are all or those that `among` marks.
 
     Far is over 200 km from the median position, and over ten times as far as the nearest four
-    fifths reach. So a second city of like size is not, and neither is a country's spread.
+    fifths of the sites lie. So a second city of similar size is no outlier, and neither are sites
+    that are spread over a country.
     """
+    rest = slice(None) if among is None else among
     # The median is taken about the mean direction, which longitude 180 does not disturb.
-    radians = np.radians(lon)
+    radians = np.radians(lon[rest])
     meridian = np.degrees(np.arctan2(np.sin(radians).sum(), np.cos(radians).sum()))
-    middle_lon = meridian + np.median(wrap_longitude(lon - meridian))
-    distance_km = rough_distance_km(lat, lon, float(np.median(lat)), float(middle_lon))
-    spread_km = float(np.quantile(distance_km, 0.8, method="lower"))
+    middle_lon = meridian + np.median(wrap_longitude(lon[rest] - meridian))
+    distance_km = rough_distance_km(lat, lon, float(np.median(lat[rest])), float(middle_lon))
+    spread_km = float(np.quantile(distance_km[rest], 0.8, method="lower"))
     return distance_km > max(_OUTLIER_KM, _OUTLIER_SPREADS * spread_km)
 
 
@@ -36,8 +40,8 @@ def warn_of_odd_positions(
     if far.any():
         warnings.warn(
             f"{source}: {far.sum():,} of {len(lat):,} sites lie over {_OUTLIER_KM} km from the "
-            f"rest ({line_list(lines[far])}). These outliers are kept; to leave them out, "
-            "correct the file or set sites.bbox.",
+            f"rest ({line_list(lines[far])}). These outliers are kept, but lie outside the "
+            "study area. To leave them out, correct the file or set sites.place or sites.bbox.",
             InputWarning,
             stacklevel=2,
         )

@@ -14,6 +14,7 @@ from geodata.errors import InputError, InputWarning
 from geodata.files.text import FilePath
 from geodata.positions.columns import has_positions
 from geodata.positions.coordinates import Located, locate, locate_points
+from geodata.positions.unused_columns import warn_of_partial_positions
 from geodata.sites.formats.detect import read_records
 from geodata.sites.heights import heights_m
 from geodata.sites.identity import site_ids, site_names, unique_ids
@@ -28,7 +29,9 @@ from geodata.sites.sectors import (
 )
 from geodata.sites.sites import Sites
 from geodata.sites.survey import merge_sightings, not_access_points
+from geodata.sites.totals import A_TOTAL, total_rows
 from geodata.tables.cells import Skipped, Table
+from geodata.tables.numerals import looks_numeric
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -49,17 +52,19 @@ def read_sites(
 ) -> Sites:
     """Read sites from a file in any format of docs/inputs.md, or from a DataFrame.
 
-    The keywords are needed only where the file does not speak for itself.
+    The keywords are needed only where the file is ambiguous.
 
     Args:
         source: A path, or a DataFrame.
-        lat_column: The column of latitudes, or of projected y.
+        lat_column: The column of latitudes, or of projected y. Any column may also be given by
+            its number, from 1, unless one has that number for its name.
         lon_column: The column of longitudes, or of projected x.
         id_column: The column of ids, which must be unique.
         name_column: The column of names.
         height_column: The column of antenna heights above ground.
         crs: The coordinate system, such as "EPSG:2263". It overrides the file's own.
-        layer: The layer of a GeoPackage, the sheet of a workbook, or the file in a zip archive.
+        layer: The layer of a GeoPackage, the sheet of a workbook, the list in a JSON document, or
+            the file in a zip archive.
         encoding: The text encoding, such as "cp1251".
         anonymize: Quote no name or MAC in any message. The sites themselves keep theirs, so that
             other files can be joined on them, until `Sites.anonymized` is called.
@@ -110,18 +115,22 @@ def _records(source: "FilePath | pd.DataFrame", options: ReadOptions) -> Records
     else:
         from geodata.sites.formats.frame import read_frame
 
-        records = read_frame(source)
+        records = read_frame(source, options)
     return replace(records, table=replace(records.table, private=options.anonymize))
 
 
 def _sites(records: Records, options: ReadOptions) -> tuple[Sites, NDArray[np.int64]]:
     """Return the sites, and the row of the table that each is from."""
     table = records.table
-    if len(table) == 0:
+    # A lone row of numbers was taken for the header, which `locate` goes on to say.
+    if len(table) == 0 and sum(map(looks_numeric, table.header)) < 2:
         raise _no_sites(table.source, table.skipped)
     row, located, skipped = _locate(records, options)
     problem = located.problem
-    if rejected := not_access_points(table):
+    rejected = not_access_points(table)
+    if located.columns and len(table):
+        rejected |= dict.fromkeys(total_rows(table, located.lat, located.lon), A_TOTAL)
+    if rejected:
         reasons = np.full(len(table), "", dtype=object)
         reasons[list(rejected)] = list(rejected.values())
         problem = np.where(reasons[row] != "", reasons[row], problem)
@@ -143,6 +152,7 @@ def _sites(records: Records, options: ReadOptions) -> tuple[Sites, NDArray[np.in
     lines = table.lines[row[point]]
     _warn_of_short_rows(table, lines)
     warn_of_odd_positions(lat[point], lon[point], lines, table.source)
+    warn_of_partial_positions(table, located.columns, lat[point], lon[point])
     names = site_names(table, best, (sighted, owner), name_column=options.name_column)
     rows = best[point_owner]
     warn_of_unused_sector_columns(table)
@@ -164,22 +174,26 @@ def _sites(records: Records, options: ReadOptions) -> tuple[Sites, NDArray[np.in
 def _locate(
     records: Records, options: ReadOptions
 ) -> tuple[NDArray[np.int64], Located, list[Skipped]]:
-    """Return the row of each point, the points, and the lines that are already out."""
+    """Return the row of each point, the points, and the lines skipped so far."""
     table, points = records.table, records.points
     columns_named = options.lat_column is not None or options.lon_column is not None
-    shapeless = [Skipped(int(table.lines[row]), why) for row, why in records.shapeless.items()]
+    without_point = [
+        Skipped(int(table.lines[row]), why) for row, why in records.without_point.items()
+    ]
     if points is not None and len(points.row) and not columns_named:
         crs = options.crs or records.crs
         lines = table.lines[points.row]
         located = locate_points(points.x, points.y, lines, crs=crs, source=table.source)
-        return points.row, located, [*table.skipped, *shapeless]
-    if NOT_A_POINT in records.shapeless.values() and not (columns_named or has_positions(table)):
+        return points.row, located, [*table.skipped, *without_point]
+    if NOT_A_POINT in records.without_point.values() and not (
+        columns_named or has_positions(table)
+    ):
         raise InputError(
             f"{table.source} holds lines or areas, but no points. "
             "Convert them to points (their centroids, say) in a GIS."
         )
     if points is not None and not (columns_named or has_positions(table)):
-        raise _no_sites(table.source, (*table.skipped, *shapeless))
+        raise _no_sites(table.source, (*table.skipped, *without_point))
     located = locate(
         table, lat_column=options.lat_column, lon_column=options.lon_column, crs=options.crs
     )

@@ -36,13 +36,13 @@ class Records:
         table: One row for each record.
         points: None if positions are to be found in the table's columns.
         crs: The coordinate system that the file names for its points.
-        shapeless: Why a row has no point, for each such row.
+        without_point: Why a row has no point, for each such row.
     """
 
     table: Table
     points: Points | None = None
     crs: str | None = None
-    shapeless: Mapping[int, str] = field(default_factory=dict)
+    without_point: Mapping[int, str] = field(default_factory=dict)
 
 
 class RecordsBuilder:
@@ -51,7 +51,7 @@ class RecordsBuilder:
     def __init__(self, source: str) -> None:
         self._table = TableBuilder(source)
         self._row, self._x, self._y = array.array("q"), array.array("d"), array.array("d")
-        self._shapeless: dict[int, str] = {}
+        self._without_point: dict[int, str] = {}
         self._skipped_numbers: list[int] = []
 
     def add(
@@ -66,7 +66,7 @@ class RecordsBuilder:
         row = len(self._table)
         self._table.add_record(line, attributes)
         if not points:
-            self._shapeless[row] = NOT_A_POINT if has_shape else NO_POSITION
+            self._without_point[row] = NOT_A_POINT if has_shape else NO_POSITION
         for x, y in points:
             self._row.append(row)
             self._x.append(_coordinate(x))
@@ -82,7 +82,7 @@ class RecordsBuilder:
         check_size(self._table.source, rows=len(self._row), columns=1)
         points = Points(np.array(self._row), np.array(self._x), np.array(self._y))
         return Records(
-            self._numbered_if_minified(self._table.build()), points, crs, self._shapeless
+            self._numbered_if_minified(self._table.build()), points, crs, self._without_point
         )
 
     def _numbered_if_minified(self, table: Table) -> Table:

@@ -1,13 +1,16 @@
-"""Wireless surveys: rows that are not WiFi, and several sightings of one access point."""
+"""Wireless surveys: rows that are no access points, and several sightings of one access point."""
 
+import functools
 import re
-from collections.abc import Sequence
+import warnings
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
+from geodata.errors import InputWarning
 from geodata.tables.cells import Table
-from geodata.tables.headers import words
+from geodata.tables.headers import name_key, words
 from geodata.tables.numerals import parse_number
 
 RADIO = "survey radio"
@@ -15,14 +18,32 @@ RADIO = "survey radio"
 
 MAC_NAMES = ("bssid", "mac", "netid", "mac address", "mac addr", "network id")
 
+_A_CLIENT = "a client, not an access point"
+_CELLULAR = "not WiFi (cellular)"
 _SIGNAL_NAMES = (
     *("rssi", "rssi dbm", "signal", "signal dbm", "signal strength", "best level", "level"),
-    *("best signal", "max signal", "dbm"),
+    *("best signal", "max signal", "dbm", "strongest signal", "power", "pwr"),
 )
+# Columns, by `name_key`, that may name another radio; and those that may name a client.
+_RADIO_COLUMNS = ("gentype", "type", "radio", "phy", "phyname", "nettype", "networktype")
+_RADIO_COLUMNS += ("devicetype", "devtype", "radiotype", name_key(RADIO))
+_ROLE_COLUMNS = (*_RADIO_COLUMNS, "role", "mode", "kind", "devicerole", "wirelessmode", "category")
 _OTHER_RADIOS = {
-    **dict.fromkeys(("bt", "ble", "btle", "bluetooth", "bt classic"), "Bluetooth"),
-    **dict.fromkeys(("gsm", "cdma", "wcdma", "umts", "lte", "nr", "cell", "cellular"), "cellular"),
+    "Bluetooth": re.compile(r"bt|ble|btle|bluetooth.*|bt classic|br/edr"),
+    "cellular": re.compile(
+        r"gsm|w?cdma|umts|lte|nr|cell|cellular|cell[ _]?tower|gprs|hspa\+?|[45]g[ -]?(?:nr|lte)"
+    ),
+    "another radio": re.compile(r"zigbee|802\.15\.4|z-?wave|rtl.*|adsb|nrf.*|uav|meter"),
 }
+_CLIENT = re.compile(
+    r"(?:wi-?fi |wireless )?(?:client|client device|station|sta|probe|cpe|subscriber)"
+    r"|wi-?fi (?:device|bridged|wds device|wds|device \(inferred\))"
+)
+_ACCESS_POINT = re.compile(r"(?:wi-?fi )?(?:ap|access[ _-]?point)")
+_CELL_ID = re.compile(r"\d+(?:_\d+){2,3}")
+# What WiGLE writes in place of a WiFi network's encryption.
+_CELL_CAPABILITIES = re.compile(r"(?:GSM|W?CDMA|UMTS|LTE|NR|EDGE|GPRS|HS[DU]?PA\+?|IWLAN);")
+_BLUETOOTH_CAPABILITIES = re.compile(r"\[(?:LE|BT|BLE)\]")
 # WiGLE's app has one letter for each in its database.
 _WIGLE_LETTERS = {**dict.fromkeys("be", "Bluetooth"), **dict.fromkeys("gcdln", "cellular")}
 _WIFI = re.compile(r"w|wi-?fi.*|wlan|ap|infra.*|.*802\.11.*")
@@ -53,28 +74,78 @@ def is_mac(cell: str) -> bool:
 
 
 def not_access_points(table: Table) -> dict[int, str]:
-    """Return the rows of a survey that are no sighting of WiFi, each with the reason."""
-    # Among a city's hotspots, a type such as "LTE" or "BT" is the backhaul or the operator.
-    is_survey = mac_column(table) is not None or table.find("trilat", "rssi") is not None
-    column = table.find(RADIO, *(("gentype", "type", "radio", "phy") if is_survey else ()))
-    if column is None:
-        return {}
-    kinds = table.text(column)
+    """Return the rows that are no sighting of a WiFi access point, each with the reason."""
+    mac = mac_column(table)
+    is_survey = mac is not None or table.find("trilat", "rssi") is not None
     is_wigle = table.find("currentlatitude", "bestlevel") is not None
-    reason = {kind: _why_not_wifi(kind.lower(), is_wigle=is_wigle) for kind in set(kinds)}
-    rejected = {row: why for row, kind in enumerate(kinds) if (why := reason[kind])}
-    if is_wigle:
+    rejected = _clients(table, is_survey=is_survey)
+    if mac is not None and any("_" in block for block in table.blocks[mac]):
+        macs = table.text(mac)
+        # In a list of nothing but cell towers, they are what the user wants.
+        if is_wigle or any(map(is_mac, macs)):
+            rejected |= _rows_with(
+                macs, lambda cell: _CELLULAR if _CELL_ID.fullmatch(cell) else None
+            )
+    for column, key in enumerate(table.keys):
+        if is_survey and key in ("capabilities", "authmode"):
+            rejected |= _rows_with(table.text(column), _why_not_by_capabilities)
+    for column, key in enumerate(table.keys):
+        if key not in _RADIO_COLUMNS:
+            continue
+        kinds = table.text(column)
+        # Among a city's hotspots, a type such as "LTE" or "BT" is the backhaul or the operator.
+        names_wifi = "ssid" in table.keys and any(kind.lower() == "wifi" for kind in set(kinds))
+        if is_survey or names_wifi or table.header[column] == RADIO:
+            by_letter = is_wigle and key == "type"
+            rejected |= _rows_with(kinds, functools.partial(_why_not_wifi, is_wigle=by_letter))
+    if is_wigle and "type" in table.keys:
         # A log ends so when the power fails, perhaps in the middle of a coordinate.
         for row in np.flatnonzero(np.isin(table.lines, table.short_lines)).tolist():
             rejected[row] = "the row is cut short"
     return rejected
 
 
+def _clients(table: Table, *, is_survey: bool) -> dict[int, str]:
+    rejected: dict[int, str] = {}
+    for column, key in enumerate(table.keys):
+        if key not in _ROLE_COLUMNS:
+            continue
+        kinds = [kind.lower() for kind in table.text(column)]
+        is_stated = table.header[column] == RADIO
+        # A "Station" may be a railway's, so other rows must be marked as access points.
+        if not (is_survey or is_stated or any(map(_ACCESS_POINT.fullmatch, set(kinds)))):
+            continue
+        found = _rows_with(kinds, lambda kind: _A_CLIENT if _CLIENT.fullmatch(kind) else None)
+        if not found or len(found) < len(table) or is_stated:
+            rejected |= found
+        else:
+            warnings.warn(
+                f"{table.source}: column {table.header[column]!r} marks every row as a client, "
+                "not an access point. They are taken for sites all the same.",
+                InputWarning,
+                stacklevel=2,
+            )
+    return rejected
+
+
+def _rows_with(cells: Sequence[str], why: Callable[[str], str | None]) -> dict[int, str]:
+    """Return the rows for whose cell `why` gives a reason."""
+    reason = {cell: found for cell in set(cells) if (found := why(cell))}
+    return {row: reason[cell] for row, cell in enumerate(cells) if cell in reason} if reason else {}
+
+
 def _why_not_wifi(kind: str, *, is_wigle: bool) -> str | None:
-    radio = _OTHER_RADIOS.get(kind)
-    if is_wigle and not radio and kind and not _WIFI.fullmatch(kind):
+    kind = kind.lower()
+    radio = next((name for name, kinds in _OTHER_RADIOS.items() if kinds.fullmatch(kind)), None)
+    if is_wigle and not radio and kind and not (_WIFI.fullmatch(kind) or _CLIENT.fullmatch(kind)):
         radio = _WIGLE_LETTERS.get(kind, "another radio")
     return f"not WiFi ({radio})" if radio else None
+
+
+def _why_not_by_capabilities(cell: str) -> str | None:
+    if _CELL_CAPABILITIES.match(cell):
+        return _CELLULAR
+    return "not WiFi (Bluetooth)" if _BLUETOOTH_CAPABILITIES.search(cell) else None
 
 
 def merge_sightings(
@@ -122,5 +193,5 @@ def _signal_dbm(table: Table) -> NDArray[np.float64]:
     cells: Sequence[str] = [""] * len(table) if column is None else table.text(column)
     level = {cell: parse_number(cell.lower().removesuffix("dbm")) for cell in set(cells)}
     signal = np.array([level[cell] for cell in cells], dtype=np.float64)
-    # Loggers write 0 for "not measured", which would beat every real reading.
-    return np.where(np.isnan(signal) | (signal == 0), -np.inf, signal)
+    # Loggers write 0 or -1 for "not measured", which would beat every real reading.
+    return np.where(np.isnan(signal) | (signal == 0) | (signal == -1), -np.inf, signal)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from geodata.errors import InputError
 from geodata.tables import numerals
-from geodata.tables.headers import listing, name_key
+from geodata.tables.headers import column_number, listing, name_key
 
 
 @dataclass(frozen=True, slots=True)
@@ -78,8 +78,10 @@ class Table:
         return column
 
     def chosen(self, name: str, *, option: str) -> int:
-        """Return the column that the user named through an option."""
+        """Return the column that the user named through an option, or counted from 1."""
         column = self.find(name)
+        if column is None and 1 <= (column_number(name) or 0) <= len(self.header):
+            return int(name) - 1
         if column is None:
             raise InputError(
                 f"{self.source} has no column {name!r}. {self.columns_sentence()} "
@@ -90,8 +92,10 @@ class Table:
     def columns_sentence(self) -> str:
         """Say which columns there are, for a message."""
         if self.private:
-            # Where the header is missing, the row taken for it is somebody's network.
+            # If the file has no header, these names are a row of data, and may be private.
             return f"It has {len(self.header)} columns, which --anonymize keeps from being shown."
+        if self.header and not any(self.header):
+            return f"It has {len(self.header)} columns, and no header."
         return f"Its columns are {listing(self.header)}." if self.header else "It has no columns."
 
     def text(self, column: int) -> list[str]:

@@ -1,5 +1,6 @@
 """Column names: comparing them as people mean them, and finding the row that holds them."""
 
+import itertools
 import re
 import unicodedata
 from collections.abc import Collection, Sequence
@@ -9,6 +10,7 @@ from geodata.tables.numerals import looks_numeric
 _CASE_CHANGE = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})")
 _WORD = re.compile(r"\d+|[^\W\d_]+")
 _MEASUREMENT = re.compile(r"\d[., ]-?\d")
+_COORDINATE = re.compile(r"\W*(?:[NSEW]|POINT)?\W*\d", re.IGNORECASE)
 _LONGEST_NAME = 200
 
 
@@ -26,7 +28,7 @@ def name_key(name: str) -> str:
 
 
 def header_score(cells: Sequence[str], hint_keys: Collection[str]) -> int:
-    """Rate a row as a header: 2 for each hint that is a cell, 1 for a cell with one as a word."""
+    """Rate a row as a header: 2 for each cell that is a hint, 1 for each that contains one."""
     cell_words = [words(cell) for cell in cells if cell]
     whole = {key for parts in cell_words if (key := "".join(parts)) in hint_keys}
     # In a row of data, "Long Island" or "POINT (8 50)" is no sign of a header.
@@ -54,6 +56,66 @@ def find_header(rows: Sequence[Sequence[str]], hint_keys: Collection[str]) -> tu
         scores.append((header_score(row, hint_keys) if full or count > 1 else 0, full))
     best = scores.index(max(scores))
     return best, scores[best][0]
+
+
+def joined_header(header: Sequence[str], rows: Sequence[Sequence[str]]) -> list[str] | None:
+    """Return the names of a header that goes on in the first row, or None if it does not.
+
+    Such a header has merged cells, as "Latitude" over "Deg", "Min" and "Sec".
+    """
+    below = [cell.strip() for cell in rows[0]]
+    if len(rows) < 2 or len(below) != len(header) or re.search(r"\d", "".join(below)):
+        return None
+    merged = [
+        column
+        for column, cell in enumerate(rows[1][: len(header)])
+        if column and not header[column].strip() and below[column] and looks_numeric(cell)
+    ]
+    if not merged or not any(header):
+        return None
+    above = itertools.accumulate(header, lambda left, name: name.strip() or left)
+    return [
+        f"{group} {own}".strip() if own else name
+        for name, group, own in zip(header, above, below, strict=True)
+    ]
+
+
+def column_number(name: str | None) -> int | None:
+    """Return the number that a user gave in place of a column's name, if it is one."""
+    return int(name) if name and re.fullmatch(r" *[0-9]{1,5} *", name) else None
+
+
+def start_without_header(rows: Sequence[Sequence[str]], numbered: Sequence[int]) -> int | None:
+    """Return the position of the first row of data, or None if a header stands above it.
+
+    Args:
+        rows: A file's first rows.
+        numbered: The columns, from 1, in which the user says that the coordinates are.
+    """
+
+    def cells(row: Sequence[str]) -> list[str]:
+        return [row[number - 1].strip() if 0 < number <= len(row) else "" for number in numbered]
+
+    is_data = [all(map(_COORDINATE.match, cells(row))) for row in rows]
+    if not any(is_data):
+        return None
+    start = is_data.index(True)
+    first = [cell.strip() for cell in rows[start]]
+    # Columns may be named by numbers, as pandas names them.
+    if all(str(number) in first for number in numbered) and not any(
+        map(_MEASUREMENT.search, cells(first))
+    ):
+        return None
+    if any(all(cells(row)) for row in rows[:start]):
+        return None
+    # A row with no position is data all the same. A title has one cell.
+    while (
+        start
+        and len(rows[start - 1]) > 1
+        and (len(rows[start - 1]) == len(first) or any(rows[start - 1][1:]))
+    ):
+        start -= 1
+    return start
 
 
 def listing(names: Sequence[str], *, most: int = 30) -> str:

@@ -6,21 +6,21 @@ from geodata.tables.headers import name_key
 from geodata.tables.numerals import looks_numeric
 
 
-class Mender:
-    """Joins cells again, if that leaves the numbers where the table's sound rows have them."""
+class RowJoiner:
+    """Joins cells again, if that leaves the numbers where the table's regular rows have them."""
 
-    def __init__(self, header: Sequence[str], sound: Sequence[list[str]], delimiter: str) -> None:
+    def __init__(self, header: Sequence[str], regular: Sequence[list[str]], delimiter: str) -> None:
         self._width, self._delimiter = len(header), delimiter
         keys = [name_key(name) for name in header]
-        # With no sound row to check against, only a network's name is a safe bet.
-        free_text = ("ssid", "essid", "name") if sound else ("ssid", "essid")
+        # With no regular row to check against, only a network's name is assumed to hold it.
+        free_text = ("ssid", "essid", "name") if regular else ("ssid", "essid")
         self._names = [keys.index(name) for name in free_text if name in keys]
-        self._last = [len(keys) - 1] if sound else []
-        columns = list(zip(*sound, strict=True))
+        self._last = [len(keys) - 1] if regular else []
+        columns = list(zip(*regular, strict=True))
         self._numeric = [i for i, cells in enumerate(columns) if _mostly_numeric(cells)]
         self._with_point = [i for i in self._numeric if all("." in cell for cell in columns[i])]
 
-    def mend(self, cells: list[str]) -> list[str] | None:
+    def join(self, cells: list[str]) -> list[str] | None:
         """Return the row with as many cells as the header has, or None if that would be a guess."""
         return next(filter(self._fits, self._readings(cells)), None)
 

@@ -1,4 +1,4 @@
-"""The commands that show or prepare what goes into a run: `init`, `sites`, `channels`, `market`."""
+"""The commands that show or prepare what goes into a run: `init`, `sites` and `market`."""
 
 import math
 from pathlib import Path
@@ -19,6 +19,7 @@ from testbed.cli.scenario_options import (
 from testbed.errors import InputError
 
 if TYPE_CHECKING:
+    from geodata.sites import Sites
     from testbed.scenario import Scenario
 
 _ROWS_SHOWN = 10
@@ -62,67 +63,28 @@ def sites(
     shown = found.anonymized() if scenario.sites.anonymize else found
     header = ("id", "name", "lat", "lon")
     rows = list(zip(shown.ids, shown.names, shown.lat.tolist(), shown.lon.tolist(), strict=True))
+    antennas = _antenna_columns(shown)
     if as_json:
         listed = [dict(zip(header, row, strict=True)) for row in rows]
+        for name, values in antennas.items():
+            for site, value in zip(listed, values, strict=True):
+                site[name] = value
         skipped = [{"line": int(row.line), "reason": row.reason} for row in found.skipped]
         console.print_json({"sites": listed, "skipped": skipped, "merged": found.merged})
         return
     merged = f"; repeat sightings merged: {found.merged:,}" if found.merged else ""
     typer.echo(f"Sites read: {len(rows):,}; rows skipped: {len(found.skipped):,}{merged}\n")
-    console.print_table(
-        header, [(*r[:2], f"{r[2]:.6f}", f"{r[3]:.6f}") for r in rows[:_ROWS_SHOWN]]
-    )
+    cells = [
+        [*row[:2], f"{row[2]:.6f}", f"{row[3]:.6f}", *(_cell(v[i]) for v in antennas.values())]
+        for i, row in enumerate(rows[:_ROWS_SHOWN])
+    ]
+    console.print_table((*header, *antennas), cells)
     _say_if_more(len(rows))
     if found.skipped:
         typer.echo()
         reasons = [(row.line, row.reason) for row in found.skipped[:_ROWS_SHOWN]]
         console.print_table(("line", "skipped because"), reasons)
         _say_if_more(len(found.skipped))
-
-
-@takes_scenario
-def channels(scenario: "Scenario", as_json: console.AsJson = False) -> None:
-    """Show the maximum permissible power per site and channel."""
-    from testbed.geometry.band import build_band, public_sites
-
-    with console.progress() as progress:
-        band = build_band(scenario, progress)
-    if band.power == "unknown":
-        raise InputError(
-            "propagation.measured says which sites conflict, not at what power. "
-            "Give spectrum.power or a spectrum.stations file."
-        )
-    if band.power == "rules" and scenario.spectrum.stations == "synthetic":
-        console.note("The stations are synthetic. Give real ones with --stations FILE.")
-    ids = public_sites(scenario, band).ids
-    open_dbm = [
-        {
-            str(k): round(dbm, 4)
-            for k, dbm in zip(band.channels, row, strict=True)
-            if math.isfinite(dbm)
-        }
-        for row in band.max_eirp_dbm[: None if as_json else _ROWS_SHOWN].tolist()
-    ]
-    if as_json:
-        listed = [{"id": i, "max_eirp_dbm": dbm} for i, dbm in zip(ids, open_dbm, strict=True)]
-        console.print_json({"sites": listed})
-        return
-
-    is_open = band.max_eirp_dbm > -math.inf
-    typer.echo(
-        f"{len(ids):,} sites; {is_open.sum(axis=1).mean():.1f} of {len(band.channels)} "
-        "channels are open on average\n"
-    )
-    per_channel = [
-        (channel, f"{here.mean():.1%}", f"{dbm[here].min():g}", f"{dbm[here].max():g}")
-        for channel, here, dbm in zip(band.channels, is_open.T, band.max_eirp_dbm.T, strict=True)
-        if here.any()
-    ]
-    console.print_table(("channel", "sites open", "lowest dBm", "highest dBm"), per_channel)
-    typer.echo()
-    per_site = [" ".join(f"{k}:{dbm:g}" for k, dbm in row.items()) or "none" for row in open_dbm]
-    console.print_table(("site", "channel:dBm"), zip(ids, per_site, strict=False))
-    _say_if_more(len(ids))
 
 
 @takes_scenario
@@ -145,6 +107,22 @@ def market(
         f"Wrote {out}: {len(made):,} buyers, {len(made.bundle_values):,} bundles, "
         f"{len(made.conflict_buyers) // 2:,} conflicts. Next: aegis auction {out}"
     )
+
+
+def _antenna_columns(sites: "Sites") -> dict[str, list[float | str | None]]:
+    """Return the heights and sector columns that some site has, with None where one has not."""
+    columns = {}
+    for name in ("height_m", "azimuth_deg", "beamwidth_deg", "antenna"):
+        array = getattr(sites, name)
+        values = [] if array is None else array.tolist()
+        values = [None if isinstance(v, float) and math.isnan(v) else v for v in values]
+        if any(value not in (None, "") for value in values):
+            columns[name] = values
+    return columns
+
+
+def _cell(value: float | str | None) -> str:
+    return f"{value:g}" if isinstance(value, float) else value or ""
 
 
 def _say_if_more(rows: int) -> None:

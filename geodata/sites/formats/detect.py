@@ -12,8 +12,11 @@ from geodata.files.safe_xml import root_tag
 from geodata.files.text import FilePath, decode, gunzipped, read_bytes
 from geodata.sites.formats import gis
 from geodata.sites.formats.geojson import read_json
+from geodata.sites.formats.gpx import read_gpx
+from geodata.sites.formats.kismet import read_kismet
 from geodata.sites.formats.kml import read_kml
 from geodata.sites.formats.netxml import read_netxml
+from geodata.sites.formats.qth import is_qth, read_qth
 from geodata.sites.options import ReadOptions
 from geodata.sites.records import Records
 from geodata.tables.headers import listing
@@ -25,6 +28,7 @@ _XML_READERS: dict[str, Callable[[str, str], Records]] = {
     "Document": read_kml,
     "Folder": read_kml,
     "Placemark": read_kml,
+    "gpx": read_gpx,
     "detection-run": read_netxml,
 }
 # A title such as "[Draft] hotspots" opens with a bracket too. Comments are not JSON, but a file
@@ -35,36 +39,61 @@ _JSON_START = re.compile(
 _DATA_SUFFIXES = (
     (".shp", ".kml", ".gpkg", ".geojson", ".netxml", ".csv", ".tsv", ".gz"),
     (".json", ".txt", ".xml"),
+    (".gpx", ".kismet", ".xlsx", ".xls", ".ods"),
 )
 
 
 def read_records(path: FilePath, options: ReadOptions) -> Records:
     """Read a site file in any of the formats."""
     source, data = str(path), read_bytes(path)
+    if is_workbook(data, source=source):
+        return _from_workbook(data, source, options)
     if is_archive(data):
         return _from_archive(Archive(data, source=source), options)
     if gis.is_shapefile(data) or Path(path).suffix.lower() in gis.SHAPEFILE_PARTS:
         return gis.read_shapefile(_parts_beside(Path(path), data), source, options)
     if gis.is_sqlite(data):
         _warn_of_pending_edits(source)
-        return gis.read_geopackage(data, source, options)
+        return _from_database(data, source, options)
     text = decode(data, source=source, encoding=options.encoding)
     del data
+    if source.lower().endswith(".qth") and "," not in text:
+        return read_qth([(source, text)], source)
     return _from_text(text, source, options)
+
+
+def _from_workbook(data: bytes, source: str, options: ReadOptions) -> Records:
+    table = parse_workbook(
+        data,
+        source=source,
+        header_hints=options.header_hints,
+        sheet=options.layer,
+        numbered=options.numbered_columns,
+    )
+    return Records(table)
+
+
+def _from_database(data: bytes, source: str, options: ReadOptions) -> Records:
+    if gis.is_geopackage(data):
+        return gis.read_geopackage(data, source, options)
+    return read_kismet(data, source)
 
 
 def _from_text(text: str, source: str, options: ReadOptions) -> Records:
     if _JSON_START.match(text):
-        return read_json(text, source)
+        return read_json(text, source, options)
     tag = root_tag(text)
+    if tag is None and is_qth(text):
+        return read_qth([(source, text)], source)
     if tag is None:
-        return Records(parse_table(text, source=source, header_hints=options.header_hints))
+        hints, numbered = options.header_hints, options.numbered_columns
+        return Records(parse_table(text, source=source, header_hints=hints, numbered=numbered))
     if tag in _XML_READERS:
         return _XML_READERS[tag](text, source)
     if tag.lower() == "html":
         raise InputError(f"{source} is a web page. Download the data itself, as CSV or GeoJSON.")
     raise InputError(
-        f"{source} is XML, but neither KML nor Kismet netxml. Export it as CSV or GeoJSON."
+        f"{source} is XML, but neither KML, GPX nor Kismet netxml. Export it as CSV or GeoJSON."
     )
 
 
@@ -91,9 +120,15 @@ def _parts_beside(path: Path, data: bytes) -> dict[str, bytes]:
 
 
 def _from_archive(archive: Archive, options: ReadOptions) -> Records:
-    if is_workbook(archive):
-        hints = options.header_hints
-        return Records(parse_workbook(archive, header_hints=hints, sheet=options.layer))
+    # A .qth file holds one site, so an archive of them is read whole.
+    qth_files = [name for name in archive.names if name.lower().endswith(".qth")]
+    if qth_files and not any(name.lower().endswith(_DATA_SUFFIXES[0]) for name in archive.names):
+        sources = {f"{archive.source} ({name})": name for name in sorted(qth_files)}
+        texts = (
+            (source, decode(archive.read(name), source=source, encoding=options.encoding))
+            for source, name in sources.items()
+        )
+        return read_qth(texts, archive.source)
     name = _data_member(archive, options.layer)
     source = f"{archive.source} ({name})"
     data = gunzipped(archive.read(name), source=source)
@@ -103,13 +138,15 @@ def _from_archive(archive: Archive, options: ReadOptions) -> Records:
         parts = {suffix: archive.read(members[m]) for suffix, m in wanted.items() if m in members}
         return gis.read_shapefile({".shp": data} | parts, source, options)
     if gis.is_sqlite(data):
-        return gis.read_geopackage(data, source, options)
+        return _from_database(data, source, options)
+    if is_workbook(data, source=source):
+        return _from_workbook(data, source, options)
     return _from_text(decode(data, source=source, encoding=options.encoding), source, options)
 
 
 def _data_member(archive: Archive, layer: str | None) -> str:
-    if "content.xml" in archive.names or "xl/workbook.bin" in archive.names:
-        raise InputError(f"{archive.source} is an ods or xlsb file. Save it as .xlsx or CSV.")
+    if "xl/workbook.bin" in archive.names:
+        raise InputError(f"{archive.source} is an xlsb file. Save it as .xlsx or CSV.")
     for suffixes in _DATA_SUFFIXES:
         if members := [name for name in archive.names if name.lower().endswith(suffixes)]:
             break

@@ -1,13 +1,19 @@
-"""Sites from JSON: GeoJSON, ArcGIS features, and lists of records such as WiGLE's API gives."""
+"""Sites from JSON: GeoJSON, ArcGIS features, and tables of records such as web services give."""
 
+import itertools
 import re
-from collections.abc import Collection
+import warnings
+from collections.abc import Iterable
 from typing import Any
 
-from geodata.files.safe_json import json_records
-from geodata.positions.columns import LATITUDE
+from geodata.errors import InputWarning
+from geodata.files.safe_json import json_records, parse_json
+from geodata.positions.names import LATITUDE
+from geodata.sites.formats.json_layouts import Found, find_tables
+from geodata.sites.formats.overpass import is_element, read_elements
+from geodata.sites.options import ReadOptions
 from geodata.sites.records import FEATURE_ID, Records, RecordsBuilder
-from geodata.tables.headers import name_key
+from geodata.tables.headers import listing, name_key
 
 _RECORD_ARRAYS = ("features", "results", "elements", "records", "sites")
 _SHAPES = ("Point", "MultiPoint", "GeometryCollection")
@@ -16,14 +22,39 @@ _OTHER_SHAPES = ("LineString", "MultiLineString", "Polygon", "MultiPolygon")
 _CRS_CODE = re.compile(r"(EPSG|ESRI)(?:[:/]+[\d.]*[:/]|[:/]|\.xml#)(\d{4,6})$", re.IGNORECASE)
 
 
-def read_json(text: str, source: str, *, arrays: Collection[str] = _RECORD_ARRAYS) -> Records:
-    """Read each feature or record."""
-    builder = RecordsBuilder(source)
+def read_json(text: str, source: str, options: ReadOptions) -> Records:
+    """Read each feature or record.
+
+    The usual layouts are read a record at a time. For any other the document is searched whole.
+    """
     rest: dict[str, Any] = {}
+    stream = json_records(text, source=source, arrays=_RECORD_ARRAYS, rest=rest)
+    head = list(itertools.islice(stream, 2))
+    first = head[0][1] if head else None
+    if is_element(first):
+        return read_elements([*head, *stream], source)
+    if isinstance(first, list):
+        table = _choose_table(parse_json(text, source=source), source, options)
+    elif len(head) == 1 and not _is_one_site(first):
+        table = _choose_table(first, source, options)
+    else:
+        table = None
+    if table is None:
+        return _records(itertools.chain(head, stream), source, rest)
+    is_member = table.holder is first and table.records is first[table.path[0]]
+    if is_member and not rest and text.lstrip().startswith("{"):
+        # Reading a list again, a record at a time, gives each its line.
+        lined = json_records(text, source=source, arrays={table.path[0].lower()}, rest={})
+        return _records(lined, source, table.holder)
+    return _records(enumerate(table.records, start=1), source, table.holder)
+
+
+def _records(records: Iterable[tuple[int, Any]], source: str, holder: dict[str, Any]) -> Records:
+    """Collect records, given with their lines. The object that holds them may name their system."""
+    builder = RecordsBuilder(source)
     declared: dict[str, Any] = {}
-    count, record, has_geometry = 0, None, False
-    for line, record in json_records(text, source=source, arrays=arrays, rest=rest):
-        count += 1
+    has_geometry = False
+    for line, record in records:
         if not isinstance(record, dict):
             builder.skip(line, "not a JSON object")
             continue
@@ -33,18 +64,40 @@ def read_json(text: str, source: str, *, arrays: Collection[str] = _RECORD_ARRAY
         if "crs" in record and geometry:
             declared = record
     if has_geometry:
-        return builder.build(crs=declared_crs(declared | rest))
-    if count == 1 and not rest and arrays is _RECORD_ARRAYS and (name := _longest_list(record)):
-        return read_json(text, source, arrays={name.lower()})
+        return builder.build(crs=declared_crs(declared | holder))
     return Records(builder.build().table)
 
 
-def _longest_list(document: Any) -> str | None:
-    """Return the member that holds the records, in a document that has its own name for them."""
-    if not isinstance(document, dict) or any(name_key(key) in LATITUDE.names for key in document):
-        return None
-    lists = [key for key, value in document.items() if _list(value) and isinstance(value[0], dict)]
-    return max(lists, key=lambda key: len(document[key]), default=None)
+def _is_one_site(record: Any) -> bool:
+    if not isinstance(record, dict) or record.get("type") == "Feature":
+        return True
+    plain = (name for name, value in record.items() if not isinstance(value, list | dict))
+    return _parts(record)[1] is not None or any(name_key(name) in LATITUDE.names for name in plain)
+
+
+def _choose_table(document: Any, source: str, options: ReadOptions) -> Found | None:
+    """Return the table that holds the sites, or None if the document is best read as one record."""
+    tables = find_tables(document, list(filter(None, (options.lat_column, options.lon_column))))
+    named = [table for table in tables if options.layer in (*table.path[-1:], ".".join(table.path))]
+    if not tables or named:
+        return named[0] if named else None
+    best, others = tables[0], [table for table in tables[1:] if table.placed > 1]
+    if others:
+        names = [".".join(table.path) for table in (best, *others)]
+        which = "" if options.anonymize else f" ({listing(names, most=8)})"
+        warnings.warn(
+            f"{source} holds {len(names):,} lists of positions{which}. Only the longest is read; "
+            "name another with --set sites.layer=NAME.",
+            InputWarning,
+            stacklevel=2,
+        )
+    # One site whose members are objects looks like a table keyed by id.
+    is_keyed = FEATURE_ID in best.records[0] if isinstance(best.records[0], dict) else False
+    return None if is_keyed and best.placed == 1 and not _is_all_keyed(document) else best
+
+
+def _is_all_keyed(document: Any) -> bool:
+    return isinstance(document, dict) and all(isinstance(v, dict | list) for v in document.values())
 
 
 def _parts(record: dict[str, Any]) -> tuple[dict[str, Any], Any]:
@@ -54,8 +107,8 @@ def _parts(record: dict[str, Any]) -> tuple[dict[str, Any], Any]:
     for member in ("properties", "attributes"):
         if member in record and ("geometry" in record or len(record) <= 3):
             attributes = _flat(record[member]) if isinstance(record[member], dict) else {}
-            if "id" in record:
-                attributes[FEATURE_ID] = record["id"]
+            if "id" in record or FEATURE_ID in record:
+                attributes[FEATURE_ID] = record.get("id", record.get(FEATURE_ID))
             if isinstance(geometry := record.get("geometry"), str):
                 return attributes | {"geometry": geometry}, None
             return attributes, geometry

@@ -31,6 +31,11 @@ def is_sqlite(data: bytes) -> bool:
     return data.startswith(b"SQLite format 3\0")
 
 
+def is_geopackage(data: bytes) -> bool:
+    """Tell whether the bytes are a GeoPackage, and not some other SQLite database."""
+    return is_sqlite(data) and (data[68:72] in _GEOPACKAGE_IDS or b"gpkg_contents" in data)
+
+
 def is_shapefile(data: bytes) -> bool:
     """Tell whether the bytes begin with a Shapefile's file code and version."""
     return data[:4] == b"\0\0\x27\x0a" and data[28:32] == b"\xe8\x03\0\0"
@@ -38,11 +43,6 @@ def is_shapefile(data: bytes) -> bool:
 
 def read_geopackage(data: bytes, source: str, options: ReadOptions) -> Records:
     """Read the one layer of points, or the layer named."""
-    if data[68:72] not in _GEOPACKAGE_IDS and b"gpkg_contents" not in data:
-        raise InputError(
-            f"{source} is a SQLite database but no GeoPackage. Export it as CSV "
-            "(a Kismet log with kismetdb_to_wiglecsv)."
-        )
     with copied({".gpkg": data}, source, "GeoPackage") as stem:
         import pyogrio
 

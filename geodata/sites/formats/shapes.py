@@ -37,5 +37,5 @@ def with_shapes(table: Table, shapes: NDArray[np.object_], crs: str | None) -> R
     x, y = shapely.get_coordinates(parts[is_point]).T
     absent = shapely.is_missing(shapes) | shapely.is_empty(shapes)
     without = np.setdiff1d(np.arange(len(table)), row[is_point]).tolist()
-    shapeless = {index: NO_POSITION if absent[index] else NOT_A_POINT for index in without}
-    return Records(table, Points(row[is_point].astype(np.int64), x, y), crs, shapeless)
+    without_point = {index: NO_POSITION if absent[index] else NOT_A_POINT for index in without}
+    return Records(table, Points(row[is_point].astype(np.int64), x, y), crs, without_point)

@@ -68,3 +68,43 @@ def test_both_sides_of_180_are_one_place(shared):
 def test_swapped(shared):
     with pytest.raises(InputError, match="latitude and longitude look swapped"):
         read_sites(shared / "awkward" / "swapped.csv")
+
+
+LIBRARY, HALL = (39.9597, -75.1711), (39.9526, -75.1635)
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "positions", "skipped"),
+    [
+        ("dms_split.csv", {}, [LIBRARY, (39.2026, -75.8302)], 0),
+        ("dms_named.csv", {}, [LIBRARY, (39.8693, -75.4968)], 0),
+        ("dms_named.csv", {"lat_column": "lat_deg"}, [LIBRARY, (39.8693, -75.4968)], 0),
+        ("hemisphere_columns.csv", {}, [LIBRARY, HALL], 0),
+        ("airodump.log.csv", {}, [(39.952, -75.168)], 1),
+        ("wigle_app_cell.kml", {}, [LIBRARY], 1),
+        ("socrata_rows.json", {}, [LIBRARY, HALL], 0),
+        ("keyed_nodes.json", {}, [LIBRARY, HALL], 0),
+        ("overpass.json", {}, [LIBRARY, HALL], 0),
+        ("comma_decimal.kml", {}, [(52.234567, 21.012345), (52.245678, 21.023456)], 0),
+    ],
+)
+def test_awkward_positions(shared, name, options, positions, skipped):
+    sites = read_sites(shared / "awkward" / name, **options)
+    np.testing.assert_allclose(np.transpose([sites.lat, sites.lon]), positions, rtol=0, atol=6e-5)
+    assert len(sites.skipped) == skipped
+
+
+@pytest.mark.parametrize(
+    ("name", "names"),
+    [
+        ("street_address.csv", ["1 Elm Street", "2 Oak Avenue"]),
+        ("keyed_nodes.json", ["Roof node", "Barn node"]),
+        ("overpass.json", ["Elm Cafe", "Elm Library"]),
+    ],
+)
+def test_awkward_names(shared, name, names):
+    assert read_sites(shared / "awkward" / name).names.tolist() == names
+
+
+def test_tower_heights(shared):
+    assert read_sites(shared / "awkward" / "tower_height.csv").height_m.tolist() == [45, 60]

@@ -57,6 +57,9 @@ def test_a_repeated_id_merges_nothing(read):
         (("SSID,Name", "net,"), {}, ["net"]),
         (("boro_name,NOM_BATI", "x,Hall", "x,Pool"), {}, ["Hall", "Pool"]),
         (("Nominal", "x"), {}, [""]),
+        (("Site ID,Street Address", "k,1 Elm St"), {}, ["1 Elm St"]),
+        (("IP Address,ADDRESS_1", "fe80::1,1 Elm St"), {}, ["1 Elm St"]),
+        (("Email address", "a@b"), {}, [""]),
     ],
 )
 def test_names(read, table, options, names):
@@ -76,7 +79,7 @@ def test_names(read, table, options, names):
 )
 def test_merging_agrees_with_a_plain_loop(sightings):
     rows = [
-        (case(f"02:00:00:00:00:{device:02x}"), rssi, kind, 50 + number / 100, 8)
+        (case(f"02:00:00:00:00:{device:02x}"), rssi, kind, 50 + number / 100, 8.5)
         for number, (device, case, rssi, kind) in enumerate([(9, str, -70, "WIFI"), *sightings])
     ]
     best = {}
@@ -96,6 +99,40 @@ def test_a_sighting_with_no_fix_or_no_reading_never_wins_but_may_give_the_name(r
 
 def test_a_type_of_hotspot_is_no_type_of_radio(read):
     assert len(read(with_positions("name,ssid,type", "a,x,BT", "b,x,LTE"))) == 2
+
+
+CLIENT, CELL = "a client, not an access point", "not WiFi (cellular)"
+
+
+@pytest.mark.parametrize(
+    ("table", "reason"),
+    [
+        (("BSSID,Type", f"{A},AP", f"{B},Client"), CLIENT),
+        (("MAC,Device Type", f"{A},Wi-Fi AP", f"{B},Wi-Fi Bridged"), CLIENT),
+        (("BSSID,NetType", f"{A},infrastructure", f"{B},probe"), CLIENT),
+        (("mac,type,mode", f"{A},wifi,master", f"{B},wifi,STA"), CLIENT),
+        (("name,role", "Hill,Access Point", "Farm,CPE"), CLIENT),
+        (("MAC,phyname", f"{A},IEEE802.11", f"{B},BTLE"), "not WiFi (Bluetooth)"),
+        (("MAC,AuthMode", f"{A},[ESS]", f"{B},Misc [LE]"), "not WiFi (Bluetooth)"),
+        (("MAC,AuthMode", f"{A},[ESS]", "26201,GSM;de"), CELL),
+        (("netid", A, "310260_1234_5678"), CELL),
+        (("ssid,type", "a,WIFI", "b,5G NR"), CELL),
+    ],
+)
+def test_clients_and_cell_towers_are_no_sites(read, table, reason):
+    sites = read(with_positions(*table))
+    assert (sites.lat.tolist(), skips(sites)) == ([50.1], [(3, reason)])
+
+
+def test_a_list_of_stations_cells_or_clients_alone_is_read(read):
+    assert len(read(with_positions("name,type", "Central,Station", "Elm,Library"))) == 2
+    assert len(read(with_positions("radio,mcc", "LTE,262", "GSM,262"))) == 2
+    with pytest.warns(InputWarning, match="marks every row as a client"):
+        assert len(read(with_positions("mac,type", f"{A},CPE", f"{B},CPE"))) == 2
+
+
+def test_airodumps_power_of_minus_one_is_no_reading(read):
+    assert read(with_positions("BSSID,Power", f"{A},-1", f"{A},-80")).lat.tolist() == [50.2]
 
 
 def test_a_wigle_survey_keeps_only_wifi(read):
@@ -126,6 +163,20 @@ def test_any_other_short_row_is_kept_with_a_warning(read):
         ("Antenna Height (ft)", "100", 30.48),
         ("AGL", "100 ft", 30.48),
         ("Antennenhöhe", '"12,5"', 12.5),
+        ("Tower Height (m)", "45", 45),
+        ("TOWER_HT", "45", 45),
+        ("towerheightft", "100", 30.48),
+        ("Height of Structure (feet)", "100", 30.48),
+        ("Overall height above ground", "100'", 30.48),
+        ("Pole Height", "9 m AGL", 9),
+        ("Masthöhe", "45", 45),
+        ("Altura de la torre (m)", "45", 45),
+        ("Rad Center (ft AGL)", "100", 30.48),
+        ("AP height,Units", "100,ft", 30.48),
+        ("height_unit,mast_height", "Feet,100", 30.48),
+        ("Tower Height AMSL", "245", np.nan),
+        ("Height above average terrain", "245", np.nan),
+        ("rx_height_m", "2", np.nan),
         ("height_m", "", np.nan),
         ("AltitudeMeters", "35", np.nan),
         ("elevation", "35", np.nan),
@@ -141,8 +192,17 @@ def test_a_doubtful_height_is_used_only_when_named(read):
     with pytest.warns(InputWarning, match=r"sites\.height_column"):
         assert np.isnan(read(text).height_m[0])
     assert read(text, height_column="Height (m)").height_m[0] == 35
-    with pytest.raises(InputError, match=r"'agl', 'mast_height'.*sites\.height_column"):
-        read(with_positions("agl,mast_height", "1,2"))
+    with pytest.raises(InputError, match=r"'agl', 'tx_height'.*sites\.height_column"):
+        read(with_positions("agl,tx_height", "1,2"))
+
+
+def test_the_antennas_own_height_comes_before_the_towers(read):
+    assert read(with_positions("Tower Height,Antenna Height", "60,45")).height_m[0] == 45
+    assert read(with_positions("tower_height_m,tower_height_ft", "30,98")).height_m[0] == 30
+    with pytest.warns(InputWarning, match="'Structure Height', 'Overall Height AGL'. The first"):
+        assert (
+            read(with_positions("Structure Height,Overall Height AGL", "60,63")).height_m[0] == 60
+        )
 
 
 def test_an_impossible_height_is_reported(read):
@@ -155,7 +215,7 @@ def test_swapped_axes_within_range_get_a_warning(read):
     with pytest.warns(InputWarning, match="may be swapped"):
         read("lat,lon\n-75.16,39.95\n")
     # Neither reading of a point at sea is near a town.
-    assert len(read("lat,lon\n-40,-25\n")) == 1
+    assert len(read("lat,lon\n-40.5,-25\n")) == 1
 
 
 def test_what_counts_as_an_outlier():

@@ -89,7 +89,7 @@ def test_geojson_multipoints_and_what_is_no_point(read):
 
 
 def test_kml_counts_what_is_no_site(read):
-    spot = "<Point><coordinates>8,50</coordinates></Point>"
+    spot = "<Point><coordinates>8,50.1</coordinates></Point>"
     placemarks = [
         f'<Placemark id="a"><MultiGeometry>{spot}<Polygon/></MultiGeometry></Placemark>',
         "<Placemark><LineString><coordinates>8,50 9,51</coordinates></LineString></Placemark>",
@@ -98,29 +98,29 @@ def test_kml_counts_what_is_no_site(read):
         "<Placemark><Point><coordinates>8,5,50,5</coordinates></Point></Placemark>",
     ]
     sites = read(samples.KML.format("\n".join(placemarks)))
-    assert listed(sites) == [("a", "", 50, 8)]
+    assert listed(sites) == [("a", "", 50.1, 8)]
     assert skips(sites) == [
         (3, "geometry is not a point"),
         (4, "a link to another file, which is not followed"),
         (5, "not WiFi (cellular)"),
-        (6, "position is not a finite number"),
+        (6, "the coordinates have decimal commas, where KML needs points"),
     ]
 
 
 def test_netxml_counts_probes_and_networks_with_no_fix(read):
-    network = samples.NETWORK.format(id=samples.A, name="x", lat=50, lon=8)
+    network = samples.NETWORK.format(id=samples.A, name="x", lat=50.1, lon=8)
     others = [network.replace("infrastructure", "probe"), "<wireless-network/>"]
     sites = read(samples.NETXML.format("\n".join([network, *others])))
-    assert listed(sites) == [(samples.A, "x", 50, 8)]
+    assert listed(sites) == [(samples.A, "x", 50.1, 8)]
     assert [(line, why[:8]) for line, why in skips(sites)] == [(5, "a client"), (6, "no posit")]
 
 
 def test_sheets(read):
-    book = workbook(Old=[HEADER, ["x", "", 50, 8]], New=[HEADER, [], [7, "a", 51, 9], [8, "b"]])
+    book = workbook(Old=[HEADER, ["x", "", 50, 8]], New=[HEADER, [], [7, "a", 51.1, 9], [8, "b"]])
     with pytest.raises(InputError, match=r"'Old', 'New'.*sites\.layer"):
         read(book)
     sites = read(book, layer="new")
-    assert (listed(sites), skips(sites)) == ([("7", "a", 51, 9)], [(4, "no position")])
+    assert (listed(sites), skips(sites)) == ([("7", "a", 51.1, 9)], [(4, "no position")])
 
 
 def test_geopackage_layers(read, tmp_path):
@@ -200,10 +200,10 @@ def test_neither_path_nor_dataframe():
 
 
 def test_dataframe_with_missing_values():
-    columns = {"id": [1, None, 3], "name": [None, "b", "c"], "lat": [50, 50, None], "lon": 8}
+    columns = {"id": [1, None, 3], "name": [None, "b", "c"], "lat": [50, 50, None], "lon": 8.5}
     for frame in (pd.DataFrame(columns), pd.DataFrame(columns).convert_dtypes()):
         sites = read_sites(frame)
-        assert listed(sites) == [("1", "", 50, 8), ("site-2", "b", 50, 8)]
+        assert listed(sites) == [("1", "", 50, 8.5), ("site-2", "b", 50, 8.5)]
         assert skips(sites) == [(3, "no position")]
 
 
@@ -237,7 +237,7 @@ def test_a_database_that_is_no_geopackage(tmp_path):
     database = sqlite3.connect(tmp_path / "log.kismet")
     database.execute("create table devices (mac)")
     database.close()
-    with pytest.raises(InputError, match="kismetdb_to_wiglecsv"):
+    with pytest.raises(InputError, match="neither a GeoPackage nor a Kismet log"):
         read_sites(tmp_path / "log.kismet")
 
 

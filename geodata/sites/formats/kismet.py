@@ -1,0 +1,86 @@
+"""Sites from Kismet's log, a SQLite database with a row for each device that it saw."""
+
+import contextlib
+import json
+import sqlite3
+from typing import Any
+
+from geodata.errors import InputError
+from geodata.sites.records import Records, RecordsBuilder
+from geodata.sites.survey import RADIO
+
+# Up to version 4 of the log, positions are whole numbers of this many to the degree.
+_OLD_UNITS_PER_DEGREE = 100_000
+
+
+def read_kismet(data: bytes, source: str) -> Records:
+    """Read each WiFi device. Clients are told by their type later, as in any survey."""
+    builder = RecordsBuilder(source)
+    try:
+        with contextlib.closing(sqlite3.connect(":memory:")) as database:
+            # Bytes 18 and 19 may ask for a write-ahead log, which memory cannot have.
+            database.deserialize(data[:18] + b"\1\1" + data[20:] if data[18:19] == b"\2" else data)
+            database.text_factory = lambda text: text.decode("utf-8", "replace")
+            database.row_factory = sqlite3.Row
+            # A view of that name could run a query that never ends.
+            tables = database.execute("select lower(name) from sqlite_master where type = 'table'")
+            if not {"kismet", "devices"} <= {name for (name,) in tables}:
+                raise InputError(
+                    f"{source} is a SQLite database, but neither a GeoPackage nor a Kismet log. "
+                    "Export its table of sites as CSV."
+                )
+            (version,) = database.execute("select max(db_version) from KISMET").fetchone()
+            scale = _OLD_UNITS_PER_DEGREE if isinstance(version, int) and version <= 4 else 1
+            for number, row in enumerate(database.execute("select * from devices"), start=1):
+                _add_device(builder, number, dict(row), scale)
+    except sqlite3.Error:
+        raise InputError(
+            f"{source} is a SQLite database that is damaged or cut short. Copy it again."
+        ) from None
+    return builder.build()
+
+
+def _add_device(builder: RecordsBuilder, number: int, row: dict[str, Any], scale: int) -> None:
+    try:
+        details = json.loads(row.get("device") or "{}", strict=False)
+    except (ValueError, TypeError, RecursionError):
+        details = {}
+    mac, radio = row.get("devmac"), str(row.get("phyname") or "IEEE802.11")
+    names = (
+        _member(details, "dot11.device", *path)
+        for path in (
+            ("dot11.device.last_beaconed_ssid_record", "dot11.advertisedssid.ssid"),
+            ("dot11.device.last_beaconed_ssid",),
+        )
+    )
+    # Kismet calls a hidden network by its address.
+    name = next(filter(None, names), None) or _member(details, "kismet.device.base.name")
+    if "802.11" not in radio:
+        is_bluetooth = radio.lower().startswith(("bt", "bluetooth"))
+        builder.skip(number, f"not WiFi ({'Bluetooth' if is_bluetooth else 'another radio'})")
+        return
+    attributes = {
+        "bssid": mac,
+        "ssid": "" if name == mac else name,
+        "signal": row.get("strongest_signal"),
+        RADIO: row.get("type"),
+    }
+    builder.add(number, attributes, _position(row, details, scale))
+
+
+def _position(row: dict[str, Any], details: Any, scale: int) -> list[tuple[Any, Any]]:
+    """Return where the signal peaked, as for other surveys, or else Kismet's average."""
+    peak = _member(details, "kismet.device.base.signal", "kismet.common.signal.peak_loc")
+    point = _member(peak, "kismet.common.location.geopoint")
+    if not (isinstance(point, list) and len(point) == 2):
+        point = [_member(peak, f"kismet.common.location.{axis}") for axis in ("lon", "lat")]
+    if not any(point):
+        average = row.get("avg_lon"), row.get("avg_lat")
+        point = [value / scale if isinstance(value, int | float) else value for value in average]
+    return [] if None in point else [(point[0], point[1])]
+
+
+def _member(value: Any, *path: str) -> Any:
+    for name in path:
+        value = value.get(name) if isinstance(value, dict) else None
+    return value
