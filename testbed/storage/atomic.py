@@ -36,7 +36,7 @@ def replacing_file(path: Path) -> Iterator[Path]:
         raise InputError(f"{path} is a folder. Name a file.")
     with _draft_of(path) as draft:
         yield draft
-        _flush(draft)
+        flush(draft)
         draft.replace(path.resolve())
 
 
@@ -57,7 +57,7 @@ def replacing_folder(path: Path, *, force: bool) -> Iterator[Path]:
         draft.mkdir()
         yield draft
         for file in draft.iterdir():
-            _flush(file)
+            flush(file)
         target = path.resolve()
         old = hidden_name(target, f"old-{uuid.uuid4().hex[:8]}")
         try:
@@ -100,7 +100,7 @@ def _draft_of(path: Path) -> Iterator[Path]:
             draft.unlink()
 
 
-def _flush(path: Path) -> None:
+def flush(path: Path) -> None:
     """Get a file onto the disk before it has its name; some disks only now say they are full."""
     if path.is_file() and not path.is_symlink() and os.access(path, os.W_OK):
         with path.open("rb+") as file:

@@ -4,6 +4,7 @@ import json
 import os
 import shutil
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -12,10 +13,14 @@ import pandas as pd
 from testbed.errors import InputError, SaveError
 from testbed.results.schema import FORMAT, TABLES, Tables, column_types, completed
 from testbed.scenario import Scenario
-from testbed.storage.atomic import FolderTakenError, check_writable, replacing_folder, write_text
+from testbed.storage.atomic import (
+    FolderTakenError,
+    check_writable,
+    flush,
+    replacing_folder,
+    write_text,
+)
 from testbed.storage.contents import Shape, write_contents
-from testbed.storage.csv_files import write_csv
-from testbed.storage.geojson import write_allocation
 from testbed.storage.geometry import Geometry, write_geometry
 from testbed.storage.reading import is_run
 
@@ -60,8 +65,7 @@ def write_run(
     check_destination(path, force=force)
     failure = None
     with replacing_folder(path, force=force) as draft:
-        written = _write_tables(draft, tables, summary["channels"])
-        write_geometry(draft / "geometry.npz", geometry)
+        written = _write_data(draft, tables, summary["channels"], geometry)
         (draft / "scenario.toml").write_bytes(scenario.to_toml().encode(errors="replace"))
         write_contents(draft, written)
         # A run that was loaded from an earlier format is saved in the present one.
@@ -83,17 +87,32 @@ def write_run(
         ) from failure
 
 
-def _write_tables(folder: Path, tables: Tables, channels: list[int]) -> dict[str, Shape]:
-    """Build each table once, and let go of it early: a large run cannot hold all at a time."""
+def _write_data(
+    folder: Path, tables: Tables, channels: list[int], geometry: Geometry
+) -> dict[str, Shape]:
+    """Build each table once, and let go of it early: a large run cannot hold all at a time.
+
+    A second thread meanwhile compresses the geometry and waits for the disk.
+    """
+    # These need numba, and `aegis report` imports this module.
+    from testbed.storage.csv_files import write_csv
+    from testbed.storage.geojson import write_allocation
+
     written = {}
-    mapped = {name: tables[name] for name in ("sites", "leases", "periods")}
-    write_allocation(folder / "allocation.geojson", **mapped)
-    for name in sorted(TABLES, key=lambda name: name not in mapped):
-        frame = mapped.pop(name) if name in mapped else _table(tables, name)
-        frame = completed(frame, column_types(name, channels))
-        write_csv(folder / f"{name}.csv", frame)
-        written[f"{name}.csv"] = Shape(len(frame), list(frame.columns))
-        del frame
+    with ThreadPoolExecutor(1) as thread:
+        jobs = [thread.submit(write_geometry, folder / "geometry.npz", geometry)]
+        mapped = {name: tables[name] for name in ("sites", "leases", "periods")}
+        write_allocation(folder / "allocation.geojson", **mapped)
+        for name in sorted(TABLES, key=lambda name: name not in mapped):
+            path = folder / f"{name}.csv"
+            frame = mapped.pop(name) if name in mapped else _table(tables, name)
+            frame = completed(frame, column_types(name, channels))
+            write_csv(path, frame)
+            jobs.append(thread.submit(flush, path))
+            written[path.name] = Shape(len(frame), list(frame.columns))
+            del frame
+        for job in jobs:
+            job.result()
     return written
 
 
