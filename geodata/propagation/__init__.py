@@ -1,4 +1,4 @@
-"""Propagation models: the built-in ones, and the door through which every model is called."""
+"""Propagation models: the built-in ones, and `bind`, which makes any model ready to call."""
 
 from geodata.propagation.binding import Model, Propagation, bind
 from geodata.propagation.egli import egli

@@ -15,12 +15,11 @@ from geodata.earth.projection import Floats
 from geodata.errors import InputError, InputWarning
 from geodata.propagation.calling import checked_loss_db
 from geodata.propagation.parameters import checked_options
-from geodata.propagation.validity import ValidRange, valid_range_of
+from geodata.propagation.validity import BASIC_INPUTS, ValidRange, valid_range_of
 from geodata.terrain import Terrain
 
 Model = Callable[..., Any]
 
-BASIC_INPUTS = ("distance_m", "frequency_mhz", "tx_height_m", "rx_height_m")
 _COORDINATES = ("tx_lat", "tx_lon", "rx_lat", "rx_lon")
 POSITION_INPUTS = (*_COORDINATES, "azimuth_deg")
 _SUPPLIED = (*BASIC_INPUTS, *POSITION_INPUTS, "terrain")
@@ -151,8 +150,8 @@ def _open_terrain(
         )
     if paths:
         warnings.warn(
-            f"propagation.terrain is ignored, because the model '{name}' takes no terrain. "
-            "longley-rice does.",
+            f"propagation.terrain is ignored for path loss, because the model '{name}' takes no "
+            "terrain; longley-rice does. The rules still use it for heights and TV contours.",
             InputWarning,
             stacklevel=3,
         )

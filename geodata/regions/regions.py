@@ -6,14 +6,14 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from geodata.earth.projection import Floats, destination, unwrapped
 from geodata.errors import InputError, InputWarning
 from geodata.propagation.free_space import free_space
-from geodata.propagation.validity import warn_outside
 from geodata.regions.caching import cached
 from geodata.regions.discs import disc_radii_m, sector_radii_m
+from geodata.regions.extrapolation import warn_if_extrapolated
 from geodata.regions.radials import azimuths_deg, radial_radii_m
 from geodata.regions.transmitters import NEAREST_M, Transmitters
 
@@ -91,8 +91,7 @@ def interference_regions(
     """
     if radials < 3:
         raise InputError(f"propagation.radials = {radials}: a polygon needs 3 or more.")
-    propagation, rx_height_m = transmitters.propagation, transmitters.rx_height_m
-    if propagation.directional:
+    if transmitters.propagation.directional:
         (radius_m,) = cached(
             lambda: (radial_radii_m(transmitters, threshold_dbm, radials, progress),),
             transmitters,
@@ -110,15 +109,8 @@ def interference_regions(
     longest_m = np.fmax.reduce(radius_m, axis=None, initial=-1)
     if longest_m == 0:
         _report_silence(transmitters, threshold_dbm)
-    elif longest_m > 0 and propagation.valid_range:
-        is_open = ~np.isnan(transmitters.eirp_dbm)
-        used: dict[str, ArrayLike] = {
-            "distance_m": radius_m,
-            "frequency_mhz": transmitters.frequency_mhz[is_open.any(axis=0)],
-            "tx_height_m": transmitters.height_m[is_open.any(axis=1)],
-            "rx_height_m": rx_height_m,
-        }
-        warn_outside(propagation.valid_range, used, name=propagation.name)
+    elif longest_m > 0:
+        warn_if_extrapolated(transmitters, radius_m, threshold_dbm)
     return Regions(transmitters.lat, transmitters.lon, radius_m)
 
 

@@ -4,6 +4,6 @@ Written on arrays, because one site's region takes thousands of paths on every c
 itmlogic computes one path a call. The tests hold it to NTIA's values and to itmlogic.
 """
 
-from geodata.propagation.longley_rice.model import longley_rice
+from geodata.propagation.longley_rice.model import longley_rice, warning_flags
 
-__all__ = ["longley_rice"]
+__all__ = ["longley_rice", "warning_flags"]

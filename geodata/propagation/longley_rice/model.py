@@ -1,7 +1,9 @@
 """The model as the testbed calls it: in area mode, or point to point where there is terrain."""
 
+import inspect
 from collections.abc import Iterator
-from typing import Annotated, Literal
+from statistics import NormalDist
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,11 +12,12 @@ from pydantic import Field
 from geodata.earth.projection import Floats
 from geodata.propagation.free_space import free_space
 from geodata.propagation.longley_rice.diffraction import diffraction_line
+from geodata.propagation.longley_rice.flags import Flag, flagged
 from geodata.propagation.longley_rice.line_of_sight import line_of_sight_db
 from geodata.propagation.longley_rice.link import Link
 from geodata.propagation.longley_rice.paths import End, Paths, area_paths, profile_paths
 from geodata.propagation.longley_rice.scatter import beyond_horizon_db
-from geodata.propagation.longley_rice.variability import CLIMATES, quantile_db
+from geodata.propagation.longley_rice.variability import CLIMATES, SERVICES, quantile_db
 from geodata.propagation.parameters import Number, Positive
 from geodata.propagation.validity import valid_for
 from geodata.terrain import Terrain
@@ -70,16 +73,15 @@ def longley_rice(
     With terrain, each path's own profile takes the place of `irregularity_m`, the two sitings
     and `location_fraction`. docs/propagation.md describes every parameter.
     """
-    heights_m = (tx_height_m, rx_height_m)
-    if terrain is None:
-        sitings = (tx_siting, rx_siting)
-        paths = area_paths(
-            distance_m, heights_m, sitings, irregularity_m=irregularity_m, refractivity=refractivity
-        )
-    else:
-        ends = [np.asarray(degrees) for degrees in (tx_lat, tx_lon, rx_lat, rx_lon)]
-        paths = _surveyed_paths(terrain, ends, distance_m, heights_m, refractivity)
-
+    paths = _paths(
+        distance_m,
+        (tx_height_m, rx_height_m),
+        (tx_lat, tx_lon, rx_lat, rx_lon),
+        terrain,
+        (tx_siting, rx_siting),
+        irregularity_m,
+        refractivity,
+    )
     ground = np.asarray(permittivity + 18_000j * conductivity_s_per_m / frequency_mhz)
     impedance = np.sqrt(ground - 1) / (ground if polarization == "vertical" else 1)
     link = Link(paths, np.asarray(frequency_mhz / 47.7), impedance)
@@ -90,6 +92,42 @@ def longley_rice(
     }
     attenuation_db = quantile_db(_reference_db(link), link, CLIMATES[climate], service, fractions)
     return free_space(distance_m, frequency_mhz) + attenuation_db
+
+
+def warning_flags(**arguments: Any) -> dict[Flag, NDArray[np.bool_]]:
+    """Return where each of ITM's warnings holds, for the arguments of `longley_rice`."""
+    call = inspect.signature(longley_rice).bind(**arguments)
+    call.apply_defaults()
+    given = call.arguments
+    paths = _paths(
+        given["distance_m"],
+        (given["tx_height_m"], given["rx_height_m"]),
+        (given["tx_lat"], given["tx_lon"], given["rx_lat"], given["rx_lon"]),
+        given["terrain"],
+        (given["tx_siting"], given["rx_siting"]),
+        given["irregularity_m"],
+        given["refractivity"],
+    )
+    used = (given[f"{kind}_fraction"] for kind in (*SERVICES[given["service"]], "situation"))
+    deviate = max(abs(NormalDist().inv_cdf(fraction)) for fraction in used)
+    return flagged(paths, given["frequency_mhz"], deviate)
+
+
+def _paths(
+    distance_m: Floats,
+    heights_m: tuple[Floats, Floats],
+    ends: tuple[Floats | None, ...],
+    terrain: Terrain | None,
+    sitings: tuple[str, str],
+    irregularity_m: float,
+    refractivity: float,
+) -> Paths:
+    if terrain is None:
+        return area_paths(
+            distance_m, heights_m, sitings, irregularity_m=irregularity_m, refractivity=refractivity
+        )
+    degrees = [np.asarray(end) for end in ends]
+    return _surveyed_paths(terrain, degrees, distance_m, heights_m, refractivity)
 
 
 def _reference_db(link: Link) -> Floats:
