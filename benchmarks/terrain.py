@@ -14,7 +14,7 @@ from geodata.earth.projection import Floats, destination
 from geodata.propagation import MODELS, Propagation, bind
 from geodata.regions import Regions, Transmitters, interference_regions
 from geodata.sites import Sites
-from tests.geodata.radio.itmlogic_reference import profile_db
+from tests.geodata.propagation.itmlogic_reference import profile_db
 
 SITES, PATHS, STEPS = 200, 2000, 64
 FREQUENCY_MHZ = 515 + 6.0 * np.arange(28)

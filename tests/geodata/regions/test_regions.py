@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from geodata.errors import InputError, InputWarning
 from geodata.propagation import MODELS
-from tests.geodata.radio.scenes import GEOD, bound, friis_db, radius_of, regions_of, sites_at
+from tests.geodata.scenes import GEOD, bound, friis_db, radius_of, regions_of, sites_at
 
 
 def in_any_direction(loss_db):

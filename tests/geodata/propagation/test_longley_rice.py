@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from geodata.propagation.longley_rice import longley_rice
-from tests.geodata.radio import itmlogic_reference
-from tests.geodata.radio.scenes import bound, friis_db
+from geodata.propagation.longley_rice import longley_rice, warning_flags
+from tests.geodata.propagation import itmlogic_reference
+from tests.geodata.scenes import bound, friis_db
 
 # In the order of NTIA's numeric codes.
 CLIMATES = [
@@ -140,3 +140,26 @@ def test_any_ground_gives_a_loss(ground_m, distance_m, frequency_mhz, heights_m,
         ground_m, distance_m, frequency_mhz, heights_m, conductivity_s_per_m=conductivity
     )
     assert friis_db(distance_m, frequency_mhz) - 2 < found_db < np.inf
+
+
+def test_warning_codes_agree_with_itmlogic():
+    rng, seen = np.random.default_rng(1), set()
+    for _ in range(300):
+        distance_m, frequency_mhz = rng.choice([300, 1500, 30e3]), rng.choice([30, 569, 569])
+        # The higher end sends: itmlogic holds the receiver's horizon against the transmitter's.
+        heights_m = np.sort(rng.choice([0.7, 1.5, 10, 30, 400, 1200], 2))[::-1]
+        irregularity_m, time = rng.choice([5, 90, 500]), rng.choice([0.5, 0.5, 0.9995])
+        flags = warning_flags(
+            distance_m=np.asarray(distance_m),
+            frequency_mhz=np.asarray(frequency_mhz),
+            tx_height_m=heights_m[0],
+            rx_height_m=heights_m[1],
+            irregularity_m=irregularity_m,
+            time_fraction=time,
+        )
+        code = max((flag.code for flag, holds in flags.items() if holds), default=0)
+        assert code == itmlogic_reference.area_warning_code(
+            distance_m, frequency_mhz, heights_m, irregularity_m, (time, 0.5, 0.5)
+        )
+        seen.add(code)
+    assert seen == {0, 1, 3, 4}

@@ -4,7 +4,7 @@ import pytest
 from geodata.conflicts.search import find_conflicts
 from geodata.errors import InputError, InputWarning
 from geodata.regions import caching
-from tests.geodata.radio.scenes import (
+from tests.geodata.scenes import (
     HILLS_BOUNDS,
     HILLS_CENTRE,
     bound,

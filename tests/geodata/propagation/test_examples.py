@@ -8,7 +8,7 @@ import pytest
 from geodata.conflicts.search import find_conflicts
 from geodata.rules.channels import centre_mhz
 from geodata.sites import read_sites
-from tests.geodata.radio.scenes import bound, radius_of, regions_of
+from tests.geodata.scenes import bound, radius_of, regions_of
 
 EXAMPLES = Path(__file__).parents[3] / "examples"
 

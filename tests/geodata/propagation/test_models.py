@@ -1,13 +1,12 @@
-import warnings
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from geodata.errors import InputError, InputWarning
+from geodata.errors import InputError
 from geodata.propagation import MODELS
-from tests.geodata.radio.scenes import bound, friis_db, regions_of, sites_at
+from tests.geodata.scenes import bound, friis_db
 
 # Model, parameters, (distance in m, MHz, both heights in m), loss in dB. From the test suite of
 # ns-3, except for Egli and Hata's open area, which are worked out from the published formulas.
@@ -47,29 +46,6 @@ def test_no_model_loses_less_than_free_space_nearby(name, inputs):
     # Longley-Rice's climates lift the median by a fraction of a dB over long open paths.
     slack_db = 1.5 if name == "longley-rice" else 1e-3
     assert friis_db(*inputs[:2]) - slack_db <= loss_db(name, inputs) < np.inf
-
-
-@pytest.mark.parametrize("name", ["egli", "hata", "longley-rice"])
-def test_one_warning_outside_the_valid_range(name):
-    with pytest.warns(InputWarning, match=rf"'{name}' .* regions reach .*valid: 1,000") as caught:
-        regions_of(bound(name), sites_at([40, 41, 42], -75), frequency_mhz=[500, 600])
-    assert len(caught) == 1
-
-
-def test_the_warning_names_each_input_that_is_outside():
-    with pytest.warns(InputWarning) as caught:
-        regions_of(bound("hata"), frequency_mhz=[57], eirp_dbm=60)
-    assert str(caught[0].message).endswith(
-        ": frequencies are 57 MHz (valid: 150 to 1,500 MHz); transmitters stand at 10 m (valid: 30 "
-        "to 200 m)."
-    )
-
-
-@pytest.mark.parametrize("name", MODELS)
-def test_no_warning_inside_the_valid_range(name):
-    with warnings.catch_warnings(action="error"):
-        regions = regions_of(bound(name), eirp_dbm=36, tx_height_m=30, threshold_dbm=-95)
-    assert regions.radius_m.item() > 1000
 
 
 @pytest.mark.parametrize(

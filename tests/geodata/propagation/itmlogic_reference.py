@@ -15,6 +15,12 @@ def area_db(distance_m, frequency_mhz, heights_m, irregularity_m, climate, mode,
     return _finish(lrprop(distance_m, qlra([0, 0], prop)), frequency_mhz, fractions)
 
 
+def area_warning_code(distance_m, frequency_mhz, heights_m, irregularity_m, fractions):
+    prop = _start(frequency_mhz, heights_m, 0, 5, 3) | {"dh": irregularity_m}
+    prop = lrprop(distance_m, qlra([0, 0], prop))
+    return avar(*(NormalDist().inv_cdf(1 - f) for f in fractions), prop)[1]["kwx"]
+
+
 def profile_db(ground_m, distance_m, frequency_mhz, heights_m):
     steps = len(ground_m) - 1
     prop = _start(frequency_mhz, heights_m, np.mean(ground_m), 5, 13)

@@ -10,7 +10,7 @@ from geodata.conflicts import nearby, search
 from geodata.conflicts.search import find_conflicts
 from geodata.errors import InputError
 from geodata.regions import Regions
-from tests.geodata.radio.scenes import (
+from tests.geodata.scenes import (
     PLACES,
     all_courses,
     bound,

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from geodata.errors import InputError, InputWarning
-from tests.geodata.radio.scenes import GEOD, bound, radius_of, regions_of, sites_at
+from tests.geodata.scenes import GEOD, bound, radius_of, regions_of, sites_at
 
 # Each of these loses 28 + 20 log d, so that the 88 dB from 20 dBm to −68 dBm last for 1,000 m.
 

@@ -1,0 +1,103 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from geodata.antennas.files import read_pattern_db
+from geodata.antennas.patterns import half_power_beam
+from geodata.errors import InputError
+
+LOSS_DB = np.arange(360) / 8
+
+
+def msi(rows=None, heading="HORIZONTAL 360"):
+    rows = [f"{angle} {loss}" for angle, loss in enumerate(LOSS_DB)] if rows is None else rows
+    vertical = [f"{angle} 30" for angle in range(360)]
+    return "\n".join(
+        ["NAME vertical 3", "GAIN 9 dBi", heading, *rows, "VERTICAL 360", *vertical, ""]
+    )
+
+
+def radio_mobile(gains_db=-LOSS_DB, vertical=360):
+    return "".join(f"{gain}\n" for gain in [*gains_db, *[-7] * vertical])
+
+
+def read(folder, text, encoding="utf-8"):
+    (folder / "a.ant").write_bytes(text.encode(encoding))
+    return read_pattern_db(folder / "a.ant")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        msi(),
+        msi().lower().replace("\n", "\r"),
+        msi().replace(" ", "\t").replace(".", ",").replace("\n", "\t\r\n\r\n"),
+        msi().replace(" ", ";").replace(".", ","),
+        msi().replace(" ", ","),
+        msi(heading="HORIZONTAL"),
+        msi([f"{angle} {-loss}" for angle, loss in enumerate(LOSS_DB)]),
+        msi([f"{angle} {loss + 2}" for angle, loss in enumerate(LOSS_DB)]),
+        msi([f"{angle} {LOSS_DB[angle]}" for angle in range(-180, 180)]),
+        radio_mobile(),
+        radio_mobile().replace(".", ",").replace("-", "−").replace("\n", "\t \r\n"),
+    ],
+    ids=range(11),
+)
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_ways_to_write_one_pattern(tmp_path, text, encoding):
+    assert read(tmp_path, text, encoding)[:-1:10] == pytest.approx(LOSS_DB)
+
+
+def test_losses_run_straight_between_angles_and_across_north(tmp_path):
+    rows = [f"{angle} {0 if angle == 10 else 12}" for angle in range(10, 360, 40)]
+    pattern_db = read(tmp_path, msi(rows, "HORIZONTAL 9"))
+    assert pattern_db[[0, 100, 300, 3600]] == pytest.approx([3, 0, 6, 3])
+    assert half_power_beam(pattern_db) == pytest.approx((10, 20), abs=0.21)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "not an antenna pattern"),
+        ("id,lat,lon\n1,2,3\n", "not an antenna pattern"),
+        (msi()[:900], r"line 3: 'HORIZONTAL 360' is followed by \d+ rows"),
+        (msi(heading="AZIMUTH"), "0 HORIZONTAL sections"),
+        (msi() + msi(), "2 HORIZONTAL sections"),
+        (msi().replace("\n5 0.625", "\n5 n/a"), "line 9: '5 n/a' should be an angle"),
+        (msi().replace("\n5 0.625", "\n5 -9"), "line 9: -9 is negative"),
+        (msi(["0 0", "10 3"], "HORIZONTAL"), "do not go round the circle"),
+        (radio_mobile(vertical=100), "has 460 gains"),
+        (radio_mobile(LOSS_DB), "line 2: '0.125' should be a gain"),
+    ],
+    ids=range(10),
+)
+def test_a_file_that_is_refused(tmp_path, text, message):
+    with pytest.raises(InputError, match=message):
+        read(tmp_path, text)
+
+
+@settings(max_examples=50)
+@given(st.sampled_from([msi(), radio_mobile()]), st.integers(0, 3000), st.text(max_size=6))
+def test_a_damaged_file_is_refused_or_gives_a_pattern(tmp_path_factory, text, at, junk):
+    try:
+        pattern_db = read(tmp_path_factory.mktemp("a"), text[:at] + junk + text[at + 3 :])
+    except InputError:
+        return
+    assert 0 <= pattern_db.min() <= pattern_db.max() < np.inf
+
+
+@pytest.mark.parametrize(
+    ("name", "angle_deg", "loss_db", "beamwidth_deg"),
+    [
+        ("AMB4520R8v06_05T.msi", 0, 7.13, 40),
+        ("B800A065-18-0E.pln", 3, 0, 65),
+        ("DB413-B.ant", 9, 0.1, None),
+    ],
+)
+def test_makers_files(shared, name, angle_deg, loss_db, beamwidth_deg):
+    pattern_db = read_pattern_db(shared / "antennas" / name)
+    assert pattern_db[10 * angle_deg] == pytest.approx(loss_db)
+    assert pattern_db.min() == 0
+    if beamwidth_deg:
+        assert half_power_beam(pattern_db)[1] == pytest.approx(beamwidth_deg, abs=3)

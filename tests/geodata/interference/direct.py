@@ -1,0 +1,114 @@
+"""Random scenes, and their interference as a direct sum over every sender and receiver."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from geodata.conflicts.search import find_conflicts
+from geodata.interference.summed import Airwaves
+from geodata.interference.uses import Receivers, Uses
+from geodata.regions import interference_regions
+from mechanisms.masks import pack
+from tests.geodata.scenes import GEOD, sector_db, transmitters_of
+
+
+class Errors(NamedTuple):
+    """Per receiver, the sum less the direct sum; per radio, its interferer less the strongest."""
+
+    sum_db: np.ndarray
+    interferer_db: np.ndarray
+
+
+def around(sites, count, within_m, rng, heights_m=(1.5,)):
+    """Up to `count` receivers near each site."""
+    counts = rng.integers(1, count + 1, len(sites))
+    site = np.repeat(np.arange(len(sites)), counts)
+    azimuth_deg, distance_m = rng.uniform(0, 360, len(site)), rng.uniform(0, within_m, len(site))
+    lon, lat, _ = GEOD.fwd(sites.lon[site], sites.lat[site], azimuth_deg, distance_m)
+    return Receivers(np.r_[0, counts.cumsum()], lat, lon, rng.choice(heights_m, len(site)))
+
+
+def errors(
+    propagation,
+    sites,
+    rng,
+    *,
+    receivers=None,
+    channels=1,
+    sizes=None,
+    eirp_dbm=(16, 16, 20, 36.0),
+    cutoff_db=30,
+    shared=False,
+    sample=150,
+):
+    """Compare with the direct sum, at up to `sample` radios of each group and channel."""
+    frequency_mhz = np.linspace(470, 700, channels)
+    eirp_dbm = rng.choice(eirp_dbm, (len(sites), channels))
+    transmitters = transmitters_of(propagation, sites, eirp_dbm, frequency_mhz)
+    receivers = receivers or Receivers.at_sites(sites.lat, sites.lon, 1.5)
+    sizes = sizes or (len(sites), 0, len(sites) // 2, 1, 2)
+    site = np.concatenate([rng.permutation(len(sites))[:size] for size in sizes]).astype(np.int32)
+    using = rng.random((len(site), channels)) < (0.6 if channels > 1 else 1)
+    region_m, conflicts = np.zeros(len(sites)), None
+    if shared:
+        regions = interference_regions(transmitters, threshold_dbm=-68)
+        region_m, conflicts = regions.longest_m(), find_conflicts(regions, rule="overlap")
+    airtime = (rng.random(using.shape) * using if shared else using).astype(np.float32)
+    uses = Uses(
+        group_start=np.cumsum([0, *sizes]),
+        site=site,
+        used=pack(using),
+        airtime=airtime if shared else None,
+        taking_turns=conflicts,
+    )
+    group, sum_db, interferer_db = uses.group_of_rows(), [], []
+    summation = Airwaves(transmitters, region_m, -68, cutoff_db).summation(receivers)
+    for heard in summation(uses):
+        k = heard.k
+        assert sorted(heard.row) == np.flatnonzero(using[:, k]).tolist()
+        start = np.r_[0, np.diff(receivers.start)[site[heard.row]].cumsum()]
+        rivals = conflicts.graph(k, np.arange(len(sites))) if shared else None
+        for at in rng.permutation(len(heard.row))[:sample]:
+            row = heard.row[at]
+            rows = np.flatnonzero(using[:, k] & (group == group[row]) & (site != site[row]))
+            if shared:
+                rows = rows[~np.isin(site[rows], list(rivals[site[row]]))]
+            points = np.arange(*receivers.start[site[row] : site[row] + 2])
+            signal_dbm = _signals_dbm(transmitters, sites, site[rows], k, receivers, points)
+            signal_mw = airtime[rows, k] * 10 ** (signal_dbm / 10)
+            sum_db += _ratio_db(heard.total_mw[start[at] : start[at + 1]], signal_mw.sum(axis=1))
+            named = signal_mw[:, site[rows] == heard.strongest_site[at]]
+            interferer_db += _ratio_db([named.max(initial=0)], [signal_mw.max(initial=0)])
+            assert (heard.strongest_site[at] < 0) == (not signal_mw.any())
+    return Errors(np.array(sum_db), np.array(interferer_db))
+
+
+def _signals_dbm(transmitters, sites, senders, k, receivers, points):
+    """By receiver and sender, along geodesics."""
+    ends = (
+        sites.lon[senders],
+        sites.lat[senders],
+        receivers.lon[points, None],
+        receivers.lat[points, None],
+    )
+    tx_lon, tx_lat, rx_lon, rx_lat = map(np.array, np.broadcast_arrays(*ends))
+    azimuth_deg, _, distance_m = GEOD.inv(tx_lon, tx_lat, rx_lon, rx_lat)
+    loss_db = transmitters.propagation.loss_db(
+        distance_m=np.clip(distance_m, 1, 1e6),
+        frequency_mhz=transmitters.frequency_mhz[k : k + 1],
+        tx_height_m=np.nan_to_num(sites.height_m[senders], nan=10),
+        rx_height_m=receivers.height_m[points, None],
+        tx_lat=tx_lat,
+        tx_lon=tx_lon,
+        rx_lat=rx_lat,
+        rx_lon=rx_lon,
+        azimuth_deg=azimuth_deg % 360,
+    )
+    if sites.azimuth_deg is not None:
+        off_axis_deg = azimuth_deg - sites.azimuth_deg[senders]
+        loss_db = loss_db + np.nan_to_num(sector_db(off_axis_deg, sites.beamwidth_deg[senders]))
+    return np.where(distance_m > 1e6, -np.inf, transmitters.eirp_dbm[senders, k] - loss_db)
+
+
+def _ratio_db(found_mw, true_mw):
+    return list(10 * np.log10((np.array(found_mw) + 1e-300) / (np.array(true_mw) + 1e-300)))
