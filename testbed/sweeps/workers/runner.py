@@ -88,7 +88,7 @@ class Runner:
         unused = StateWatch(model, self._modules.loaded())
         area = build_area(scenario)
         # The model has its own copy of the options, and may have imported more modules by now.
-        options = getattr(getattr(area, "propagation", None), "options", None)
+        options = area.propagation.options if area.propagation else None
         used = StateWatch([model, options], self._modules.loaded())
         self._model_state = unused if unused.changed() else used
         return area

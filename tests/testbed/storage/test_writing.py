@@ -14,6 +14,7 @@ import shapely
 
 import reports
 from testbed import InputError, Interrupted, Run, simulate
+from testbed.storage import writing
 from tests.testbed.scenarios import first_come, open_band, sites_in_a_row
 from tests.testbed.storage.folders import STORED, assert_same_tables
 
@@ -102,11 +103,11 @@ def test_a_folder_that_is_not_a_run_is_never_replaced(run, tmp_path, name):
 
 
 def test_a_run_that_appears_at_the_last_instant_is_not_replaced(run, tmp_path, monkeypatch):
-    def finish_another(_):
+    def finish_another(*_, **__):
         if not (tmp_path / "run").exists():
             shutil.copytree(STORED / "run-1", tmp_path / "run")
 
-    monkeypatch.setattr(os, "fsync", finish_another)  # the last step before the rename
+    monkeypatch.setattr(writing, "check_destination", finish_another)  # and finds no fault
     with pytest.raises(InputError, match="filled by another process"):
         run.save(tmp_path / "run", report=False)
     assert contents(tmp_path / "run") == contents(STORED / "run-1")
