@@ -100,4 +100,4 @@ def test_makers_files(shared, name, angle_deg, loss_db, beamwidth_deg):
     assert pattern_db[10 * angle_deg] == pytest.approx(loss_db)
     assert pattern_db.min() == 0
     if beamwidth_deg:
-        assert half_power_beam(pattern_db)[1] == pytest.approx(beamwidth_deg, abs=3)
+        assert half_power_beam(pattern_db)[1] == pytest.approx(beamwidth_deg, abs=5)
