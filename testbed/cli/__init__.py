@@ -2,7 +2,7 @@
 
 import typer
 
-from testbed.cli import auction, audit, channels, console, inputs, run, studies
+from testbed.cli import auction, audit, channels, console, export, fetch, inputs, run, studies, view
 
 app = typer.Typer(
     name="aegis",
@@ -18,8 +18,11 @@ app.callback()(console.show_version)
 for command in (
     run.run,
     inputs.init,
+    view.view,
     run.report,
     run.compare,
+    export.export,
+    fetch.fetch,
     inputs.sites,
     channels.channels,
     channels.rules,

@@ -1,0 +1,114 @@
+"""The one command that uses the network: `fetch`."""
+
+import os
+import shlex
+import subprocess
+from collections.abc import Mapping
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from testbed.cli import console
+from testbed.cli.scenario_options import Crs, LatColumn, LonColumn, Place, Settings, build_scenario
+from testbed.errors import InputError
+
+if TYPE_CHECKING:
+    from testbed.fetching.plan import Outcome
+
+_FLAGS = {"spectrum.stations": "--stations", "propagation.model": "--propagation"}
+
+
+class Part(StrEnum):
+    """What can be fetched."""
+
+    TERRAIN = "terrain"
+    STATIONS = "stations"
+    CONTOURS = "contours"
+
+
+def fetch(
+    sites: Annotated[str | None, typer.Option(metavar="FILE", help="Around these sites.")] = None,
+    bbox: Annotated[
+        str | None, typer.Option(metavar="W,S,E,N", help="For this box, in degrees.")
+    ] = None,
+    place: Place = None,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where to keep the files.")] = Path(
+        "data"
+    ),
+    skip: Annotated[
+        list[Part] | None, typer.Option(help="Leave this out. May be repeated.")
+    ] = None,
+    max_tiles: Annotated[
+        int, typer.Option(metavar="N", min=1, help="Refuse an area of more terrain tiles.")
+    ] = 50,
+    mirror: Annotated[
+        str | None,
+        typer.Option(
+            metavar="URL", envvar="AEGIS_MIRROR", help="Ask this server in place of the real ones."
+        ),
+    ] = None,
+    settings: Settings = None,
+    lat_column: LatColumn = None,
+    lon_column: LonColumn = None,
+    crs: Crs = None,
+) -> None:
+    """Download terrain, TV stations and their contours, and print the command that uses them."""
+    from testbed.fetching.plan import fetch_all, make_plan
+    from testbed.fetching.terrain import CREDIT
+
+    settings = [*([_box_setting(bbox)] if bbox else []), *(settings or [])]
+    area = {"sites": sites, "place": place, "lat_column": lat_column, "lon_column": lon_column}
+    scenario = build_scenario(
+        sites=sites,
+        place=place,
+        settings=settings,
+        lat_column=lat_column,
+        lon_column=lon_column,
+        crs=crs,
+    )
+    plan = make_plan(scenario.sites, out, skip=skip or (), mirror=mirror, max_tiles=max_tiles)
+    with console.progress() as progress:
+        outcome = fetch_all(plan.downloads, progress)
+    console.note(f"{out}: {len(outcome.fetched)} downloaded, {len(outcome.kept)} there already.")
+    if outcome.failed:
+        console.note(_by_hand(outcome))
+        raise typer.Exit(console.OTHER_FAILURE)
+    if "propagation.terrain" in plan.settings:
+        console.note(CREDIT)
+    console.note("To use the files:")
+    typer.echo(_run_command(area | {"crs": crs}, plan.settings, settings))
+
+
+def _box_setting(text: str) -> str:
+    try:
+        west, south, east, north = map(float, text.strip("[]() ").replace(",", " ").split())
+    except ValueError:
+        raise InputError(
+            f"--bbox {text}: give west, south, east and north, such as -71.9,44.1,-71.2,44.6."
+        ) from None
+    return f"sites.bbox=[{west},{south},{east},{north}]"
+
+
+def _by_hand(outcome: "Outcome") -> str:
+    lines = ["error: some files were not fetched. Save them with a browser, and run this again."]
+    for download, reason in outcome.failed.items():
+        lines += ["", f"The server {reason}.", f"  from {download.url}", f"  to   {download.path}"]
+    return "\n".join(lines)
+
+
+def _run_command(
+    flags: Mapping[str, str | None], fetched: Mapping[str, str], settings: list[str]
+) -> str:
+    """Return the command line. The user's own settings win over those that go with the files."""
+    words = ["aegis", "run"]
+    for name, value in flags.items():
+        words += [f"--{name.replace('_', '-')}", value] if value else []
+    given = {setting.partition("=")[0].strip().lower() for setting in settings}
+    for key, value in fetched.items():
+        if key not in given:
+            words += [_FLAGS[key], value] if key in _FLAGS else ["--set", f"{key}={value}"]
+    for setting in settings:
+        words += ["--set", setting]
+    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)

@@ -1,0 +1,185 @@
+"""The five layers of an export, whatever its format."""
+
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+from numpy.typing import NDArray
+
+from geodata.earth.projection import unwrapped
+from mechanisms.masks import pack
+from testbed.errors import InputError, InputWarning
+from testbed.exporting.conflicts import Pairs, conflicting_pairs, pair_table
+from testbed.exporting.regions import WGS_84, position_of, region_frame
+from testbed.results.schema import power_column
+from testbed.storage.geometry import Geometry, contour_outlines
+
+ROWS_AT_ONCE = 20_000
+
+_MANY_REGIONS = 200_000
+_LAST_TIME = datetime(9999, 1, 1, tzinfo=UTC)
+_MS_PER_HOUR = 3_600_000
+
+
+@dataclass(frozen=True)
+class Layer:
+    """Features of one kind, in batches that are made as they are read.
+
+    There is always a batch, if only an empty one that gives the columns.
+    """
+
+    name: str
+    geometry_type: str
+    rows: int
+    batches: Iterable[gpd.GeoDataFrame]
+
+
+def run_layers(
+    table: Callable[[str], pd.DataFrame],
+    channels: Sequence[int],
+    geometry: Geometry,
+    *,
+    chosen: Sequence[int],
+    start: datetime,
+) -> list[Layer]:
+    """Return a run's layers.
+
+    Args:
+        table: Gives a table of the run by its name.
+        channels: The run's channels.
+        geometry: Its conflicts, regions and contours.
+        chosen: The channels to keep in every layer but the sites; all, if there are none.
+        start: The date and time that stand for hour 0.
+    """
+    kept = [channels[k] for k in sorted({position_of(c, channels) for c in chosen or channels})]
+    sites, leases = table("sites"), table("leases")
+    return [
+        _sites(sites, leases, channels),
+        _regions(sites, channels, geometry, kept),
+        _conflicts(sites, channels, geometry, chosen),
+        _leases(sites, _allocating(leases, chosen), table("service"), start),
+        _contours(table("contours"), table("tv_interference"), geometry, chosen),
+    ]
+
+
+def _sites(sites: pd.DataFrame, leases: pd.DataFrame, channels: Sequence[int]) -> Layer:
+    sites = sites.assign(
+        channels_open=sites[[power_column(channel) for channel in channels]].count(axis=1),
+        leases=leases["site"].value_counts().reindex(sites["id"], fill_value=0).to_numpy(),
+    )
+    batches = (_features(sites[rows], _points(sites[rows])) for rows in _slices(len(sites)))
+    return Layer("sites", "Point", len(sites), batches)
+
+
+def _regions(
+    sites: pd.DataFrame, channels: Sequence[int], geometry: Geometry, kept: Sequence[int]
+) -> Layer:
+    if geometry.radius_m is None:
+        _warn("The layer regions is empty, since this run's conflicts were measured.")
+        sites = sites[:0]
+        geometry = geometry._replace(radius_m=np.empty((0, len(channels), 1), np.float32))
+    count = int(sites[[power_column(channel) for channel in kept]].count().sum())
+    if count > _MANY_REGIONS:
+        _warn(f"{count:,} regions make a large file. --channel K exports one channel alone.")
+    batches = (
+        region_frame(sites[rows], channels, geometry, channel)
+        for channel in kept
+        for rows in _slices(len(sites))
+    )
+    return Layer("regions", "Polygon", count, batches)
+
+
+def _conflicts(
+    sites: pd.DataFrame, channels: Sequence[int], geometry: Geometry, chosen: Sequence[int]
+) -> Layer:
+    pairs = conflicting_pairs(sites, channels, geometry)
+    if chosen:
+        on_chosen = (pairs.masks & pack(np.isin(channels, chosen))).any(axis=1)
+        pairs = Pairs(pairs.a[on_chosen], pairs.b[on_chosen], pairs.masks[on_chosen])
+    lon_lat = sites[["lon", "lat"]].to_numpy()
+
+    def batch(rows: slice) -> gpd.GeoDataFrame:
+        some = Pairs(pairs.a[rows], pairs.b[rows], pairs.masks[rows])
+        ends = np.stack([lon_lat[some.a], lon_lat[some.b]], axis=1)
+        ends[:, 1, 0] = unwrapped(ends[:, 1, 0], ends[:, 0, 0])
+        placed, lines = np.isfinite(ends).all(axis=(1, 2)), np.full(len(ends), None)
+        lines[placed] = shapely.linestrings(ends[placed])
+        return _features(pair_table(sites, channels, some), lines)
+
+    return Layer("conflicts", "LineString", len(pairs.a), map(batch, _slices(len(pairs.a))))
+
+
+def _allocating(leases: pd.DataFrame, chosen: Sequence[int]) -> pd.DataFrame:
+    if not chosen:
+        return leases
+    wanted = set(map(str, chosen))
+    bundles = [text for text in leases["allocated"].unique() if wanted.intersection(text.split())]
+    return leases[leases["allocated"].isin(bundles)]
+
+
+def _leases(
+    sites: pd.DataFrame, leases: pd.DataFrame, service: pd.DataFrame, start: datetime
+) -> Layer:
+    start = start.replace(tzinfo=start.tzinfo or UTC)
+    last_h = leases["end_h"].to_numpy().max(initial=0)
+    if last_h * 3600 > (_LAST_TIME - start).total_seconds():
+        raise InputError(
+            f"The run lasts {last_h:,.0f} hours, so from {start:%Y-%m-%d} its leases end after the "
+            "year 9998, which these formats cannot hold. Give an earlier --start."
+        )
+    origin = np.datetime64(start.astimezone(UTC).replace(tzinfo=None), "ms")
+    site_row = pd.Index(sites["id"]).get_indexer(pd.Index(leases["site"]))
+    throughput = service.groupby("lease")["throughput_mbps"].mean().reindex(leases["lease"])
+    leases = leases.assign(throughput_mbps=throughput.to_numpy().round(3))
+
+    def times(hours: "pd.Series[float]") -> pd.DatetimeIndex:
+        after = (hours.to_numpy() * _MS_PER_HOUR).round().astype("timedelta64[ms]")
+        return pd.DatetimeIndex(origin + after, tz=UTC)
+
+    def batch(rows: slice) -> gpd.GeoDataFrame:
+        some = leases.iloc[rows]
+        # QGIS proposes fields with these two names when a layer is made temporal.
+        some = some.assign(start=times(some["start_h"]), end=times(some["end_h"]))
+        return _features(some, _points(sites[["lat", "lon"]].iloc[site_row[rows]]))
+
+    return Layer("leases", "Point", len(leases), map(batch, _slices(len(leases))))
+
+
+def _contours(
+    contours: pd.DataFrame, at_tv: pd.DataFrame, geometry: Geometry, chosen: Sequence[int]
+) -> Layer:
+    numbers = np.arange(1, len(contours) + 1)
+    worst_db = at_tv.groupby("contour")["interference_db"].max().reindex(numbers).to_numpy()
+    frame = _features(
+        contours.assign(contour=numbers, interference_db=worst_db),
+        shapely.orient_polygons(contour_outlines(geometry, contours)),
+    )
+    if chosen:
+        # A station limits the channels beside its own as well.
+        frame = frame[frame["channel"].isin([c + step for c in chosen for step in (-1, 0, 1)])]
+    return Layer("contours", "Polygon", len(frame), [frame])
+
+
+def _slices(count: int) -> Iterator[slice]:
+    return (slice(first, first + ROWS_AT_ONCE) for first in range(0, count or 1, ROWS_AT_ONCE))
+
+
+def _points(sites: pd.DataFrame) -> NDArray[Any]:
+    """Return a point per site, or None where a measured graph gave it no position."""
+    points = np.asarray(shapely.points(sites[["lon", "lat"]].to_numpy()))
+    points[sites["lat"].isna().to_numpy()] = None
+    return points
+
+
+def _features(table: pd.DataFrame, shapes: NDArray[Any]) -> gpd.GeoDataFrame:
+    return gpd.GeoDataFrame(table.reset_index(drop=True), geometry=shapes, crs=WGS_84)
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, InputWarning, stacklevel=2)
