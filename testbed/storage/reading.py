@@ -27,6 +27,9 @@ class _Summary(BaseModel):
     periods: Annotated[StrictInt, Field(ge=1)]
     leases: StrictInt
     users_arrived: StrictInt
+    conflicts: StrictInt
+    seed: StrictInt
+    mechanism: str
 
 
 def is_run(path: Path) -> bool:

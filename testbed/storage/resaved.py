@@ -25,6 +25,10 @@ from testbed.storage.large_tables import ROWS_AT_ONCE
 
 _LINES_ABOVE_HEADER = 10
 _SITE_COLUMNS = ("site", "interferer")
+_FORMS = {
+    **dict.fromkeys(("allocated", "used", "channels"), re.compile(r"([0-9]+( [0-9]+)*)?")),
+    **dict.fromkeys(("ended_by", "fate", "event"), re.compile(r"[a-z_]*")),
+}
 # The run writes these tables in rising order of this column.
 _ORDER = {
     "periods": "period",
@@ -56,9 +60,21 @@ def read_table(path: Path, types: dict[str, str]) -> pd.DataFrame:
     if WHOLE not in types.values():  # otherwise an empty row would have failed the plain reading
         first = frame[next(iter(types))]
         frame = frame[first.notna() & (first != "")]
+    _check_cells(path, frame)
     if (key := _ORDER.get(path.stem)) and not frame[key].is_monotonic_increasing:
         frame = frame.sort_values(key, kind="stable")
     return frame.reset_index(drop=True)
+
+
+def _check_cells(path: Path, frame: pd.DataFrame) -> None:
+    for name, column in frame.items():
+        faulty: list[Any] = []
+        if form := _FORMS.get(str(name)):
+            faulty = [text for text in column.cat.categories if not form.fullmatch(text)]
+        elif column.dtype == REAL:
+            faulty = column[np.isinf(column)].tolist()
+        if faulty:
+            raise damaged(path, f"has {str(faulty[0])[:40]!r} in the column {name}")
 
 
 def _read_any_dialect(path: Path, types: dict[str, str]) -> pd.DataFrame:
@@ -66,10 +82,9 @@ def _read_any_dialect(path: Path, types: dict[str, str]) -> pd.DataFrame:
     if "\0" in text:
         raise ValueError("part of it is blank")
     stream = io.StringIO(text, newline="")
-    separator, header = _find_header(stream, types)
-    rows = [
-        row for row in csv.reader(stream, delimiter=separator, strict=True) if "".join(row).strip()
-    ]
+    separator, header, padded = _find_header(stream, types)
+    reader = csv.reader(stream, delimiter=separator, skipinitialspace=padded, strict=True)
+    rows = [row for row in reader if "".join(row).strip()]
     if any("".join(row[len(header) :]).strip() for row in rows):
         raise ValueError("a row has more cells than the header")
     cells = {
@@ -90,8 +105,8 @@ def _read_any_dialect(path: Path, types: dict[str, str]) -> pd.DataFrame:
     return compact(pd.DataFrame(columns), types)
 
 
-def _find_header(stream: io.StringIO, names: Collection[str]) -> tuple[str, list[str]]:
-    """Read up to the header, and return its separator and its names."""
+def _find_header(stream: io.StringIO, names: Collection[str]) -> tuple[str, list[str], bool]:
+    """Read up to the header. Return its separator, its names, and whether spaces precede them."""
     missing = list(names)
     for _ in range(_LINES_ABOVE_HEADER):
         line = stream.readline()
@@ -99,7 +114,7 @@ def _find_header(stream: io.StringIO, names: Collection[str]) -> tuple[str, list
             header = [cell.strip().strip('"').strip().lower() for cell in line.split(separator)]
             missing = min(missing, [name for name in names if name not in header], key=len)
             if not missing:
-                return separator, header
+                return separator, header, f"{separator} " in line
     raise ValueError(f"it has no column {missing[0]}")
 
 

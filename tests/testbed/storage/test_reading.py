@@ -45,6 +45,7 @@ def test_the_current_format_has_a_stored_sample(run):
         ),
         ("events.csv", lambda b: b"", "events.csv is not as the run wrote it"),
         ("summary.json", lambda b: b.replace(b'"sites": ', b'"sites": -0.'), "see sites"),
+        ("leases.csv", lambda b: b.replace(b"expiry", b"Expiry."), "'Expiry.' in the column"),
         ("geometry.npz", lambda b: b[:200], "geometry.npz cannot be read"),
     ],
 )
