@@ -52,15 +52,15 @@ def measure() -> list[Figure]:
 
 def _cost(sites: int) -> Cost:
     warnings.simplefilter("ignore")
-    simulate(_scenario(1000))  # loads the compiled code
-    idle_gib, scenario = _peak_gib(), _scenario(sites)
+    simulate(even_scenario(1000))  # loads the compiled code
+    idle_gib, scenario = _peak_gib(), even_scenario(sites)
     repeats = 1 if sites == SIZES[-1] else 3
     seconds, summary = best_of(lambda: simulate(scenario).summary, repeats=repeats)
     degree = 2 * summary["conflicts"] / sites
     return Cost(sites, seconds, _peak_gib(), _peak_gib() - idle_gib, degree, summary["leases"])
 
 
-def _scenario(sites: int) -> Scenario:
+def even_scenario(sites: int) -> Scenario:
     """Scatter sites evenly over a square, in no order."""
     north, east = np.random.default_rng(1).uniform(-0.5, 0.5, (2, sites))
     side_degrees = math.sqrt(sites / SITES_PER_KM2) / KM_PER_DEGREE

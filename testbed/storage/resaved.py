@@ -69,7 +69,7 @@ def read_table(path: Path, types: dict[str, str]) -> pd.DataFrame:
 def _check_cells(path: Path, frame: pd.DataFrame) -> None:
     for name, column in frame.items():
         faulty: list[Any] = []
-        if form := _FORMS.get(str(name)):
+        if isinstance(column.dtype, pd.CategoricalDtype) and (form := _FORMS.get(str(name))):
             faulty = [text for text in column.cat.categories if not form.fullmatch(text)]
         elif column.dtype == REAL:
             faulty = column[np.isinf(column)].tolist()
