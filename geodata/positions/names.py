@@ -113,7 +113,7 @@ _FILLERS = frozenset(("gps", "exif", "decimal", "dec", "arc", "in", "of", "unnam
 @functools.lru_cache(maxsize=1024)
 def label_of(name: str) -> Label:
     """Take a column's name apart."""
-    found = []
+    found: list[str] = []
     for word in _TWO_HEMISPHERES.sub("ns", " ".join(words(name))).split():
         pieces = _RUN_TOGETHER.fullmatch(word)
         found += filter(None, pieces.groups()) if pieces else [word]

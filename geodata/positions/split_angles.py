@@ -92,7 +92,7 @@ def _candidates(
     following = found[-1] + 1
     if following < len(labels) and hemisphere_column(table, axis, found) == following:
         following += 1
-    candidates = []
+    candidates: list[int] = []
     for column, label in enumerate(labels):
         named = label.part is part and label.axis in (axis, None)
         if column == following and (

@@ -25,8 +25,10 @@ _SIGNAL_NAMES = (
     *("best signal", "max signal", "dbm", "strongest signal", "power", "pwr"),
 )
 # Columns, by `name_key`, that may name another radio; and those that may name a client.
-_RADIO_COLUMNS = ("gentype", "type", "radio", "phy", "phyname", "nettype", "networktype")
-_RADIO_COLUMNS += ("devicetype", "devtype", "radiotype", name_key(RADIO))
+_RADIO_COLUMNS = (
+    *("gentype", "type", "radio", "phy", "phyname", "nettype", "networktype", "devicetype"),
+    *("devtype", "radiotype", name_key(RADIO)),
+)
 _ROLE_COLUMNS = (*_RADIO_COLUMNS, "role", "mode", "kind", "devicerole", "wirelessmode", "category")
 _OTHER_RADIOS = {
     "Bluetooth": re.compile(r"bt|ble|btle|bluetooth.*|bt classic|br/edr"),

@@ -1,6 +1,5 @@
 """Column names: comparing them as people mean them, and finding the row that holds them."""
 
-import itertools
 import re
 import unicodedata
 from collections.abc import Collection, Sequence
@@ -73,7 +72,9 @@ def joined_header(header: Sequence[str], rows: Sequence[Sequence[str]]) -> list[
     ]
     if not merged or not any(header):
         return None
-    above = itertools.accumulate(header, lambda left, name: name.strip() or left)
+    above = [header[0]]
+    for name in header[1:]:
+        above.append(name.strip() or above[-1])
     return [
         f"{group} {own}".strip() if own else name
         for name, group, own in zip(header, above, below, strict=True)

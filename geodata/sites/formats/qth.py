@@ -36,7 +36,7 @@ def read_qth(texts: Iterable[tuple[str, str]], source: str) -> Records:
 def _sites(text: str) -> list[_Site]:
     """Return each site's line, attributes and point; or nothing, if the text is something else."""
     lines = [(n, line.strip()) for n, line in enumerate(text.split("\n"), start=1) if line.strip()]
-    sites = []
+    sites: list[_Site] = []
     for start in range(0, len(lines), 4):
         site = _site(lines[start : start + 4])
         if site is None:
