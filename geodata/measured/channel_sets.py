@@ -51,11 +51,13 @@ class ChannelSets:
         return np.frombuffer(packed, "<u8").reshape(-1, size // 8).astype(np.uint64)
 
 
-def channel_sets(links: Links) -> ChannelSets:
+def channel_sets(links: Links, *, ends_in_total: bool = False) -> ChannelSets:
     """Read the column of channels. With none, every row holds on all channels."""
     table = links.table
     column = table.find(*CHANNEL)
     cells = [""] * len(table) if column is None else table.text(column)
+    if ends_in_total:
+        cells[-1] = cells[0]  # a sum of channels is no channel
     sets: dict[tuple[Span, ...], int] = {}
     set_of_cell: dict[str, int] = {}
     spans: dict[str, Span] = {}

@@ -30,6 +30,8 @@ class Nodes:
     lat: NDArray[np.float64]
     lon: NDArray[np.float64]
     notices: tuple[str, ...]
+    ends_in_total: bool
+    """Whether the last row sums up the others, and so names no site."""
 
 
 def nodes_of(links: Links, site_ids: Sequence[str] | None) -> Nodes:
@@ -38,13 +40,13 @@ def nodes_of(links: Links, site_ids: Sequence[str] | None) -> Nodes:
     a, b = (table.text(column) if listed else _ids(table.text(column)) for column in links.ends)
     a = ["" if not y and x.startswith("#") else x for x, y in zip(a, b, strict=True)]  # comments
     declared = listed.text(0) if listed else []
-    notices = []
+    notices: list[str] = []
+    ends_in_total = False
     if listed:
         renamed = _ids_from_names(listed, site_ids)
     else:
-        if _ends_in_a_total(a, b) and a[-1] not in (site_ids or ()):
+        if ends_in_total := _ends_in_a_total(a, b) and a[-1] not in (site_ids or ()):
             a[-1] = b[-1] = ""
-            notices.append(f"line {table.lines[-1]} is a row of totals")
         renamed = _one_spelling_each(a, b, table.lines, notices) if site_ids is None else {}
     if renamed:
         declared, a, b = ([renamed.get(name, name) for name in names] for names in (declared, a, b))
@@ -85,7 +87,7 @@ def nodes_of(links: Links, site_ids: Sequence[str] | None) -> Nodes:
         if unplaced := int(np.isnan(lat + lon).sum()):
             notices.append(f"{unplaced:,} of the sites have no position, so none is used")
             lat[:] = lon[:] = np.nan
-    return Nodes(np.array(ids, object), first, second, lat, lon, tuple(notices))
+    return Nodes(np.array(ids, object), first, second, lat, lon, tuple(notices), ends_in_total)
 
 
 def _ids_from_names(nodes: Table, site_ids: Sequence[str] | None) -> dict[str, str]:

@@ -21,6 +21,7 @@ from geodata.rules.rule_sets import default_channels
 from geodata.sites.lookup import NO_SITE
 from geodata.tables.read import Skipped, is_workbook, read_table
 from geodata.tables.skipped_rows import account_for
+from geodata.tables.total_labels import A_TOTAL
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +50,8 @@ def read_measured(
     all that were. With `site_ids`, the sites are those, in that order.
     """
     links = _links(path)
-    nodes, sets, dbm = nodes_of(links, site_ids), channel_sets(links), signal_dbm(links)
+    nodes = nodes_of(links, site_ids)
+    sets, dbm = channel_sets(links, ends_in_total=nodes.ends_in_total), signal_dbm(links)
     rows, skipped = _usable_rows(links, nodes, dbm)
     if not len(nodes.ids) or (skipped and not len(rows)):
         why = f"; {account_for(skipped)}" if skipped else ""
@@ -103,7 +105,9 @@ def _links(path: FilePath) -> Links:
 def _usable_rows(
     links: Links, nodes: Nodes, dbm: NDArray[np.float64] | None
 ) -> tuple[NDArray[np.intp], list[Skipped]]:
+    last = np.arange(len(nodes.a)) == len(nodes.a) - 1
     faults = {
+        A_TOTAL: last & nodes.ends_in_total,
         "no site": (nodes.a == NO_SITE) & (nodes.b == NO_SITE),
         "pairs a site with itself": nodes.a == nodes.b,
     }

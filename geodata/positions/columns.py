@@ -129,9 +129,12 @@ def _unambiguous(table: Table, columns: Sequence[int], axis: Axis) -> int:
         return columns[0]
     values = [read_angles(table, find_parts(table, c, axis), axis).degrees for c in columns]
     known = [(c, v) for c, v in zip(columns, values, strict=True) if np.isfinite(v).any()]
+    if not known:
+        return columns[0]
+    fullest, degrees = max(known, key=lambda entry: np.isfinite(entry[1]).sum())
     # The same angle in two notations differs only by rounding: 1e-4 degrees is 11 m.
-    if all(np.allclose(v, known[0][1], rtol=0, atol=1e-4, equal_nan=True) for _, v in known):
-        return known[0][0] if known else columns[0]
+    if all((np.isnan(other) | (np.abs(other - degrees) <= 1e-4)).all() for _, other in known):
+        return fullest
     raise InputError(
         f"{table.source} has several columns that could be the {axis.word}: "
         f"{_names(table, [column for column, _ in known])}. Name the right one with {axis.option} "

@@ -47,13 +47,17 @@ _TALLEST_M = 1000
 
 
 def heights_m(
-    table: Table, rows: NDArray[np.int64], *, height_column: str | None
+    table: Table, rows: NDArray[np.int64], *, height_column: str | None, of_clients: bool = False
 ) -> NDArray[np.float64]:
-    """Return the height for each of these rows, NaN where there is none."""
+    """Return the height for each of these rows, NaN where there is none.
+
+    `of_clients` words the messages for a file of clients, in which no column can be named.
+    """
+    remedy = "call it height_m" if of_clients else "name it with --set sites.height_column=NAME"
     if height_column is not None:
         column: int | None = table.chosen(height_column, option="sites.height_column")
     else:
-        column = _height_column(table)
+        column = _height_column(table, remedy)
     if column is None:
         return np.full(len(rows), np.nan)
 
@@ -61,10 +65,11 @@ def heights_m(
     height_m = _column_m(table, column)[rows]
     unusable = (cells != "") & ~((height_m > 0) & (height_m <= _TALLEST_M))
     if unusable.any():
+        which, key = ("Clients", "rx_height_m") if of_clients else ("Sites", "tx_height_m")
         warnings.warn(
             f"{table.source}, line {table.lines[rows[unusable]].min()}: {table.header[column]!r} "
-            f"is not a height above 0 and up to {_TALLEST_M:,} m. Sites like this "
-            f"({unusable.sum():,}) get the scenario's propagation.tx_height_m.",
+            f"is not a height above 0 and up to {_TALLEST_M:,} m. {which} like this "
+            f"({unusable.sum():,}) get the scenario's propagation.{key}.",
             InputWarning,
             stacklevel=2,
         )
@@ -94,7 +99,7 @@ def _unit_column(table: Table, column: int) -> int | None:
     return None
 
 
-def _height_column(table: Table) -> int | None:
+def _height_column(table: Table, remedy: str) -> int | None:
     """Return the column of the antenna's own height, or else that of the tower that carries it."""
     clear, antenna, structure, vague = [], [], [], []
     for column, name in enumerate(table.header):
@@ -115,20 +120,19 @@ def _height_column(table: Table) -> int | None:
     )
     likely = clear or antenna or structure
     if likely:
-        _check_that_they_agree(table, likely, refuse=bool(clear))
+        _check_that_they_agree(table, likely, remedy, refuse=bool(clear))
         return likely[0]
     if vague:
         warnings.warn(
             f"{table.source}: column {table.header[vague[0]]!r} is not used, since it may be above "
-            "sea level. If it is the antenna's height above ground, name it in "
-            "sites.height_column.",
+            f"sea level. If it is the antenna's height above ground, {remedy}.",
             InputWarning,
             stacklevel=2,
         )
     return None
 
 
-def _check_that_they_agree(table: Table, columns: list[int], *, refuse: bool) -> None:
+def _check_that_they_agree(table: Table, columns: list[int], remedy: str, *, refuse: bool) -> None:
     # One height in metres and in feet differs only by rounding.
     first = _column_m(table, columns[0]) if len(columns) > 1 else np.nan
     others = (_column_m(table, column) for column in columns[1:])
@@ -138,7 +142,7 @@ def _check_that_they_agree(table: Table, columns: list[int], *, refuse: bool) ->
         f"{table.source} has several columns that could be the antenna's height: "
         f"{listing([table.header[column] for column in columns])}."
     )
-    remedy = "Name the right one with --set sites.height_column=NAME."
+    remedy = f"Choose one, and {remedy}."
     if refuse:
         raise InputError(f"{problem} {remedy}")
     warnings.warn(f"{problem} The first is used. {remedy}", InputWarning, stacklevel=2)

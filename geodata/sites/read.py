@@ -29,9 +29,10 @@ from geodata.sites.sectors import (
 )
 from geodata.sites.sites import Sites
 from geodata.sites.survey import merge_sightings, not_access_points
-from geodata.sites.totals import A_TOTAL, total_rows
+from geodata.sites.totals import total_rows
 from geodata.tables.cells import Skipped, Table
 from geodata.tables.numerals import looks_numeric
+from geodata.tables.total_labels import A_TOTAL
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -13,8 +13,6 @@ from geodata.tables.cells import Table
 from geodata.tables.headers import words
 from geodata.tables.total_labels import is_total_label, may_hold_total_label
 
-A_TOTAL = "a row of totals"
-
 _WORD_TOTAL = re.compile(r"\b(?:sub)?totals?\b", re.IGNORECASE)
 _ROUNDING_DEG = 0.006
 

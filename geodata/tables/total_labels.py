@@ -2,6 +2,9 @@
 
 import re
 
+A_TOTAL = "a row of totals"
+"""Why such a row is skipped."""
+
 _WORDS = (
     *("total", "totaal", "totaux", "sum", "somme", "suma", "soma", "gesamt", "ergebnis"),
     *("average", "avg", "mean", "moyenne", "promedio", "mittelwert", "count", "razem"),

@@ -15,7 +15,7 @@ def is_element(record: Any) -> bool:
     """Tell whether a JSON value is a node, a way or a relation."""
     if not (isinstance(record, dict) and record.get("type") in _KINDS):
         return False
-    return isinstance(record.get("id"), int) and not record.keys().isdisjoint(
+    return isinstance(record.get("id"), int | float | str) and not record.keys().isdisjoint(
         ("lat", "tags", "nodes", "center")
     )
 
@@ -40,13 +40,17 @@ def read_elements(elements: Sequence[tuple[int, Any]], source: str) -> Records:
     return builder.build()
 
 
-def _is_site(element: dict[str, Any], corners: set[int]) -> bool:
+def _is_site(element: dict[str, Any], corners: set[Any]) -> bool:
     return element["type"] != "node" or "tags" in element or element["id"] not in corners
 
 
-def _node_ids(element: dict[str, Any]) -> list[int]:
+def _node_ids(element: dict[str, Any]) -> list[Any]:
     listed = element.get("nodes")
-    return [ref for ref in listed if isinstance(ref, int)] if isinstance(listed, list) else []
+    return (
+        [ref for ref in listed if isinstance(ref, int | float | str)]
+        if isinstance(listed, list)
+        else []
+    )
 
 
 def _tags(element: dict[str, Any]) -> dict[str, Any]:
@@ -60,7 +64,7 @@ def _tags(element: dict[str, Any]) -> dict[str, Any]:
     return {renamed.get(key, f"tags.{key}"): value for key, value in tags.items()}
 
 
-def _centre(element: dict[str, Any], nodes: dict[int, dict[str, Any]]) -> list[tuple[Any, Any]]:
+def _centre(element: dict[str, Any], nodes: dict[Any, dict[str, Any]]) -> list[tuple[Any, Any]]:
     for holder in (element, element.get("center")):
         if isinstance(holder, dict) and "lat" in holder:
             return [(holder.get("lon"), holder["lat"])]
@@ -72,7 +76,7 @@ def _centre(element: dict[str, Any], nodes: dict[int, dict[str, Any]]) -> list[t
 
 
 def _outline(
-    element: dict[str, Any], nodes: dict[int, dict[str, Any]]
+    element: dict[str, Any], nodes: dict[Any, dict[str, Any]]
 ) -> Iterator[tuple[float, float]]:
     bounds, geometry = element.get("bounds"), element.get("geometry")
     if isinstance(bounds, dict):

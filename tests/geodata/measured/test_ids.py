@@ -51,8 +51,14 @@ def test_letter_case_is_one_id_unless_the_user_tells_the_two_apart(edges):
 
 @pytest.mark.parametrize("row", ["Total,2", "Total,", "Total:,2 pairs"])
 def test_a_row_of_totals_is_no_site(edges, row):
-    with pytest.warns(InputWarning, match="line 4"):
+    with pytest.warns(InputWarning, match="line 4: a row of totals"):
         assert edges(f"lib,hall\nhall,pier\n{row}").ids.tolist() == ["lib", "hall", "pier"]
+
+
+def test_a_sum_of_channels_is_no_channel(tmp_path):
+    (tmp_path / "edges").write_text("source,target,channel\nlib,hall,21\nhall,pier,22\nTotal,,43")
+    with pytest.warns(InputWarning, match="line 4: a row of totals"):
+        assert measured(tmp_path / "edges").channels == (21, 22)
 
 
 @pytest.mark.parametrize("attribute", ["name", "id", "label"])

@@ -9,7 +9,7 @@ from scipy import stats
 
 from geodata.earth.bbox import inside
 from geodata.earth.towns import Towns
-from geodata.errors import InputError
+from geodata.errors import InputError, InputWarning
 from geodata.sites import generate, generate_sites
 
 PHILADELPHIA = (-76.578, 39.641, -74.872, 40.422)
@@ -90,3 +90,24 @@ def test_anonymized_sites_hold_no_trace_of_a_name_or_mac(read):
     assert b"Secret" not in stored
     assert b"02:00" not in stored
     assert pickle.loads(stored).lat.tolist() == [50]
+
+
+def test_sites_in_the_sea_are_drawn_again_and_the_others_stay():
+    def ashore(count):
+        rng = np.random.default_rng(1)
+        return generate_sites(count, PHILADELPHIA, rng, on_land=lambda lat, _: lat > 39.95)
+
+    anywhere, sites = generated(300), ashore(300)
+    stayed = anywhere.lat > 39.95
+    assert 50 < stayed.sum() < 250
+    assert (sites.lat > 39.95).all()
+    assert sites.lat[stayed].tolist() == anywhere.lat[stayed].tolist()
+    assert ashore(100).lat.tolist() == sites.lat[:100].tolist()
+
+
+def test_an_islet_that_the_coastline_data_lacks():
+    male = (73.49, 4.16, 73.53, 4.19)
+    with pytest.warns(InputWarning, match="too little land here for 20 of the sites"):
+        sites = generate_sites(20, male, np.random.default_rng(1), on_land=lambda lat, _: lat > 90)
+    assert inside(male, sites.lat, sites.lon).all()
+    assert len(set(sites.lat)) == 20

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from geodata.earth.projection import course, earth_centred_m, ground_distance_m, sites_within
-from tests.geodata.radio.scenes import PLACES, all_courses, scattered, sites_around, sites_at
+from tests.geodata.scenes import PLACES, all_courses, scattered, sites_around, sites_at
 
 
 def ground_between(sites):
