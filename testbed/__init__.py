@@ -8,7 +8,7 @@ from testbed.errors import InputError, InputWarning
 if TYPE_CHECKING:
     from testbed.run import Run
     from testbed.scenario import Scenario
-    from testbed.simulation import Interrupted, simulate
+    from testbed.simulation import Interrupted, Simulation, simulate
     from testbed.snapshot import build_market
     from testbed.sweeps.sweep import sweep
 
@@ -18,6 +18,7 @@ __all__ = [
     "Interrupted",
     "Run",
     "Scenario",
+    "Simulation",
     "build_market",
     "simulate",
     "sweep",
@@ -28,6 +29,7 @@ _HOMES = {
     "Interrupted": "simulation",
     "Run": "run",
     "Scenario": "scenario",
+    "Simulation": "simulation",
     "build_market": "snapshot",
     "simulate": "simulation",
     "sweep": "sweeps.sweep",

@@ -1,17 +1,36 @@
 """From the name of a mechanism and its options to an auction that is ready to run."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
+from mechanisms.errors import MarketError
 from mechanisms.registry import MECHANISMS, STRATEGIES, Auction, prepare
 from testbed import plugins
+from testbed.sharing.unlicensed import UNLICENSED, unlicensed
 
 
 def prepare_auction(mechanism: str | plugins.Plugin, options: Mapping[str, Any]) -> Auction:
     """Load the mechanism and its strategy, if they are plug-ins, and check the options."""
-    options = dict(options)
+    options = _with_strategy(options)
+    found = plugins.resolve(mechanism, plugins.MECHANISM, {**MECHANISMS, UNLICENSED: unlicensed})
+    auction = prepare(found, options, name=plugins.name_of(mechanism))
+    # The outcome of any other function is checked for holders who conflict.
+    return replace(auction, built_in=True) if found is unlicensed else auction
+
+
+def with_options(auction: Auction, options: Mapping[str, Any]) -> Auction:
+    """Return the same mechanism with some options changed. It must take each of them."""
+    given = _with_strategy({**auction.arguments, **options})
+    changed = prepare(auction.mechanism, given, name=auction.name)
+    for key in options.keys() - changed.arguments.keys():
+        takes = f"It has: {', '.join(changed.arguments) or 'none'}."
+        raise MarketError(f"mechanism {auction.name} has no option {key!r}. {takes}")
+    return replace(changed, built_in=auction.built_in)
+
+
+def _with_strategy(options: Mapping[str, Any]) -> dict[str, Any]:
     strategy = options.get("strategy")
     if isinstance(strategy, str) and strategy not in STRATEGIES:
-        options["strategy"] = plugins.resolve(strategy, plugins.STRATEGY, STRATEGIES)
-    found = plugins.resolve(mechanism, plugins.MECHANISM, MECHANISMS)
-    return prepare(found, options, name=plugins.name_of(mechanism))
+        return {**options, "strategy": plugins.resolve(strategy, plugins.STRATEGY, STRATEGIES)}
+    return dict(options)

@@ -53,6 +53,9 @@ class Run:
     incumbents = _Table()
     contours = _Table()
     skipped = _Table()
+    service = _Table()
+    clients = _Table()
+    tv_interference = _Table()
 
     def __init__(
         self, scenario: Scenario, summary: dict[str, Any], tables: Tables, geometry: Geometry

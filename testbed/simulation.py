@@ -1,26 +1,42 @@
-"""The main job: from a scenario to a run."""
+"""The main job: from a scenario to a run, in one call or step by step."""
 
+import copy
+import math
+import numbers
+from collections.abc import Generator, Iterable, Mapping
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import simpy
+
+from geodata.sites.lookup import NO_SITE, SiteLookup
 from mechanisms.errors import MarketError
-from mechanisms.registry import Auction
-from testbed.auctioneer import prepare_auction
-from testbed.demand.arrivals import Arrivals, arrival_rate, random_arrivals
-from testbed.demand.model import DemandModel
+from mechanisms.masks import to_channels
+from testbed import plugins
+from testbed.auctioneer import with_options
+from testbed.demand.arrivals import Arrivals, random_arrivals
+from testbed.demand.bundles import BundleError, checked, listed, packed
 from testbed.errors import InputError
-from testbed.geometry.area import Area, build_area, cutoff_db
+from testbed.geometry.area import Area, build_area
+from testbed.leasing.crowd import NOWHERE
 from testbed.leasing.exchange import Exchange
-from testbed.leasing.incumbents import default_radius_m, draw_incumbents
+from testbed.leasing.incumbents import draw_incumbents, incumbent_from_now
 from testbed.leasing.loop import LeaseLoop
+from testbed.leasing.records import Lease, User, lease_records, user_records
+from testbed.loaded_plugins import load_plugins
+from testbed.metrics.table import SWEPT
+from testbed.metrics.values import measure
 from testbed.progress import Progress, silent
-from testbed.results.interference import measure_interference
-from testbed.results.ledger import Ledger, close_books
-from testbed.results.summary import summarize
+from testbed.results.assembly import assemble_run, record_of, tabulate
+from testbed.results.ledger import close_books
+from testbed.results.service import plan_service
 from testbed.results.tables import LedgerTables
 from testbed.run import Run
 from testbed.scenario import Scenario
-from testbed.scenario.sections.sites import DEFAULT_SITE_COUNT, PAPER_BBOX
-from testbed.storage.geometry import Geometry
+from testbed.sharing.unlicensed import unlicensed
 from testbed.streams import Stream
-from testbed.timetable import Timetable
+from testbed.timetable import Phase, Timetable
 
 
 class Interrupted(KeyboardInterrupt):
@@ -42,58 +58,246 @@ def simulate(scenario: Scenario | None = None, *, progress: Progress = silent) -
         InputError: A file, a value or a plug-in cannot be used.
         Interrupted: On Ctrl-C, if a period has finished.
     """
-    if not isinstance(scenario, Scenario | None):
-        raise TypeError("simulate takes a Scenario; read a file with Scenario.load(path).")
-    return simulate_on(None, scenario or Scenario(), progress)
+    return Simulation(scenario, progress=progress).finish()
 
 
-def simulate_on(area: Area | None, scenario: Scenario, progress: Progress = silent) -> Run:
-    """Do what `simulate` does, on the scenario's geometry if that is already computed."""
-    try:
-        # Plug-ins and options first: a typo should not wait for the geometry.
-        auction = prepare_auction(scenario.auction.mechanism, scenario.auction.options)
-        demand = DemandModel(scenario.demand)
-        area = area or build_area(scenario, progress)
-        ledger = _lease(scenario, area, auction, demand, progress)
-    except MarketError as error:
-        raise InputError(str(error)) from error
-
-    threshold_dbm = scenario.propagation.threshold_dbm
-    summed = measure_interference(ledger, area.summed_interference_dbm, threshold_dbm, progress)
-    tables = LedgerTables(ledger, summed)
-    scenario = _with_defaults(scenario, area, auction)
-    conflicts = area.conflicts
-    run = Run(
-        scenario,
-        summarize(scenario, area, ledger, tables.periods()),
-        tables,
-        Geometry(conflicts.start, conflicts.neighbours, conflicts.masks, area.radius_m),
-    )
-    if run.summary["partial"]:
-        raise Interrupted(run)
-    return run
+def simulate_on(area: Area, scenario: Scenario, progress: Progress = silent) -> Run:
+    """Do what `simulate` does, on the scenario's geometry that is already computed."""
+    return Simulation._on(area, scenario, progress).finish()
 
 
-def _lease(
-    scenario: Scenario, area: Area, auction: Auction, demand: DemandModel, progress: Progress
-) -> Ledger:
-    section = scenario.auction
-    timetable = Timetable(section.periods, section.period_hours)
-    incumbents = draw_incumbents(scenario, area, timetable)
-    progress("Holding auctions", 0, section.periods)
-    exchange = Exchange(scenario, area, _arrivals(scenario, area, timetable), demand)
-    loop = LeaseLoop(
-        exchange, timetable, lease_periods=section.lease_periods, incumbents=incumbents
-    )
-    loop.run(auction, Stream.MECHANISM.of(scenario.seed), progress)
-    if not exchange.periods_held:
+def swept_metrics(area: Area, scenario: Scenario, *, warm_up: int) -> dict[str, float | None]:
+    """Simulate, and return what a sweep keeps of the periods after the first `warm_up`."""
+    tables = Simulation._on(area, scenario, silent)._played_out()
+    if tables.ledger.timetable.periods < scenario.auction.periods:
         raise KeyboardInterrupt
-    return close_books(
-        exchange,
-        period_hours=section.period_hours,
-        lease_periods=section.lease_periods,
-        incumbents=incumbents,
-    )
+    return measure(record_of(tables, area, warm_up=warm_up), SWEPT)
+
+
+class Simulation:
+    """A run that is under way, which SimPy processes of your own can watch and change.
+
+    Making one computes the geometry, and leaves the clock at 0 h. A method that is asked for the
+    impossible raises `InputError`, and changes nothing.
+
+    Attributes:
+        scenario: What is being run.
+        env: The SimPy environment. Its unit is the hour.
+        rng: Random numbers for processes, which follow the scenario's seed.
+    """
+
+    scenario: Scenario
+    env: simpy.Environment
+    rng: np.random.Generator
+
+    def __init__(self, scenario: Scenario | None = None, *, progress: Progress = silent) -> None:
+        if not isinstance(scenario, Scenario | None):
+            raise TypeError("a simulation takes a Scenario; read a file with Scenario.load(path).")
+        self._begin(None, scenario or Scenario(), progress)
+
+    def __repr__(self) -> str:
+        return f"<Simulation: {self._loop.auction.name}, at {self.env.now:g} h>"
+
+    @cached_property
+    def sites(self) -> tuple[str, ...]:
+        """The sites' ids, as in the run's tables."""
+        return tuple(map(str, self._exchange.sites.ids))
+
+    def open_channels(self, site: str) -> tuple[int, ...]:
+        """Return the channels that the rules leave open at a site."""
+        row = self._row_of(site, "open_channels")
+        return to_channels(self._area.open_channels[[row]], self._area.band.channels)[0]
+
+    @property
+    def waiting(self) -> tuple[User, ...]:
+        """The users who are present and have no lease, in order of arrival."""
+        self._loop.catch_up()
+        return user_records(self._exchange, self._exchange.waiting())
+
+    @property
+    def leases(self) -> tuple[Lease, ...]:
+        """The leases that are running, oldest first."""
+        self._loop.catch_up()
+        return lease_records(self._exchange, self._timetable, self._exchange.book.running_leases())
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """A copy of the options with which the mechanism holds the next auction."""
+        return copy.deepcopy(self._loop.auction.options)
+
+    def set_options(self, **options: Any) -> None:
+        """Change some of the mechanism's options for all later auctions."""
+        self._act("set_options")
+        try:
+            self._loop.auction = with_options(self._loop.auction, options)
+        except MarketError as error:
+            raise InputError(f"set_options: {error}") from None
+
+    def add_user(
+        self,
+        *,
+        site: str,
+        bundles: Iterable[tuple[Iterable[int], float]] | Mapping[Any, float],
+        stay_h: float = math.inf,
+    ) -> int | None:
+        """Let a user arrive now. Return her number, or None if the site is busy.
+
+        Args:
+            site: Its id.
+            bundles: Her (channels, value per hour) pairs, on channels that are open there.
+            stay_h: When she leaves, from now, unless she gives up sooner.
+        """
+        self._act("add_user")
+        row = self._row_of(site, "add_user")
+        if not _is_number(stay_h) or not stay_h > 0:
+            raise InputError(f"add_user: stay_h is {stay_h!r}. Give a number of hours above 0.")
+        channels = self.open_channels(site)
+        try:
+            wanted = checked(listed(bundles), channels)
+        except BundleError as error:
+            raise InputError(
+                f"add_user was given {error.found} for site {site!r}, where the open channels are "
+                f"{list(channels)}. {error.rule}"
+            ) from None
+        _, masks, values = packed([wanted], self._area.band.channels)
+        user = self._loop.add_user(row, masks, values, float(stay_h))
+        return None if user == NOWHERE else user + 1
+
+    def start_incumbent(
+        self, *, lat: float, lon: float, radius_m: float | None = None, channels: Iterable[int]
+    ) -> "RunningIncumbent":
+        """Close channels to the sites within a radius from now on, and revoke their leases."""
+        self._act("start_incumbent")
+        given = {"lat": lat, "lon": lon, "radius_m": radius_m, "channels": channels}
+        incumbent = incumbent_from_now(self.scenario, self._area, given, self.env.now)
+        return RunningIncumbent(self._loop, self._loop.start_incumbent(incumbent))
+
+    def next_auction(self) -> simpy.Event:
+        """Return an event that fires just after the next auction, with its `AuctionResult`.
+
+        After the last auction it never fires.
+        """
+        return self._loop.next_auction()
+
+    def advance(self, hours: float) -> None:
+        """Play on for so long, or to the horizon. An auction at the very end is not yet held.
+
+        Raises:
+            InputError: A process or a plug-in failed.
+            Interrupted: On Ctrl-C, if a period has finished.
+        """
+        if not _is_number(hours) or not hours >= 0:
+            raise InputError(f"advance: hours is {hours!r}. Give a number, 0 or more.")
+        self._play_until(self._loop.env.after(hours))
+        if self._loop.over and self._exchange.periods_held < self._timetable.periods:
+            self.finish()
+
+    def finish(self) -> Run:
+        """Play on to the horizon, and return the run. It raises what `advance` does."""
+        if self._run is None:
+            tables = self._played_out()
+            self._run = assemble_run(self.scenario, self._area, self._first_auction, tables)
+        if self._run.summary["partial"]:
+            raise Interrupted(self._run)
+        return self._run
+
+    @classmethod
+    def _on(cls, area: Area, scenario: Scenario, progress: Progress) -> Self:
+        simulation = cls.__new__(cls)
+        simulation._begin(area, scenario, progress)
+        return simulation
+
+    def _begin(self, area: Area | None, scenario: Scenario, progress: Progress) -> None:
+        loaded = load_plugins(scenario)  # first: a typo should not wait for the geometry
+        area = area or build_area(scenario, progress)
+        section, seed = scenario.auction, scenario.seed
+        self.scenario, self.rng = scenario, Stream.PROCESSES.of(seed)
+        self._area, self._progress, self._first_auction = area, progress, loaded.auction
+        self._timetable = timetable = Timetable(section.periods, section.period_hours)
+        self._service = plan_service(scenario, area)
+        self._run: Run | None = None
+
+        incumbents = draw_incumbents(scenario, area, timetable)
+        progress("Holding auctions", 0, section.periods)
+        self._exchange = Exchange(
+            scenario,
+            area,
+            _arrivals(scenario, area, timetable),
+            loaded.demand.on(area, scenario, self._service),
+            loaded.bidders,
+        )
+        self._loop = LeaseLoop(
+            self._exchange,
+            timetable,
+            loaded.auction,
+            lease_periods=section.lease_periods,
+            rng=Stream.MECHANISM.of(seed),
+            progress=progress,
+        )
+        self.env = self._loop.env
+        self._loop.schedule_incumbents(incumbents)
+        self._loop.play_until(0.0, Phase.ARRIVAL)
+        for name, function in loaded.processes:
+            process = _started(function, self)
+            process.__name__ = name  # type: ignore[attr-defined]
+            self.env.process(process)
+
+    def _play_until(self, time_h: float) -> None:
+        if self.env.active_process and not self._loop.env.failure:
+            raise InputError(
+                "a process cannot call advance or finish. Yield sim.env.timeout(hours) to wait."
+            )
+        self._loop.play_until(time_h, Phase.PAUSE)
+
+    def _played_out(self) -> LedgerTables:
+        self._play_until(math.inf)
+        if not self._exchange.periods_held:
+            raise KeyboardInterrupt
+        shared = self._first_auction.mechanism is unlicensed
+        ledger = close_books(self.scenario, self._exchange, self._loop.incumbents, shared=shared)
+        return tabulate(self.scenario, self._area, ledger, self._service, self._progress)
+
+    def _act(self, method: str) -> None:
+        if self._loop.over:
+            raise InputError(f"{method}: the run is over.")
+        self._loop.catch_up()
+
+    @cached_property
+    def _lookup(self) -> SiteLookup:
+        return SiteLookup(self.sites)
+
+    def _row_of(self, site: object, method: str) -> int:
+        if (row := self._lookup.index(str(site))) == NO_SITE:
+            raise InputError(
+                f"{method}: the run has no site {site!r}. `sim.sites` lists their ids, such as "
+                f"{self.sites[0]!r}."
+            )
+        return row
+
+
+class RunningIncumbent:
+    """An incumbent that a process has started. It stays until the horizon, or until `end`."""
+
+    def __init__(self, loop: LeaseLoop, row: int) -> None:
+        self._loop, self._row = loop, row
+
+    def end(self) -> None:
+        """Open its channels again from now on. A second call does nothing."""
+        self._loop.end_incumbent(self._row)
+
+
+def _started(function: plugins.Plugin, simulation: Simulation) -> Generator[Any, Any, None]:
+    process = function(simulation)
+    if not isinstance(process, Generator):
+        raise InputError(
+            "it is no generator function. Let it yield what it waits for, such as "
+            "sim.env.timeout(1) or sim.next_auction()."
+        )
+    yield from process
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
 
 
 def _arrivals(scenario: Scenario, area: Area, timetable: Timetable) -> Arrivals:
@@ -102,20 +306,3 @@ def _arrivals(scenario: Scenario, area: Area, timetable: Timetable) -> Arrivals:
 
         return read_trace(scenario.demand.trace, area.band.sites, timetable)
     return random_arrivals(scenario, len(area.band.sites), until_h=timetable.last_auction_h)
-
-
-def _with_defaults(scenario: Scenario, area: Area, auction: Auction) -> Scenario:
-    """Fill in the defaults that depend on other keys, so that no later release changes them."""
-    filled: dict[str, object] = {
-        "spectrum.channels": area.band.channels,
-        "auction.options": {**auction.options, **scenario.auction.options},
-        "incumbents.radius_m": default_radius_m(scenario),
-    }
-    if not scenario.demand.trace:
-        filled["demand.arrivals_per_hour"] = arrival_rate(scenario, len(area.band.sites))
-    if not scenario.propagation.measured:
-        filled["propagation.interference_cutoff_db"] = cutoff_db(scenario)
-        if scenario.sites.file is None:
-            filled["sites.count"] = scenario.sites.count or DEFAULT_SITE_COUNT
-            filled["sites.bbox"] = scenario.sites.bbox or PAPER_BBOX
-    return scenario.with_settings(filled)

@@ -19,8 +19,7 @@ def build_market(scenario: Scenario, *, progress: Progress = silent) -> Market:
 def market_on(area: Area, scenario: Scenario, demand: DemandModel) -> Market:
     """Do what `build_market` does, on geometry that is already computed."""
     count = len(area.band.sites)
-    sizes, masks, values = demand.draw(
-        area,
+    sizes, masks, values = demand.on(area, scenario)(
         np.arange(count, dtype=np.int32),
         np.zeros(count),
         valuation_seeds(scenario.seed, count),

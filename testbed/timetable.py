@@ -1,5 +1,6 @@
 """When auctions are held, and in what order things happen at one instant."""
 
+import math
 from dataclasses import dataclass
 from enum import IntEnum
 
@@ -7,17 +8,22 @@ import numpy as np
 
 from mechanisms.masks import Floats, Ints
 
-TICKS_PER_HOUR = 10**9
+_SAME_INSTANT_H = 2e-9
 
 
 class Phase(IntEnum):
-    """Events of one instant happen in this order."""
+    """Events of one instant happen in this order.
 
-    EXPIRY = 10
-    DEPARTURE = 11
-    INCUMBENT = 12
-    ARRIVAL = 13
-    AUCTION = 14
+    The numbers are SimPy priorities, around its own of -1 to 1, which users' processes have.
+    """
+
+    EXPIRY = -5
+    DEPARTURE = -4
+    INCUMBENT = -3
+    ARRIVAL = -2
+    PROCESS = 1
+    PAUSE = 2
+    AUCTION = 3
 
 
 @dataclass(frozen=True)
@@ -57,5 +63,13 @@ class Timetable:
         """
         with np.errstate(invalid="ignore", over="ignore"):
             nearest = np.round(times_h / self.period_hours) * self.period_hours
-            close = np.abs(times_h - nearest) <= 2 / TICKS_PER_HOUR + 4 * np.spacing(nearest)
+            close = np.abs(times_h - nearest) <= _SAME_INSTANT_H + 4 * np.spacing(nearest)
         return np.where(close, nearest, times_h)
+
+    def snap_one(self, time_h: float) -> float:
+        """Do what `snap` does for one time, many times faster."""
+        if not math.isfinite(periods := time_h / self.period_hours):
+            return time_h
+        nearest = round(periods) * self.period_hours
+        close = abs(time_h - nearest) <= _SAME_INSTANT_H + 4 * math.ulp(nearest)
+        return nearest if close else time_h

@@ -1,23 +1,32 @@
 """Demand models: binding one to a scenario, calling it, and checking what it returns."""
 
+import copy
+import functools
 import inspect
-import math
-import numbers
-from collections.abc import Mapping
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mechanisms.masks import Floats, Ints, Masks, from_channels, to_channels
+from mechanisms.masks import Floats, Ints, Masks, to_channels
 from testbed import plugins
+from testbed.demand.bundles import BundleError, Bundles, checked, listed, packed
+from testbed.demand.capacity import CAPACITY, Need, check_site_needs, revalued
 from testbed.demand.uniform import draw_many, uniform
 from testbed.errors import InputError, suggest
 from testbed.geometry.area import Area
+from testbed.geometry.sites import site_numbers
+from testbed.results.service import ServicePlan, plan_service
+from testbed.scenario import Scenario
 from testbed.scenario.sections.demand import DemandSection
 from testbed.streams import Stream
 
-DEMAND_MODELS: dict[str, plugins.Plugin] = {"uniform": uniform}
+# `capacity` draws the bundles of `uniform`, and values them anew.
+DEMAND_MODELS: dict[str, plugins.Plugin] = {"uniform": uniform, CAPACITY: uniform}
+
+Draw = Callable[[NDArray[np.int32], Floats, NDArray[np.uint64]], tuple[Ints, Masks, Floats]]
+"""From users' sites, arrival times and seeds to each one's bundle count, and all the bundles."""
 
 _PER_USER = ("channels", "rng", "site", "lat", "lon", "time_h")
 _SHAPE_KEYS = ("max_bundles", "max_bundle_size", "closeness")
@@ -28,15 +37,37 @@ class DemandModel:
 
     def __init__(self, section: DemandSection) -> None:
         self._model = plugins.resolve(section.model, plugins.DEMAND, DEMAND_MODELS)
+        by_capacity = isinstance(section.model, str) and section.model.lower() == CAPACITY
+        self._need = Need.from_options(section.options) if by_capacity else None
         self._name = f"demand model {plugins.name_of(section.model)}"
         self._shape = {key: getattr(section, key) for key in _SHAPE_KEYS}
-        self._options = section.options
+        self._options = {} if by_capacity else copy.deepcopy(section.options)
         self._takes = self._check_signature()
 
-    def draw(
+    def on(self, area: Area, scenario: Scenario, service: ServicePlan | None = None) -> Draw:
+        """Return the function that draws for users in this area."""
+        if (need := self._need) is None:
+            return functools.partial(self._draw, area)
+        plan, ids = service or plan_service(scenario, area), area.band.sites.ids
+        if plan.why_not:
+            raise InputError(f"{self._name} needs throughput, and there is none: {plan.why_not}")
+        at_site = np.full(len(ids), np.nan)
+        if need.column is not None:
+            at_site = site_numbers(scenario.sites, need.column).loc[ids].to_numpy(np.float64)
+            check_site_needs(at_site, ids, need.column)
+
+        def draw(
+            sites: NDArray[np.int32], times_h: Floats, seeds: NDArray[np.uint64]
+        ) -> tuple[Ints, Masks, Floats]:
+            need_mbps = np.where(np.isnan(at_site[sites]), need.drawn_mbps(seeds), at_site[sites])
+            drawn = self._draw(area, sites, times_h, seeds)
+            return revalued(drawn, need_mbps, plan.capacity_mbps(sites))
+
+        return draw
+
+    def _draw(
         self, area: Area, sites: NDArray[np.int32], times_h: Floats, seeds: NDArray[np.uint64]
     ) -> tuple[Ints, Masks, Floats]:
-        """Return how many bundles each user has, and all their masks and values in order."""
         available = area.open_channels[sites]
         if self._model is uniform:
             return draw_many(available, seeds, *self._shape.values())
@@ -56,12 +87,7 @@ class DemandModel:
                 to_channels(available, channels), sites, times_h.tolist(), seeds, strict=True
             )
         ]
-        bundles = [bundle for wish in wishes for bundle in wish]
-        return (
-            np.array([len(wish) for wish in wishes], np.int64),
-            from_channels((wanted for wanted, _ in bundles), channels),
-            np.array([value for _, value in bundles], np.float64),
-        )
+        return packed(wishes, channels)
 
     def _check_signature(self) -> set[str]:
         """Return the names of the offered arguments that the model takes."""
@@ -85,34 +111,17 @@ class DemandModel:
                 )
         return offered if takes_any else offered & set(named)
 
-    def _ask(self, **user: Any) -> list[tuple[frozenset[int], float]]:
+    def _ask(self, **user: Any) -> Bundles:
         arguments = {k: v for k, v in (user | self._shape).items() if k in self._takes}
         whom = f"for a user at {user['time_h']:.2f} h with channels {list(user['channels'])}"
         try:
-            answer = self._model(**arguments, **self._options)
-            pairs = answer.items() if isinstance(answer, Mapping) else answer
-            pairs = list(pairs) if hasattr(pairs, "__iter__") else pairs
+            pairs = listed(self._model(**arguments, **self._options))
         except (Exception, SystemExit) as error:
             raise InputError(f"{self._name} failed {whom}: {plugins.describe(error)}") from error
         try:
-            bundles = [(frozenset(wanted), value) for wanted, value in pairs]
-        except (TypeError, ValueError):
-            raise InputError(
-                f"{self._name} returned {repr(pairs)[:80]} {whom}. "
-                "It should return (channels, value) pairs, such as [([21, 22], 0.7)]."
-            ) from None
-        for wanted, value in bundles:
-            if not wanted or not wanted <= set(user["channels"]):
-                raise InputError(
-                    f"{self._name} returned the bundle {list(wanted)} {whom}. "
-                    "A bundle holds one or more of her channels."
-                )
-            if not isinstance(value, numbers.Real) or not 0 <= float(value) < math.inf:
-                raise InputError(
-                    f"{self._name} returned the value {value!r} {whom}. "
-                    "A value is a finite number, 0 or more."
-                )
-        return bundles
+            return checked(pairs, user["channels"])
+        except BundleError as error:
+            raise InputError(f"{self._name} returned {error.found} {whom}. {error.rule}") from None
 
 
 def valuation_seeds(seed: int, user_count: int) -> NDArray[np.uint64]:

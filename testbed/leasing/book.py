@@ -6,7 +6,7 @@ import numpy as np
 
 from mechanisms.masks import Floats, Masks
 from mechanisms.outcome import Outcome
-from testbed.leasing.columns import Column
+from testbed.leasing.columns import Column, grown
 from testbed.leasing.crowd import Rows
 
 _NONE = -1
@@ -40,6 +40,14 @@ class LeaseBook:
         self._lease_of_user: Rows = np.full(user_count, _NONE, np.int32)
         self._lease_at_site: Rows = np.full(site_count, _NONE, np.int32)
 
+    def make_room(self, user_count: int) -> None:
+        """Allow for more users than were expected at the start."""
+        self._lease_of_user = grown(self._lease_of_user, user_count, _NONE)
+
+    def running_leases(self) -> Rows:
+        """Return the leases that are running, oldest first."""
+        return np.sort(self._lease_at_site[self._lease_at_site != _NONE])
+
     def grant(self, users: Rows, sites: Rows, outcome: Outcome) -> None:
         """Enter the winners of the next period's auction, whose buyers were `users` at `sites`."""
         winners = outcome.won.nonzero()[0]
@@ -61,7 +69,7 @@ class LeaseBook:
         self._lease_of_user[users] = self._lease_at_site[sites] = np.arange(first, first + count)
 
     def expire(self, period: int, time_h: float) -> Rows:
-        """End the leases of `period` that still run, and return their users."""
+        """End the leases of `period` that still run, and return them."""
         first, end = self.period_start[period - 1 : period + 1]
         running = (self.ended_by.rows[first:end] == EndedBy.HORIZON.value).nonzero()[0]
         return self._end(first + running.astype(np.int32), time_h, EndedBy.EXPIRY)
@@ -73,17 +81,17 @@ class LeaseBook:
         self._end(leases[holding], times_h[holding], EndedBy.DEPARTURE)
 
     def revoke(self, sites: Rows, channels: Masks, time_h: float) -> Rows:
-        """End the leases at `sites` that are allocated any of `channels`; return their users."""
+        """End the leases at `sites` that are allocated any of `channels`, and return them."""
         hit = sites[(self.held[sites] & channels).any(axis=1)]
         return self._end(self._lease_at_site[hit], time_h, EndedBy.INCUMBENT)
 
     def _end(self, leases: Rows, time_h: float | Floats, cause: EndedBy) -> Rows:
         if not len(leases):
             return leases
-        users: Rows = self.user.rows[leases]
+        sites = self.site.rows[leases]
         self.end_h.rows[leases] = time_h
         self.ended_by.rows[leases] = cause.value
-        self.held[self.site.rows[leases]] = 0
-        self._lease_of_user[users] = _NONE
+        self.held[sites] = 0
+        self._lease_of_user[self.user.rows[leases]] = self._lease_at_site[sites] = _NONE
         self.running -= len(leases)
-        return users
+        return leases

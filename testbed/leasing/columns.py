@@ -32,3 +32,10 @@ class Column:
             self._store = larger
         self._store[self._size : end] = rows
         self._size = end
+
+
+def grown(array: NDArray[Any], size: int, fill: float) -> NDArray[Any]:
+    """Return the array itself if it has `size` rows or more, and else a longer copy."""
+    if len(array) >= size:
+        return array
+    return np.concatenate([array, np.full(size - len(array), fill, array.dtype)])

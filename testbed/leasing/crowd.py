@@ -1,7 +1,7 @@
 """Which user is at which site.
 
 Between two auctions or incumbents, arrivals and departures change nothing but this. So they are
-not SimPy events one by one: the loop lets the crowd catch up, in time order, in one compiled call.
+not SimPy events one by one: before each event, those that are due are played in one compiled call.
 """
 
 from enum import IntEnum
@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from _text_and_jit.jit import compiled_with
 from mechanisms.masks import Floats
 from testbed.demand.arrivals import Arrivals
+from testbed.leasing.columns import grown
 from testbed.timetable import Phase
 
 Rows = NDArray[np.int32]
@@ -28,23 +29,33 @@ class Fate(IntEnum):
 
 
 class Crowd:
-    """Users and idle sites. Users are numbered from 0 in order of arrival.
+    """Users and idle sites. Users are rows, numbered from 0 in order of arrival.
+
+    Most are drawn before the run. One who is added during it moves the later ones down a row.
 
     Attributes:
-        site: Each user's site; `NOWHERE` before she arrives, or if she is turned away.
-        fate: Each user's `Fate`; 0 before she arrives.
+        arrived: How many users have arrived. The arrays below have spare rows after theirs.
+        site: Each user's site; `NOWHERE` if she was turned away.
+        fate: Each user's `Fate`.
+        arrival_h: When she came.
+        departure_h: When she means to leave.
         gave_up_h: When she gave up; NaN if she has not.
     """
 
     def __init__(self, arrivals: Arrivals, site_count: int) -> None:
         users = len(arrivals.arrival_h)
-        self.arrivals = arrivals
+        self.arrived = 0
         self.site: Rows = np.full(users, NOWHERE, np.int32)
         self.fate = np.zeros(users, np.int8)
+        self.arrival_h, self.departure_h = np.empty(users), np.empty(users)
         self.gave_up_h = np.full(users, np.nan)
+
+        # These are about the drawn users, by their place in `arrivals`.
+        self._arrivals = arrivals
+        self._row: Rows = np.empty(users, np.int32)
         self._leavers = np.argsort(arrivals.departure_h, kind="stable").astype(np.int32)
         self._leaving_h = arrivals.departure_h[self._leavers]
-        self._arrived = self._due = 0
+        self._come = self._gone = 0
         # `_idle[:_idle_count]` lists the idle sites, and `_slot` is each site's place in `_idle`.
         self._idle: Rows = np.arange(site_count, dtype=np.int32)
         self._slot: Rows = self._idle.copy()
@@ -56,35 +67,63 @@ class Crowd:
         return len(self._idle) - self._idle_count
 
     def catch_up(self, time_h: float, phase: Phase) -> tuple[slice, Rows]:
-        """Play all that comes before `phase` at `time_h`. Return who arrived and who departed."""
-        arrivals = self.arrivals
-        arrived = _count_before(arrivals.arrival_h, time_h, ties=phase > Phase.ARRIVAL)
-        due = _count_before(self._leaving_h, time_h, ties=phase > Phase.DEPARTURE)
-        comers = slice(self._arrived, max(arrived, self._arrived))
-        leavers = self._leavers[self._due : due]
-        self._arrived, self._due = comers.stop, self._due + len(leavers)
-        if comers.start == comers.stop and not len(leavers):
-            return comers, leavers
+        """Play all that comes before `phase` at `time_h`.
+
+        Returns:
+            The places in `arrivals` of those who arrived, and the rows of those who departed.
+        """
+        arrivals = self._arrivals
+        come = _count_before(arrivals.arrival_h, time_h, ties=phase > Phase.ARRIVAL)
+        gone = _count_before(self._leaving_h, time_h, ties=phase > Phase.DEPARTURE)
+        drawn, leavers = slice(self._come, max(come, self._come)), self._leavers[self._gone : gone]
+        if drawn.start == drawn.stop and not len(leavers):
+            return drawn, leavers
+        first, self.arrived = self.arrived, self.arrived + drawn.stop - drawn.start
+        self._come, self._gone = drawn.stop, self._gone + len(leavers)
+        self._row[drawn] = np.arange(first, self.arrived)
+        self.arrival_h[first : self.arrived] = arrivals.arrival_h[drawn]
+        self.departure_h[first : self.arrived] = arrivals.departure_h[drawn]
+        leavers = self._row[leavers]
         self._idle_count = _play(
-            comers.start,
-            comers.stop,
+            first,
+            arrivals.site[drawn],
+            arrivals.fallback[drawn],
             leavers,
-            arrivals.arrival_h,
-            arrivals.departure_h,
-            arrivals.site,
-            arrivals.fallback,
+            self.arrival_h,
+            self.departure_h,
             self.site,
             self.fate,
             self._idle,
             self._slot,
             self._idle_count,
         )
-        return comers, leavers[self.fate[leavers] == Fate.DEPARTED.value]
+        return drawn, leavers[self.fate[leavers] == Fate.DEPARTED.value]
 
-    def give_up(self, users: Rows, time_h: float) -> None:
-        """Send users home before their time, which frees their sites."""
-        self.fate[users] = Fate.GAVE_UP
-        self.gave_up_h[users] = time_h
+    def add(self, site: int, arrival_h: float, departure_h: float) -> int:
+        """Let one more user arrive at a site, or be turned away if it is busy. Return her row."""
+        needed = self.arrived + 1 + len(self._row) - self._come
+        if needed > len(self.site):
+            size = needed + needed // 4
+            self.site, self.fate = grown(self.site, size, NOWHERE), grown(self.fate, size, 0)
+            self.arrival_h, self.departure_h, self.gave_up_h = (
+                grown(times_h, size, np.nan)
+                for times_h in (self.arrival_h, self.departure_h, self.gave_up_h)
+            )
+        user, self.arrived = self.arrived, self.arrived + 1
+        self.arrival_h[user], self.departure_h[user] = arrival_h, departure_h
+        if self._slot[site] >= self._idle_count:
+            self.fate[user] = Fate.TURNED_AWAY
+        else:
+            self.site[user], self.fate[user] = site, Fate.PRESENT
+            self._idle_count -= 1
+            _move(site, self._idle_count, self._idle, self._slot)
+        return user
+
+    def leave(self, users: Rows, time_h: float, fate: Fate) -> None:
+        """Let users give up, or added ones depart, which frees their sites."""
+        self.fate[users] = fate
+        if fate == Fate.GAVE_UP:
+            self.gave_up_h[users] = time_h
         self._idle_count = _free(self.site[users], self._idle, self._slot, self._idle_count)
 
 
@@ -94,21 +133,20 @@ def _count_before(times_h: Floats, time_h: float, *, ties: bool) -> int:
 
 @compiled_with()
 def _play(
-    comer: int,
-    comers_end: int,
+    first: int,
+    first_choice: Rows,
+    fallback: Floats,
     leavers: Rows,
     arrival_h: Floats,
     departure_h: Floats,
-    first_choice: Rows,
-    fallback: Floats,
     site: Rows,
     fate: NDArray[np.int8],
     idle: Rows,
     slot: Rows,
     idle_count: int,
 ) -> int:
-    """Merge arrivals and departures by time, departures first on a tie."""
-    turn = 0
+    """Merge the arrivals from row `first` on with departures by time, departures first on a tie."""
+    comer, comers_end, turn = first, first + len(first_choice), 0
     while comer < comers_end or turn < len(leavers):
         if comer == comers_end or (
             turn < len(leavers) and departure_h[leavers[turn]] <= arrival_h[comer]
@@ -120,12 +158,12 @@ def _play(
                 idle_count += 1
             continue
         user, comer = comer, comer + 1
-        place = first_choice[user]
+        place = first_choice[user - first]
         if slot[place] >= idle_count:
             if idle_count == 0 or len(fallback) == 0:
                 fate[user] = Fate.TURNED_AWAY
                 continue
-            place = idle[int(fallback[user] * idle_count)]
+            place = idle[int(fallback[user - first] * idle_count)]
         site[user], fate[user] = place, Fate.PRESENT
         idle_count -= 1
         _move(place, idle_count, idle, slot)

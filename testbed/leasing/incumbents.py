@@ -3,14 +3,18 @@
 import math
 import warnings
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from pydantic import ValidationError
 
 from mechanisms.masks import unpack
 from testbed.errors import InputError, InputWarning
 from testbed.geometry.area import Area
 from testbed.geometry.sites import require_positions
 from testbed.scenario import Scenario
+from testbed.scenario.messages import explain
+from testbed.scenario.sections.incumbents import ScheduledIncumbent
 from testbed.streams import Stream
 from testbed.timetable import Timetable
 
@@ -21,7 +25,10 @@ _MICROPHONE_RADIUS_M = {"portable": 400.0, "fixed": 1000.0}
 
 @dataclass(frozen=True, kw_only=True)
 class Incumbent:
-    """Closes its channels to every site within its radius, from `start_h` until `end_h`."""
+    """Closes its channels to every site within its radius, from `start_h` until `end_h`.
+
+    At an auction's instant it starts or ends before the auction, unless a process says otherwise.
+    """
 
     lat: float
     lon: float
@@ -29,6 +36,8 @@ class Incumbent:
     channels: tuple[int, ...]
     start_h: float
     end_h: float
+    starts_after_auction: bool = False
+    ends_after_auction: bool = False
 
 
 def default_radius_m(scenario: Scenario) -> float:
@@ -45,6 +54,36 @@ def draw_incumbents(scenario: Scenario, area: Area, timetable: Timetable) -> lis
     return sorted((i for i in found if i.start_h <= timetable.horizon_h), key=lambda i: i.start_h)
 
 
+def incumbent_from_now(
+    scenario: Scenario, area: Area, given: dict[str, Any], now_h: float
+) -> Incumbent:
+    """Check the place and channels that a process gives, as those of a scheduled incumbent."""
+    require_positions(area.band.sites, "start_incumbent")
+    try:
+        checked = ScheduledIncumbent(**given)
+    except ValidationError as error:
+        raise InputError(f"start_incumbent: {explain(error, ScheduledIncumbent)}") from None
+    if set(checked.channels).isdisjoint(area.band.channels):
+        raise InputError(
+            f"start_incumbent: this run leases none of the channels {list(checked.channels)}, "
+            f"only {list(area.band.channels)}."
+        )
+    return _placed(scenario, checked, now_h, math.inf)
+
+
+def _placed(
+    scenario: Scenario, given: ScheduledIncumbent, start_h: float, end_h: float
+) -> Incumbent:
+    return Incumbent(
+        lat=given.lat,
+        lon=given.lon,
+        radius_m=given.radius_m or default_radius_m(scenario),
+        channels=given.channels,
+        start_h=start_h,
+        end_h=end_h,
+    )
+
+
 def _scheduled(scenario: Scenario, area: Area, timetable: Timetable) -> list[Incumbent]:
     found = []
     for number, given in enumerate(scenario.incumbents.scheduled, start=1):
@@ -52,16 +91,7 @@ def _scheduled(scenario: Scenario, area: Area, timetable: Timetable) -> list[Inc
             message = f"incumbents.scheduled[{number}] is on no channel that this run leases."
             warnings.warn(message, InputWarning, stacklevel=2)
         start_h, end_h = timetable.snap(np.array([given.start_h, given.end_h or math.inf])).tolist()
-        found.append(
-            Incumbent(
-                lat=given.lat,
-                lon=given.lon,
-                radius_m=given.radius_m or default_radius_m(scenario),
-                channels=given.channels,
-                start_h=start_h,
-                end_h=end_h,
-            )
-        )
+        found.append(_placed(scenario, given, start_h, end_h))
     return found
 
 

@@ -11,7 +11,7 @@ class Interrupts:
     """Inside this context Ctrl-C waits for the next `allowed` block. A second one does not wait."""
 
     def __init__(self) -> None:
-        self._allowed = self._pending = self._installed = False
+        self._allowed = self.pending = self._installed = False
 
     def __enter__(self) -> Self:
         self._installed = (
@@ -31,18 +31,18 @@ class Interrupts:
         """Mark work that can be dropped at any point."""
         self._allowed = True
         try:
-            if self._pending:
+            if self.pending:
                 raise KeyboardInterrupt
             yield
         except Exception:
             # Compiled code turns an interrupt on its way out into some other error.
-            if self._pending:
+            if self.pending:
                 raise KeyboardInterrupt from None
             raise
         finally:
             self._allowed = False
 
     def _on_signal(self, *_: object) -> None:
-        insisting, self._pending = self._pending, True
+        insisting, self.pending = self.pending, True
         if self._allowed or insisting:
             raise KeyboardInterrupt

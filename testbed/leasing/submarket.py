@@ -4,6 +4,8 @@ Rows are first listed and then fetched in one flat `take`. In a large area nearl
 the cache, and only a flat loop lets the processor wait for many of them at once.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -25,36 +27,32 @@ class MarketMaker:
 
     def market(
         self,
-        users: Rows,
         sites: Rows,
         *,
         permitted: Masks,
         held: Masks | None,
         wishes: tuple[Ints, Masks, Floats],
     ) -> Market:
-        """Return the market of `users`, who are at `sites`.
+        """Return the market of the users at `sites`.
 
         Args:
-            users: The buyers, in the order that breaks ties.
-            sites: Where they are.
+            sites: Where the buyers are, in the order that breaks ties.
             permitted: Per site, the channels that neither the rules nor an incumbent close.
             held: Per site, the channels of its running lease, which its neighbours cannot have.
                 None if no lease is running.
-            wishes: All users' bundles: where each one's begin, their masks, and their values.
+            wishes: The buyers' bundles: where each one's begin, their masks, and their values.
+                These arrays are used up.
         """
         conflicts = self._area.conflicts
-        start, edges = _rows_of(sites, conflicts.start)
+        start, edges = rows_of(sites, conflicts.start)
         neighbours, available = conflicts.neighbours.take(edges), permitted.take(sites, axis=0)
         if held is not None:
             _close_held(available, start, edges, neighbours, conflicts.masks, held)
         others, edges = _among_buyers(sites, start, edges, neighbours, self._buyer_at)
         masks = conflicts.masks.take(edges, axis=0)
 
-        all_start, all_masks, all_values = wishes
-        bundle_start, rows = _rows_of(users, all_start)
-        bundle_masks, bundle_values = _within_reach(
-            available, bundle_start, all_masks.take(rows, axis=0), all_values.take(rows)
-        )
+        bundle_start = wishes[0]
+        bundle_masks, bundle_values = _within_reach(available, *wishes)
         return Market(
             channels=self._area.band.channels,
             ids=self._ids.take(sites),
@@ -67,9 +65,16 @@ class MarketMaker:
             conflict_masks=masks,
         )
 
+    @staticmethod
+    def with_wishes(market: Market, counts: Ints, masks: Masks, values: Floats) -> Market:
+        """Return the same buyers with other bundles, of which each has `counts`."""
+        start = np.concatenate([[0], counts.cumsum()])
+        masks, values = _within_reach(market.available, start, masks.copy(), values)
+        return replace(market, bundle_start=start, bundle_masks=masks, bundle_values=values)
+
 
 @compiled_with()
-def _rows_of(owners: Rows, start: Ints) -> tuple[Ints, Ints]:
+def rows_of(owners: Rows, start: Ints) -> tuple[Ints, Ints]:
     """List the rows `start[i]:start[i + 1]` of each owner i, with where each one's begin."""
     first, cut_start = np.empty(len(owners), np.int64), np.zeros(len(owners) + 1, np.int64)
     for i in range(len(owners)):
@@ -113,7 +118,7 @@ def _among_buyers(
         for row in range(np.uint64(first), np.uint64(start[buyer + 1])):
             other = neighbours[row]
             neighbours[kept], edges[kept] = other, edges[row]
-            kept += np.uint64(other != _NOT_BIDDING)  # a branch here would be a coin toss
+            kept += np.uint64(other != _NOT_BIDDING)  # a branch here could not be predicted
         first, start[buyer + 1] = start[buyer + 1], kept
     return neighbours[:kept], edges[:kept]
 

@@ -1,10 +1,11 @@
 """The event log: everything in the ledger, in the order in which it happened."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from mechanisms.market import owners
 from testbed.leasing.book import EndedBy
@@ -36,7 +37,15 @@ def event_table(ledger: Ledger) -> pd.DataFrame:
     sizes = [len(block["time_h"]) for block in blocks]
     # A large run's memory peaks here, so each array is let go of as soon as it is merged.
     time_h = np.concatenate([block.pop("time_h") for block in blocks])
-    order = np.argsort(time_h, kind="stable")  # ties stay in the order of the blocks
+    # Ties stay in the order of the blocks, but for what a process did after an auction.
+    late = [
+        offset + block.pop("late")
+        for offset, block in zip(np.cumsum([0, *sizes]), blocks, strict=False)
+    ]
+    moved = np.concatenate(late)
+    true_h, time_h[moved] = time_h[moved], np.nextafter(time_h[moved], np.inf)
+    order = np.argsort(time_h, kind="stable")
+    time_h[moved] = true_h
     order = order.astype(np.min_scalar_type(len(order)))
     time_h = time_h[order]
 
@@ -67,13 +76,15 @@ def _blocks(ledger: Ledger) -> list[Block]:
     users, leases, timetable = ledger.users, ledger.leases, ledger.timetable
     auctions_h, code = timetable.auctions_h, EVENTS.index
 
-    def lease_ends(event: str, cause: EndedBy) -> Block:
+    def lease_ends(event: str, cause: EndedBy, late: Sequence[int] = ()) -> Block:
         rows = np.flatnonzero(leases.ended_by == cause).astype(np.int32)
-        return _block(code(event), leases.end_h[rows], user=leases.user[rows], lease=rows)
+        ends_h, places = leases.end_h[rows], rows.searchsorted(late)
+        return _block(code(event), ends_h, late=places, user=leases.user[rows], lease=rows)
 
-    def incumbents(event: str, times_h: list[float]) -> Block:
-        rows = np.flatnonzero(np.array(times_h) <= timetable.horizon_h)
-        return _block(code(event), np.array(times_h)[rows], incumbent=rows)
+    def incumbents(event: str, moments: list[tuple[float, bool]]) -> Block:
+        times_h, late = np.array(moments).reshape(-1, 2).T
+        rows = np.flatnonzero(times_h <= timetable.horizon_h)
+        return _block(code(event), times_h[rows], late=np.flatnonzero(late[rows]), incumbent=rows)
 
     cut_short = np.flatnonzero(leases.ended_by == EndedBy.DEPARTURE)
     lease_held = np.full(len(users.site), -1, np.int32)
@@ -81,6 +92,7 @@ def _blocks(ledger: Ledger) -> list[Block]:
     departed, gave_up = (np.flatnonzero(users.fate == f) for f in (Fate.DEPARTED, Fate.GAVE_UP))
     last_lost_in = auctions_h.searchsorted(users.left_h[gave_up])
     came = np.where(users.fate == Fate.TURNED_AWAY, code("turned_away"), code("arrival"))
+    came_late = [user for user in ledger.after_auction.users if user < len(came)]
     won_in, lost_in = leases.period - 1, owners(ledger.losers_start)
     every_lease = np.arange(len(won_in), dtype=np.int32)
     return [
@@ -88,10 +100,12 @@ def _blocks(ledger: Ledger) -> list[Block]:
         _block(
             code("departure"), users.left_h[departed], user=departed, lease=lease_held[departed]
         ),
-        incumbents("incumbent_end", [i.end_h for i in ledger.incumbents]),
-        incumbents("incumbent_start", [i.start_h for i in ledger.incumbents]),
-        lease_ends("revocation", EndedBy.INCUMBENT),
-        _block(came, users.arrival_h, user=np.arange(len(came))),
+        incumbents("incumbent_end", [(i.end_h, i.ends_after_auction) for i in ledger.incumbents]),
+        incumbents(
+            "incumbent_start", [(i.start_h, i.starts_after_auction) for i in ledger.incumbents]
+        ),
+        lease_ends("revocation", EndedBy.INCUMBENT, ledger.after_auction.revocations),
+        _block(came, users.arrival_h, late=came_late, user=np.arange(len(came))),
         _block(code("win"), auctions_h[won_in], user=leases.user, period=won_in, lease=every_lease),
         _block(code("loss"), auctions_h[lost_in], user=ledger.losers, period=lost_in),
         _block(code("give_up"), users.left_h[gave_up], user=gave_up, period=last_lost_in),
@@ -99,5 +113,8 @@ def _blocks(ledger: Ledger) -> list[Block]:
     ]
 
 
-def _block(event: Any, time_h: NDArray[np.float64], **rows: NDArray[Any]) -> Block:
-    return {"event": event, "time_h": time_h, **rows}
+def _block(
+    event: Any, time_h: NDArray[np.float64], *, late: ArrayLike = (), **rows: NDArray[Any]
+) -> Block:
+    """`late` lists the places in the block of events that follow the auction of their instant."""
+    return {"event": event, "time_h": time_h, "late": np.asarray(late, np.int64), **rows}

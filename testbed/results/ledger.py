@@ -15,8 +15,10 @@ from mechanisms.masks import Floats, Ints, Masks
 from testbed.geometry.band import Band
 from testbed.leasing.book import EndedBy
 from testbed.leasing.crowd import Fate, Rows
-from testbed.leasing.exchange import Exchange
+from testbed.leasing.exchange import AfterAuction, Exchange
 from testbed.leasing.incumbents import Incumbent
+from testbed.scenario import Scenario
+from testbed.streams import Stream
 from testbed.timetable import Timetable
 
 
@@ -27,6 +29,7 @@ class Users:
     site: Rows
     arrival_h: Floats
     left_h: Floats
+    planned_departure_h: Floats
     fate: NDArray[np.int8]
     bundle_start: Ints
     bundle_masks: Masks
@@ -78,7 +81,9 @@ class Ledger:
     losers_start: Ints
     users_present: Ints
     incumbents: tuple[Incumbent, ...]
-    sharing: Sharing | None = None
+    after_auction: AfterAuction
+    switch_hours: float
+    sharing: Sharing | None
 
     @cached_property
     def _site_type(self) -> pd.CategoricalDtype:
@@ -117,41 +122,56 @@ def labelled(codes: NDArray[np.integer], labels: Iterable[str]) -> pd.Categorica
 
 
 def close_books(
-    exchange: Exchange, *, period_hours: float, lease_periods: int, incumbents: Sequence[Incumbent]
+    scenario: Scenario, exchange: Exchange, incumbents: Sequence[Incumbent], *, shared: bool
 ) -> Ledger:
-    """Return the record of an exchange, as that of a run of as many periods as it has held."""
-    timetable = Timetable(exchange.periods_held, period_hours)
+    """Return the record of an exchange, as that of a run of as many periods as it has held.
+
+    `shared` says whether holders may conflict, and so take turns.
+    """
+    timetable = Timetable(exchange.periods_held, scenario.auction.period_hours)
+    stopped_early = timetable.periods < scenario.auction.periods
+    started = (i for i in incumbents if i.start_h <= timetable.horizon_h)
+    sharing = None
+    if shared:
+        seeds = Stream.AIRTIME.of(scenario.seed).integers(2**64, size=timetable.periods, dtype="u8")
+        sharing = Sharing(conflicts=exchange.area.conflicts, seeds=seeds)
     return Ledger(
         band=exchange.area.band,
         sites=exchange.sites,
         timetable=timetable,
-        users=_users(exchange, timetable),
-        leases=_leases(exchange, timetable, lease_periods),
+        users=_users(exchange, timetable.last_auction_h if stopped_early else timetable.horizon_h),
+        leases=_leases(exchange, timetable, scenario.auction.lease_periods),
         losers=exchange.losers.rows,
         losers_start=np.array(exchange.losers_start),
         users_present=np.array(exchange.users_present),
-        incumbents=tuple(i for i in incumbents if i.start_h <= timetable.horizon_h),
+        incumbents=tuple(sorted(started, key=lambda i: i.start_h)),
+        after_auction=exchange.after_auction,
+        switch_hours=scenario.demand.switch_minutes / 60,
+        sharing=sharing,
     )
 
 
-def _users(exchange: Exchange, timetable: Timetable) -> Users:
-    crowd, arrivals = exchange.crowd, exchange.crowd.arrivals
-    count = int(arrivals.arrival_h.searchsorted(timetable.last_auction_h, "right"))
-    arrival_h, fate = arrivals.arrival_h[:count], crowd.fate[:count]
+def _users(exchange: Exchange, arrived_by_h: float) -> Users:
+    crowd, wishes = exchange.crowd, exchange.wishes
+    count = int(crowd.arrival_h[: crowd.arrived].searchsorted(arrived_by_h, "right"))
+    arrival_h, departure_h, fate = (
+        a[:count] for a in (crowd.arrival_h, crowd.departure_h, crowd.fate)
+    )
     left_h = np.select(
         [fate == Fate.DEPARTED, fate == Fate.TURNED_AWAY],
-        [arrivals.departure_h[:count], arrival_h],
+        [departure_h, arrival_h],
         crowd.gave_up_h[:count],
     )
-    bundle_start = exchange.bundle_start[: count + 1]
+    bundle_start = wishes.start.rows[: count + 1]
     return Users(
         site=crowd.site[:count],
         arrival_h=arrival_h,
         left_h=left_h,
+        planned_departure_h=departure_h,
         fate=fate,
         bundle_start=bundle_start,
-        bundle_masks=exchange.bundle_masks.rows[: bundle_start[-1]],
-        bundle_values=exchange.bundle_values.rows[: bundle_start[-1]],
+        bundle_masks=wishes.masks.rows[: bundle_start[-1]],
+        bundle_values=wishes.values.rows[: bundle_start[-1]],
     )
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,15 +19,19 @@ from testbed.results.channels import channel_table
 from testbed.results.events import event_table
 from testbed.results.interference import Interference
 from testbed.results.ledger import Ledger, labelled
-from testbed.results.schema import TABLES, power_column
+from testbed.results.rates import revenue_per_hour, welfare_per_hour
+from testbed.results.schema import SECTOR_COLUMNS, TABLES, power_column
+from testbed.results.service import Service
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class LedgerTables:
     """The tables of `schema.TABLES`, in compact types. Each is the method of the same name."""
 
     ledger: Ledger
     summed: Interference
+    links: Service
+    at_tv: pd.DataFrame
 
     def __getitem__(self, name: str) -> pd.DataFrame:
         frame: pd.DataFrame = getattr(self, name)()
@@ -45,12 +50,21 @@ class LedgerTables:
             lat=sites.lat,
             lon=sites.lon,
             height_m=sites.height_m,
+            **{
+                name: given
+                for name in SECTOR_COLUMNS
+                if (given := getattr(sites, name)) is not None
+            },
             **power,
         )
 
     def periods(self) -> pd.DataFrame:
         """Return the metrics of each auction, and of the leases that are active just after it."""
-        ledger, leases = self.ledger, self.ledger.leases
+        return self._periods.copy()
+
+    @cached_property
+    def _periods(self) -> pd.DataFrame:
+        ledger, leases, links = self.ledger, self.ledger.leases, self.links
         count = ledger.timetable.periods
 
         def granted(weights: NDArray[Any] | None = None) -> NDArray[Any]:
@@ -62,7 +76,11 @@ class LedgerTables:
 
         winners, leases_active = granted(), active()
         buyers = winners + np.diff(ledger.losers_start)
-        eccentricity = granted(metrics.eccentricity(leases.allocated, leases.used))
+        eccentricity = metrics.eccentricity(leases.allocated, leases.used)
+        defined = ~np.isnan(eccentricity)  # a bidder who lied may have no use for what she won
+        throughput_mbps = np.bincount(
+            links.period, np.nan_to_num(links.throughput_mbps), count + 1
+        )[1:]
         prices = granted(metrics.price_per_channel(leases.payment, leases.allocated))
         with np.errstate(invalid="ignore"):
             return _frame(
@@ -77,9 +95,14 @@ class LedgerTables:
                 leases_active=leases_active,
                 channels_allocated=active(sizes(leases.allocated)),
                 channels_used=active(sizes(leases.used)),
-                eccentricity=eccentricity / winners,
+                eccentricity=granted(np.where(defined, eccentricity, 0)) / granted(defined),
                 price_per_channel=prices / winners,
                 interference_exceeded=self.summed.exceeded / leases_active,
+                welfare_per_hour=welfare_per_hour(ledger),
+                revenue_per_hour=revenue_per_hour(ledger),
+                throughput_mbps=np.full(count, np.nan)
+                if links.why_not
+                else throughput_mbps.astype(np.float64),
             )
 
     def leases(self) -> pd.DataFrame:
@@ -121,6 +144,7 @@ class LedgerTables:
             fate=_names(users.fate, Fate),
             auctions=wins + np.bincount(ledger.losers, minlength=len(wins)),
             leases=wins,
+            planned_departure_h=users.planned_departure_h,  # for metrics; it is not saved
         )
 
     def bundles(self) -> pd.DataFrame:
@@ -152,13 +176,23 @@ class LedgerTables:
     def contours(self) -> pd.DataFrame:
         """Return the protected areas that bear on the sites."""
         contours = self.ledger.band.contours
-        if contours is None:
-            return _from_rows("contours", ())
-        return contours[list(TABLES["contours"])].astype(TABLES["contours"]).reset_index(drop=True)
+        return pd.DataFrame() if contours is None else contours.reset_index(drop=True)
+
+    def service(self) -> pd.DataFrame:
+        """Return the throughput of each lease in each period."""
+        return self.links.table(self.ledger)
+
+    def clients(self) -> pd.DataFrame:
+        """Return the clients that a file gave."""
+        return self.links.clients_table(self.ledger)
+
+    def tv_interference(self) -> pd.DataFrame:
+        """Return the worst point of each TV contour in each period."""
+        return self.at_tv
 
     def skipped(self) -> pd.DataFrame:
         """Return the rows of input files that were left out."""
-        inputs = self.ledger.band.skipped.items()
+        inputs = (self.ledger.band.skipped | {"service.clients_file": self.links.skipped}).items()
         return _from_rows(
             "skipped", ((key, s.line, s.reason) for key, rows in inputs for s in rows)
         )

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import (
@@ -23,7 +23,14 @@ MAX_CHANNELS = 4096
 
 
 class Section(BaseModel):
-    """A table of the scenario. Keys may be in any letter case; an unknown one is an error."""
+    """A table of the scenario. Keys may be in any letter case; an unknown one is an error.
+
+    Attributes:
+        IN_HOURS: The keys that count periods, each with the key that says the same in hours. One
+            of a pair is given at most. The key in periods then holds what the hours come to.
+    """
+
+    IN_HOURS: ClassVar[Mapping[str, str]] = {}
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
@@ -35,11 +42,23 @@ class Section(BaseModel):
         folded = {str(key).strip().lower(): value for key, value in given.items()}
         if len(folded) < len(given):
             raise ValueError("a key is given twice, in different letter case")
+        for in_periods, in_hours in cls.IN_HOURS.items():
+            if folded.get(in_periods) is not None and folded.get(in_hours) is not None:
+                raise ValueError(
+                    f"{in_periods} and {in_hours} say the same thing; give one of them"
+                )
         return folded
+
+    @classmethod
+    def partner(cls, key: str) -> str | None:
+        """Return the key that says the same as `key`, in periods or in hours."""
+        pairs = {**cls.IN_HOURS, **{hours: periods for periods, hours in cls.IN_HOURS.items()}}
+        return pairs.get(key)
 
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
         """Return a copy with `update` applied and, unlike pydantic's own, checked."""
-        given = {key: getattr(self, key) for key in self.model_fields_set}
+        replaced = {self.partner(key) for key, value in (update or {}).items() if value is not None}
+        given = {key: getattr(self, key) for key in self.model_fields_set - replaced}
         return type(self)(**{**given, **(update or {})})
 
 
@@ -100,7 +119,7 @@ def _number(value: Any) -> Any:
 
 
 def _as_list(value: Any) -> Any:
-    return [value] if isinstance(value, str | int | os.PathLike) else value
+    return [value] if isinstance(value, str | int | os.PathLike) or callable(value) else value
 
 
 def _distinct(channels: tuple[int, ...]) -> tuple[int, ...]:
@@ -137,6 +156,7 @@ Files = Annotated[tuple[File, ...], BeforeValidator(_as_list)]
 SiteSource = Annotated[Any, PlainValidator(_site_source)]
 StationSource = Annotated[str | Path, PlainValidator(_station_source)]
 PluginSpec = Annotated[str | plugins.Plugin, PlainValidator(_plugin)]
+PluginSpecs = Annotated[tuple[PluginSpec, ...], BeforeValidator(_as_list)]
 Options = Annotated[dict[str, Any], AfterValidator(_options)]
 Box = Annotated[tuple[Number, Number, Number, Number], BeforeValidator(_four), AfterValidator(_box)]
 Channels = Annotated[

@@ -1,22 +1,25 @@
 """The `Scenario` class: loading, changing and writing one."""
 
+import copy
+import math
 import os
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, Self
 
 import tomli_w
-from pydantic import Field, ValidationError
+from pydantic import Field, ValidationError, model_validator
 
 from testbed import plugins
 from testbed.errors import InputError
-from testbed.scenario.fields import Section, Whole, key
+from testbed.scenario.fields import PluginSpecs, Section, Whole, key
 from testbed.scenario.messages import explain
-from testbed.scenario.sections.auction import AuctionSection
+from testbed.scenario.sections.auction import ROUNDING, AuctionSection
 from testbed.scenario.sections.demand import DemandSection
 from testbed.scenario.sections.incumbents import IncumbentsSection
 from testbed.scenario.sections.propagation import PropagationSection
 from testbed.scenario.sections.report import ReportSection
+from testbed.scenario.sections.service import ServiceSection
 from testbed.scenario.sections.sites import SitesSection
 from testbed.scenario.sections.spectrum import SpectrumSection
 from testbed.scenario.toml import read_toml
@@ -30,16 +33,28 @@ class Scenario(Section):
     """
 
     seed: Whole = key(1, "The same seed gives the same tables.", ge=0, lt=2**63)
+    processes: PluginSpecs = key(
+        (), "SimPy processes of your own.", example=["reserve.py:adaptive_reserve"]
+    )
     sites: SitesSection = Field(default_factory=SitesSection)
     spectrum: SpectrumSection = Field(default_factory=SpectrumSection)
     propagation: PropagationSection = Field(default_factory=PropagationSection)
     demand: DemandSection = Field(default_factory=DemandSection)
     auction: AuctionSection = Field(default_factory=AuctionSection)
     incumbents: IncumbentsSection = Field(default_factory=IncumbentsSection)
+    service: ServiceSection = Field(default_factory=ServiceSection)
     report: ReportSection = Field(default_factory=ReportSection)
 
     def __init__(self, /, **given: Any) -> None:
         self._fill(given, file=None)
+
+    @model_validator(mode="after")
+    def _count_patience(self) -> Self:
+        if (hours := self.demand.patience_hours) is not None:
+            demand = vars(self)["demand"] = copy.copy(self.demand)  # another scenario may share it
+            periods = math.ceil(hours / self.auction.period_hours - ROUNDING)
+            vars(demand)["patience"] = min(max(1, periods), 10**9)
+        return self
 
     def _fill(self, given: Mapping[str, Any], *, file: Path | None) -> None:
         context = {"folder": file.absolute().parent} if file else None
@@ -64,12 +79,17 @@ class Scenario(Section):
     def with_settings(self, settings: Mapping[str, Any]) -> Self:
         """Return a copy with some keys changed, as in `{"auction.options.strategy": "eager"}`.
 
-        A value of None returns its key to the default.
+        A value of None returns its key to the default. A key in hours replaces its partner in
+        periods, and the other way round.
         """
         given = _nested(self, everything=False)
+        for dotted in (dotted for dotted, value in settings.items() if value is not None):
+            name, *inner = _parts(dotted)
+            section = getattr(self, name) if name in type(self).model_fields else None
+            if isinstance(section, Section) and len(inner) == 1:
+                given.get(name, {}).pop(section.partner(inner[0]), None)
         for dotted, value in settings.items():
-            parts = [part.strip() for part in dotted.split(".")]
-            *parents, last = [part.lower() for part in parts[:2]] + parts[2:]
+            *parents, last = _parts(dotted)
             table = given
             for parent in parents:
                 table = table.setdefault(parent, {})
@@ -84,6 +104,11 @@ class Scenario(Section):
     def to_toml(self) -> str:
         """Return the scenario as TOML, with its defaults and with absolute paths."""
         return tomli_w.dumps(as_plain(self))
+
+
+def _parts(dotted: str) -> list[str]:
+    parts = [part.strip() for part in dotted.split(".")]
+    return [part.lower() for part in parts[:2]] + parts[2:]
 
 
 def as_plain(scenario: Scenario) -> dict[str, Any]:
@@ -125,7 +150,8 @@ def _nested(value: Any, *, everything: bool) -> Any:
     """Unfold sections into fresh dicts. pydantic's dump would take DataFrames apart too."""
     if isinstance(value, Section):
         keys = [k for k in type(value).model_fields if everything or k in value.model_fields_set]
-        value = {key: getattr(value, key) for key in keys}
+        derived = [k for k, hours in value.IN_HOURS.items() if getattr(value, hours) is not None]
+        value = {key: getattr(value, key) for key in keys if key not in derived}
     if isinstance(value, dict):
         return {k: _nested(v, everything=everything) for k, v in value.items() if v is not None}
     if isinstance(value, tuple | list):

@@ -1,6 +1,7 @@
 """The keys of `[demand]`."""
 
-from typing import Annotated, Self
+from collections.abc import Mapping
+from typing import Annotated, ClassVar, Self
 
 from pydantic import Field, model_validator
 
@@ -10,6 +11,8 @@ from testbed.scenario.fields import key
 
 class DemandSection(f.Section):
     """Who comes, for how long, and what she wants."""
+
+    IN_HOURS: ClassVar[Mapping[str, str]] = {"patience": "patience_hours"}
 
     arrivals_per_hour: f.NonNegative | None = key(
         None, "Default: enough to fill half of the sites.", example=100
@@ -22,8 +25,15 @@ class DemandSection(f.Section):
         None, "Site, arrival_h, departure_h, in place of random arrivals.", example="trace.csv"
     )
     patience: f.Count = key(3, "Auctions lost in a row before a user gives up.")
-    model: f.PluginSpec = key("uniform", "Draws bundles and values; or file.py:function.")
-    options: f.Options = key({}, "Parameters of a plug-in model.")
+    patience_hours: f.Positive | None = key(
+        None, "In place of patience. It is rounded up to whole periods.", example=3
+    )
+    switch_minutes: f.NonNegative = key(0.0, "The time that she loses to start on other channels.")
+    bidder: f.PluginSpec | None = key(
+        None, "A class that says what she reports. Default: the truth.", example="bidders.py:Shade"
+    )
+    model: f.PluginSpec = key("uniform", "Draws bundles and values. Or capacity, file.py:function.")
+    options: f.Options = key({}, "Of the model. capacity takes need_mbps and need_column.")
     max_bundles: f.Whole = key(10, "", ge=1, le=1000)
     max_bundle_size: f.Count = key(3, "")
     closeness: f.Number = key(5.0, "Her top value is at most this many times her lowest.", ge=1)
