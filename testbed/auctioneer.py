@@ -12,7 +12,7 @@ from testbed.sharing.unlicensed import UNLICENSED, unlicensed
 
 def prepare_auction(mechanism: str | plugins.Plugin, options: Mapping[str, Any]) -> Auction:
     """Load the mechanism and its strategy, if they are plug-ins, and check the options."""
-    options = _with_strategy(options)
+    options = _with_strategy(plugins.own_copy(dict(options)))
     found = plugins.resolve(mechanism, plugins.MECHANISM, {**MECHANISMS, UNLICENSED: unlicensed})
     auction = prepare(found, options, name=plugins.name_of(mechanism))
     # The outcome of any other function is checked for holders who conflict.
@@ -21,7 +21,7 @@ def prepare_auction(mechanism: str | plugins.Plugin, options: Mapping[str, Any])
 
 def with_options(auction: Auction, options: Mapping[str, Any]) -> Auction:
     """Return the same mechanism with some options changed. It must take each of them."""
-    given = _with_strategy({**auction.arguments, **options})
+    given = _with_strategy({**auction.arguments, **plugins.own_copy(dict(options))})
     changed = prepare(auction.mechanism, given, name=auction.name)
     for key in options.keys() - changed.arguments.keys():
         takes = f"It has: {', '.join(changed.arguments) or 'none'}."

@@ -1,6 +1,5 @@
 """The main job: from a scenario to a run, in one call or step by step."""
 
-import copy
 import math
 import numbers
 from collections.abc import Generator, Iterable, Mapping
@@ -34,6 +33,7 @@ from testbed.results.service import plan_service
 from testbed.results.tables import LedgerTables
 from testbed.run import Run
 from testbed.scenario import Scenario
+from testbed.scenario.model import warn_of_other_versions
 from testbed.sharing.unlicensed import unlicensed
 from testbed.streams import Stream
 from testbed.timetable import Phase, Timetable
@@ -81,22 +81,27 @@ class Simulation:
     impossible raises `InputError`, and changes nothing.
 
     Attributes:
-        scenario: What is being run.
         env: The SimPy environment. Its unit is the hour.
         rng: Random numbers for processes, which follow the scenario's seed.
     """
 
-    scenario: Scenario
     env: simpy.Environment
     rng: np.random.Generator
 
     def __init__(self, scenario: Scenario | None = None, *, progress: Progress = silent) -> None:
         if not isinstance(scenario, Scenario | None):
             raise TypeError("a simulation takes a Scenario; read a file with Scenario.load(path).")
-        self._begin(None, scenario or Scenario(), progress)
+        scenario = scenario or Scenario()
+        warn_of_other_versions(scenario)
+        self._begin(None, scenario, progress)
 
     def __repr__(self) -> str:
         return f"<Simulation: {self._loop.auction.name}, at {self.env.now:g} h>"
+
+    @cached_property
+    def scenario(self) -> Scenario:
+        """A copy of what is being run."""
+        return self._scenario.with_settings({})
 
     @cached_property
     def sites(self) -> tuple[str, ...]:
@@ -123,7 +128,7 @@ class Simulation:
     @property
     def options(self) -> dict[str, Any]:
         """A copy of the options with which the mechanism holds the next auction."""
-        return copy.deepcopy(self._loop.auction.options)
+        return plugins.own_copy(self._loop.auction.options)
 
     def set_options(self, **options: Any) -> None:
         """Change some of the mechanism's options for all later auctions."""
@@ -169,7 +174,7 @@ class Simulation:
         """Close channels to the sites within a radius from now on, and revoke their leases."""
         self._act("start_incumbent")
         given = {"lat": lat, "lon": lon, "radius_m": radius_m, "channels": channels}
-        incumbent = incumbent_from_now(self.scenario, self._area, given, self.env.now)
+        incumbent = incumbent_from_now(self._scenario, self._area, given, self.env.now)
         return RunningIncumbent(self._loop, self._loop.start_incumbent(incumbent))
 
     def next_auction(self) -> simpy.Event:
@@ -196,7 +201,7 @@ class Simulation:
         """Play on to the horizon, and return the run. It raises what `advance` does."""
         if self._run is None:
             tables = self._played_out()
-            self._run = assemble_run(self.scenario, self._area, self._first_auction, tables)
+            self._run = assemble_run(self._scenario, self._area, self._first_options, tables)
         if self._run.summary["partial"]:
             raise Interrupted(self._run)
         return self._run
@@ -211,8 +216,9 @@ class Simulation:
         loaded = load_plugins(scenario)  # first: a typo should not wait for the geometry
         area = area or build_area(scenario, progress)
         section, seed = scenario.auction, scenario.seed
-        self.scenario, self.rng = scenario, Stream.PROCESSES.of(seed)
-        self._area, self._progress, self._first_auction = area, progress, loaded.auction
+        self._scenario, self.rng = scenario, Stream.PROCESSES.of(seed)
+        self._area, self._progress = area, progress
+        self._first_options = plugins.own_copy(loaded.auction.options)
         self._timetable = timetable = Timetable(section.periods, section.period_hours)
         self._service = plan_service(scenario, area)
         self._run: Run | None = None
@@ -253,9 +259,9 @@ class Simulation:
         self._play_until(math.inf)
         if not self._exchange.periods_held:
             raise KeyboardInterrupt
-        shared = self._first_auction.mechanism is unlicensed
-        ledger = close_books(self.scenario, self._exchange, self._loop.incumbents, shared=shared)
-        return tabulate(self.scenario, self._area, ledger, self._service, self._progress)
+        shared = self._loop.auction.mechanism is unlicensed
+        ledger = close_books(self._scenario, self._exchange, self._loop.incumbents, shared=shared)
+        return tabulate(self._scenario, self._area, ledger, self._service, self._progress)
 
     def _act(self, method: str) -> None:
         if self._loop.over:

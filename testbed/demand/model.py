@@ -1,6 +1,5 @@
 """Demand models: binding one to a scenario, calling it, and checking what it returns."""
 
-import copy
 import functools
 import inspect
 from collections.abc import Callable
@@ -41,7 +40,7 @@ class DemandModel:
         self._need = Need.from_options(section.options) if by_capacity else None
         self._name = f"demand model {plugins.name_of(section.model)}"
         self._shape = {key: getattr(section, key) for key in _SHAPE_KEYS}
-        self._options = {} if by_capacity else copy.deepcopy(section.options)
+        self._options = {} if by_capacity else plugins.own_copy(section.options)
         self._takes = self._check_signature()
 
     def on(self, area: Area, scenario: Scenario, service: ServicePlan | None = None) -> Draw:

@@ -1,6 +1,8 @@
 """From the ledger of a market that has closed to its tables, and from those to a `Run`."""
 
-from mechanisms.registry import Auction
+from collections.abc import Mapping
+from typing import Any
+
 from testbed.demand.arrivals import arrival_rate
 from testbed.geometry.area import Area, cutoff_db
 from testbed.geometry.sites import site_defaults
@@ -41,21 +43,23 @@ def record_of(tables: LedgerTables, area: Area, *, warm_up: int = 0) -> Record:
     )
 
 
-def assemble_run(scenario: Scenario, area: Area, auction: Auction, tables: LedgerTables) -> Run:
-    """Return the run. `auction` is the mechanism with the options that it began with."""
-    scenario = _with_defaults(scenario, area, auction, tables.links.range_m)
+def assemble_run(
+    scenario: Scenario, area: Area, options: Mapping[str, Any], tables: LedgerTables
+) -> Run:
+    """Return the run. `options` are those that the mechanism began with."""
+    scenario = _with_defaults(scenario, area, options, tables.links.range_m)
     service = {"range_m": tables.links.range_m, "why_not": tables.links.why_not}
     summary = summarize(scenario, area, record_of(tables, area), service)
     return Run(scenario, summary, tables, geometry_of(area))
 
 
 def _with_defaults(
-    scenario: Scenario, area: Area, auction: Auction, range_m: float | None
+    scenario: Scenario, area: Area, options: Mapping[str, Any], range_m: float | None
 ) -> Scenario:
     """Fill in the defaults that depend on other keys, so that no later release changes them."""
     filled: dict[str, object] = {
         "spectrum.channels": area.band.channels,
-        "auction.options": {**auction.options, **scenario.auction.options},
+        "auction.options": {**options, **scenario.auction.options},
         "incumbents.radius_m": default_radius_m(scenario),
     }
     if range_m is not None:

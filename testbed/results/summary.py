@@ -14,6 +14,7 @@ from testbed.metrics.record import Record
 from testbed.metrics.values import measure
 from testbed.results.schema import FORMAT
 from testbed.scenario.model import Scenario, input_files
+from testbed.versions import versions
 
 
 def summarize(
@@ -25,6 +26,7 @@ def summarize(
     return {
         "format": FORMAT,
         "version": version("aegis-testbed"),
+        "versions": versions(),
         "seed": scenario.seed,
         "partial": len(record.periods) < scenario.auction.periods,
         "periods": len(record.periods),

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, Self
 
 import tomli_w
-from pydantic import Field, ValidationError, model_validator
+from pydantic import Field, PrivateAttr, ValidationError, model_validator
 
 from testbed import plugins
 from testbed.errors import InputError
@@ -23,6 +23,7 @@ from testbed.scenario.sections.service import ServiceSection
 from testbed.scenario.sections.sites import SitesSection
 from testbed.scenario.sections.spectrum import SpectrumSection
 from testbed.scenario.toml import read_toml
+from testbed.versions import Origin
 
 
 class Scenario(Section):
@@ -44,6 +45,8 @@ class Scenario(Section):
     incumbents: IncumbentsSection = Field(default_factory=IncumbentsSection)
     service: ServiceSection = Field(default_factory=ServiceSection)
     report: ReportSection = Field(default_factory=ReportSection)
+
+    _origin: Origin = PrivateAttr(default_factory=Origin)
 
     def __init__(self, /, **given: Any) -> None:
         self._fill(given, file=None)
@@ -69,6 +72,7 @@ class Scenario(Section):
         """Read a TOML file. Paths in it are relative to the file."""
         scenario = cls.__new__(cls)
         scenario._fill(read_toml(Path(path)), file=Path(path))
+        scenario._origin = Origin.of(Path(path))
         return scenario
 
     @classmethod
@@ -99,11 +103,18 @@ class Scenario(Section):
                 table.pop(last, None)
             else:
                 table[last] = dict(value) if isinstance(value, Mapping) else value
-        return type(self)(**given)
+        changed = type(self)(**given)
+        changed._origin = self._origin
+        return changed
 
     def to_toml(self) -> str:
         """Return the scenario as TOML, with its defaults and with absolute paths."""
         return tomli_w.dumps(as_plain(self))
+
+
+def warn_of_other_versions(scenario: Scenario) -> None:
+    """Warn if the scenario was saved by a run under other versions of what decides its results."""
+    scenario._origin.warn_of_other_versions()
 
 
 def _parts(dotted: str) -> list[str]:
