@@ -110,7 +110,7 @@ class Run:
         """Return what the `reports` package draws from, titled `name`."""
         from testbed.report_data import report_data
 
-        return report_data(name, self.scenario, self.summary, self._typed, self._geometry)
+        return report_data(name, self.scenario, self.summary, self._tables, self._geometry)
 
     def _typed(self, name: str) -> pd.DataFrame:
         types = column_types(name, self.summary["channels"])
