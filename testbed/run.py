@@ -1,6 +1,7 @@
 """A finished run: its tables, its map, and saving and loading it."""
 
 import os
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +13,8 @@ from testbed.storage.geometry import Geometry
 
 if TYPE_CHECKING:
     import folium
+    import geopandas as gpd
+    import networkx as nx
 
     from reports import RunData
 
@@ -67,6 +70,29 @@ class Run:
         return "<Run: {mechanism}, {sites} sites, {periods} periods, {leases} leases>".format(
             **self.summary
         )
+
+    @cached_property
+    def conflicts(self) -> pd.DataFrame:
+        """A row per pair of sites that conflict: `site_a`, `site_b`, `channels`, `distance_m`."""
+        from testbed.exporting.conflicts import conflict_table
+
+        return conflict_table(self._typed("sites"), self.summary["channels"], self._geometry)
+
+    def graphs(self) -> "dict[int, nx.Graph[str]]":
+        """Return the conflict graph of each channel, with the sites at which it is open."""
+        from testbed.exporting.conflicts import conflict_graphs
+
+        return conflict_graphs(self._typed("sites"), self.summary["channels"], self._geometry)
+
+    def regions(self, channel: int) -> "gpd.GeoDataFrame":
+        """Return the interference region of each site at which a channel is open, in WGS 84.
+
+        Raises:
+            InputError: The run has no such channel, or its conflicts were measured.
+        """
+        from testbed.exporting.regions import region_frame
+
+        return region_frame(self._typed("sites"), self.summary["channels"], self._geometry, channel)
 
     def map(self) -> "folium.Map":
         """Return the allocation map, which shows in a notebook and needs no network."""

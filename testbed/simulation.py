@@ -229,7 +229,7 @@ class Simulation:
             scenario,
             area,
             _arrivals(scenario, area, timetable),
-            loaded.demand.on(area, scenario, self._service),
+            loaded.demand.on(area, scenario, lambda: self._service),
             loaded.bidders,
         )
         self._loop = LeaseLoop(

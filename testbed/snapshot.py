@@ -7,6 +7,7 @@ from testbed.demand.model import DemandModel, valuation_seeds
 from testbed.geometry.area import Area, build_area
 from testbed.geometry.band import public_sites
 from testbed.progress import Progress, silent
+from testbed.results.service import plan_service
 from testbed.scenario import Scenario
 
 
@@ -19,7 +20,8 @@ def build_market(scenario: Scenario, *, progress: Progress = silent) -> Market:
 def market_on(area: Area, scenario: Scenario, demand: DemandModel) -> Market:
     """Do what `build_market` does, on geometry that is already computed."""
     count = len(area.band.sites)
-    sizes, masks, values = demand.on(area, scenario)(
+    draw = demand.on(area, scenario, lambda: plan_service(scenario, area))
+    sizes, masks, values = draw(
         np.arange(count, dtype=np.int32),
         np.zeros(count),
         valuation_seeds(scenario.seed, count),

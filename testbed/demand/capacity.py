@@ -4,7 +4,7 @@ import math
 import numbers
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Protocol, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +16,17 @@ from testbed.errors import InputError, suggest
 CAPACITY = "capacity"
 DEFAULT_NEED_MBPS = (5.0, 50.0)
 _OPTIONS = ("need_mbps", "need_column")
+
+
+class Links(Protocol):
+    """What the link budget says of sites, before any lease."""
+
+    @property
+    def why_not(self) -> str | None:
+        """The reason that there is no throughput, if there is none."""
+
+    def capacity_mbps(self, sites: NDArray[np.int32], /) -> NDArray[np.float32]:
+        """Return the rate with no interference, by site and channel."""
 
 
 @dataclass(frozen=True)

@@ -11,12 +11,11 @@ from numpy.typing import NDArray
 from mechanisms.masks import Floats, Ints, Masks, to_channels
 from testbed import plugins
 from testbed.demand.bundles import BundleError, Bundles, checked, listed, packed
-from testbed.demand.capacity import CAPACITY, Need, check_site_needs, revalued
+from testbed.demand.capacity import CAPACITY, Links, Need, check_site_needs, revalued
 from testbed.demand.uniform import draw_many, uniform
 from testbed.errors import InputError, suggest
 from testbed.geometry.area import Area
 from testbed.geometry.sites import site_numbers
-from testbed.results.service import ServicePlan, plan_service
 from testbed.scenario import Scenario
 from testbed.scenario.sections.demand import DemandSection
 from testbed.streams import Stream
@@ -43,11 +42,11 @@ class DemandModel:
         self._options = {} if by_capacity else plugins.own_copy(section.options)
         self._takes = self._check_signature()
 
-    def on(self, area: Area, scenario: Scenario, service: ServicePlan | None = None) -> Draw:
-        """Return the function that draws for users in this area."""
+    def on(self, area: Area, scenario: Scenario, links: Callable[[], Links]) -> Draw:
+        """Return the function that draws for users in this area. Only `capacity` calls `links`."""
         if (need := self._need) is None:
             return functools.partial(self._draw, area)
-        plan, ids = service or plan_service(scenario, area), area.band.sites.ids
+        plan, ids = links(), area.band.sites.ids
         if plan.why_not:
             raise InputError(f"{self._name} needs throughput, and there is none: {plan.why_not}")
         at_site = np.full(len(ids), np.nan)

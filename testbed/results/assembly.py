@@ -28,7 +28,7 @@ def tabulate(
         ledger=ledger,
         summed=measure_interference(ledger, area, scenario.propagation.threshold_dbm, progress),
         links=measure_service(plan, ledger, progress),
-        at_tv=measure_tv_interference(scenario, area, ledger, progress),
+        at_tv=measure_tv_interference(ledger, progress),
     )
 
 

@@ -70,9 +70,12 @@ def _take_turns(
             shares, size = 0.0, 0
             for k in range(rivals_on.shape[1]):
                 if _has(bundle_masks[row], k):
-                    shares, size = shares + 1 / (1 + rivals_on[buyer, k]), size + 1
-            if (expected := bundle_values[row] * (shares / size)) > best:
-                best, taken[buyer] = expected, row
+                    shares += 1 / (1 + rivals_on[buyer, k])
+                    size += 1
+            expected = bundle_values[row] * (shares / size)
+            if expected > best:
+                best = expected
+                taken[buyer] = row
         for k in range(rivals_on.shape[1]):
             if taken[buyer] >= 0 and _has(bundle_masks[taken[buyer]], k):
                 for edge in range(conflict_start[buyer], conflict_start[buyer + 1]):

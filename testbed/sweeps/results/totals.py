@@ -3,9 +3,8 @@
 from typing import Any
 
 from testbed.geometry.area import Area
-from testbed.results.summary import period_totals
 from testbed.scenario import Scenario
-from testbed.simulation import simulate_on
+from testbed.simulation import swept_metrics
 
 COUNTS = ("sites", "conflicts", "bids", "leases")
 METRICS = (
@@ -22,18 +21,5 @@ METRICS = (
 
 def lease_totals(area: Area, scenario: Scenario, *, warm_up: int) -> dict[str, Any]:
     """Simulate, and total the periods after the first `warm_up`."""
-    run = simulate_on(area, scenario)
-    periods = run.periods.iloc[warm_up:]
-    leases = int(periods.winners.sum())
-    per_lease = {
-        name: float((periods[name] * periods.winners).sum() / leases) if leases else None
-        for name in ("eccentricity", "price_per_channel")
-    }
-    return {
-        "sites": run.summary["sites"],
-        "conflicts": run.summary["conflicts"],
-        "bids": int(periods.buyers.sum()),
-        "leases": leases,
-        **period_totals(periods),
-        **per_lease,
-    }
+    totals = swept_metrics(area, scenario, warm_up=warm_up)
+    return {name: totals[name] for name in METRICS}

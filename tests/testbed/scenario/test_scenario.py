@@ -112,7 +112,7 @@ def test_a_scenario_is_read_however_it_was_saved(tmp_path, encoding):
         ("sites = 3", "sites = 3: should be a section"),
         ("spectrum.channels = [21, 21]", "each channel once"),
         ("spectrum.channels = []", "should not be empty"),
-        ('spectrum.rules = "fcc"', "should be 'fcc-2012' or 'fcc-2020'"),
+        ('spectrum.rules = "fcc"', "should be 'fcc-2012', 'fcc-2020', or a file"),
         ("demand.daily_profile = [0, 0]", "needs a rate above 0"),
         ('demand = { trace = "t.csv", arrivals_per_hour = 3 }', "a trace sets the arrivals"),
         ("[[incumbents.scheduled]]\nlat = 1\nlon = 2", "scheduled[1].channels is missing"),
