@@ -223,4 +223,5 @@ def test_the_command_line_runs_the_example_process(aegis, request):
     done = aegis("run", *flags, "--set", f"processes={example}:adaptive_reserve", "--out", "a")
     assert done.exit_code == 0, done.output
     run = simulate(Scenario.load("a/scenario.toml"))
-    assert run.periods.price_per_channel.tolist() == pytest.approx([0, 0, 0.02, 0.02, 0.04, 0.04])
+    paid = run.leases.groupby("period").payment.max()
+    assert paid.tolist() == pytest.approx([0, 0, 0.02, 0.02, 0.04, 0.04])
