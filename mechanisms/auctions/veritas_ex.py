@@ -12,9 +12,10 @@ import numpy as np
 from _text_and_jit.jit import compiled, compiled_counting, inlined
 from mechanisms.auctions.aegis_sg import NO_BID, highest_first
 from mechanisms.compiled.collisions import Rivals, assign, is_subset, settle
-from mechanisms.market import Market, union_by_buyer
+from mechanisms.market import Market
 from mechanisms.masks import Floats, Ints, Masks, sizes
 from mechanisms.outcome import Outcome
+from mechanisms.packed import union_by_buyer
 
 
 class _Book(NamedTuple):

@@ -29,7 +29,7 @@ class Case:
         """Build the market. Its buyers are named a, b, c and so on."""
         channels = tuple(sorted(frozenset().union(*self.available)))
         owned = [(i, bundle) for i, report in enumerate(self.reports) for bundle in report]
-        return assemble(
+        packed = assemble(
             channels=channels,
             ids=[chr(ord("a") + i) for i in range(len(self.reports))],
             available=from_channels(self.available, channels),
@@ -41,6 +41,7 @@ class Case:
                 [c & set(channels) for c in self.conflicts.values()], channels
             ),
         )
+        return Market(**vars(packed))
 
     def reporting(self, i: int, report: Report) -> "Case":
         """Return the case in which buyer i reports something else."""

@@ -10,9 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from _text_and_jit.jit import compiled, inlined
-from mechanisms.market import Market, contested_masks, union_by_buyer
+from mechanisms.market import Market
 from mechanisms.masks import Flags, Floats, Ints, Masks
 from mechanisms.outcome import Outcome
+from mechanisms.packed import contested_masks, union_by_buyer
 
 
 class Rivals(NamedTuple):

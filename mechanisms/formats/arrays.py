@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from mechanisms.errors import MarketError
 from mechanisms.formats.assemble import assemble, channel_numbers, rows_by_id
-from mechanisms.market import Market
 from mechanisms.masks import Ints, Masks, pack
+from mechanisms.packed import PackedMarket
 
 
 def build(
@@ -22,7 +22,7 @@ def build(
     conflict_pairs: ArrayLike,
     conflict_channels: ArrayLike | None,
     ids: Iterable[str] | None,
-) -> Market:
+) -> PackedMarket:
     """See `Market.from_arrays`."""
     listed = list(channels)
     on_sale = channel_numbers(listed)

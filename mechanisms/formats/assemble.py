@@ -9,8 +9,8 @@ import numpy as np
 
 from mechanisms import limits
 from mechanisms.errors import MarketError
-from mechanisms.market import Market, starts
 from mechanisms.masks import Floats, Ints, Masks, to_channels, word_count
+from mechanisms.packed import PackedMarket, starts
 
 _NUMBER = (int, float, np.integer, np.floating)
 
@@ -66,7 +66,7 @@ def assemble(
     bundle_values: Floats,
     pairs: Ints,
     pair_masks: Masks,
-) -> Market:
+) -> PackedMarket:
     """Check bundles and conflicts, given in any order, and pack them into a market."""
     for row in np.flatnonzero(pairs[:, 0] == pairs[:, 1]):
         raise MarketError(
@@ -75,7 +75,7 @@ def assemble(
     order = np.argsort(bundle_buyers, kind="stable")
     contested = pair_masks & available[pairs[:, 0]] & available[pairs[:, 1]]
     here, there, masks = _both_ways(pairs, contested, len(ids))
-    market = Market(
+    market = PackedMarket(
         channels=channels,
         ids=tuple(ids),
         available=available,
@@ -102,7 +102,7 @@ def _both_ways(pairs: Ints, masks: Masks, n: int) -> tuple[Ints, Ints, Masks]:
     return here, there, merged
 
 
-def _check_bundles(market: Market, owner: Ints) -> None:
+def _check_bundles(market: PackedMarket, owner: Ints) -> None:
     def place(b: Any) -> str:
         i = int(owner[b])
         return f"buyers[{i}].bundles[{b - market.bundle_start[i]}] (buyer {market.ids[i]!r})"

@@ -14,12 +14,11 @@ from typing import NamedTuple
 import numpy as np
 
 from mechanisms import limits
+from mechanisms.cliques import channel_cliques, neighbours_of
 from mechanisms.errors import MarketError
-from mechanisms.exact.cliques import channel_cliques
-from mechanisms.exact.packing import neighbours_of
 from mechanisms.formats.assemble import bad_value, require_room
-from mechanisms.market import Market, owners
 from mechanisms.masks import from_channels, pack, to_channels, to_ints
+from mechanisms.packed import PackedMarket, owners
 
 _COUNTS = ("goods", "bids", "dummy")
 _WHOLE = re.compile(r"[0-9]{1,18}")
@@ -38,7 +37,7 @@ def recognise(content: str) -> bool:
     return bool(re.search(r"(?im)^[^\S\n]*+(goods|bids)[^\S\n]+\S", content))
 
 
-def parse(content: str) -> Market:
+def parse(content: str) -> PackedMarket:
     """Read a CATS file's text. Its goods become channels on which every pair conflicts."""
     counts: dict[str, int] = {}
     bids: dict[int, _Bid] = {}
@@ -131,7 +130,7 @@ def _buyers(bids: list[_Bid]) -> list[list[_Bid]]:
     return list(buyers.values())
 
 
-def _market(buyers: list[list[_Bid]], good_count: int) -> Market:
+def _market(buyers: list[list[_Bid]], good_count: int) -> PackedMarket:
     n, bids = len(buyers), [bid for hers in buyers for bid in hers]
     try:
         require_room(n * n + len(bids), good_count)
@@ -141,7 +140,7 @@ def _market(buyers: list[list[_Bid]], good_count: int) -> Market:
     everything = pack(np.ones(good_count, bool))
     others = np.tile(np.arange(max(n - 1, 0), dtype=np.int32), (n, 1))
     others += others >= np.arange(n)[:, None]
-    return Market(
+    return PackedMarket(
         channels=channels,
         ids=tuple(str(hers[0].number) for hers in buyers),
         available=np.tile(everything, (n, 1)),
@@ -154,7 +153,7 @@ def _market(buyers: list[list[_Bid]], good_count: int) -> Market:
     )
 
 
-def lines(market: Market) -> Iterator[str]:
+def lines(market: PackedMarket) -> Iterator[str]:
     """Yield a CATS file with the same feasible allocations and the same optimum.
 
     CATS has no spatial reuse, so a good is a virtual channel: one channel within one group of

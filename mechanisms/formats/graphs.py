@@ -10,9 +10,9 @@ import numpy as np
 
 from mechanisms.errors import MarketError
 from mechanisms.formats.assemble import assemble, channel_numbers, rows_by_id
-from mechanisms.formats.text import write_whole
-from mechanisms.market import Market, contested_masks, owners
+from mechanisms.formats.writing import write_whole
 from mechanisms.masks import from_channels, from_ints, unpack, word_count
+from mechanisms.packed import PackedMarket, contested_masks, owners
 
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
@@ -20,7 +20,7 @@ _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 def build(
     graphs: Mapping[int, "nx.Graph[Any]"],
     bundles: Mapping[Any, Iterable[tuple[Iterable[int], float]]],
-) -> Market:
+) -> PackedMarket:
     """See `Market.from_graphs`."""
     channels = channel_numbers(graphs)
     nodes = list(dict.fromkeys([*bundles, *(node for c in channels for node in graphs[c])]))
@@ -70,7 +70,7 @@ def _bundle(node: Hashable, bundle: Any, on_sale: Iterable[int]) -> tuple[set[in
     return members, worth
 
 
-def by_channel(market: Market) -> dict[int, "nx.Graph[Hashable]"]:
+def by_channel(market: PackedMarket) -> dict[int, "nx.Graph[Hashable]"]:
     """See `Market.graphs`."""
     ids = np.array([str(name) for name in market.ids], object)
     here, there = owners(market.conflict_start), market.conflict_buyers
@@ -87,7 +87,7 @@ def by_channel(market: Market) -> dict[int, "nx.Graph[Hashable]"]:
     return graphs
 
 
-def write_graphml(market: Market, folder: Path) -> list[Path]:
+def write_graphml(market: PackedMarket, folder: Path) -> list[Path]:
     """See `Market.write_graphml`."""
     for name in map(str, market.ids):
         if _NOT_XML.search(name):

@@ -16,14 +16,14 @@ import numpy as np
 from mechanisms import limits
 from mechanisms.errors import MarketError, MarketWarning
 from mechanisms.formats.assemble import assemble, channel_numbers, require_room, rows_by_id
-from mechanisms.market import Market, contested_masks, owners
 from mechanisms.masks import from_ints, to_channels, word_count
+from mechanisms.packed import PackedMarket, contested_masks, owners
 
 FORMAT = "aegis-market/1"
 _STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
 
 
-def parse(content: str, *, source: str) -> Market:
+def parse(content: str, *, source: str) -> PackedMarket:
     """Read a market file's text."""
     reader = _Reader()
     market = reader.market(_parse_json(content))
@@ -65,7 +65,7 @@ class _Reader:
         self.ignored: set[str] = set()
         self.position: dict[int, int] = {}
 
-    def market(self, document: Any) -> Market:
+    def market(self, document: Any) -> PackedMarket:
         if isinstance(document, dict) and (found := document.get("format", FORMAT)) != FORMAT:
             raise MarketError(
                 f"format: is {reprlib.repr(found)}, and this version reads {FORMAT!r}; "
@@ -172,7 +172,7 @@ def _id(found: Any, place: str) -> str:
     return str(found)
 
 
-def lines(market: Market) -> Iterator[str]:
+def lines(market: PackedMarket) -> Iterator[str]:
     """Yield a market file's text, a buyer or a conflict a line."""
     ids = [json.dumps(str(name), ensure_ascii=False) for name in market.ids]
     yield f'{{"format": "{FORMAT}",'
@@ -185,7 +185,7 @@ def lines(market: Market) -> Iterator[str]:
     yield " ]}"
 
 
-def _buyer_lines(market: Market, ids: list[str]) -> Iterator[str]:
+def _buyer_lines(market: PackedMarket, ids: list[str]) -> Iterator[str]:
     channels = [int(channel) for channel in market.channels]
     available = to_channels(market.available, channels)
     wanted, values = to_channels(market.bundle_masks, channels), market.bundle_values.tolist()
@@ -196,7 +196,7 @@ def _buyer_lines(market: Market, ids: list[str]) -> Iterator[str]:
         yield f'  {{"id": {name}, "available": {list(hers)}, "bundles": {bundles}}}'
 
 
-def _conflict_lines(market: Market, ids: list[str]) -> Iterator[str]:
+def _conflict_lines(market: PackedMarket, ids: list[str]) -> Iterator[str]:
     here, there = owners(market.conflict_start), market.conflict_buyers
     contested = contested_masks(market)
     once = (here < there) & contested.any(axis=1)

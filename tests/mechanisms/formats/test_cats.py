@@ -2,7 +2,8 @@ import pytest
 from hypothesis import given
 
 from mechanisms import Market, MarketError, run_auction
-from mechanisms.formats import cats, parse
+from mechanisms.formats import cats
+from mechanisms.formats.files import parse
 from tests.mechanisms import reference
 from tests.mechanisms.markets import cases, plain
 
@@ -20,7 +21,7 @@ EXPECTED = [("0", ALL, [({0, 1}, 4.5), ({2}, 3)], {"1": ALL}), ("1", ALL, [({1},
 
 
 def read(text, encoding="utf-8"):
-    return parse(text.encode(encoding), source="m.txt")
+    return Market(**vars(parse(text.encode(encoding), source="m.txt")))
 
 
 @pytest.mark.parametrize(

@@ -7,10 +7,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mechanisms import MarketError, run_auction
-from mechanisms.formats import market_file, parse
+from mechanisms import Market, MarketError, run_auction
+from mechanisms.formats import market_file
+from mechanisms.formats.files import parse
 from mechanisms.plugins import find_fault
-from tests.mechanisms import test_cats, test_market_file
+from tests.mechanisms.formats import test_cats, test_market_file
 from tests.mechanisms.markets import plain
 
 pytestmark = pytest.mark.filterwarnings("ignore::mechanisms.errors.MarketWarning")
@@ -31,7 +32,7 @@ JSON = st.recursive(
 
 def survive(data):
     with contextlib.suppress(MarketError):
-        market = parse(data, source="fuzz")
+        market = Market(**vars(parse(data, source="fuzz")))
         assert find_fault(market, run_auction(market, "aegis-sg")) is None
         saved = "\n".join(market_file.lines(market)).encode()
         return plain(market), saved
@@ -40,7 +41,7 @@ def survive(data):
 
 def check(data):
     if read := survive(data):
-        assert plain(parse(read[1], source="saved")) == read[0]
+        assert plain(Market(**vars(parse(read[1], source="saved")))) == read[0]
 
 
 def paths(node, path=()):

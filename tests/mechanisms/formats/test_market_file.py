@@ -69,7 +69,7 @@ def test_a_guessed_code_page_is_announced_and_can_be_given(load):
     with pytest.warns(MarketWarning, match="--encoding"):
         assert load(russian).ids[0] == "Центральная городская библиотека"
     assert load(russian, encoding="cp1251").ids[0] == "Центральная городская библиотека"
-    with pytest.raises(MarketError, match="unknown encoding"):
+    with pytest.raises(MarketError, match="not a known text encoding"):
         load(russian, encoding="klingon")
 
 
@@ -140,7 +140,7 @@ def test_a_bad_file_is_refused_with_the_place_named(load, path, value, message):
         ("[]", "give an object with channels and buyers"),
         ("[" * 100_000, "nested more than"),
         ('{"channels": [' + "9" * 9000 + "]}", "thousands of digits"),
-        (gzip.compress(TEXT.encode())[:-20], "damaged gzip"),
+        (gzip.compress(TEXT.encode())[:-20], "gzip file that is damaged"),
     ],
     ids=range(8),
 )
@@ -156,7 +156,7 @@ def test_keys_of_other_tools_are_ignored_aloud(load):
 
 def test_a_missing_file_or_a_folder_is_refused(tmp_path):
     for path in (tmp_path / "absent.json", tmp_path):
-        with pytest.raises(MarketError, match="cannot be read"):
+        with pytest.raises(MarketError, match=r"does not exist|is a folder"):
             Market.load(path)
 
 

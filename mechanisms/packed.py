@@ -1,0 +1,73 @@
+"""The arrays that hold a market. `Market` adds the ways to build, read, load and save them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mechanisms.masks import Floats, Ints, Masks
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class PackedMarket:
+    """Who may use which channels, who conflicts with whom, and what each buyer wants.
+
+    Attributes:
+        channels: Channel numbers, ascending. Masks refer to a channel by its position here.
+        ids: One id per buyer. Buyer order breaks ties.
+        available: A mask per buyer.
+        bundle_start: Buyer i's bundles are rows `bundle_start[i]:bundle_start[i + 1]`.
+        bundle_masks: A mask per bundle, inside its buyer's available channels.
+        bundle_values: A value per bundle.
+        conflict_start: Buyer i's conflicts are rows `conflict_start[i]:conflict_start[i + 1]`.
+        conflict_buyers: The other buyer. Each conflict is listed from both of its ends.
+        conflict_masks: The channels that the two cannot both hold. Channels that either lacks may
+            be among them, and mean nothing.
+    """
+
+    channels: tuple[int, ...]
+    ids: Sequence[str] | NDArray[Any]
+    available: Masks
+    bundle_start: Ints
+    bundle_masks: Masks
+    bundle_values: Floats
+    conflict_start: Ints
+    conflict_buyers: NDArray[np.int32]
+    conflict_masks: Masks
+
+    def __len__(self) -> int:
+        return len(self.available)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Market: {len(self)} buyers, {len(self.bundle_values)} bundles, "
+            f"{len(self.channels)} channels, {len(self.conflict_buyers) // 2} conflicts>"
+        )
+
+
+def owners(start: Ints) -> Ints:
+    """Return the buyer of each row, given `bundle_start` or `conflict_start`."""
+    return np.repeat(np.arange(len(start) - 1), start[1:] - start[:-1])
+
+
+def starts(owner: NDArray[np.integer[Any]], buyer_count: int) -> Ints:
+    """Undo `owners`."""
+    start = np.zeros(buyer_count + 1, np.int64)
+    np.cumsum(np.bincount(owner, minlength=buyer_count), out=start[1:])
+    return start
+
+
+def union_by_buyer(masks: Masks, start: Ints) -> Masks:
+    """Return the union of each buyer's rows of `masks`."""
+    union = np.zeros((len(start) - 1, masks.shape[1]), np.uint64)
+    some = start[1:] > start[:-1]
+    union[some] = np.bitwise_or.reduceat(masks, start[:-1][some], axis=0)
+    return union
+
+
+def contested_masks(market: PackedMarket) -> Masks:
+    """Return `conflict_masks` cut down to the channels that both buyers may use."""
+    here, there = owners(market.conflict_start), market.conflict_buyers
+    return market.conflict_masks & market.available[here] & market.available[there]
