@@ -56,6 +56,7 @@ OPTIONS: dict[str, Callable[[str, object], Any]] = {
     # Nearer to 1, an auction takes millions of rounds.
     "bid_factor": partial(_number, lowest=1.001),
     "grant_uncontested": _flag,
+    "resell_idle": _flag,
     "time_limit": partial(_number, lowest=0),
     "gap": partial(_number, lowest=0, highest=1),
     "price_scale": partial(_number, lowest=0),

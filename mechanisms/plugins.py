@@ -1,6 +1,7 @@
 """Calling other people's code: naming it when it fails, and checking what it returns."""
 
 import contextlib
+import copy
 import dataclasses
 import math
 import numbers
@@ -14,9 +15,10 @@ import numpy as np
 
 from mechanisms.compiled.collisions import settle
 from mechanisms.errors import MarketError, OutcomeError
-from mechanisms.market import Market, owners
+from mechanisms.market import Market
 from mechanisms.masks import from_channels, to_channels
 from mechanisms.outcome import Outcome
+from mechanisms.packed import owners
 
 # Plug-ins add and subtract values, so a payment may miss its limits by rounding.
 _ROUNDING = 1e-12
@@ -41,17 +43,40 @@ def blame(who: str) -> Iterator[None]:
 
 
 def private_copy(market: Market) -> Market:
-    """Return a market that a plug-in may scribble on."""
-    arrays: dict[str, Any] = {
-        k: v.copy() for k, v in vars(market).items() if isinstance(v, np.ndarray)
-    }
-    return dataclasses.replace(market, **arrays)
+    """Return a market that a plug-in may edit, since it shares nothing with the original."""
+    fields = {field.name: getattr(market, field.name) for field in dataclasses.fields(market)}
+    return dataclasses.replace(market, **{k: copy.copy(v) for k, v in fields.items()})
+
+
+def private_options(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Return options that a plug-in may edit, since all the data in them is copied.
+
+    Data is what compares by value: lists, dicts, arrays, data frames and dataclasses. A strategy,
+    an open file or a sentinel is handed over itself, since a copy would be another thing.
+    """
+    private = dict(options)
+    for key, value in options.items():
+        with contextlib.suppress(TypeError):  # a dataclass may hold a lock, which has no copy
+            # deepcopy leaves alone whatever its memo already holds.
+            private[key] = copy.deepcopy(value, {id(part): part for part in _not_data(value)})
+    return private
+
+
+def _not_data(option: object) -> Iterator[object]:
+    seen, unseen = set(), [option]
+    while unseen:
+        value = unseen.pop()
+        if callable(value) or type(value).__eq__ is object.__eq__:
+            yield value
+        elif isinstance(value, list | tuple | set | dict) and id(value) not in seen:
+            seen.add(id(value))
+            unseen += [*value, *value.values()] if isinstance(value, dict) else value
 
 
 def accept(market: Market, answer: object, who: str) -> Outcome:
     """Turn what a mechanism returned into an outcome, or say what is wrong with it."""
     if isinstance(answer, Outcome):
-        outcome = _resettled(market, answer, who)
+        outcome = _recomputed(market, answer, who)
     elif isinstance(answer, Mapping):
         outcome = _from_awards(market, answer, who)
     else:
@@ -61,7 +86,7 @@ def accept(market: Market, answer: object, who: str) -> Outcome:
     return dataclasses.replace(outcome, payment=outcome.payment.clip(0, outcome.value))
 
 
-def _resettled(market: Market, outcome: Outcome, who: str) -> Outcome:
+def _recomputed(market: Market, outcome: Outcome, who: str) -> Outcome:
     """Work out use and value afresh, since a plug-in could claim any welfare."""
     try:
         won, payment = np.array(outcome.won, bool), np.array(outcome.payment, np.float64)

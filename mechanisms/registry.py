@@ -1,4 +1,4 @@
-"""The mechanisms by name, and the one door through which they and plug-ins are run."""
+"""The mechanisms by name, and the one way in which they and plug-ins are run."""
 
 import inspect
 import math
@@ -23,7 +23,7 @@ from mechanisms.errors import MarketError
 from mechanisms.market import Market
 from mechanisms.options import OPTIONS, choices
 from mechanisms.outcome import Outcome
-from mechanisms.plugins import accept, blame, name_of, private_copy
+from mechanisms.plugins import accept, blame, name_of, private_copy, private_options
 
 __all__ = ["MECHANISMS", "STRATEGIES", "Auction", "Mechanism", "prepare", "run_auction"]
 
@@ -57,16 +57,17 @@ class Auction:
     def options(self) -> dict[str, Any]:
         """The options that this mechanism takes, defaults included, as a scenario holds them."""
         named = {k: name_of(v) if callable(v) else v for k, v in self.arguments.items()}
-        return {k: v for k, v in named.items() if _fits_a_scenario(v)}
+        return private_options({k: v for k, v in named.items() if _fits_a_scenario(v)})
 
     def __call__(self, market: Market, rng: np.random.Generator) -> Outcome:
         """Hold one auction."""
         if self.built_in:
             outcome: Outcome = self.mechanism(market, rng, **self.arguments)
             return outcome
-        who, copy = f"mechanism {self.name}", private_copy(market)
+        who = f"mechanism {self.name}"
+        copy, options = private_copy(market), private_options(self.arguments)
         with blame(who):
-            answer = self.mechanism(copy, rng, **self.arguments)
+            answer = self.mechanism(copy, rng, **options)
         return accept(market, answer, who)
 
 
@@ -105,7 +106,7 @@ def prepare(
     for key, value in arguments.items():
         if value is inspect.Parameter.empty:
             raise MarketError(f"mechanism {name} needs the option {key!r}; give it a value")
-    return Auction(name, mechanism, arguments, built_in is not None)
+    return Auction(name, mechanism, private_options(arguments), built_in is not None)
 
 
 def _defaults(mechanism: Mechanism, name: str) -> tuple[dict[str, Any], bool]:

@@ -7,13 +7,14 @@ Line numbers in comments are those of the paper's Algorithms 2 and 3.
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from _text_and_jit.jit import compiled_counting, inlined
+from mechanisms.auctions.resale import resell
 from mechanisms.bidding.bidders import PLUG_IN, Bidders, Proxy, appraise, can_afford, offer_shrink
 from mechanisms.bidding.strategies import Strategy, random
 from mechanisms.compiled.collisions import (
@@ -35,7 +36,8 @@ from mechanisms.masks import Flags, Floats, Masks
 from mechanisms.outcome import Outcome
 
 EPSILON = 1e-5
-_FITS_THE_CACHE, _TURNS_AHEAD = 50_000, 12  # in buyers
+# Above so many buyers a market outgrows the processor's cache, and rows are fetched ahead of use.
+_FITS_THE_CACHE, _TURNS_AHEAD = 50_000, 12
 
 Counts = NDArray[np.uint32]  # As indices, unsigned numbers spare numba a test.
 
@@ -49,15 +51,28 @@ def aegis_mp(
     bid_factor: float = math.e,
     reserve_price: float = 0.0,
     grant_uncontested: bool = False,
+    resell_idle: bool = False,
 ) -> Outcome:
     """Raise the losers' bids round by round, until everybody who is left is a winner."""
-    floor = Floor.open(market, max(epsilon, reserve_price), bid_factor, reuse=True)
-    rounds = play(market, floor, strategy, rng)
-    held = floor.bundles | uncontested(market) if grant_uncontested else floor.bundles
-    return settle(market, floor.kept.members, held, floor.bids(), rounds=rounds)
+    rules = Rules(max(epsilon, reserve_price), bid_factor, reuse=True)
+    if resell_idle:
+        return resell(market, partial(hold, market, rules, strategy, rng), reuse=True)
+    outcome = hold(market, rules, strategy, rng, market.available)
+    if grant_uncontested:
+        held = outcome.allocated | uncontested(market)
+        return settle(market, outcome.won, held, outcome.payment, rounds=outcome.rounds)
+    return outcome
 
 
-class Floor(NamedTuple):
+class Rules(NamedTuple):
+    """What the auctioneer announces. Without `reuse`, all buyers conflict on all channels."""
+
+    opening_bid: float
+    bid_factor: float
+    reuse: bool
+
+
+class Sale(NamedTuple):
     """All that the auctioneer knows."""
 
     rivals: Rivals
@@ -65,23 +80,23 @@ class Floor(NamedTuple):
     steps: Floats  # A bid is opening_bid × steps[level].
     level: Counts
     bundles: Masks  # S: the active bundles
-    active: Flags  # N \ L
-    order: Counts  # Γ2
+    active: Flags  # N \ L: the buyers who have not left
+    order: Counts  # Γ2: the active buyers, from the highest bid down
     level_end: Counts  # Where each level's buyers end in it.
-    greedy: Group
+    greedy: Group  # Greedy: the set that each round builds from nothing
     kept: Group  # W: between rounds, the provisional winners
     free: Masks  # scratch
 
     @staticmethod
-    def open(market: Market, opening_bid: float, bid_factor: float, *, reuse: bool) -> "Floor":
+    def open(market: Market, rules: Rules, on_sale: Masks) -> "Sale":
         """Start everybody at the opening bid, asking for all her channels (Algorithm 2, line 2)."""
-        steps = _steps(opening_bid, bid_factor)
-        return Floor(
-            rivals=Rivals.of(market, reuse=reuse),
-            opening_bid=float(opening_bid),
+        steps = _steps(rules.opening_bid, rules.bid_factor)
+        return Sale(
+            rivals=Rivals.of(market, reuse=rules.reuse),
+            opening_bid=float(rules.opening_bid),
             steps=steps,
             level=np.zeros(len(market), np.uint32),
-            bundles=market.available.copy(),
+            bundles=on_sale.copy(),
             active=np.empty(len(market), bool),
             order=np.empty(len(market), np.uint32),
             level_end=np.empty(len(steps), np.uint32),
@@ -94,6 +109,10 @@ class Floor(NamedTuple):
         """Return each buyer's last bid."""
         return self.opening_bid * self.steps[self.level]
 
+    def outcome(self, market: Market, rounds: int) -> Outcome:
+        """After the last round, give each winner her active bundle at her last bid."""
+        return settle(market, self.kept.members, self.bundles, self.bids(), rounds=rounds)
+
 
 @lru_cache(maxsize=16)
 def _steps(opening_bid: float, bid_factor: float) -> Floats:
@@ -101,126 +120,130 @@ def _steps(opening_bid: float, bid_factor: float) -> Floats:
     return np.array([*(float(bid_factor) ** level for level in range(count)), math.inf])
 
 
-def play(market: Market, floor: Floor, strategy: Strategy, rng: np.random.Generator) -> int:
-    """Play the auction to its end, and return the number of rounds."""
-    bidders = Bidders.of(market, strategy)
-    if bidders.twin == PLUG_IN:
-        return sum(1 for _ in watch(market, floor, strategy, rng))
-    return _play_compiled(floor, bidders, rng, True if len(floor.free) == 1 else None)
+def hold(
+    market: Market, rules: Rules, strategy: Strategy, rng: np.random.Generator, on_sale: Masks
+) -> Outcome:
+    """Hold one ascending auction, in which each buyer may bid for her row of `on_sale`."""
+    sale, bidders = Sale.open(market, rules, on_sale), Bidders.of(market, strategy)
+    if bidders.strategy == PLUG_IN:
+        rounds = sum(1 for _ in watch(market, sale, strategy, rng))
+    else:
+        rounds = _play_compiled(sale, bidders, rng, True if len(sale.free) == 1 else None)
+    return sale.outcome(market, rounds)
 
 
 @compiled_counting
 def _play_compiled(
-    floor: Floor, bidders: Bidders, rng: np.random.Generator, one_word: bool | None
+    sale: Sale, bidders: Bidders, rng: np.random.Generator, one_word: bool | None
 ) -> int:
     """Algorithm 2. With `one_word` it is compiled apart, and without the loops over words."""
     if one_word is not None:
-        assert floor.bundles.shape[1] == floor.rivals.masks.shape[1] == bidders.masks.shape[1] == 1
-        assert floor.greedy.closed.shape[1] == floor.kept.closed.shape[1] == len(floor.free) == 1
-    rounds, bids_rose = 0, _admit(floor, bidders)
+        assert sale.bundles.shape[1] == sale.rivals.masks.shape[1] == bidders.masks.shape[1] == 1
+        assert sale.greedy.closed.shape[1] == sale.kept.closed.shape[1] == len(sale.free) == 1
+    rounds, bids_rose = 0, _admit(sale, bidders)
     while bids_rose:
         rounds += 1
-        _allocate(floor, rounds, bidders, None, rng)
-        bids_rose = _raise_or_leave(floor, bidders)
+        _allocate(sale, rounds, bidders, None, rng)
+        bids_rose = _raise_or_leave(sale, bidders)
     return rounds
 
 
 @inlined
-def _admit(floor: Floor, bidders: Bidders) -> bool:
+def _admit(sale: Sale, bidders: Bidders) -> bool:
     """Let in the buyers who will pay the opening bid. Return whether there are any."""
     anybody = False
-    for i in range(len(floor.active)):
-        appraise(bidders, i, floor.bundles[i])
-        floor.active[i] = can_afford(bidders, i, floor.opening_bid)
-        anybody |= floor.active[i]
+    for i in range(len(sale.active)):
+        appraise(bidders, i, sale.bundles[i])
+        sale.active[i] = can_afford(bidders, i, sale.opening_bid)
+        anybody |= sale.active[i]
     return anybody
 
 
 @inlined
 def _allocate(
-    floor: Floor, number: int, bidders: Bidders, proxy: Proxy | None, rng: np.random.Generator
+    sale: Sale, number: int, bidders: Bidders, proxy: Proxy | None, rng: np.random.Generator
 ) -> None:
-    """Algorithm 3, GDY_ALG: leave the winners of round `number` in `floor.kept`."""
-    rivals, greedy, kept = floor.rivals, floor.greedy, floor.kept
-    levels = min(number, len(floor.steps) - 1)  # a bid rises once a round at most
+    """Algorithm 3, GDY_ALG: leave the winners of round `number` in `sale.kept`."""
+    rivals, greedy, kept = sale.rivals, sale.greedy, sale.kept
+    levels = min(number, len(sale.steps) - 1)  # a bid rises once a round at most
     disband(greedy)  # line 1
-    _sort_by_bid(floor, levels)  # line 2
+    _sort_by_bid(sale, levels)  # line 2
     first, lead = np.uint32(0), 0.0
     for level in range(levels - 1, -1, -1):
-        bid = floor.opening_bid * floor.steps[level]
-        next_bid = floor.opening_bid * floor.steps[level + 1]
-        surplus = 0  # The two sets are compared by counts, so that rounding cannot decide a tie.
-        for turn in range(first, floor.level_end[level]):  # line 3
-            _look_ahead(floor, bidders, turn)
-            i = floor.order[turn]
-            bundle = floor.bundles[i]
+        bid = sale.opening_bid * sale.steps[level]
+        next_bid = sale.opening_bid * sale.steps[level + 1]
+        extra = 0  # The two sets are compared by counts, so that rounding cannot decide a tie.
+        for turn in range(first, sale.level_end[level]):  # line 3
+            _look_ahead(sale, bidders, turn)
+            i = sale.order[turn]
+            bundle = sale.bundles[i]
             if not kept.members[i]:  # lines 4 and 5
-                free_part(greedy, rivals, i, bundle, floor.free)
+                free_part(greedy, rivals, i, bundle, sale.free)
                 losing = collides(greedy, rivals, i, bundle) & collides(kept, rivals, i, bundle)
-                if losing & is_empty(floor.free):
+                if losing & is_empty(sale.free):
                     continue
-                offer_shrink(bidders, proxy, rng, i, bundle, floor.free, bid, next_bid, losing)
+                offer_shrink(bidders, proxy, rng, i, bundle, sale.free, bid, next_bid, losing)
                 if not collides(kept, rivals, i, bundle):  # lines 6 and 7, for W
                     join(kept, rivals, i, bundle)
             if not collides(greedy, rivals, i, bundle):  # lines 6 and 7, for Greedy
                 join(greedy, rivals, i, bundle)
-            surplus += int(greedy.members[i]) - int(kept.members[i])
-        first, lead = floor.level_end[level], lead + surplus * floor.steps[level]
+            extra += int(greedy.members[i]) - int(kept.members[i])
+        first, lead = sale.level_end[level], lead + extra * sale.steps[level]
     if lead > 0:  # line 8
         become(kept, greedy)
 
 
 @inlined
-def _sort_by_bid(floor: Floor, levels: int) -> None:
+def _sort_by_bid(sale: Sale, levels: int) -> None:
     """Fill `order` and `level_end` by a counting sort, which keeps ties in buyer order."""
-    place = floor.level_end
+    place = sale.level_end
     for level in range(levels):
         place[level] = 0
-    for i in range(len(floor.active)):
-        place[floor.level[i]] += floor.active[i]
+    for i in range(len(sale.active)):
+        place[sale.level[i]] += sale.active[i]
     count = 0
     for level in range(levels - 1, -1, -1):
         place[level], count = count, count + place[level]
-    for i in range(len(floor.active)):
-        if floor.active[i]:
-            floor.order[place[floor.level[i]]] = i
-            place[floor.level[i]] += 1
+    for i in range(len(sale.active)):
+        if sale.active[i]:
+            sale.order[place[sale.level[i]]] = i
+            place[sale.level[i]] += 1
 
 
 @inlined
-def _look_ahead(floor: Floor, bidders: Bidders, turn: int) -> None:
-    """In a market too large for the processor's cache, send for what coming turns will read."""
-    if len(floor.order) > _FITS_THE_CACHE and turn + 2 * _TURNS_AHEAD < floor.level_end[0]:
-        soon, later = floor.order[turn + _TURNS_AHEAD], floor.order[turn + 2 * _TURNS_AHEAD]
-        prefetch(floor.bundles, later)
-        prefetch(floor.greedy.closed, later)
-        prefetch(floor.kept.closed, later)
-        prefetch(floor.rivals.start, later)
+def _look_ahead(sale: Sale, bidders: Bidders, turn: int) -> None:
+    """In a market too large for the processor's cache, fetch what coming turns will read."""
+    if len(sale.order) > _FITS_THE_CACHE and turn + 2 * _TURNS_AHEAD < sale.level_end[0]:
+        soon, later = sale.order[turn + _TURNS_AHEAD], sale.order[turn + 2 * _TURNS_AHEAD]
+        prefetch(sale.bundles, later)
+        prefetch(sale.greedy.closed, later)
+        prefetch(sale.kept.closed, later)
+        prefetch(sale.rivals.start, later)
         prefetch(bidders.start, later)
         prefetch(bidders.end, later)
-        prefetch(floor.rivals.buyers, floor.rivals.start[soon])
-        prefetch(floor.rivals.masks, floor.rivals.start[soon])
+        prefetch(sale.rivals.buyers, sale.rivals.start[soon])
+        prefetch(sale.rivals.masks, sale.rivals.start[soon])
         prefetch(bidders.masks, bidders.start[soon])
         prefetch(bidders.values, bidders.start[soon])
 
 
 @inlined
-def _raise_or_leave(floor: Floor, bidders: Bidders) -> bool:
+def _raise_or_leave(sale: Sale, bidders: Bidders) -> bool:
     """Algorithm 2, lines 6 to 8. Return whether a bid rose."""
     bids_rose = False
-    for i in range(len(floor.active)):
-        won = floor.kept.members[i]
-        next_bid = floor.opening_bid * floor.steps[floor.level[i] + 1]
-        raises = floor.active[i] & (not won) & can_afford(bidders, i, next_bid)
-        floor.level[i] += raises
-        floor.active[i] = won | raises
+    for i in range(len(sale.active)):
+        won = sale.kept.members[i]
+        next_bid = sale.opening_bid * sale.steps[sale.level[i] + 1]
+        raises = sale.active[i] & (not won) & can_afford(bidders, i, next_bid)
+        sale.level[i] += raises
+        sale.active[i] = won | raises
         bids_rose |= raises
     return bids_rose
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Round:
-    """One round as an onlooker saw it, with a row per buyer."""
+    """The public record of one round, with a row per buyer."""
 
     active: Flags
     bids: Floats
@@ -230,20 +253,20 @@ class Round:
 
 
 def watch(
-    market: Market, floor: Floor, strategy: Strategy, rng: np.random.Generator
+    market: Market, sale: Sale, strategy: Strategy, rng: np.random.Generator
 ) -> Iterator[Round]:
     """Yield each round of Algorithm 2. The steps run uncompiled, and so can call a plug-in."""
     bidders, proxy = Bidders.of(market, strategy), Proxy(market, strategy, rng)
-    rounds, bids_rose = 0, _admit(floor, bidders)
+    rounds, bids_rose = 0, _admit(sale, bidders)
     while bids_rose:
         rounds += 1
-        active, bids = floor.active.copy(), floor.bids()
-        _allocate(floor, rounds, bidders, proxy, rng)
-        bids_rose = _raise_or_leave(floor, bidders)
+        active, bids = sale.active.copy(), sale.bids()
+        _allocate(sale, rounds, bidders, proxy, rng)
+        bids_rose = _raise_or_leave(sale, bidders)
         yield Round(
             active=active,
             bids=bids,
-            bundles=floor.bundles.copy(),
-            winners=floor.kept.members.copy(),
-            left=active & ~floor.active,
+            bundles=sale.bundles.copy(),
+            winners=sale.kept.members.copy(),
+            left=active & ~sale.active,
         )

@@ -5,6 +5,9 @@ the highest sum of value less price is found exactly, and each winner pays her p
 payment. docs/mechanisms.md has the proof that no lie pays.
 """
 
+from pathlib import Path
+from typing import Any
+
 import numpy as np
 
 from _text_and_jit.jit import compiled_counting
@@ -27,6 +30,7 @@ from mechanisms.market import Market
 from mechanisms.masks import Flags, Floats, Masks
 from mechanisms.outcome import Outcome
 
+DISTRICT_SIZE = 24
 # The budget starts full, and each district's members top it up again. So no district takes more
 # than MAX_STEPS, and no auction more than that plus STEPS_PER_BUYER for each of its buyers.
 MAX_STEPS, STEPS_PER_BUYER = 2_000_000_000, 2_000_000
@@ -38,7 +42,7 @@ def district_vcg(
     market: Market,
     rng: np.random.Generator,
     *,
-    district_size: int = 24,
+    district_size: int = DISTRICT_SIZE,
     price_scale: float = 0.5,
     reserve_price: float = 0.0,
 ) -> Outcome:
@@ -47,6 +51,25 @@ def district_vcg(
     Raises:
         MarketError: If the search runs out of steps. Prices from a near miss are not truthful.
     """
+    return sell_in_districts(
+        market,
+        rng,
+        district_size=district_size,
+        price_scale=price_scale,
+        reserve_price=reserve_price,
+    )
+
+
+def sell_in_districts(
+    market: Market,
+    rng: np.random.Generator,
+    *,
+    district_size: int = DISTRICT_SIZE,
+    price_scale: float = 0.5,
+    reserve_price: float = 0.0,
+    budget: tuple[int, int] = (MAX_STEPS, STEPS_PER_BUYER),
+) -> Outcome:
+    """Do as `district_vcg` does, on a budget of steps that the caller chooses."""
     n, bundle_count = len(market), len(market.bundle_values)
     won, held, payment = np.zeros(n, bool), np.zeros(market.available.shape, np.uint64), np.zeros(n)
     district = District.empty(n)
@@ -56,7 +79,7 @@ def district_vcg(
         int(district_size),
         (market.bundle_start, market.bundle_masks, market.bundle_values),
         (MARKUP * float(price_scale), float(reserve_price)),
-        (MAX_STEPS, STEPS_PER_BUYER),
+        budget,
         np.empty(len(market.channels)),
         Listing(
             np.zeros(n + 1, np.int64), np.empty(bundle_count, np.int64), np.empty(bundle_count)
@@ -64,13 +87,22 @@ def district_vcg(
         (won, held, payment),
     )
     if unsolved:
-        smaller = f"set the option district_size to {min(unsolved // 2, 24)}, or " * (unsolved > 1)
+        smaller = f"set the option district_size to {min(unsolved // 2, DISTRICT_SIZE)}, or " * (
+            unsolved > 1
+        )
         raise MarketError(
             f"district-vcg ran out of steps in the district around buyer "
             f"{str(market.ids[district.members[0]])!r} (members: {unsolved:,}), and prices from a "
             f"near miss would not be truthful; {smaller}use posted-price, which is truthful too"
         )
     return settle(market, won, held, payment)
+
+
+def is_compiled() -> bool:
+    """Whether the machine code is at hand. Compiling it takes some tens of seconds."""
+    loop: Any = _sell
+    cached = Path(loop.stats.cache_path or "").glob(f"*{loop.py_func.__qualname__}-*.nbi")
+    return bool(loop.signatures) or any(cached)
 
 
 @compiled_counting

@@ -1,12 +1,13 @@
 """NSR-MP: AEGIS-MP with no spatial reuse, one of the paper's baselines."""
 
 import math
+from functools import partial
 
 import numpy as np
 
-from mechanisms.auctions.aegis_mp import EPSILON, Floor, play
+from mechanisms.auctions.aegis_mp import EPSILON, Rules, hold
+from mechanisms.auctions.resale import resell
 from mechanisms.bidding.strategies import Strategy, random
-from mechanisms.compiled.collisions import settle
 from mechanisms.market import Market
 from mechanisms.outcome import Outcome
 
@@ -19,8 +20,9 @@ def nsr_mp(
     epsilon: float = EPSILON,
     bid_factor: float = math.e,
     reserve_price: float = 0.0,
+    resell_idle: bool = False,
 ) -> Outcome:
     """Run the ascending auction as if all buyers conflicted on all channels."""
-    floor = Floor.open(market, max(epsilon, reserve_price), bid_factor, reuse=False)
-    rounds = play(market, floor, strategy, rng)
-    return settle(market, floor.kept.members, floor.bundles, floor.bids(), rounds=rounds)
+    rules = Rules(max(epsilon, reserve_price), bid_factor, reuse=False)
+    sell = partial(hold, market, rules, strategy, rng)
+    return resell(market, sell, reuse=False) if resell_idle else sell(market.available)

@@ -21,7 +21,7 @@ def _all_lies(case: Case, i: int) -> Iterator[tuple[str, Report]]:
     if not truth:
         return
     for b, bundle in enumerate(truth):
-        for told, instead in _edits(bundle, available, _telling_values(case, i, bundle.value)):
+        for told, instead in _edits(bundle, available, _values_to_try(case, i, bundle.value)):
             yield told, (*truth[:b], *instead, *truth[b + 1 :])
     for bundle in truth:
         yield f"hides every bundle but {show(bundle.channels)}", (bundle,)
@@ -51,7 +51,7 @@ def _edits(
         yield f"swaps {name} for {{{channel}}}", (Bundle(frozenset([channel]), value),)
 
 
-def _telling_values(case: Case, i: int, value: float) -> list[float]:
+def _values_to_try(case: Case, i: int, value: float) -> list[float]:
     """Outcomes change where bids cross, so try each gap between the others' values."""
     others = sorted({0.0, *(b.value for j, r in enumerate(case.reports) if j != i for b in r)})
     between = [(low + high) / 2 for low, high in pairwise(others)]

@@ -6,23 +6,24 @@ from itertools import combinations
 
 import numpy as np
 
-from mechanisms.auctions.aegis_mp import Round
+from mechanisms.auctions.aegis_mp import Round, Rules
 from mechanisms.market import Market
-from mechanisms.masks import to_channels
+from mechanisms.masks import Masks, to_channels
 
 _ROUNDING = 1e-9
 
 
 def broken_properties(
-    market: Market, rounds: Sequence[Round], *, opening_bid: float, bid_factor: float, reuse: bool
+    market: Market, rules: Rules, on_sale: Masks, rounds: Sequence[Round]
 ) -> Iterator[str]:
     """Describe each breach of a property, in the order of the rounds."""
-    held = [buyer.available for buyer in market.buyers]
+    opening_bid, bid_factor, reuse = rules
+    held = at_first = [frozenset(row) for row in to_channels(on_sale, market.channels)]
     bid_sum = 0.0
     for number, seen in enumerate(rounds, start=1):
         before, held = held, [frozenset(row) for row in to_channels(seen.bundles, market.channels)]
         breaches = [
-            *_of_the_winners(market, seen, before, held, reuse),
+            *_of_the_winners(market, seen, at_first, before, held, reuse),
             *_of_each_buyer(market, seen, before, held, bid_factor),
         ]
         previous, bid_sum = bid_sum, math.fsum(seen.bids[seen.winners])
@@ -38,6 +39,7 @@ def broken_properties(
 def _of_the_winners(
     market: Market,
     seen: Round,
+    at_first: list[frozenset[int]],
     before: list[frozenset[int]],
     held: list[frozenset[int]],
     reuse: bool,
@@ -55,7 +57,7 @@ def _of_the_winners(
     for i in np.flatnonzero(seen.active & ~seen.winners).tolist():
         if not any(collide(i, j) for j in winners):
             yield f"the loser {buyers[i].id} could be added to the winners"
-    first_time = [i for i, buyer in enumerate(buyers) if buyer.available == before[i] != held[i]]
+    first_time = [i for i in range(len(buyers)) if at_first[i] == before[i] != held[i]]
     for i, j in combinations(first_time, 2):
         if collide(i, j):
             yield f"{buyers[i].id} and {buyers[j].id} both shrank for the first time, and collide"

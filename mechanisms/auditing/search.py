@@ -6,17 +6,18 @@ from typing import Any, Literal
 
 import numpy as np
 
-from mechanisms.auctions.aegis_mp import Floor, aegis_mp, watch
+from mechanisms.auctions.aegis_mp import Rules, Sale, aegis_mp, watch
 from mechanisms.auctions.aegis_sg import aegis_sg
 from mechanisms.auctions.crwdp import crwdp
 from mechanisms.auctions.nsr_mp import nsr_mp
+from mechanisms.auctions.resale import resell
 from mechanisms.auditing import cases
 from mechanisms.auditing.cases import Case
 from mechanisms.auditing.lies import lies, show
 from mechanisms.auditing.rounds import broken_properties
 from mechanisms.errors import MarketError, OutcomeError
 from mechanisms.market import Market
-from mechanisms.masks import to_channels
+from mechanisms.masks import Masks, to_channels
 from mechanisms.outcome import Outcome
 from mechanisms.plugins import find_fault
 from mechanisms.registry import Auction, Mechanism, prepare
@@ -153,7 +154,8 @@ class _Inspector:
         try:
             outcome = self.run(market, case.seed)
             if self.ascending:
-                return self.broken_round(market, case.seed)
+                self.check_rounds(market, case.seed)
+                return None
             return self.paying_lie(case, market, outcome)
         except _Found as found:
             return found.finding
@@ -190,24 +192,27 @@ class _Inspector:
                     )
         return None
 
-    def broken_round(self, market: Market, seed: int) -> Finding | None:
-        options, reuse = self.auction.arguments, self.auction.mechanism is aegis_mp
-        opening_bid, factor = (
-            max(options["epsilon"], options["reserve_price"]),
-            options["bid_factor"],
-        )
-        floor = Floor.open(market, opening_bid, factor, reuse=reuse)
-        rounds = list(watch(market, floor, options["strategy"], np.random.default_rng(seed)))
-        self.rounds += len(rounds)
-        for breach in broken_properties(
-            market, rounds, opening_bid=opening_bid, bid_factor=factor, reuse=reuse
-        ):
-            return Finding(kind="round", description=breach, market=market, seed=seed)
-        return None
+    def check_rounds(self, market: Market, seed: int) -> None:
+        options, rng = self.auction.arguments, np.random.default_rng(seed)
+        opening_bid = max(options["epsilon"], options["reserve_price"])
+        rules = Rules(opening_bid, options["bid_factor"], self.auction.mechanism is aegis_mp)
+
+        def sell(on_sale: Masks) -> Outcome:
+            sale = Sale.open(market, rules, on_sale)
+            rounds = list(watch(market, sale, options["strategy"], rng))
+            self.rounds += len(rounds)
+            for breach in broken_properties(market, rules, on_sale, rounds):
+                raise _Found(Finding(kind="round", description=breach, market=market, seed=seed))
+            return sale.outcome(market, len(rounds))
+
+        if options["resell_idle"]:
+            resell(market, sell, reuse=rules.reuse)
+        else:
+            sell(market.available)
 
 
 def _fate(truth: Market, outcome: Outcome, i: int) -> tuple[float, str]:
-    """Return buyer i's true utility, and her lot in words."""
+    """Return buyer i's true utility, and what she gets and pays in words."""
     if not outcome.won[i]:
         return 0.0, "gets nothing"
     held = frozenset(to_channels(outcome.allocated[i : i + 1], truth.channels)[0])

@@ -1,7 +1,7 @@
 """The buyers' side of an ascending auction: the only part of it that sees values.
 
 The auctioneer asks two questions, `can_afford` and `offer_shrink`. The built-in strategies answer
-from compiled twins of the functions in `strategies`; any other is called through a `Proxy`.
+from compiled copies of the functions in `strategies`; any other is called through a `Proxy`.
 """
 
 from typing import NamedTuple
@@ -15,10 +15,10 @@ from mechanisms.compiled.collisions import assign, best_inside, is_empty, is_sub
 from mechanisms.errors import MarketError
 from mechanisms.market import Market
 from mechanisms.masks import Floats, Ints, Masks, from_channels, to_channels
-from mechanisms.plugins import blame, name_of
+from mechanisms.plugins import blame, name_of, private_copy
 
 EAGER, RELUCTANT, RANDOM, PLUG_IN = range(4)
-_TWINS = ((strategies.eager, EAGER), (strategies.reluctant, RELUCTANT), (strategies.random, RANDOM))
+_CODES = ((strategies.eager, EAGER), (strategies.reluctant, RELUCTANT), (strategies.random, RANDOM))
 
 
 class Bidders(NamedTuple):
@@ -33,26 +33,27 @@ class Bidders(NamedTuple):
     masks: Masks
     values: Floats
     worth: Floats
-    twin: int
+    strategy: int  # One of the four codes above.
 
     @staticmethod
     def of(market: Market, strategy: Strategy) -> "Bidders":
-        """Seat the buyers of a market, all following one strategy."""
+        """Return the buyers of a market, all following one strategy."""
         return Bidders(
             start=market.bundle_start,
             end=market.bundle_start[1:].copy(),
             masks=market.bundle_masks.copy(),
             values=market.bundle_values.copy(),
             worth=np.empty(len(market)),
-            twin=next((code for known, code in _TWINS if known is strategy), PLUG_IN),
+            strategy=next((code for known, code in _CODES if known is strategy), PLUG_IN),
         )
 
 
 class Proxy:
-    """Puts a buyer's turn to a strategy written in Python, and checks its answer."""
+    """Asks a strategy written in Python for a buyer's choice, and checks its answer."""
 
     def __init__(self, market: Market, strategy: Strategy, rng: np.random.Generator) -> None:
-        self.market, self.strategy, self.rng = market, strategy, rng
+        # A copy, since a strategy could edit the `conflicts` of the buyer that it is shown.
+        self.market, self.strategy, self.rng = private_copy(market), strategy, rng
 
     def answer(self, i: int, bundle: Masks, free: Masks, bid: float, must_shrink: bool) -> None:
         """Overwrite `bundle` with what the strategy shrinks it to."""
@@ -131,7 +132,7 @@ def offer_shrink(
 ) -> None:
     """Let buyer i shrink `bundle` to a part of `free`. `losing`: she loses this round if not."""
     must_shrink = losing & (not can_afford(bidders, i, next_bid))  # Definition 8
-    if ((bidders.twin == RELUCTANT) & (not must_shrink)) | is_empty(free):
+    if ((bidders.strategy == RELUCTANT) & (not must_shrink)) | is_empty(free):
         return
     first, last = bidders.start[i], bidders.end[i]
     feasible = 0
@@ -141,11 +142,11 @@ def offer_shrink(
         return
     if proxy is not None:
         proxy.answer(i, bundle, free, bid, must_shrink)
-    elif bidders.twin == RANDOM:
+    elif bidders.strategy == RANDOM:
         _shrink_at_random(bidders, rng, first, feasible, bundle, free, bid)
     else:
         assign(bundle, bidders.masks[best_inside(bidders.masks, bidders.values, first, last, free)])
-    if last - first > 1:  # a last bundle is the one that she has just kept
+    if last - first > 1:  # with one bundle left, she has just kept it, and nothing changes
         appraise(bidders, i, bundle)
 
 
@@ -159,10 +160,10 @@ def _shrink_at_random(
     free: Masks,
     bid: float,
 ) -> None:
-    core, to_pass = first - 1, int(rng.random() * feasible)
-    while to_pass >= 0:
+    core, to_skip = first - 1, int(rng.random() * feasible)
+    while to_skip >= 0:
         core += 1
-        to_pass -= is_subset(bidders.masks[core], free) & (bidders.values[core] >= bid)
+        to_skip -= is_subset(bidders.masks[core], free) & (bidders.values[core] >= bid)
     for word in range(len(bundle)):
         kept = bidders.masks[core, word]
         others = free[word] & ~kept

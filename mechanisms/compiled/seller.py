@@ -24,20 +24,23 @@ class Seller(NamedTuple):
     free: Masks  # The channels that she can still get; none once she has been visited.
     share: Floats  # 1 / the number of channels available to her
     pressure: Floats  # Over her free channels, the sum of the shares of rivals who can get them.
+    luck: Floats  # A random number from 0 to 1, which decides between buyers who look alike.
     rank_factor: Floats  # The part of her rank that never changes.
     rank: Floats  # The lowest is visited next.
     tree: Ints  # A tournament tree: node p holds the buyer of lower rank of nodes 2p and 2p + 1.
 
     @staticmethod
     def of(market: Market, rng: np.random.Generator) -> "Seller":
-        """Take the public data out of a market. The seed decides between buyers who look alike."""
+        """Take the public data out of a market."""
         n = len(market)
+        luck = rng.random(n)
         return Seller(
             rivals=Rivals.of(market),
             free=market.available.copy(),
             share=1 / np.maximum(sizes(market.available), 1),
             pressure=np.zeros(n),
-            rank_factor=1 + 1e-3 * rng.random(n),
+            luck=luck,
+            rank_factor=1 + 1e-3 * luck,
             rank=np.empty(n),
             tree=np.empty(2 * n, np.int64),
         )

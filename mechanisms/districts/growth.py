@@ -40,9 +40,11 @@ def grow(district: District, seller: Seller, first: int, size: int) -> int:
     rivals, border, inside = seller.rivals, district.border, district.pressure_inside
     border[0], border_size, count = first, 1, 0
     while border_size and count < size:
-        best, best_part = 0, 0.0
+        best, best_part = 0, -1.0
         for k in range(border_size):
-            part = inside[border[k]] / seller.pressure[border[k]]
+            j = border[k]
+            # The seed decides near ties, so that the rounding of the sums does not.
+            part = inside[j] / seller.pressure[j] - 1e-7 * seller.luck[j]
             if part > best_part:
                 best, best_part = k, part
         i = border[best]

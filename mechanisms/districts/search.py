@@ -105,7 +105,7 @@ def _choose_and_charge(
 ) -> None:
     offers, weight = search.offers, search.bound.weight
     _open_all_but(offers, NOTHING, left)
-    total = rest = _most(search, left, 0)
+    total = rest = _most(search, left, np.int64(0))
     # Each member in turn gets her first offer with which the total can still be reached.
     for k in range(len(chosen)):
         chosen[k] = NOTHING

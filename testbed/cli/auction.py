@@ -21,8 +21,8 @@ Mechanism = Annotated[
     str,
     typer.Option(
         metavar="NAME",
-        help="aegis-sg, aegis-mp, crwdp, nsr-mp, veritas-ex, optimal, vcg, posted-price, "
-        "or your own as file.py:function.",
+        help="aegis-sg, aegis-mp, district-vcg, posted-price, vcg, optimal, first-come, crwdp, "
+        "nsr-mp, veritas-ex, or your own as file.py:function.",
     ),
 ]
 Options = Annotated[
@@ -89,9 +89,16 @@ def convert(
 
 def prepared(mechanism: str, assignments: list[str] | None) -> "Auction":
     """Return the auction that `--mechanism` and `--option` describe."""
+    from mechanisms import MarketError
     from testbed.auctioneer import prepare_auction
     from testbed.scenario.toml import parse_assignment, parse_value
 
+    if mechanism == "unlicensed":
+        raise MarketError(
+            "unlicensed is not an auction: neighbours share channels and take turns on the air, "
+            "which one market cannot show. Use `aegis run --mechanism unlicensed`, or first-come "
+            "for exclusive channels without an auction"
+        )
     pairs = [parse_assignment(text, flag="--option") for text in assignments or []]
     return prepare_auction(mechanism, {key: parse_value(value) for key, value in pairs})
 

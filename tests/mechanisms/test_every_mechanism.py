@@ -98,6 +98,7 @@ def test_options_are_filled_in_and_those_of_other_mechanisms_ignored():
         "epsilon": 1e-5,
         "bid_factor": np.e,
         "reserve_price": 0.0,
+        "resell_idle": False,
     }
 
 
@@ -114,6 +115,10 @@ def test_options_are_filled_in_and_those_of_other_mechanisms_ignored():
         ("aegis-mp", {"epsilon": 0}, "epsilon is 0"),
         ("aegis-mp", {"bid_factor": 1}, "bid_factor is 1"),
         ("aegis-mp", {"strategy": "eagre"}, "did you mean 'eager'"),
+        ("aegis-mp", {"resell_idle": 1}, "true or false"),
+        ("district-vcg", {"district_size": 0}, "district_size is 0; give a whole number"),
+        ("district-vcg", {"district_size": 2.5}, "whole number"),
+        ("district-vcg", {"district_size": float("inf")}, "whole number"),
         ("aegis-mp", {"grant_uncontested": "no"}, "true or false"),
     ],
 )

@@ -1,5 +1,8 @@
 import dataclasses
 import math
+import pickle
+import threading
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -11,7 +14,7 @@ from examples.pay_your_bid import pay_your_bid
 from mechanisms import Award, Bundle, MarketError, run_auction
 from mechanisms.registry import MECHANISMS, STRATEGIES, prepare
 from tests.mechanisms import reference
-from tests.mechanisms.markets import Case, awards, cases, on_paper, result, scattered
+from tests.mechanisms.markets import Case, awards, cases, on_paper, plain, result, scattered
 
 MARKET = Case(
     [1, 2, 3], [([1, 2], [({1}, 5)]), ([1, 2, 3], [({1}, 4), ({2, 3}, 2)])], {(0, 1): [1, 3]}
@@ -46,7 +49,7 @@ def test_the_frugal_example_gives_up_a_little_value_to_block_nobody():
 
 
 @pytest.mark.parametrize("name", MECHANISMS)
-def test_a_built_in_mechanism_passes_through_the_plug_in_door_unchanged(name):
+def test_a_built_in_mechanism_gives_the_same_result_as_a_plug_in(name):
     market = scattered(8, 25).market
     wrapped = run_auction(market, lambda market, rng: run_auction(market, name, seed=rng))
     direct = run_auction(market, name)
@@ -57,7 +60,7 @@ def test_a_built_in_mechanism_passes_through_the_plug_in_door_unchanged(name):
 @pytest.mark.parametrize("name", STRATEGIES)
 @settings(max_examples=30)
 @given(case=cases())
-def test_a_built_in_strategy_passes_through_the_plug_in_door_unchanged(name, case):
+def test_a_built_in_strategy_gives_the_same_result_as_a_plug_in(name, case):
     outcome = run_auction(case.market, strategy=lambda turn, rng: STRATEGIES[name](turn, rng))
     expected = reference.aegis_mp(case.literal, np.random.default_rng(1), name)
     assert (result(case.market, outcome), outcome.rounds) == expected
@@ -105,6 +108,72 @@ def test_a_plug_in_cannot_change_the_market_that_it_is_checked_against():
 
     with pytest.raises(MarketError, match="who conflict"):
         run_auction(MARKET, careless)
+
+
+def test_a_mechanism_cannot_change_any_part_of_the_callers_market():
+    market = dataclasses.replace(MARKET, ids=["0", "1"])
+    assert market.buyers
+    before = pickle.dumps(market)
+
+    def careless(market, rng):
+        market.buyers[0].conflicts.clear()
+        market.ids.reverse()
+        for array in vars(market).values():
+            if isinstance(array, np.ndarray):
+                array[...] = 0
+        return {}
+
+    run_auction(market, careless)
+    assert pickle.dumps(market) == before
+
+
+def test_a_strategy_cannot_change_the_callers_market():
+    market, edited = scattered(1, 10).market, []
+
+    def careless(turn, rng):
+        edited.extend(turn.buyer.conflicts)
+        turn.buyer.conflicts.clear()
+        return turn.feasible[0].channels
+
+    run_auction(market, strategy=careless)
+    assert edited
+    assert plain(market) == plain(scattered(1, 10).market)
+
+
+def test_each_auction_gets_the_options_as_they_were_given():
+    seen = []
+
+    def careless(market, rng, *, table, weights, settings, history=[]):  # noqa: B006
+        seen.append((len(table["rows"]), weights[0], settings.count, len(history)))
+        table["rows"].append(1)
+        weights += 1
+        settings.count += 1
+        history.append(1)
+        return {}
+
+    given = {"table": {"rows": [7]}, "weights": np.zeros(1), "settings": SimpleNamespace(count=0)}
+    auction = prepare(careless, given)
+    for _ in range(2):
+        auction(MARKET, np.random.default_rng(1))
+        auction.options["table"]["rows"].clear()
+    run_auction(MARKET, careless, **given)
+    assert seen == [(1, 0, 0, 0)] * 3
+    assert auction.options == {"table": {"rows": [7]}, "history": []}
+
+
+def test_an_option_that_is_not_data_is_handed_over_itself():
+    class Counter:
+        def __call__(self, turn, rng): ...
+
+    unset, strategy, locked = object(), Counter(), SimpleNamespace(lock=threading.Lock())
+    seen = []
+
+    def mine(market, rng, *, strategy, helpers, locked, limit=unset):
+        seen.extend([strategy, helpers[0], locked, limit])
+        return {}
+
+    run_auction(MARKET, mine, strategy=strategy, helpers=[strategy], locked=locked)
+    assert [*map(id, seen)] == [*map(id, (strategy, strategy, locked, unset))]
 
 
 def test_an_exception_names_the_plug_in_and_its_line():

@@ -12,7 +12,7 @@ def sell(case, **options):
 
 
 def as_documented(case, seed, price_scale, reserve_price):
-    """The rule of docs/mechanisms.md on plain sets, worked out afresh at every step."""
+    """The rule of docs/mechanisms.md on plain sets."""
     buyers = case.market.buyers
     free = {b.id: set(b.available) for b in buyers}
     share = {b.id: 1 / max(len(b.available), 1) for b in buyers}
@@ -23,10 +23,14 @@ def as_documented(case, seed, price_scale, reserve_price):
         return pressure / max(len(free[j]), 1)
 
     jitter = 1 + 1e-3 * np.random.default_rng(seed).random(len(buyers))
-    handicap = {b.id: j / (1 + load(b.id)) ** 0.5 for b, j in zip(buyers, jitter, strict=True)}
-    sold = {}
+    factor = {b.id: j / (1 + load(b.id)) ** 0.5 for b, j in zip(buyers, jitter, strict=True)}
+
+    def ranks(of):
+        return {j: factor[j] * (1 + load(j)) * len(free[j]) * share[j] for j in of}
+
+    sold, rank = {}, ranks(free)
     while waiting := [i for i in free if free[i]]:
-        i = min(waiting, key=lambda j: handicap[j] * (1 + load(j)) * len(free[j]) * share[j])
+        i = min(waiting, key=rank.get)
         offered, free[i] = free[i], set()
         offers = []
         for channels, value in buyers[int(i)].bundles:
@@ -42,11 +46,13 @@ def as_documented(case, seed, price_scale, reserve_price):
             sold[int(i)] = (channels, pytest.approx(price))
             for j, on in conflicts[i].items():
                 free[j] -= channels & on
+        rank |= ranks(conflicts[i])
     return sold
 
 
 @pytest.mark.parametrize(
-    ("seed", "buyers", "channels", "reserve"), [(1, 60, 4, 0), (2, 37, 70, 0), (3, 64, 6, 0.3)]
+    ("seed", "buyers", "channels", "reserve"),
+    [(1, 60, 4, 0), (2, 37, 70, 0), (3, 64, 6, 0.3), (4, 40, 5, 0)],
 )
 def test_it_follows_the_documented_rule(seed, buyers, channels, reserve):
     case = scattered(seed, buyers, channels=channels)

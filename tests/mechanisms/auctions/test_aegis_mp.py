@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mechanisms import run_auction
-from mechanisms.auctions.aegis_mp import _FITS_THE_CACHE, Floor, watch
+from mechanisms.auctions.aegis_mp import _FITS_THE_CACHE, Rules, Sale, watch
 from mechanisms.auditing.rounds import broken_properties
 from mechanisms.bidding.strategies import STRATEGIES
 from tests.mechanisms import reference
@@ -80,9 +80,10 @@ def test_nsr_mp_is_the_reference_on_the_complete_graph(strategy, case, seed, res
 @given(case=cases(), seed=SEEDS, ladder=LADDERS, reuse=st.booleans())
 def test_every_round_has_the_papers_properties(strategy, case, seed, ladder, reuse):
     market, (epsilon, factor) = case.market, ladder
-    floor = Floor.open(market, epsilon, factor, reuse=reuse)
-    rounds = list(watch(market, floor, STRATEGIES[strategy], np.random.default_rng(seed)))
-    broken = broken_properties(market, rounds, opening_bid=epsilon, bid_factor=factor, reuse=reuse)
+    rules = Rules(epsilon, factor, reuse)
+    sale = Sale.open(market, rules, market.available)
+    rounds = list(watch(market, sale, STRATEGIES[strategy], np.random.default_rng(seed)))
+    broken = broken_properties(market, rules, market.available, rounds)
     assert list(broken) == []
 
     # The rounds that were watched are those that the compiled auction plays.
@@ -153,13 +154,14 @@ def test_values_that_change_no_decision_change_nothing_that_the_auctioneer_does(
 
 def _tampered(number, **changes):
     market = on_paper([({1}, 10), ({2}, 1)], [({1}, 5)]).market
-    floor = Floor.open(market, 1, 2, reuse=True)
-    rounds = list(watch(market, floor, STRATEGIES["eager"], np.random.default_rng(0)))
+    rules = Rules(1, 2, reuse=True)
+    sale = Sale.open(market, rules, market.available)
+    rounds = list(watch(market, sale, STRATEGIES["eager"], np.random.default_rng(0)))
     arrays = {k: np.array(v, getattr(rounds[number], k).dtype) for k, v in changes.items()}
     rounds[number] = dataclasses.replace(rounds[number], **arrays)
     if not changes:
         rounds += rounds[-1:] * 3
-    return "\n".join(broken_properties(market, rounds, opening_bid=1, bid_factor=2, reuse=True))
+    return "\n".join(broken_properties(market, rules, market.available, rounds))
 
 
 @pytest.mark.parametrize(

@@ -101,9 +101,9 @@ def test_it_catches_an_auctioneer_who_ignores_the_larger_sum(monkeypatch):
     run_auction(Case((), (), {}, 0).market())  # compiled before it is tampered with
     allocate = aegis_mp._allocate
 
-    def greedy_always_wins(floor, *rest):
-        allocate(floor, *rest)
-        aegis_mp.become(floor.kept, floor.greedy)
+    def greedy_always_wins(sale, *rest):
+        allocate(sale, *rest)
+        aegis_mp.become(sale.kept, sale.greedy)
 
     monkeypatch.setattr(aegis_mp, "_allocate", greedy_always_wins)
     finding = audit("aegis-mp").finding
