@@ -58,7 +58,9 @@ def write_country(folder: Path) -> dict[str, Path]:
     masts = generate_sites(STATIONS, CONTIGUOUS_US, rng)
     full = np.arange(STATIONS) < FULL_POWER
     channel = rng.choice([*range(7, 37)], STATIONS)
-    erp_kw = np.where(full, 1000, 15) * np.where(channel < 14, 0.05, 1) * 0.03 ** rng.random(STATIONS)
+    erp_kw = (
+        np.where(full, 1000, 15) * np.where(channel < 14, 0.05, 1) * 0.03 ** rng.random(STATIONS)
+    )
     haat_m = np.where(full, 300, 120) * rng.lognormal(0, 0.4, STATIONS)
 
     # A lobe on each antenna, and ground that rises and falls around the compass.

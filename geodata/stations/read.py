@@ -1,12 +1,11 @@
 """Recognise a station file by its content and read it."""
 
-from geodata.files.archive import is_archive
 from geodata.files.text import FilePath, decode, read_bytes
 from geodata.rules.channels import US, BandPlan
 from geodata.stations.formats import drawn, features, google, plain, repack, tv_query, tvstudy
 from geodata.stations.formats.rows import Rows, vetted
 from geodata.stations.model import DrawnAreas, Stations
-from geodata.tables.read import Table, parse_table, read_table
+from geodata.tables.read import Table, is_workbook, parse_table, read_table
 
 _TABLE_FORMATS = {
     google.recognises: google.read,
@@ -25,7 +24,7 @@ def read_stations(
     source, data = str(path), read_bytes(path)
     if (found := features.in_container(data, source)) is not None:
         return drawn.read(found, plan)
-    if is_archive(data):
+    if is_workbook(data, source=source):
         rows = _in_table(read_table(path, header_hints=plain.HEADER_HINTS))
     else:
         text = decode(data, source=source)

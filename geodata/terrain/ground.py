@@ -142,6 +142,7 @@ def _files(path: Path) -> Iterator[Path]:
             f"{path}: {error.strerror}. Check the path in propagation.terrain."
         ) from None
     found = [f for f in names if f.name.lower().endswith(_SUFFIXES) and f.name[0] != "."]
+    found = [f for f in found if not (f.suffix == ".gz" and f.with_suffix("") in found)]
     if not found:
         raise InputError(
             f"{path} holds no terrain: no file in it ends in {', '.join(_SUFFIXES)}. Name the "

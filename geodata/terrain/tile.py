@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from geodata.earth.projection import Floats, course, unwrapped
 from geodata.errors import InputError
+from geodata.files.text import read_bytes
 
 MAX_CELLS = 250_000_000
 """In one file. A whole file is held in memory, at four bytes a cell."""
@@ -24,8 +25,11 @@ FILLED_CELLS = 10
 # Formats such as VRT are left out on purpose: they can name other files and network addresses.
 _DRIVERS = ["GTiff", "SRTMHGT"]
 _METRES_PER_UNIT = dict.fromkeys(["ft", "foot", "feet", "us survey foot", "us-ft", "ftus"], 0.3048)
-# The sea floor is no ground for radio, and -9999 or -32768 often mark voids without being declared.
+# -9999 and -32768 often mark voids without being declared.
 _POSSIBLE_M = (-500, 9000)
+# A file with this much ground this far below sea level may show the sea floor. Less is noise.
+_DEEP_SHARE, _DEEP_M = 0.005, -5.0
+_SHORE_STEP_M = 1000.0  # how exactly the shores are known
 
 
 class Tile:
@@ -59,7 +63,9 @@ class Tile:
         """A hash of the heights and of where they lie, which a file's name or sidecar may set."""
         with self.path.open("rb") as file:
             digest = hashlib.file_digest(file, "sha256")
-        digest.update(repr((self._to_cell, self._project.definition, self._unit_m)).encode())
+        digest.update(
+            repr((self._to_cell, self._project.definition, self._unit_m, _DEEP_M)).encode()
+        )
         for sidecar in (Path(f"{self.path}.aux.xml"), Path(f"{self.path}.msk")):
             digest.update(sidecar.read_bytes() if sidecar.is_file() else b"")
         return digest.hexdigest()
@@ -73,6 +79,7 @@ class Tile:
             with np.errstate(over="ignore", invalid="ignore"):  # Voids may hold anything.
                 heights_m *= raster.scales[0] * self._unit_m
                 heights_m += raster.offsets[0] * self._unit_m
+        self._raise_sea_floor(heights_m, known)
         known &= (heights_m >= _POSSIBLE_M[0]) & (heights_m <= _POSSIBLE_M[1])
         if not known.all():
             from rasterio.fill import fillnodata
@@ -100,6 +107,25 @@ class Tile:
     def __getstate__(self) -> dict[str, Any]:
         # The heights travel along, since a worker on another machine does not have the file.
         return {"heights_m": self.heights_m, "digest": self.digest} | vars(self)
+
+    def _raise_sea_floor(self, heights_m: NDArray[np.float32], known: NDArray[np.bool_]) -> None:
+        """Turn depths at sea into 0 m: radio meets the surface. Land below sea level stays."""
+        below = known & (heights_m < 0) & (heights_m > -11_000) & (heights_m != -9999)
+        if np.count_nonzero(heights_m[below] < _DEEP_M) < _DEEP_SHARE * heights_m.size:
+            return
+        from rasterio import Affine
+        from scipy.ndimage import binary_dilation
+
+        from geodata.coasts import at_sea
+
+        step = max(1, round(_SHORE_STEP_M / self.resolution_m))
+        row, column = np.mgrid[: self._rows : step, : self._columns : step] + step / 2
+        a, b, c, d, e, f = tuple(~Affine(*self._to_cell))[:6]
+        x, y = a * column + b * row + c, d * column + e * row + f
+        lon, lat = self._project.transform(x, y, direction="INVERSE")
+        sea = binary_dilation(at_sea(lat, lon), iterations=2)
+        below &= sea[np.arange(self._rows) // step][:, np.arange(self._columns) // step]
+        heights_m[below] = 0
 
     def _cells(self, lat: Floats, lon: Floats) -> tuple[Floats, Floats]:
         x, y = (lon, lat) if self._in_wgs84 else self._project.transform(lon, lat)
@@ -135,9 +161,13 @@ def _opened(path: Path) -> Iterator[Any]:
             "Install it with: pip install rasterio"
         ) from None
     try:
-        with rasterio.Env(), warnings.catch_warnings():
+        with rasterio.Env(), warnings.catch_warnings(), contextlib.ExitStack() as stack:
             warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
-            with rasterio.io.DatasetReader(path.absolute(), driver=_DRIVERS) as raster:
+            name: str | Path = path.absolute()
+            if path.suffix.lower() == ".gz":
+                unpacked = rasterio.io.MemoryFile(read_bytes(path), filename=path.stem)
+                name = stack.enter_context(unpacked).name
+            with rasterio.io.DatasetReader(name, driver=_DRIVERS) as raster:
                 yield raster
     except (rasterio.errors.RasterioError, rasterio.errors.CRSError, OSError):
         raise InputError(

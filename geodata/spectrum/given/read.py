@@ -9,12 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geodata.errors import InputError, InputWarning
-from geodata.files.archive import is_archive
 from geodata.files.text import FilePath, decode, read_bytes, read_text
 from geodata.rules.channels import BandPlan, band_plan_named, spell
 from geodata.spectrum.given.paws import read_paws
 from geodata.spectrum.given.power_table import HEADER_HINTS, GivenPower, read_power_table
-from geodata.tables.read import parse_table, read_table
+from geodata.tables.read import is_workbook, parse_table, read_table
 
 if TYPE_CHECKING:
     from geodata.sites import Sites
@@ -77,7 +76,7 @@ def _read(path: Path, sites: "Sites", band_plan: str) -> GivenPower:
             raise InputError(f"{path} holds no .json file. Put one PAWS answer per site in it.")
         return read_paws(((file, read_text(file)) for file in files), sites, plan, in_folder=True)
     data = read_bytes(path)
-    if is_archive(data):
+    if is_workbook(data, source=str(path)):
         return read_power_table(read_table(path, header_hints=HEADER_HINTS), sites)
     text = decode(data, source=str(path))
     del data

@@ -18,7 +18,7 @@ from geodata.earth.projection import Floats
 from geodata.errors import InputError
 from geodata.files.archive import Archive, is_archive
 from geodata.files.text import decode, gunzipped, read_bytes
-from geodata.sites.formats.gis import is_sqlite
+from geodata.sites.formats.gis import is_geopackage
 from geodata.stations.formats import features, plain
 from geodata.stations.formats.identifiers import is_low_power, join_keys
 
@@ -88,7 +88,7 @@ def _in_file(data: bytes, source: str, *, zipped: bool = False) -> Iterator[tupl
                 member = gunzipped(archive.read(name), source=source)
                 yield from _in_file(member, f"{source} ({name})", zipped=True)
         return
-    if is_sqlite(data):
+    if is_geopackage(data):
         text, found = "", features.in_container(data, source)
     else:
         text = decode(data, source=source)

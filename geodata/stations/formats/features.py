@@ -38,7 +38,7 @@ class Features:
 
 def in_container(data: bytes, source: str) -> Features | None:
     """Read a GeoPackage, or a zip archive of KML or GeoJSON. None if the bytes are neither."""
-    if gis.is_sqlite(data):
+    if gis.is_geopackage(data):
         return _collected(_in_geopackage(data, source), source)
     if not is_archive(data):
         return None

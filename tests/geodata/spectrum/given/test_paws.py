@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from geodata.errors import InputError, InputWarning
 from geodata.spectrum.given.read import read_power
-from tests.geodata.spectrum_cases import named_sites
+from tests.geodata.spectrum.cases import named_sites
 
 
 def spectrum(*profiles, resolution_mhz=6):
@@ -28,7 +28,7 @@ def on_21(dbm):
 
 
 def opened(path, ids=("a",), band_plan="us"):
-    channels, dbm = read_power(path, named_sites(*ids), channels=None, band_plan=band_plan)
+    channels, dbm, _ = read_power(path, named_sites(*ids), channels=None, band_plan=band_plan)
     rows = [zip(channels, row, strict=True) for row in dbm.tolist()]
     return [{c: round(value, 2) for c, value in row if not math.isnan(value)} for row in rows]
 
@@ -154,3 +154,27 @@ def test_answers_that_cannot_be_used(read, documents, message):
 def test_an_empty_folder(tmp_path):
     with pytest.raises(InputError, match=r"no \.json file"):
         opened(tmp_path)
+
+
+@pytest.mark.parametrize("band_plan", ["us", "itu-8mhz"])
+def test_an_etsi_answer_is_on_the_8_mhz_plan(shared, band_plan):
+    path = shared / "awkward/paws_etsi.json"
+    assert opened(path, band_plan=band_plan) == [dict.fromkeys([23, 26, 29, 40], 36)]
+    plan = read_power(path, named_sites("a"), channels=None, band_plan=band_plan)[2]
+    assert plan.centre_mhz([23]) == 490
+
+
+@pytest.mark.parametrize(("asked", "used"), [((17, 21), (23, 26, 29, 40)), ((17, 26), (26,))])
+def test_us_channels_asked_of_an_etsi_answer_give_way(shared, asked, used):
+    path = shared / "awkward/paws_etsi.json"
+    with pytest.warns(InputWarning, match="spectrum.channels does not fit"):
+        assert read_power(path, named_sites("a"), channels=asked)[0] == used
+
+
+def test_a_schedule_that_has_not_begun_opens_nothing(shared):
+    with pytest.warns(InputWarning, match="starts 6 hours later"):
+        assert opened(shared / "awkward/paws_later.json") == [{}]
+
+
+def test_profiles_in_one_list_too_many(shared):
+    assert opened(shared / "awkward/paws_nested.json") == [{22: 30, 23: 30, 30: 20}]

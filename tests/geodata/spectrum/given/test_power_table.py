@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from geodata.errors import InputError, InputWarning
 from geodata.spectrum.given.read import read_power
-from tests.geodata.spectrum_cases import named_sites
+from tests.geodata.spectrum.cases import named_sites
 
 NAN = math.nan
 LONG = "id,channel,max_eirp_dbm\nb,22,16.5\n007,21,20\n007,22,-3\n"
@@ -20,7 +20,7 @@ def read(tmp_path_factory):
 
     def read(content, ids=("007", "b"), channels=None):
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_power(path, named_sites(*ids), channels=channels, band_plan="us")
+        return read_power(path, named_sites(*ids), channels=channels, band_plan="us")[:2]
 
     return read
 

@@ -7,7 +7,7 @@ import pytest
 
 from geodata.errors import InputError, InputWarning
 from geodata.stations import read_stations
-from tests.geodata.spectrum_cases import WGS84
+from tests.geodata.spectrum.cases import WGS84
 
 PLAIN = """name,channel,lat,lon,erp_kw,haat_m,type
 KAAA,30,40.5,-75.25,1000,300.5,digital
@@ -78,7 +78,11 @@ def test_the_google_list_row_by_row(shared, google):
         )
         assert station[:4] == (row["uid"], int(row["channel"]), lat, lon)
         assert abs(station[4] / (watts / 1000) - 1) < 1e-12
-        assert station[5:] == (haat_m if haat_m > 0 else 30, row["tx_type"] not in ("CA", "TX"))
+        assumed_m = max(30, float(row["rcagl_meters"])) if haat_m == 0 else 30
+        assert station[5:] == (
+            haat_m if haat_m > 0 else assumed_m,
+            row["tx_type"] not in ("CA", "TX"),
+        )
 
 
 def test_tv_query_agrees_with_the_google_list(shared, google):
@@ -200,3 +204,46 @@ def test_a_file_that_cannot_be_used_is_named_with_the_cause(read, content, messa
     with pytest.raises(InputError, match=message) as caught:
         read(content)
     assert "stations.dat" in str(caught.value)
+
+
+def test_a_mast_is_the_floor_only_where_no_haat_is_stated(read):
+    rows = ["0,120", ",120", ",12", "45,120", "-20,120", ",5000"]
+    text = "channel,lat,lon,erp_kw,haat_m,mast_m\n" + "".join(f"30,40,-75,5,{r}\n" for r in rows)
+    with pytest.warns(InputWarning, match="5 of 6 .* for 2 of them their mast"):
+        assert read(text).haat_m.tolist() == [120, 120, 30, 45, 30, 30]
+
+
+def test_a_delimiter_in_the_licensee_s_name_does_not_shift_a_height_into_the_mast(read):
+    tail = "|{}|0 km|0 mi|0 deg|300. m|H|7|45.|900|80.|1|-|"
+    line = tv_query_line("K", "LD", 30, 5, 0, "N 40 0 0 W 75 0 0", tail=tail)
+    assert read(line.format("A, B")).haat_m.tolist() == [80]
+    assert read(line.format("A, B").replace("|", ",")).haat_m.tolist() == [30]
+
+
+def test_permits_are_left_out_unless_asked_for(tmp_path):
+    path, place = tmp_path / "tvq.txt", "N 40 0 0 W 75 0 0"
+    statuses = ("LIC", "CP", "CP MOD", "STA", "APP")
+    path.write_text("".join(tv_query_line(s, "DT", 30, 5, 99, place, status=s) for s in statuses))
+    assert read_stations(path).name.tolist() == ["LIC", "STA"]
+    assert read_stations(path, permits=True).name.tolist() == ["LIC", "CP", "CP MOD", "STA"]
+
+
+def test_tvstudy_has_degrees_with_west_positive(shared):
+    stations = read_stations(shared / "awkward/tvstudy.csv")
+    assert stations.lon.tolist() == [-75.24, -76.0]
+
+
+def test_tvstudy_loses_no_transmitter_and_turns_its_patterns(shared, google):
+    stations = real(shared, "tvstudy_parameters_2015.csv", "no row was skipped")
+    with (shared / "stations/tvstudy_parameters_2015.csv").open() as file:
+        rows = [row for row in list(csv.reader(file))[7:] if row[19]]
+    assert len(stations) == len(rows)
+    assert (stations.name == "KILM").sum() == 4  # a distributed station
+    for row, licence in zip(rows, stations.licences, strict=True):
+        assert (licence.pattern is None) == (row[20] == "ND")
+        if row[20] == "DA" and float(row[22]).is_integer():
+            turned = np.roll(licence.pattern, -int(float(row[22])))
+            assert turned[::10] == pytest.approx(list(map(float, row[35:71])), abs=1e-6)
+    km = km_from_google(stations, google)
+    assert np.median(list(km.values())) < 0.01
+    assert km["KGTF"] < 0.7  # on Guam

@@ -3,8 +3,12 @@
 import numpy as np
 import pyproj
 
+from geodata.rules.rule_sets import rules_for
 from geodata.sites import Sites
+from geodata.spectrum.power import apply_rules
+from geodata.spectrum.protection import Masts
 from geodata.stations import Stations
+from geodata.stations.curves import contour_km
 
 WGS84 = pyproj.Geod(ellps="WGS84")
 
@@ -31,3 +35,27 @@ def stations_at(channel, lat, lon, *, erp_kw=100.0, haat_m=300.0, digital=True):
     columns = np.broadcast_arrays(np.atleast_1d(channel), lat, lon, erp_kw, haat_m, digital)
     names = np.array([f"K{i}" for i in range(len(columns[0]))], object)
     return Stations(names, *(column.copy() for column in columns))
+
+
+def circle_km(stations):
+    return contour_km(stations.channel, stations.erp_kw, stations.haat_m, stations.digital)
+
+
+def answer_at(
+    sites, tv, channels=None, rules="fcc-2012", device="portable", *, haat_m=None, **radio
+):
+    """The rules' answer at sites that are 10 m high unless they say otherwise."""
+    found = rules_for(rules, device).for_radio(
+        **{"max_eirp_dbm": None, "land_mobile": True} | radio
+    )
+    height_m = np.nan_to_num(sites.height_m, nan=10)
+    haat_m = height_m if haat_m is None else np.broadcast_to(haat_m, height_m.shape).astype(float)
+    masts = Masts(sites.lat, sites.lon, height_m, haat_m)
+    return apply_rules(masts, tv, found, channels or found.default_channels)
+
+
+def radii_km(polygon, lat, lon):
+    """A polygon's distance from a point at each whole degree of azimuth."""
+    corners = np.array(polygon.exterior.coords)
+    azimuth, _, metres = WGS84.inv(*np.broadcast_arrays(lon, lat, *corners.T))
+    return np.interp(np.arange(360), azimuth, metres / 1000, period=360)

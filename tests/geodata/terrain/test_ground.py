@@ -1,3 +1,4 @@
+import gzip
 import pickle
 import sys
 import warnings
@@ -182,3 +183,26 @@ def test_without_the_extra_the_message_says_what_to_install(slope, monkeypatch):
     monkeypatch.setitem(sys.modules, "rasterio", None)
     with pytest.raises(InputError, match=r"extra 'terrain'.*pip install rasterio"):
         Terrain.open([slope])
+
+
+@pytest.mark.parametrize(
+    ("lat", "lon", "depth_m", "surface_m"),
+    [
+        (39.0, -73.0, -60, 0),
+        (39.0, -71.0, -2800, 0),
+        (36.25, -116.8, -80, -80),
+        (31.5, 35.5, -430, -430),
+    ],
+    ids=["shelf", "deep sea", "Death Valley", "Dead Sea"],
+)
+def test_the_sea_floor_counts_as_sea_level(tmp_path, lat, lon, depth_m, surface_m):
+    bounds = (lon - 0.1, lat - 0.1, lon + 0.1, lat + 0.1)
+    path = write_geotiff(tmp_path / "low.tif", lambda *_: depth_m, bounds)
+    assert Terrain.open([path]).elevation_m(lat, lon) == surface_m
+
+
+def test_a_gzipped_tile_in_a_folder(tmp_path):
+    heights = np.full((1201, 1201), 321, ">i2")
+    (tmp_path / "N44W072.hgt.gz").write_bytes(gzip.compress(heights.tobytes()))
+    assert Terrain.open([tmp_path]).elevation_m(44.5, -71.5) == 321
+    assert len(list(tmp_path.iterdir())) == 1

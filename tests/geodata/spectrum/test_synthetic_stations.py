@@ -10,7 +10,7 @@ from geodata.rules.rule_sets import default_channels
 from geodata.sites import generate_sites
 from geodata.spectrum.power import max_eirp_dbm
 from geodata.spectrum.synthetic_stations import synthetic_stations
-from tests.geodata.spectrum_cases import WGS84, sites_at, sites_from
+from tests.geodata.spectrum.cases import WGS84, sites_at, sites_from
 
 PHILADELPHIA = (-76.578, 39.641, -74.872, 40.422)
 

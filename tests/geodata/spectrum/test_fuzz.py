@@ -13,9 +13,9 @@ from geodata.errors import InputError
 from geodata.measured import read_measured
 from geodata.spectrum.given.read import read_power
 from geodata.stations import read_stations
-from tests.geodata.spectrum_cases import named_sites
-from tests.geodata.test_paws import answer, on_21, specs
-from tests.geodata.test_stations import PLAIN, TV_QUERY
+from tests.geodata.spectrum.cases import circle_km, named_sites
+from tests.geodata.spectrum.given.test_paws import answer, on_21, specs
+from tests.geodata.stations.test_read import PLAIN, TV_QUERY
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::geodata.errors.InputWarning")
 
@@ -23,6 +23,7 @@ STATIONS = [
     PLAIN,
     TV_QUERY,
     "FacID,Call,Ch,St,Lat,Lon,HAAT,ERP\n1,A,30,PA,403000,751500,99,5\n",
+    "FacID,Call,Ch,St,Lat,Lon,HAAT,ERP,RCAMSL\n1,A,30,PA,40.5,75.25,99,5,200\n",
     "uid,entity_type,channel,tx_type,erp_watts,latitude,longitude\nA,TV_US,30,DT,500,40,-75\n",
 ]
 POWER = ["id,channel,dbm\na,21,20\nb,22,16\n", "id,21,22\na,20,\nb,1,2\n", "channel,dbm\n21,5\n"]
@@ -95,7 +96,7 @@ def test_stations(path, data):
     with contextlib.suppress(InputError):
         stations = read_stations(path)
         assert len(stations)
-        assert ((stations.radius_km >= 0) & (stations.radius_km < 500)).all()
+        assert ((circle_km(stations) >= 0) & (circle_km(stations) < 500)).all()
         assert ((np.abs(stations.lat) <= 90) & (np.abs(stations.lon) <= 180)).all()
 
 
@@ -106,7 +107,7 @@ def test_stations(path, data):
 def test_power(path, data):
     path.write_bytes(data)
     with contextlib.suppress(InputError):
-        channels, dbm = read_power(path, named_sites("a", "b"), channels=None, band_plan="us")
+        channels, dbm, _ = read_power(path, named_sites("a", "b"), channels=None, band_plan="us")
         assert dbm.shape == (2, len(set(channels)))
         assert not (np.abs(dbm) > 60).any()
 

@@ -41,7 +41,7 @@ def test_channels_of_each_edition(rules, device, allowed, default):
 
 
 def test_unknown_rules_and_barred_channels_come_with_the_choices():
-    with pytest.raises(InputError, match="fcc-2012 or fcc-2020"):
+    with pytest.raises(InputError, match="fcc-2012 and fcc-2020"):
         default_channels("ofcom", "portable")
     with pytest.raises(InputError, match=r"channel 14, 37\. Choose from 21-36, 38-51"):
         rules_for("fcc-2012", "portable", [14, 21, 37])

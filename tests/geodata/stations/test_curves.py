@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from geodata.stations.curves import BANDS, FIT_FILE, contour_km, fitted_km
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[3]
 
 
 def tolerance_km(channel):

@@ -1,0 +1,152 @@
+"""From a scenario's keys to its channels, and to the reasons that a stored run gives for them."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from geodata.rules.rule_sets import rule_text
+from testbed import Run, Scenario, simulate
+from testbed.errors import InputError, InputWarning
+from testbed.geometry.band import build_band
+from testbed.geometry.reasons import reasons_table, run_reasons
+from testbed.storage.geometry import contour_outlines, read_geometry
+from tests.geodata.rules.test_rule_file import ABROAD
+from tests.geodata.spectrum.cases import sites_from
+from tests.geodata.stations.test_drawn import GEOJSON
+
+MOUNT_WASHINGTON = (44.2706, -71.3033)
+STORED = Path(__file__).parents[1] / "stored/run-1"
+
+
+def scenario_at(lat, lon, *, propagation=None, **spectrum):
+    sites = pd.DataFrame({"lat": np.atleast_1d(lat), "lon": lon})
+    return Scenario(sites={"file": sites}, spectrum=spectrum, propagation=propagation or {})
+
+
+def open_channels(scenario):
+    return np.isfinite(build_band(scenario).max_eirp_dbm).sum(axis=1).tolist()
+
+
+@pytest.mark.parametrize(("permits", "count"), [(False, 16), (True, 12)])
+def test_permits_in_providence(shared, permits, count):
+    terms = {"stations": shared / "awkward/tv_query_permits.txt", "permits": permits}
+    assert open_channels(scenario_at(41.824, -71.413, rules="fcc-2020", **terms)) == [count]
+
+
+def test_a_file_of_permits_alone_closes_nothing(tmp_path):
+    (path := tmp_path / "s.csv").write_text("channel,lat,lon,erp_kw,status\n30,38,-98,5,CP\n")
+    with pytest.warns(InputWarning, match="no station within reach"):
+        assert open_channels(scenario_at(38, -98, stations=path)) == [28]
+
+
+def test_a_summit_is_closed_to_a_fixed_device_only(shared):
+    ground = {"terrain": shared / "radio/N44W072.hgt", "tx_height_m": 20}
+    scenario = scenario_at(*MOUNT_WASHINGTON, propagation=ground, stations="none")
+    assert open_channels(scenario) == [28]
+    with pytest.warns(InputWarning, match="250 m above average terrain"):
+        assert open_channels(scenario.with_settings({"spectrum.device": "fixed"})) == [0]
+
+
+def test_terrain_that_cannot_be_read_does_not_stop_a_model_that_ignores_it(tmp_path):
+    ground = {"terrain": tmp_path / "gone.hgt"}
+    scenario = scenario_at(38, -98, propagation=ground, stations="none", device="fixed")
+    with pytest.warns(InputWarning, match=r"without terrain.*gone\.hgt"):
+        assert open_channels(scenario) == [45]
+
+
+def test_the_wrong_state_is_warned_of_but_a_station_on_another_channel_is_not(tmp_path, recwarn):
+    (path := tmp_path / "s.csv").write_text(
+        "name,channel,lat,lon,erp_kw,haat_m\nKA,7,38,-98,5,99\n"
+    )
+    build_band(scenario_at(38, -98, stations=path))
+    assert not recwarn.list
+    with pytest.warns(InputWarning, match="within reach.*KA, is 555 km away"):
+        build_band(scenario_at(43, -98, stations=path))
+
+
+def test_stations_without_a_published_contour_are_counted(shared):
+    files = {"stations": shared / "stations/tv_query_2013_philadelphia.txt"}
+    files["contours"] = shared / "contours/originals/KYW-TV_25453.json"
+    with pytest.warns(InputWarning, match="253 of the 254 stations have no published contour"):
+        contours = build_band(scenario_at(40, -75, **files)).contours
+    assert contours.name[contours["shape"] == "published"].tolist() == ["KYW-TV"]
+
+
+def test_a_radio_s_limit_holds_for_given_power_too(tmp_path):
+    (path := tmp_path / "p.csv").write_text("21,22,23\n36,20,\n")
+    band = build_band(scenario_at(38, -98, power=path, max_eirp_dbm=27))
+    np.testing.assert_array_equal(band.max_eirp_dbm, [[27, 20, np.nan]])
+
+
+def test_a_rule_file_is_found_beside_the_scenario_and_sets_the_frequencies(tmp_path):
+    (tmp_path / "abroad.toml").write_text(ABROAD)
+    (tmp_path / "s.toml").write_text(
+        'sites.count = 9\nauction.periods = 1\n[spectrum]\nrules = "abroad.toml"\ndevice = "fixed"'
+    )
+    scenario = Scenario.load(tmp_path / "s.toml")
+    band = build_band(scenario)
+    assert (band.channels[0], band.centre_mhz[0], band.width_mhz) == (6, 177.5, 7)
+    assert simulate(scenario).summary["inputs"]["spectrum.rules"]["file"] == "abroad.toml"
+
+
+@pytest.mark.parametrize(
+    ("spectrum", "message"),
+    [({"rules": "fcc-2015"}, "fcc-2020"), ({"contours": "c.zip"}, "need a file in stations")],
+)
+def test_keys_that_cannot_work(spectrum, message):
+    with pytest.raises(InputError, match=message):
+        Scenario(spectrum=spectrum)
+
+
+def test_the_separation_that_each_radio_keeps_and_the_contours_beyond_it(tmp_path):
+    (path := tmp_path / "s.csv").write_text(
+        "channel,lat,lon,erp_kw,haat_m\n30,38,-98,1000,300\n32,38,-100,1000,300\n"
+    )
+    sites = sites_from(38, -98, 96.8 + np.array([0, 8, 30]), azimuth=180)
+    terms = {"rules": "fcc-2020", "device": "fixed", "max_eirp_dbm": 34}
+    band = build_band(scenario_at(sites.lat, sites.lon, stations=path, **terms))
+    expected = [[np.nan, 7.1, 11.1], [np.nan, 28, 36]]
+    np.testing.assert_array_equal(band.cochannel_separation([0, 1, 2], 30), expected)
+    assert band.tv_contours(50).row.tolist() == [0]
+    assert band.tv_contours(120).row.tolist() == [0, -1]
+
+
+def test_a_stored_run_gives_its_polygons_and_reasons_without_its_inputs(tmp_path):
+    (stations := tmp_path / "areas.json").write_text(json.dumps(GEOJSON))
+    (rules := tmp_path / "draft.toml").write_text(rule_text("fcc-2020").replace("4.2,", "4.9,"))
+    sites = sites_from(38.5, -98.5, np.arange(0, 160, 8), azimuth=105)
+    scenario = scenario_at(sites.lat, sites.lon, stations=stations, rules=rules, device="fixed")
+    band = build_band(scenario)
+    fresh = reasons_table(scenario, band.sites.ids, band.channels, band.max_eirp_dbm, band.answer)
+    simulate(scenario.with_settings({"auction.periods": 1})).save(tmp_path / "run", report=False)
+    stations.unlink(), rules.unlink()
+
+    run = Run.load(tmp_path / "run")
+    geometry = read_geometry(tmp_path / "run/geometry.npz", sites=20, channels=35)
+    stored = run_reasons(run.scenario, geometry, run.sites.iloc[3:], run.contours)
+    assert stored.to_csv(index=False) == fresh[3 * 35 :].to_csv(index=False)
+    assert 4.9 in set(stored.required_km)
+    assert (
+        contour_outlines(geometry, run.contours).tolist() == band.answer.contours.polygon.tolist()
+    )
+
+
+def test_a_run_of_the_first_format_gives_reasons_without_numba():
+    program = f"""
+import sys
+from testbed import Run
+from testbed.geometry.reasons import run_reasons
+from testbed.storage.geometry import contour_outlines
+run = Run.load({str(STORED)!r})
+table = run_reasons(run.scenario, run._geometry, run.sites, run.contours)
+assert len(contour_outlines(run._geometry, run.contours)) == len(run.contours) > 0
+closed = table[table.max_eirp_dbm.isna()]
+assert len(closed) and (closed.distance_km <= closed.required_km).all()
+assert "numba" not in sys.modules
+"""
+    subprocess.run([sys.executable, "-c", program], check=True)
