@@ -13,7 +13,7 @@ from geodata.stations.curves import contour_km
 from geodata.stations.formats.fcc_contours import read_rings
 from geodata.stations.protected import protected_contours
 from geodata.terrain import Terrain
-from tests.geodata.radio.scenes import write_geotiff
+from tests.geodata.scenes import write_geotiff
 from tests.geodata.spectrum.cases import radii_km, sites_from
 from tests.geodata.stations.test_read import tv_query_line
 

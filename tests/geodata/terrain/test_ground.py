@@ -11,7 +11,7 @@ from pyproj import Transformer
 
 from geodata.errors import InputError, InputWarning
 from geodata.terrain import Terrain, tile
-from tests.geodata.radio.scenes import GEOD, HILLS_BOUNDS, write_geotiff
+from tests.geodata.scenes import GEOD, HILLS_BOUNDS, write_geotiff
 
 LAT, LON = np.array([45.97, 46.0, 46.031]), np.array([10.04, 10.0, 9.962])
 

@@ -4,7 +4,7 @@ import pytest
 from geodata.errors import InputWarning
 from geodata.terrain import Terrain
 from geodata.terrain.haat import EIGHT_RADIALS_DEG, haat_m, radial_means_m
-from tests.geodata.radio.scenes import GEOD, write_geotiff
+from tests.geodata.scenes import GEOD, write_geotiff
 
 
 def test_reference_places_in_the_white_mountains(shared):

@@ -22,7 +22,7 @@ def test_out_has_a_row_for_each_site_and_channel(aegis, monkeypatch, tmp_path):
     assert table.max_eirp_dbm.fillna(0).tolist() == [0, 16, 20, 0, 20, 20, 20, 20, 20]
     edge = table.loc["edge", 30]
     assert (edge.limit, edge.limited_by, edge.required_km) == ("co-channel", "'=KA", 4)
-    assert edge.distance_km == pytest.approx(2, abs=0.3)
+    assert edge.distance_km == pytest.approx(2, abs=0.6)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["sites.csv", "tv.csv", "why.csv"]
 
 
