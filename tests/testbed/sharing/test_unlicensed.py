@@ -22,7 +22,7 @@ def test_users_on_one_spot_share_one_channels_worth(tmp_path):
 
 
 def test_a_path_of_three_with_switching_and_a_departure(tmp_path):
-    scenario = everyone(tmp_path, sites_in_a_row(0, 500, 1000), auction__lease_periods=3)
+    scenario = everyone(tmp_path, sites_in_a_row(0, 1500, 3000), auction__lease_periods=3)
     assert nx.is_isomorphic(build_market(scenario).graphs()[30], nx.path_graph(3))
     trace = write_trace(tmp_path, ("a", 0, ""), ("b", 0, 2.5), ("c", 0, ""))
     run = simulate(scenario.with_settings({"demand.trace": trace, "demand.switch_minutes": 30}))
