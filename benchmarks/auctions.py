@@ -1,12 +1,14 @@
-"""The compiled auctions against the paper's literal form, and the time to a proven optimum."""
+"""The compiled auctions against the paper's literal form, and how district-vcg scales."""
 
 from collections.abc import Callable
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from benchmarks.harness import Figure, best_of
+from benchmarks.scaling import even_scenario
 from mechanisms import Market, Outcome
 from mechanisms.registry import STRATEGIES, prepare
 from testbed import Scenario, build_market
@@ -18,7 +20,7 @@ DENSE_THRESHOLD_DBM = -72.5
 
 
 def measure() -> list[Figure]:
-    """Time aegis-mp under each strategy, aegis-sg, and optimal."""
+    """Time aegis-mp under each strategy, aegis-sg, and district-vcg."""
     dense = {"threshold_dbm": DENSE_THRESHOLD_DBM}
     market = build_market(Scenario(sites={"count": BUYERS}, propagation=dense))
     literal = _literal(market)
@@ -39,7 +41,7 @@ def measure() -> list[Figure]:
         partial(reference.aegis_sg, literal),
         at_least=300,
     )
-    return [*figures, sealed_bid, _time_to_proof()]
+    return [*figures, sealed_bid, *_district_vcg()]
 
 
 def _seeded(auction: Callable[[np.random.Generator], Any]) -> Any:
@@ -84,13 +86,23 @@ def _ratio(
     return Figure(work, slow_s / fast_s, at_least=at_least, detail=detail)
 
 
-def _time_to_proof() -> Figure:
-    market = build_market(Scenario(sites={"count": BUYERS}))
-    seconds, outcome = best_of(partial(_seeded, partial(prepare("optimal"), market)))
-    if not outcome.proven:
-        raise AssertionError("optimal did not prove the default market within its time limit")
-    work = "optimal proves the default market to 1e-4"
-    return Figure(work, seconds, unit="s", detail=_describe(market))
+def _district_vcg() -> list[Figure]:
+    """Time the default market, and then ten times the buyers at the same density, twice."""
+
+    def seconds(market: Market, repeats: int) -> float:
+        auction = partial(_seeded, partial(prepare("district-vcg"), market))
+        return best_of(auction, repeats=repeats)[0]
+
+    default = build_market(Scenario(sites={"count": BUYERS}))
+    work = "district-vcg with payments"
+    figures = [Figure(work, seconds(default, 5), "s", at_most=0.3, detail=_describe(default))]
+    markets = [build_market(even_scenario(buyers)) for buyers in (BUYERS, 20_000, 200_000)]
+    timed = [(market, seconds(market, 3)) for market in markets]
+    for (small, short_s), (large, long_s) in pairwise(timed):
+        work = f"district-vcg, {len(large):,} buyers against {len(small):,}"
+        detail = f"{long_s:.3f} s against {short_s:.3f} s; {_describe(large)}; {_describe(small)}"
+        figures.append(Figure(work, long_s / short_s, at_most=13, detail=detail))
+    return figures
 
 
 def _describe(market: Market) -> str:
