@@ -8,9 +8,9 @@ from reports.errors import ReportError
 if TYPE_CHECKING:
     from reports.data import RunData
     from reports.figures.run_figures import write_figures
-    from reports.metrics import differences
     from reports.page.comparison import comparison_html
     from reports.page.report import folium_map, report_html
+    from reports.tables.differences import differences
 
 __all__ = [
     "ReportError",
@@ -26,7 +26,7 @@ __all__ = [
 _HOMES = {
     "RunData": "data",
     "comparison_html": "page.comparison",
-    "differences": "metrics",
+    "differences": "tables.differences",
     "folium_map": "page.report",
     "report_html": "page.report",
     "write_figures": "figures.run_figures",

@@ -1,12 +1,51 @@
 """Everything that a report is drawn from."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from shapely import Geometry
+
+Box = tuple[float, float, float, float]
+Indices = NDArray[np.intp]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Metric:
+    """One figure of a run, with the words that explain it.
+
+    Attributes:
+        name: Its key in `summary.json`.
+        label: Its name for a reader.
+        unit: Empty for a count or a share.
+        meaning: What it counts, in a sentence.
+        value: NaN where it is undefined.
+        share: It lies between 0 and 1, and is shown as a percentage.
+        leads: It is among the first figures that a reader should see.
+    """
+
+    name: str
+    label: str
+    unit: str
+    meaning: str
+    value: float
+    share: bool = False
+    leads: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Coasts:
+    """Land, lakes and borders in longitude and latitude. What is not land is sea."""
+
+    land: Geometry
+    lakes: Geometry
+    borders: Geometry
+    accuracy_m: float
+    credit: str
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -15,54 +54,64 @@ class RunData:
 
     Any table may be empty. Ids and names are arbitrary text. A list of channels is a string of
     numbers separated by spaces. A lease or an incumbent is active in a period if
-    `start_h <= time_h < end_h`.
+    `start_h <= time_h < end_h`. docs/run-folder.md gives the columns of each table.
 
     Attributes:
         name: What the run is called in titles.
         summary: The run's totals and flags, as in `summary.json`.
         scenario: The scenario, nested as in `scenario.toml`.
+        planned_periods: The periods that it asks for, even if it gives them in hours.
+        lease_periods: The length of a lease, likewise.
+        patience: The auctions that a user may lose in a row, likewise.
+        metrics: The run's figures, in the order in which to show them.
         channels: The channel numbers. Arrays index channels by position in this tuple.
         bbox: The study area as (west, south, east, north); west > east crosses longitude 180.
-        sites: `id, name, lat, lon` and `max_eirp_dbm_<channel>` (NaN where closed). Positions
-            are NaN for a measured graph that has none.
-        periods: `period, time_h, users_present, buyers, winners, satisfaction, welfare, revenue,
-            leases_active, channels_allocated, channels_used, eccentricity, price_per_channel,
-            interference_exceeded`.
-        leases: `lease, period, user, site, start_h, end_h, allocated, used, value, payment,
-            refund, ended_by, interference_dbm`.
-        users: `user, site, arrival_h, left_h, fate, auctions, leases`.
-        bundles: `user, channels, value`.
-        bids: `period, user, site, won`, a row for each buyer in each auction.
-        channel_totals: `channel, sites_open, allocated, used, price_per_channel, jain_index`.
-        incumbents: `incumbent, lat, lon, radius_m, channels, start_h, end_h`.
-        contours: `name, kind, channel, lat, lon, radius_km, closed_within_km`.
-        towns: `name, lat, lon, population`, in and around the study area.
+        is_outside_the_us: Whether the sites lie where the FCC's rules are not the law.
+        sites: The table `sites`. Positions are NaN for a measured graph that has none.
+        periods: The table `periods`.
+        channel_totals: The table `channels`.
+        incumbents: The table `incumbents`.
+        contours: The table `contours`, with each `outline`: a polygon in longitude and latitude.
+        tv_interference: The table `tv_interference`.
+        towns: `name, lat, lon, population` and built-up `radius_km`, around the study area.
         radius_m: Interference regions, by site, channel and radial (clockwise from true north;
             one radial is a disc; NaN where closed). None where conflicts were measured.
         conflict_start: Where each site's row begins in the next two arrays, and the last ends.
         conflict_neighbours: The sites that each site conflicts with, by position in `sites`.
         conflict_masks: The channels of each conflict: position k is bit k % 64 of word k // 64.
+        chunks: Gives some columns of `leases`, `interference`, `service`, `users`, `bundles` or
+            `events`, a part of the rows at a time. A large run's would not fit in memory.
+        power_limits: Gives, for some rows of `sites`, the table of `aegis channels --out`, site by
+            site; or None if the run's powers are not known.
+        clients: Gives `site` (a row of `sites`), `lat` and `lon` of the clients of some rows.
+        coasts: Gives the coasts within a box, or None.
     """
 
     name: str
     summary: Mapping[str, Any]
     scenario: Mapping[str, Any]
+    planned_periods: int
+    lease_periods: int
+    patience: int
+    metrics: tuple[Metric, ...]
     channels: tuple[int, ...]
-    bbox: tuple[float, float, float, float] | None
+    bbox: Box | None
+    is_outside_the_us: bool
     sites: pd.DataFrame
     periods: pd.DataFrame
-    leases: pd.DataFrame
-    users: pd.DataFrame
-    bundles: pd.DataFrame
-    bids: pd.DataFrame
     channel_totals: pd.DataFrame
     incumbents: pd.DataFrame
     contours: pd.DataFrame
+    tv_interference: pd.DataFrame
     towns: pd.DataFrame
     radius_m: NDArray[np.float32] | None
     conflict_start: NDArray[np.int64]
     conflict_neighbours: NDArray[np.int32]
     conflict_masks: NDArray[np.uint64]
+    chunks: Callable[[str, Sequence[str]], Iterable[pd.DataFrame]]
+    power_limits: Callable[[Indices], pd.DataFrame | None]
+    clients: Callable[[Indices], pd.DataFrame]
+    coasts: Callable[[Box], Coasts | None]
 
     def setting(self, key: str, default: Any = None) -> Any:
         """Return the scenario's value for a dotted key, such as `auction.periods`."""
@@ -73,13 +122,43 @@ class RunData:
             value = value[part]
         return value
 
+    def metric(self, name: str) -> float:
+        """Return the value of a metric; NaN where it is undefined."""
+        return next((metric.value for metric in self.metrics if metric.name == name), np.nan)
+
+    def site_rows(self, ids: "pd.Series[Any]") -> Indices:
+        """Return the row in `sites` of each id, or -1."""
+        rows: Indices = self._site_index.get_indexer(pd.Index(ids))
+        return rows
+
+    def max_eirp_dbm(self, sites: Indices) -> NDArray[np.float64]:
+        """Return the permitted power by site and channel, NaN where the channel is closed."""
+        return self.sites.iloc[sites][self._power_columns].to_numpy(np.float64)
+
+    @cached_property
+    def is_open(self) -> NDArray[np.bool_]:
+        """Whether a channel is open, by site and channel."""
+        return np.column_stack([self.sites[name].notna() for name in self._power_columns])
+
     @property
-    def max_eirp_dbm(self) -> NDArray[np.float64]:
-        """Permitted power by site and channel, NaN where the channel is closed."""
-        columns = [f"max_eirp_dbm_{channel}" for channel in self.channels]
-        return self.sites[columns].to_numpy(np.float64)
+    def has_coordinates(self) -> bool:
+        """Whether every site has a position on Earth."""
+        return bool(self.sites[["lat", "lon"]].notna().all(axis=None))
+
+    @property
+    def has_service(self) -> bool:
+        """Whether the run worked out any throughput."""
+        return bool(self.periods["throughput_mbps"].notna().any())
 
     @property
     def busiest_channel(self) -> int:
         """The channel that is allocated most."""
         return self.channels[int(self.channel_totals["allocated"].fillna(0).argmax())]
+
+    @property
+    def _power_columns(self) -> list[str]:
+        return [f"max_eirp_dbm_{channel}" for channel in self.channels]
+
+    @cached_property
+    def _site_index(self) -> "pd.Index[Any]":
+        return pd.Index(self.sites["id"], dtype=object)

@@ -7,11 +7,21 @@ from reports.data import RunData
 
 @dataclass(frozen=True)
 class Notes:
-    """How a mechanism works, and why it may leave a buyer out although a bundle of hers is free."""
+    """How a mechanism works, and why it may leave a buyer out although a bundle of hers is free.
+
+    Attributes:
+        how: What the mechanism is, as a phrase.
+        why_lost: What to tell such a buyer.
+        reuse: Sites that do not conflict may hold the same channel.
+        exclusive: A lease closes its channels to the neighbours. Otherwise they take turns.
+        auction: Channels go by bids, so that "won" and "lost" are the right words.
+    """
 
     how: str
     why_lost: str
     reuse: bool = True
+    exclusive: bool = True
+    auction: bool = True
 
 
 _ONE_BUNDLE = "This mechanism hears only her most valuable bundle."
@@ -36,6 +46,21 @@ _NOTES = {
     "posted-price": Notes(
         "a sale at posted prices, one buyer after another",
         "Priced out: when her turn came, no free bundle was worth more to her than its price.",
+    ),
+    "district-vcg": Notes(
+        "an exact auction with Clarke payments, one district of neighbours after another",
+        "Priced out: no free bundle was worth more to her than its price in her district.",
+    ),
+    "first-come": Notes(
+        "which holds no auction: in order of arrival, each takes her best bundle that is free",
+        "None of her free bundles was worth the reserve price.",
+        auction=False,
+    ),
+    "unlicensed": Notes(
+        "which holds no auction: nobody pays, nobody is refused, and users who conflict take turns",
+        "She asked for no bundle that she could use.",
+        exclusive=False,
+        auction=False,
     ),
 }
 _PLUG_IN = Notes("a plug-in mechanism", "The mechanism did not grant her a bundle that was free.")

@@ -20,6 +20,11 @@ def number(value: float | None, *, signed: bool = False) -> str:
     return ("−" if value < 0 else "+" if signed and value > 0 else "") + digits
 
 
+def rounded(value: float) -> str:
+    """Return an estimate to three significant digits, or whole if it has more."""
+    return number(round(value) if abs(value) >= 100 else float(f"{value:.3g}"))
+
+
 def percent(share: float | None, *, signed: bool = False, unit: str = "%") -> str:
     """Return a share as a percentage, to one decimal place."""
     if share is None or not math.isfinite(share):

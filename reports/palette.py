@@ -18,7 +18,13 @@ COLOURS = {
     "line": "#dfe3e8",
     "land": "#f7f7f4",
     "town": "#e9e7df",
+    "water": "#cfe2ee",
+    "shore": "#8fb3ca",
+    "border": "#a79bb0",
 }
+
+# Classes of a quantity on a map, from little to much. Each step is darker than the one before.
+RAMP = ("#d8e88f", "#8fd08e", "#41b0a8", "#2381b4", "#2a4a9b", "#1b1c5c")
 
 # Okabe and Ito's colours, for charts whose series stand for no state of a site.
 SERIES = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#999999")

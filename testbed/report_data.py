@@ -1,62 +1,125 @@
 """Hands a run to the `reports` package, which knows nothing of the testbed."""
 
+import math
+from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
+import shapely
 
-from geodata.earth.bbox import widen
-from geodata.earth.towns import towns_in
-from reports.data import RunData
-from testbed.results.schema import column_types, conform
+from geodata.coasts import backdrop
+from geodata.earth.bbox import BBox, widen
+from geodata.earth.gazetteer import search_key, towns_called
+from geodata.earth.places import Place
+from geodata.earth.towns import built_up_radius_km, nearest_town, towns_in
+from geodata.service.placement import client_positions
+from reports.data import Coasts, Indices, Metric, RunData
+from testbed.geometry.reasons import run_reasons
+from testbed.metrics.values import figures
+from testbed.results.schema import Tables, column_types, conform
 from testbed.scenario.model import Scenario, as_plain
-from testbed.storage.geometry import Geometry
+from testbed.storage.geometry import Geometry, contour_outlines
+from testbed.storage.large_tables import chunks
 
 _TOWN_MARGIN_KM = 60
 
 
 def report_data(
-    name: str,
-    scenario: Scenario,
-    summary: dict[str, Any],
-    tables: Any,
-    geometry: Geometry,
+    name: str, scenario: Scenario, summary: dict[str, Any], tables: Tables, geometry: Geometry
 ) -> RunData:
-    """Return what a report titled `name` is drawn from."""
+    """Return what a report titled `name` is drawn from. The long tables stay where they are."""
 
-    def typed(table: str) -> pd.DataFrame:
-        found = tables(table) if callable(tables) else tables[table]
-        return conform(found, column_types(table, summary["channels"]))
+    def whole(table: str) -> pd.DataFrame:
+        return conform(tables[table], column_types(table, summary["channels"]))
 
-    events = typed("events")
-    bids = events.loc[events.event.isin(["win", "loss"]), ["period", "user", "site", "event"]]
-    bids = bids.assign(won=bids.pop("event") == "win").astype({"period": int, "user": int})
-    received = typed("interference").drop(columns="threshold_dbm")
+    def power_limits(rows: Indices) -> pd.DataFrame | None:
+        if summary["power"] == "unknown":
+            return None
+        return run_reasons(scenario, geometry, sites.iloc[rows], contours)
+
+    sites, contours = whole("sites"), whole("contours")
     bbox = summary["bbox"] and tuple(summary["bbox"])
+    range_m = summary.get("service", {}).get("range_m")
     return RunData(
         name=name,
         summary=summary,
         scenario=as_plain(scenario),
+        planned_periods=scenario.auction.periods,
+        lease_periods=scenario.auction.lease_periods,
+        patience=scenario.demand.patience,
+        metrics=tuple(
+            Metric(**figure | {"value": math.nan if figure["value"] is None else figure["value"]})
+            for figure in figures(summary, tables, scenario.auction.period_hours)
+        ),
         channels=tuple(summary["channels"]),
         bbox=bbox,
-        sites=typed("sites"),
-        periods=typed("periods"),
-        leases=typed("leases").merge(received, on="lease", how="left"),
-        users=typed("users"),
-        bundles=typed("bundles"),
-        bids=bids.sort_values(["period", "user"], ignore_index=True),
-        channel_totals=typed("channels"),
-        incumbents=typed("incumbents"),
-        contours=typed("contours"),
+        is_outside_the_us=_is_outside_the_us(sites),
+        sites=sites,
+        periods=whole("periods"),
+        channel_totals=whole("channels"),
+        incumbents=whole("incumbents"),
+        contours=contours.assign(outline=contour_outlines(geometry, contours)),
+        tv_interference=whole("tv_interference"),
         towns=_towns(bbox),
         radius_m=geometry.radius_m,
         conflict_start=geometry.conflict_start,
         conflict_neighbours=geometry.conflict_neighbours,
         conflict_masks=geometry.conflict_masks,
+        chunks=partial(chunks, tables),
+        power_limits=power_limits,
+        clients=partial(_clients, sites, whole("clients"), scenario.service.clients, range_m),
+        coasts=_coasts,
     )
 
 
-def _towns(bbox: tuple[float, float, float, float] | None) -> pd.DataFrame:
+def _clients(
+    sites: pd.DataFrame, listed: pd.DataFrame, count: int, range_m: float | None, rows: Indices
+) -> pd.DataFrame:
+    """Return the clients that the run lists for some sites, and the generated ones of the rest."""
+    chosen = sites.iloc[rows]
+    owner = pd.Index(chosen["id"]).get_indexer(pd.Index(listed["site"]))
+    own = listed.loc[owner >= 0, ["lat", "lon"]].assign(site=rows[owner[owner >= 0]])
+    rest = chosen[~chosen["id"].isin(listed["site"])]
+    if not (count and range_m and len(rest)):
+        return own
+    lat, lon = client_positions(
+        rest["lat"],
+        rest["lon"],
+        count=count,
+        range_m=range_m,
+        azimuth_deg=rest.get("azimuth_deg"),
+        beamwidth_deg=rest.get("beamwidth_deg"),
+    )
+    site = np.repeat(rest.index.to_numpy(), count)
+    return pd.concat([own, pd.DataFrame({"lat": lat.ravel(), "lon": lon.ravel(), "site": site})])
 
+
+def _coasts(bbox: BBox) -> Coasts:
+    found = backdrop(bbox)
+    return Coasts(
+        land=found.land,
+        lakes=found.lakes,
+        borders=shapely.MultiLineString([*found.borders.geoms, *found.state_borders.geoms]),
+        accuracy_m=found.accuracy_m,
+        credit="Coasts: GSHHG, LGPL",
+    )
+
+
+def _towns(bbox: BBox | None) -> pd.DataFrame:
     columns = ("name", "lat", "lon", "population")
     towns = towns_in(widen(bbox, _TOWN_MARGIN_KM)) if bbox else None
-    return pd.DataFrame({name: getattr(towns, name, []) for name in columns})
+    table = pd.DataFrame({name: getattr(towns, name, []) for name in columns})
+    return table.assign(radius_km=built_up_radius_km(table["population"].to_numpy(float)))
+
+
+def _is_outside_the_us(sites: pd.DataFrame) -> bool:
+    """Judge by the town nearest to the site of middle latitude."""
+    placed = sites[["lat", "lon"]].dropna().to_numpy()
+    if not len(placed):
+        return False
+    nearest, _ = nearest_town(*placed[np.argsort(placed[:, 0])[len(placed) // 2]])
+    return any(
+        town.lat == nearest.lat[0] and not Place(town, ()).is_in_the_us
+        for town in towns_called(search_key(nearest.name[0]))
+    )

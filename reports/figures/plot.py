@@ -19,7 +19,10 @@ def plot(chart: Chart) -> Figure:
     axes = figure.add_subplot(xlabel=chart.x_label, ylabel=chart.y_label)
     for series in chart.series:
         _KINDS[chart.kind](axes, series)
-    axes.set_ylim(0, chart.y_max or 1.03 * axes.get_ylim()[1])
+    if any(y is not None and y < 0 for series in chart.series for y in series.y):
+        axes.axhline(0, color=COLOURS["muted"], linewidth=0.6)
+    else:
+        axes.set_ylim(0, chart.y_max or 1.03 * axes.get_ylim()[1])
     if chart.kind in {"time", "steps"}:
         axes.set_xlim(left=0)
     if len(chart.series) > 1:
@@ -58,7 +61,7 @@ def _bars(axes: Axes, series: Series) -> None:
     places = np.arange(len(series.x))
     axes.bar(places, np.array(series.y, float), color=series.colour, label=series.label)
     every = -(-len(places) // _MAX_TICKS)
-    axes.set_xticks(places[::every], [str(x) for x in series.x[::every]])
+    axes.set_xticks(places[::every], ["\n".join(str(x).rsplit(" ", 1)) for x in series.x[::every]])
     axes.set_xlim(-0.7, len(places) - 0.3)
 
 

@@ -3,13 +3,14 @@
 import os
 from pathlib import Path
 
-from reports.charts import charts
+from reports.charts import charts, per_auction_charts
 from reports.data import RunData
 from reports.errors import ReportError
 from reports.figures import style
 from reports.figures.plot import plot
-from reports.figures.static_map import allocation_map, channel_map
-from reports.placement import place
+from reports.figures.static_map import Moment, allocation_map, channel_map, throughput_map
+from reports.layout.placement import place
+from reports.tables.totals import add_up
 
 
 def write_figures(
@@ -20,7 +21,7 @@ def write_figures(
     period: int | None = None,
     channel: int | None = None,
 ) -> list[Path]:
-    """Write every chart of the report, a map of all channels and a map of one.
+    """Write every chart of the report, and maps of all channels, of one and of throughput.
 
     Args:
         data: The run.
@@ -45,9 +46,14 @@ def write_figures(
         known = ", ".join(map(str, data.channels))
         raise ReportError(f"{data.name} has no channel {channel}. Choose one of {known}.")
 
-    placement = place(data)
+    all_charts = {
+        chart.key: chart for chart in charts(data, add_up(data)) + per_auction_charts(data)
+    }
+    moment = Moment(data, place(data), period or last)
     with style.styled():
-        figures = {chart.key: plot(chart) for chart in charts(data)}
-        figures["map"] = allocation_map(data, placement, period or last)
-        figures["map_channel"] = channel_map(data, placement, period or last, channel)
+        figures = {key: plot(chart) for key, chart in all_charts.items()}
+        figures["map"] = allocation_map(moment)
+        figures["map_channel"] = channel_map(moment, channel)
+        if data.has_service:
+            figures["map_throughput"] = throughput_map(moment)
         return [style.save(f, Path(folder, f"{name}.{suffix}")) for name, f in figures.items()]

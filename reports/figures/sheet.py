@@ -1,29 +1,37 @@
-"""The sheet that a printed map is drawn on: its projection, towns, scale bar and credits."""
+"""The sheet that a printed map is drawn on: projection, coasts, towns, scale bar and credits."""
 
 import math
+from typing import Any
 
 import numpy as np
 import pandas as pd
+import shapely
 from matplotlib import font_manager, patheffects
 from matplotlib.collections import EllipseCollection, LineCollection
 from matplotlib.figure import Figure
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
 from matplotlib.transforms import Bbox
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 from numpy.typing import ArrayLike
 from pyproj import Geod, Proj
 
 from reports.data import RunData
-from reports.page.payload.backdrop import towns_to_draw
+from reports.layout.placement import Floats, Placement
+from reports.layout.shapes import CoastSheet, coast_sheet, lines_of
+from reports.layout.towns import towns_to_draw
 from reports.palette import COLOURS
-from reports.placement import Floats, Placement
-from reports.wording import synthetic_inputs
+from reports.text.notices import synthetic_inputs
 
 WIDTH_INCHES = 7.2
 _MAX_TOWN_LABELS = 22
 _MAX_TOWNS_TRIED = 200
-_PEOPLE_PER_KM2 = 2500
 _PATCHES_FROM_KM = 100  # on a closer map the patches would merge, and pass for a coast
 _CIRCLE_CORNERS = 120
+_COAST_SHEET_WIDTH = 2.5  # times the view, whose shorter side the sheet may stretch
+# A shore's possible error, as a share of the map's width, at which water starts and ends fading.
+_WATER_FADES = (0.012, 0.2)
+_LONGEST_EDGE_DEGREES = 0.5  # a longer straight edge would miss the projection's bend
 
 
 class Sheet:
@@ -55,7 +63,10 @@ class Sheet:
         self.axes.set_ylim(middle_point[1] - half_height, middle_point[1] + half_height)
         self.axes.set(xticks=[], yticks=[])
         self.axes.spines[:].set(visible=True, color=COLOURS["closed"])
-        self._notes(data, placement)
+        coasts = coast_sheet(data, placement, _COAST_SHEET_WIDTH) if placement.geographic else None
+        self._notes(data, placement, coasts)
+        if coasts:
+            self._coasts(coasts)
         if placement.geographic:
             towns = towns_to_draw(data, placement)
             points = self.project(towns["lon"], towns["lat"])
@@ -84,8 +95,29 @@ class Sheet:
         x, y, _ = Geod(ellps="WGS84").fwd(lons, lats, azimuths, lengths_m)
         return list(self.project(x, y))
 
+    def fill(self, shapes: Any, **paint: Any) -> None:
+        """Draw one polygon or several, given in longitude and latitude."""
+        rings = [Path(points, closed=True) for points in self._lines(shapes)]
+        if rings:
+            self.axes.add_artist(PathPatch(Path.make_compound_path(*rings), **paint))
+
+    def _lines(self, shapes: Any) -> list[Floats]:
+        lines = shapely.segmentize(lines_of(shapes)[0], _LONGEST_EDGE_DEGREES)
+        return [self.project(*shapely.get_coordinates(line).T) for line in lines if line.length]
+
+    def _coasts(self, sheet: CoastSheet) -> None:
+        coasts, (sharp, gone) = sheet.coasts, _WATER_FADES
+        error = coasts.accuracy_m / 1000 / self._width
+        alpha = float(np.clip(math.log(gone / error) / math.log(gone / sharp), 0, 1))
+        sea = shapely.box(*sheet.box).difference(coasts.land)
+        water = {"facecolor": COLOURS["water"], "edgecolor": COLOURS["shore"], "linewidth": 0.3}
+        self.fill([sea, coasts.lakes], alpha=alpha, zorder=0.5, **water)
+        borders = LineCollection(self._lines(coasts.borders), colors=COLOURS["border"])
+        borders.set(linewidth=0.5, alpha=alpha, zorder=0.6)
+        self.axes.add_collection(borders, autolim=False)
+
     def _town_patches(self, towns: pd.DataFrame, points: Floats) -> None:
-        across_km = 2 * np.sqrt(towns["population"].to_numpy(float) / _PEOPLE_PER_KM2 / np.pi)
+        across_km = 2 * towns["radius_km"].to_numpy(float)
         patches = EllipseCollection(
             across_km,
             across_km,
@@ -138,13 +170,14 @@ class Sheet:
         bar.set_zorder(10)
         self.axes.add_artist(bar)
 
-    def _notes(self, data: RunData, placement: Placement) -> None:
+    def _notes(self, data: RunData, placement: Placement, coasts: CoastSheet | None) -> None:
         made_up = synthetic_inputs(data)
         notes = [
             "Partial run." * bool(data.summary["partial"]),
             f"Synthetic {made_up}." * bool(made_up),
             f"Far-off sites not shown: {placement.outliers:,}." * bool(placement.outliers),
             "Towns: GeoNames, CC BY 4.0." if placement.geographic else "Distances mean nothing.",
+            f"{coasts.coasts.credit}." if coasts else "",
         ]
         text = " ".join(filter(None, notes))
         self.axes.set_xlabel(text, loc="right", size=6, color=COLOURS["muted"], labelpad=2)

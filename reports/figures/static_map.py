@@ -5,20 +5,25 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.collections import LineCollection, PolyCollection
-from matplotlib.colors import to_rgba
+from matplotlib.colors import BoundaryNorm, ListedColormap, LogNorm, to_rgba
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.path import Path
+from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
-from reports.channel_lists import ChannelLists, unpack
-from reports.data import RunData
+from reports.data import Indices, RunData
 from reports.figures.sheet import Sheet
-from reports.page.payload.sites import drawn_edges
-from reports.palette import COLOURS
-from reports.placement import Floats, Placement
-from reports.timeline import Indices, Spans, lease_spans, loss_spans
+from reports.layout import thinning
+from reports.layout.density import density_grid
+from reports.layout.placement import Floats, Placement
+from reports.layout.shapes import contours_to_draw
+from reports.mechanism_notes import notes_on
+from reports.palette import COLOURS, RAMP
+from reports.tables.channel_lists import ChannelLists, unpack
+from reports.tables.excerpt import read_excerpt
+from reports.tables.timeline import positions_in
 
 _MAX_VECTOR_MARKS = 20_000  # more than these are drawn as pixels, also in an SVG or a PDF
 # Marker, share of a lease's width, fill and edge.
@@ -29,34 +34,68 @@ _MARKS = {
     "idle": ("o", 1.0, "idle", "idle_edge"),
     "used": ("o", 1.0, "used", "used"),
     "incumbent": ("v", 1.2, "incumbent", "incumbent"),
+    "unlinked": ("o", 0.8, "land", "lost"),
+    "tv": ("D", 1.0, "land", "contour"),
+    "tv_over": ("D", 1.0, "lost", "ink"),
 }
+_ORIGINS = {"published": "published", "computed": "computed", "circle": "a circle"}
 
 
-def allocation_map(data: RunData, placement: Placement, period: int) -> Figure:
+class Moment:
+    """A run just after one auction, which each map draws from."""
+
+    def __init__(self, data: RunData, placement: Placement, period: int) -> None:
+        self.data, self.placement, self.period = data, placement, period
+        periods = np.arange(len(data.periods))[period - 1 : period]
+        self.excerpt = read_excerpt(data, np.arange(len(data.sites)), periods)
+
+
+def allocation_map(moment: Moment) -> Figure:
     """Draw every site, with each lease as a pie of its used and its idle channels."""
-    drawing = _Map(data, placement, period, "all channels")
+    drawing = _Map(moment, "all channels")
+    if drawing.is_crowded:
+        return drawing.density(drawing.leases.site, "Leases")
     leases, losses = drawing.leases, drawing.losses
     held, used = (drawing.lists(column).sizes() for column in ("allocated", "used"))
     drawing.edges(None)
     drawing.mark("vacant", drawing.all_but(leases.site, losses.site), "No user")
-    drawing.mark("lost", losses.site, "Lost the auction")
+    drawing.mark(
+        "lost", losses.site, "Lost the auction" if drawing.notes.auction else "Got no channel"
+    )
     widths = drawing.width_pt * np.clip(np.sqrt(held / (held.mean() if len(held) else 1)), 0.6, 2.2)
     drawing.pies(leases.site, widths, used / held)
     drawing.incumbents(None)
     return drawing.finish()
 
 
-def channel_map(data: RunData, placement: Placement, period: int, channel: int) -> Figure:
+def throughput_map(moment: Moment) -> Figure:
+    """Draw each lease in the colour of its throughput."""
+    drawing, service = _Map(moment, "throughput"), moment.excerpt.service
+    sites = drawing.leases.site[positions_in(moment.excerpt.leases["lease"], service["lease"])]
+    mbps = service["throughput_mbps"].to_numpy(float)
+    if drawing.is_crowded:
+        return drawing.density(sites, "Mbit/s", mbps)
+    drawing.mark("vacant", drawing.all_but(sites, drawing.losses.site), "No user")
+    drawing.mark("lost", drawing.losses.site, "No lease")
+    drawing.mark("unlinked", sites[mbps == 0], "Lease, but no link")
+    drawing.coloured(sites[mbps > 0], mbps[mbps > 0], "Throughput (Mbit/s)")
+    return drawing.finish()
+
+
+def channel_map(moment: Moment, channel: int) -> Figure:
     """Draw one channel: who uses it and who leaves it idle, their regions, and what closes it."""
-    drawing = _Map(data, placement, period, f"channel {channel}")
+    data, excerpt, drawing = moment.data, moment.excerpt, _Map(moment, f"channel {channel}")
     k = data.channels.index(channel)
     holds, uses = (drawing.lists(column).holds(k) for column in ("allocated", "used"))
     used, idle = drawing.leases.site[uses], drawing.leases.site[holds & ~uses]
-    wanting = data.bundles["user"][
-        ChannelLists.parse(data.bundles["channels"], data.channels).holds(k)
+    drawing.contours(channel)
+    if drawing.is_crowded:
+        return drawing.density(used, "Leases that use it")
+    wants = ChannelLists.parse(excerpt.bundles["channels"], data.channels).holds(k)
+    lost = drawing.losses.site[
+        excerpt.losses["user"].isin(excerpt.bundles["user"][wants]).to_numpy()
     ]
-    lost = drawing.losses.site[data.bids["user"].iloc[drawing.losses.row].isin(wanting).to_numpy()]
-    closed = np.flatnonzero(np.isnan(data.max_eirp_dbm[:, k]))
+    closed = np.flatnonzero(~data.is_open[:, k])
 
     drawing.edges(k)
     drawing.mark("closed", closed, "Closed")
@@ -69,31 +108,27 @@ def channel_map(data: RunData, placement: Placement, period: int, channel: int) 
             drawing.areas(
                 kind, data.sites.iloc[sites], data.radius_m[sites, k].astype(float), label
             )
-    contours = data.contours[data.contours["channel"] == channel]
-    radius_m = 1000 * contours[["radius_km"]].to_numpy(float)
-    drawing.areas("contour", contours, radius_m, "Protected contour")
     drawing.incumbents(k)
     return drawing.finish()
 
 
 class _Map:
-    """A sheet with one period's leases and losses at hand, which keeps a legend as it is drawn."""
+    """A sheet that keeps a legend as it is drawn on."""
 
-    def __init__(self, data: RunData, placement: Placement, period: int, subject: str) -> None:
-        self.data, self.geographic, self.period = data, placement.geographic, period
-        title = f"{data.summary['mechanism']}: {subject} after auction {period:,}"
-        self.sheet = Sheet(data, placement, title)
-        self.leases, self.losses = (self._now(spans(data)) for spans in (lease_spans, loss_spans))
+    def __init__(self, moment: Moment, subject: str) -> None:
+        self.data, self.placement, self.period = moment.data, moment.placement, moment.period
+        self.excerpt, self.notes = moment.excerpt, notes_on(self.data)
+        self.leases, self.losses = self.excerpt.lease_spans, self.excerpt.loss_spans
+        self.geographic = self.placement.geographic
+        self.is_crowded = self.geographic and len(self.data.sites) > thinning.MAX_SITES
+        when = f"{'after auction' if self.notes.auction else 'in period'} {self.period:,}"
+        title = f"{self.data.summary['mechanism']}: {subject} {when}"
+        self.sheet = Sheet(self.data, self.placement, title)
         self.width_pt = float(np.clip(28 / self.sheet.shown.sum() ** 0.27, 1, 10))
         self.legend: list[Line2D | Patch] = []
 
-    def _now(self, spans: Spans) -> Spans:
-        return spans.during(np.array([self.period - 1]))
-
     def lists(self, column: str) -> ChannelLists:
-        return ChannelLists.parse(
-            self.data.leases[column].iloc[self.leases.row], self.data.channels
-        )
+        return ChannelLists.parse(self.excerpt.leases[column], self.data.channels)
 
     def all_but(self, *groups: Indices) -> Indices:
         return np.setdiff1d(np.arange(len(self.data.sites)), np.concatenate(groups))
@@ -116,8 +151,65 @@ class _Map:
             linewidth=min(0.3, self.width_pt / 12),
             rasterized=len(sites) > _MAX_VECTOR_MARKS,
         )
-        self._key("idle", "Allocated but idle")
+        if self.notes.exclusive:
+            self._key("idle", "Allocated but idle")
         self._key("used", "Allocated and used")
+
+    def coloured(self, sites: Indices, values: Floats, label: str) -> None:
+        high = np.quantile(values, 0.9) if len(values) else 1
+        limits = MaxNLocator(len(RAMP) - 1, steps=[1, 2, 5, 10]).tick_values(0, high)[: len(RAMP)]
+        x, y = self.sheet.sites[sites].T
+        marks = self.sheet.axes.scatter(
+            x,
+            y,
+            self.width_pt**2,
+            values,
+            cmap=ListedColormap(RAMP),
+            norm=BoundaryNorm(limits, len(RAMP), extend="max"),
+            edgecolors=COLOURS["muted"],
+            linewidths=self.width_pt / 20,
+            zorder=4,
+        )
+        self.sheet.figure.colorbar(marks, label=label, shrink=0.5, pad=0.01)
+
+    def density(self, sites: Indices, label: str, weights: Floats | None = None) -> Figure:
+        """Finish the map with a sum per km² in place of marks, which would cover each other."""
+        amounts = np.bincount(sites, weights, minlength=len(self.data.sites))
+        grid = density_grid(self.placement, pd.DataFrame({"amount": amounts}))
+        cells = grid.cells[grid.cells["amount"] > 0]
+        lon = grid.west + grid.width * np.add.outer(cells["column"].to_numpy(), [0, 1, 1, 0])
+        lat = grid.south + grid.height * np.add.outer(cells["row"].to_numpy(), [0, 0, 1, 1])
+        squares = PolyCollection(list(self.sheet.project(lon, lat)), antialiased=False, zorder=1)
+        if len(cells):
+            per_km2 = (cells["amount"] / cells["km2"]).to_numpy(float)
+            squares.set(array=per_km2, cmap=ListedColormap(RAMP), norm=LogNorm(), rasterized=True)
+            self.sheet.axes.add_collection(squares, autolim=False)
+            self.sheet.figure.colorbar(squares, label=f"{label} per km²", shrink=0.5, pad=0.01)
+        return self.finish()
+
+    def contours(self, channel: int) -> None:
+        """Draw the channel's contours, and the point of each at which interference is worst."""
+        if not self.geographic:
+            return
+        table = contours_to_draw(self.data, self.placement)
+        for style, (shape, origin) in zip(("-", "--", ":"), _ORIGINS.items(), strict=True):
+            own = table[(table["channel"] == channel) & (table["shape"] == shape)]
+            paint: dict[str, Any] = {
+                "facecolor": to_rgba(COLOURS["contour"], 0.14),
+                "edgecolor": COLOURS["contour"],
+                "linewidth": 0.7,
+                "linestyle": style,
+            }
+            if len(own):
+                self.sheet.fill(own["outline"], zorder=2, **paint)
+                self.legend.append(Patch(label=f"Protected contour ({origin})", **paint))
+        points = self.data.tv_interference
+        points = points[(points["channel"] == channel) & (points["period"] == self.period)]
+        over = points["interference_db"].round(1) > 0
+        for kind, rows, side in (("tv", points[~over], "up to"), ("tv_over", points[over], "over")):
+            if len(rows):
+                places = self.sheet.project(rows["lon"], rows["lat"])
+                self._scatter(kind, places, 5, f"Worst point for TV, {side} 0 dB")
 
     def areas(self, kind: str, centres: pd.DataFrame, radius_m: Floats, label: str) -> None:
         if centres.empty or not self.geographic:
@@ -150,7 +242,7 @@ class _Map:
     def edges(self, k: int | None) -> None:
         if self.geographic:
             return
-        a, b, edge = drawn_edges(self.data, np.arange(len(self.data.sites)))
+        a, b, edge = thinning.drawn_edges(self.data, np.arange(len(self.data.sites)))
         on = slice(None) if k is None else unpack(self.data.conflict_masks[edge], k + 1)[:, k]
         ends = np.stack([self.sheet.sites[a[on]], self.sheet.sites[b[on]]], axis=1)
         lines = LineCollection(list(ends), colors=COLOURS["closed"], linewidths=0.4, zorder=1)
@@ -159,9 +251,9 @@ class _Map:
 
     def finish(self) -> Figure:
         columns = len(self.legend) if len(self.legend) <= 5 else 4
-        self.sheet.figure.legend(
-            handles=self.legend[::-1], loc="outside lower center", ncols=columns
-        )
+        if self.legend:
+            handles = self.legend[::-1]
+            self.sheet.figure.legend(handles=handles, loc="outside lower center", ncols=columns)
         return self.sheet.figure
 
     def _scatter(self, kind: str, points: Floats, width_pt: float, label: str) -> None:

@@ -1,6 +1,7 @@
 """The charts of a sweep: each metric's mean, and its paired difference, against what was varied."""
 
 import math
+import textwrap
 import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -18,16 +19,8 @@ from reports.palette import COLOURS
 MAX_PANELS = 12
 MAX_SERIES = 16
 _MAX_LABEL = 32
+_MAX_AXIS_LABEL = 38
 
-_METRICS = {
-    "welfare": "Welfare (sum of values)",
-    "revenue": "Revenue (sum of payments)",
-    "satisfaction": "Satisfaction (share of bids won)",
-    "idle_share": "Unused share of allocated channels",
-    "eccentricity": "Eccentricity (allocated / used)",
-    "price_per_channel": "Price per channel",
-    "interference_exceeded": "Share of leases over the threshold",
-}
 _PAIRED = {"difference": "mean", "difference_low": "low", "difference_high": "high"}
 
 
@@ -36,7 +29,7 @@ def write_sweep_charts(
     keys: Sequence[str],
     folder: Path,
     *,
-    labels: Mapping[str, str] = _METRICS,
+    labels: Mapping[str, str] | None = None,
     format: str = "png",
 ) -> list[Path]:
     """Write a chart for each metric that some run defines.
@@ -53,7 +46,7 @@ def write_sweep_charts(
     with style.styled():
         return [
             style.save(sweep_chart(rows, keys, title), folder / f"{metric}.{suffix}")
-            for metric, title in labels.items()
+            for metric, title in (labels or {name: name for name in summary["metric"]}).items()
             if (rows := summary[summary["metric"] == metric])["mean"].notna().any()
         ]
 
@@ -69,7 +62,7 @@ def sweep_chart(rows: pd.DataFrame, keys: Sequence[str], y_label: str) -> Figure
     numeric = [key for key in varied if rows[key].dtype.kind in "iuf"]
     along = max(numeric or varied, key=lambda key: rows[key].nunique())
     *facets, by = [key for key in varied if key != along] or [""]
-    panels = _panels(rows, facets)
+    panels, y_label = _panels(rows, facets), textwrap.fill(y_label, _MAX_AXIS_LABEL)
     paired = len(panels) == 1 and bool(rows["difference"].notna().any())
 
     count = len(panels) + paired

@@ -20,8 +20,9 @@ def import_map() -> dict[str, dict[str, str]]:
     """Return the import map by which `import … from "aegis/name"` finds `web/js/name.js`."""
     return {
         "imports": {
-            f"aegis/{path.stem}": _script(path.read_bytes() + f"//# sourceURL={path.name}".encode())
-            for path in sorted(WEB.glob("js/*.js"))
+            f"aegis/{name}": _script(path.read_bytes() + f"//# sourceURL={name}.js".encode())
+            for path in sorted(WEB.glob("js/**/*.js"))
+            for name in [path.relative_to(WEB / "js").with_suffix("").as_posix()]
         }
     }
 

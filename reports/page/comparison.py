@@ -2,15 +2,17 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
-from reports import wording
-from reports.charts import paired_charts
+from reports.charts import charts, paired_charts
 from reports.data import RunData
-from reports.metrics import METRICS, differences
+from reports.layout.placement import place
 from reports.numerals import UNDEFINED, number, percent
 from reports.page.document import Document, draw
-from reports.placement import has_coordinates, place
+from reports.tables.differences import require_same_sites
+from reports.tables.totals import add_up
+from reports.text import metrics, scenario
+from reports.text.notices import Notice, map_notices, run_notices
 
 
 def comparison_html(a: RunData, b: RunData) -> str:
@@ -19,22 +21,23 @@ def comparison_html(a: RunData, b: RunData) -> str:
     Raises:
         ReportError: If the runs are not on the same sites.
     """
-    rows = list(_rows(a, b))
-    placed = a if has_coordinates(a) or not has_coordinates(b) else b
-    placement = place(placed)
-    drawing = draw([a, b], placement)
-    notices = [*_notices(a, b), *wording.map_notices(placed, placement, drawing.selection)]
+    require_same_sites(a, b)
+    placed = a if a.has_coordinates or not b.has_coordinates else b
+    placement, totals = place(placed), [add_up(a), add_up(b)]
+    drawing = draw([a, b], totals, placement)
     return Document(
         "comparison.html",
         drawing,
         data=a,
-        runs=[("A", a, wording.subtitle(a)), ("B", b, wording.subtitle(b))],
+        runs=[("A", a, scenario.subtitle(a)), ("B", b, scenario.subtitle(b))],
         title=_title(a, b),
         headlines=_headlines(a, b),
-        notices=notices,
-        rows=rows,
+        notices=[*_notices(a, b), *map_notices(placed, placement, drawing.selection)],
+        rows=list(_rows(a, b)),
         changes=_changes(a, b),
-        charts=[asdict(chart) for chart in paired_charts(a, b)],
+        charts=[
+            asdict(chart) for chart in paired_charts(charts(a, totals[0]), charts(b, totals[1]))
+        ],
     ).render()
 
 
@@ -44,36 +47,34 @@ def _title(a: RunData, b: RunData) -> str:
     return f"{first} against {second}"
 
 
-def _headlines(a: RunData, b: RunData) -> list[tuple[str, str, str]]:
-    of_b = {label: value for label, value, _ in wording.headlines(b)}
+def _headlines(a: RunData, b: RunData) -> list[metrics.Shown]:
+    of_b = {metric.name: metric.value for metric in metrics.defined(b)}
     return [
-        (label, f"{value} → {of_b[label]}", "A → B")
-        for label, value, _ in wording.headlines(a)
-        if label in {"Satisfaction", "Welfare", "Revenue", "Left idle"}
+        metric._replace(value=f"{metric.value} → {of_b[metric.name]}")
+        for metric in metrics.headlines(a)
+        if metric.name in of_b
     ]
 
 
-def _rows(a: RunData, b: RunData) -> Iterator[tuple[str, str, str, str, str]]:
-    for key, first, second, difference in differences(a, b).itertuples(index=False):
-        metric = METRICS[key]
-        if math.isnan(first) and math.isnan(second):
+def _rows(a: RunData, b: RunData) -> Iterator[tuple[metrics.Shown, str, str, str]]:
+    """Yield A's metric, B's value, the difference, and that as a share of A if it has one."""
+    for first in a.metrics:
+        second = replace(first, value=b.metric(first.name))
+        if math.isnan(first.value) and math.isnan(second.value):
             continue
-        if metric.share:
-            points = percent(difference, signed=True, unit=" pts")
-            yield metric.label, percent(first), percent(second), points, ""
+        gap, change = second.value - first.value, ""
+        if first.share:
+            difference = percent(gap, signed=True, unit=" pts")
+        elif first.unit == "dB":
+            difference = number(round(gap, 1), signed=True)
         else:
-            change = percent(difference / first, signed=True) if first and difference else ""
-            yield (
-                metric.label,
-                number(first),
-                number(second),
-                number(difference, signed=True),
-                change,
-            )
+            difference = number(gap, signed=True)
+            change = percent(gap / first.value, signed=True) if first.value and gap else ""
+        yield metrics.shown(first), metrics.shown(second).value, difference, change
 
 
 def _changes(a: RunData, b: RunData) -> list[tuple[str, str, str]]:
-    first, second = wording.settings(a), wording.settings(b)
+    first, second = scenario.settings(a), scenario.settings(b)
     return [
         (key, first.get(key, UNDEFINED), second.get(key, UNDEFINED))
         for key in first | second
@@ -81,16 +82,26 @@ def _changes(a: RunData, b: RunData) -> list[tuple[str, str, str]]:
     ]
 
 
-def _notices(a: RunData, b: RunData) -> Iterator[wording.Labelled]:
-    of_a, of_b = list(wording.notices(a)), list(wording.notices(b))
-    for label, text in dict.fromkeys(of_a + of_b):
-        which = "B" if (label, text) not in of_a else "A" if (label, text) not in of_b else ""
-        yield f"{label} ({which})" if which else label, text
+def _notices(a: RunData, b: RunData) -> Iterator[Notice]:
+    of_a, of_b = list(run_notices(a)), list(run_notices(b))
+    for notice in dict.fromkeys(of_a + of_b):
+        which = " (B)" if notice not in of_a else " (A)" if notice not in of_b else ""
+        yield replace(notice, label=notice.label + which)
     if a.summary["seed"] != b.summary["seed"]:
-        yield "Different seeds", "The runs met different users, so part of any gap is chance."
+        text = "The runs met different users, so part of any gap is chance."
+        yield Notice("Different seeds", text)
     if len(a.periods) != len(b.periods):
-        yield (
+        yield Notice(
             "Different lengths",
             f"A has {len(a.periods):,} periods and B {len(b.periods):,}. The maps show those that "
             "both have; totals cover each whole run.",
         )
+    if _timing(a) != _timing(b):
+        yield Notice(
+            "Different periods or leases",
+            "Compare the figures per hour: sums over leases grow as leases get shorter.",
+        )
+
+
+def _timing(run: RunData) -> tuple[float, int]:
+    return run.setting("auction.period_hours", 1), run.lease_periods

@@ -10,10 +10,14 @@ import jinja2
 from jinja2.utils import htmlsafe_json_dumps
 
 from reports.data import RunData
-from reports.page import assets, thinning
-from reports.page.payload import payload
-from reports.palette import COLOURS
-from reports.placement import Placement
+from reports.layout import thinning
+from reports.layout.placement import Placement
+from reports.page import assets
+from reports.page.payload.run import payload
+from reports.palette import COLOURS, RAMP
+from reports.tables.totals import Totals
+
+_PADDING_PX = 28  # between the sites and the edge of a map that is fitted to them
 
 
 class RunMap(folium.Map):
@@ -31,7 +35,7 @@ class RunMap(folium.Map):
         self.default_js = [("leaflet", assets.leaflet_script())]
         self.default_css = [("leaflet_css", assets.leaflet_style_sheet())]
         left, bottom, right, top = placement.view
-        self.fit_bounds([[bottom, left], [top, right]], padding=(28, 28))
+        self.fit_bounds([[bottom, left], [top, right]], padding=(_PADDING_PX, _PADDING_PX))
 
     def get_name(self) -> str:
         """Return the map's name in the page. folium's is random, so no two pages would match."""
@@ -45,20 +49,24 @@ class Drawing:
     maps: list[RunMap]
     selection: thinning.Selection
     runs_json: str
-    tiles: dict[str, str] | None
+    options: dict[str, Any]
 
 
-def draw(runs: Sequence[RunData], placement: Placement) -> Drawing:
+def draw(runs: Sequence[RunData], totals: Sequence[Totals], placement: Placement) -> Drawing:
     """Make a map for each run, thinned until the data fit the page."""
     selection = thinning.select(runs)
     while True:
-        runs_json = _json([payload(run, placement, selection) for run in runs])
+        runs_json = _json(
+            [payload(*run, placement, selection) for run in zip(runs, totals, strict=True)]
+        )
         share = thinning.MAX_PAYLOAD_BYTES / len(runs_json)
         if share >= 1 or max(len(selection.sites), len(selection.periods)) == 1:
             break
         selection = selection.reduced(0.9 * share)
     maps = [RunMap(f"aegis_map_{i}", placement) for i in range(len(runs))]
-    return Drawing(maps, selection, runs_json, _tiles(runs[0]) if placement.geographic else None)
+    tiles = _tiles(runs[0]) if placement.geographic else None
+    options = {"tiles": tiles, "paddingPx": _PADDING_PX, "ramp": RAMP}
+    return Drawing(maps, selection, runs_json, options)
 
 
 class Document(folium.Figure):

@@ -32,6 +32,7 @@ class Reader:
     def wait_until_ready(self):
         self.page.wait_for_selector("body[data-ready], body > .failure")
         assert self.errors == []
+        self.page.evaluate("document.getElementById('map').scrollIntoView()")
 
     def settle(self):
         self.page.evaluate(SETTLE)
@@ -42,6 +43,10 @@ class Reader:
 
     def tune_to(self, channel):
         self.page.select_option("#channel", str(channel or ""))
+        self.settle()
+
+    def choose_view(self, name):
+        self.page.select_option("#view", label=name)
         self.settle()
 
     def press(self, *keys):
@@ -93,7 +98,9 @@ class Picture:
         return self.pixels[round(point[1]), round(point[0])]
 
     def area(self, colour, point, reach=16):
-        """How many pixels near a point have one of the palette's colours."""
+        """How many pixels near a point have a colour, given by its name or its code."""
         x, y = map(round, point)
         patch = self.pixels[y - reach : y + reach + 1, x - reach : x + reach + 1]
-        return int((np.abs(patch - ImageColor.getrgb(COLOURS[colour])).max(axis=2) < 24).sum())
+        return int(
+            (np.abs(patch - ImageColor.getrgb(COLOURS.get(colour, colour))).max(axis=2) < 24).sum()
+        )

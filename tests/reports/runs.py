@@ -4,12 +4,25 @@ import math
 
 import numpy as np
 import pandas as pd
+import shapely
+from pyproj import Geod
 
 from reports import RunData
+from reports.data import Metric
 
 NAN = math.nan
 SCENARIO = {"propagation": {"threshold_dbm": -68}, "auction": {"periods": 3}}
 LEASE_COLUMNS = ["period", "user", "site", "end_h", "allocated", "used", "value", "payment"]
+SERVICE_COLUMNS = [
+    *("lease", "period", "site", "sinr_db", "airtime", "throughput_mbps"),
+    *("clients_linked", "interferer"),
+]
+LIMIT_COLUMNS = [
+    *("limit", "limited_by", "station_channel"),
+    *("distance_km", "required_km", "for_eirp_dbm", "haat_m"),
+]
+# Two rows at a time, so that every test also reads its tables in several parts.
+ROWS_AT_ONCE = 2
 
 
 def make_run(
@@ -26,6 +39,13 @@ def make_run(
     contours=(),
     towns=(),
     radii_m=(500,),
+    service=(),
+    clients=(),
+    tv=(),
+    limits=None,
+    coasts=None,
+    columns=None,
+    abroad=False,
     scenario=None,
     name="street",
     **summary,
@@ -34,7 +54,10 @@ def make_run(
 
     sites: {id: (lat, lon)} or {id: (lat, lon, name)}; closed: (id, channel); conflicts: (id, id,
     channels); leases: LEASE_COLUMNS; losses: (period, user, id);
-    bundles: {user: {channels: value}}.
+    bundles: {user: {channels: value}}; contours: (name, kind, channel, lat, lon, radius_km,
+    closed_within_km), and then a shape and a polygon unless it is a circle; service:
+    SERVICE_COLUMNS; clients: (id, lat, lon); tv: (name, channel, period, dB, lat, lon); limits:
+    {(id, channel): LIMIT_COLUMNS}; columns: {table: {column: values}}, to add or to replace.
     """
     ids = list(sites)
     power = np.full((len(ids), len(channels)), 20.0)
@@ -50,7 +73,6 @@ def make_run(
         start_h=lambda table: table["period"].astype(float),
         refund=0.0,
         ended_by="expiry",
-        interference_dbm=NAN,
     )
     bids = pd.DataFrame(
         [(*lease[:3], True) for lease in leases] + [(*loss, False) for loss in losses],
@@ -59,32 +81,110 @@ def make_run(
     users = bids[["user", "site"]].drop_duplicates("user")
     wanted = [(user, *bundle) for user, own in (bundles or {}).items() for bundle in own.items()]
     known = site_table["lat"].notna().all()
+    served = users["user"].isin(lease_table["user"]).astype(int)
+    tables = {
+        "sites": site_table,
+        "leases": lease_table,
+        "interference": lease_table[["lease"]].assign(interference_dbm=NAN),
+        "users": users.assign(left_h=NAN, fate="present", auctions=1, leases=served),
+        "bundles": pd.DataFrame(wanted, columns=["user", "channels", "value"]),
+        "events": bids.assign(event=np.where(bids["won"], "win", "loss")),
+        "service": pd.DataFrame(service, columns=SERVICE_COLUMNS),
+    }
+    tables["periods"] = _periods(periods, lease_table, bids, tables["service"])
+    for table, own in (columns or {}).items():
+        tables[table] = tables[table].assign(**own)
+    summary = _summary(lease_table, bids, conflicts) | summary
+    scenario = SCENARIO | (scenario or {})
+    places = pd.DataFrame(
+        [(ids.index(c[0]), *c[1:]) for c in clients], columns=["site", "lat", "lon"]
+    )
+
+    def chunks(table, names):
+        whole = tables[table][list(names)]
+        return (whole.iloc[i : i + ROWS_AT_ONCE] for i in range(0, len(whole), ROWS_AT_ONCE))
+
+    def power_limits(rows):
+        unlimited = ("maximum", "the rules’ maximum", *[NAN] * 5)
+        found = [limits.get((ids[row], c), unlimited) for row in rows for c in channels]
+        return pd.DataFrame(found, columns=LIMIT_COLUMNS)
+
     return RunData(
         name=name,
-        summary=_summary(lease_table, bids, conflicts) | summary,
-        scenario=SCENARIO | (scenario or {}),
+        summary=summary,
+        scenario=scenario,
+        planned_periods=scenario["auction"].get("periods", periods),
+        lease_periods=scenario["auction"].get("lease_periods", 1),
+        patience=3,
+        metrics=_metrics(summary, tables["periods"]),
         channels=channels,
         bbox=None,
-        sites=site_table,
-        periods=_periods(periods, lease_table, bids),
-        leases=lease_table,
-        users=users.assign(arrival_h=0.5, left_h=NAN, fate="present", auctions=1, leases=1),
-        bundles=pd.DataFrame(wanted, columns=["user", "channels", "value"]),
-        bids=bids,
-        channel_totals=pd.DataFrame({"channel": channels}).assign(
-            sites_open=1, allocated=1.0, used=0.5, price_per_channel=NAN, jain_index=NAN
-        ),
+        is_outside_the_us=abroad,
+        sites=tables["sites"],
+        periods=tables["periods"],
+        channel_totals=_channel_totals(channels, power, lease_table, periods),
         incumbents=pd.DataFrame(
             incumbents,
             columns=["incumbent", "lat", "lon", "radius_m", "channels", "start_h", "end_h"],
         ),
         contours=pd.DataFrame(
-            contours,
-            columns=["name", "kind", "channel", "lat", "lon", "radius_km", "closed_within_km"],
+            [row if len(row) > 7 else (*row, "circle", circle(*row[3:6])) for row in contours],
+            columns=[
+                *("name", "kind", "channel", "lat", "lon"),
+                *("radius_km", "closed_within_km", "shape", "outline"),
+            ],
         ),
-        towns=pd.DataFrame(towns, columns=["name", "lat", "lon", "population"]),
+        tv_interference=pd.DataFrame(
+            tv, columns=["name", "channel", "period", "interference_db", "lat", "lon"]
+        ),
+        towns=pd.DataFrame(towns, columns=["name", "lat", "lon", "population"]).assign(
+            radius_km=2.5
+        ),
         radius_m=(power[..., None] / 20 * radii_m).astype(np.float32) if known else None,
         **_adjacency(ids, channels, conflicts),
+        chunks=chunks,
+        power_limits=(lambda rows: None) if limits is None else power_limits,
+        clients=lambda rows: places[places["site"].isin(rows)],
+        coasts=lambda box: coasts,
+    )
+
+
+def circle(lat, lon, radius_km):
+    bearings, same = np.arange(180) * 2.0, np.ones(180)
+    x, y, _ = Geod(ellps="WGS84").fwd(lon * same, lat * same, bearings, 1000 * radius_km * same)
+    return shapely.Polygon(zip(x, y, strict=True))
+
+
+def _metrics(summary, periods):
+    def metric(name, label, unit, value, **flags):
+        value = NAN if value is None else value
+        return Metric(name=name, label=label, unit=unit, meaning="A meaning.", value=value, **flags)
+
+    rates = ("throughput_mbps", "user_mbps_median", "user_mbps_p5")
+    per_hour = periods["welfare_per_hour"].mean()
+    return (
+        metric("welfare_per_hour", "Welfare per hour", "value units/h", per_hour, leads=True),
+        *(metric(name, name, "Mbit/s", summary.get(name), leads=True) for name in rates),
+        metric("tv_interference_db", "TV", "dB", summary.get("tv_interference_db")),
+        metric("welfare", "Sum of lease values", "value units", summary["welfare"]),
+        metric("satisfaction", "Bids that won", "", summary["satisfaction"], share=True),
+    )
+
+
+def _channel_totals(channels, power, leases, periods):
+    held_for = np.ceil(leases["end_h"].to_numpy(float)).clip(max=periods + 1) - leases["period"]
+
+    def mean_holders(column):
+        lists = [text.split() for text in leases[column]]
+        return [
+            held_for[[str(c) in own for own in lists]].sum() / max(1, periods) for c in channels
+        ]
+
+    return pd.DataFrame({"channel": channels}).assign(
+        sites_open=np.isfinite(power).sum(axis=0),
+        allocated=mean_holders("allocated"),
+        used=mean_holders("used"),
+        jain_index=NAN,
     )
 
 
@@ -104,7 +204,7 @@ def _adjacency(ids, channels, conflicts):
     }
 
 
-def _periods(count, leases, bids):
+def _periods(count, leases, bids, service):
     period = np.arange(1, count + 1)
     active = (leases["start_h"].to_numpy(float) <= period[:, None]) & (
         period[:, None] < leases["end_h"].to_numpy(float)
@@ -124,6 +224,11 @@ def _periods(count, leases, bids):
             "winners": per_period(leases),
             "welfare": per_period(leases, leases["value"].to_numpy(float)),
             "revenue": per_period(leases, leases["payment"].to_numpy(float)),
+            "welfare_per_hour": active @ leases["value"].to_numpy(float),
+            "revenue_per_hour": active @ leases["payment"].to_numpy(float),
+            "throughput_mbps": per_period(service, service["throughput_mbps"].to_numpy(float))
+            if len(service)
+            else NAN,
             "leases_active": active.sum(axis=1),
             "channels_allocated": channels("allocated"),
             "channels_used": channels("used"),
@@ -144,14 +249,11 @@ def _summary(leases, bids, conflicts):
         "propagation": "free-space",
         "power": "rules",
         **dict.fromkeys(["partial", "synthetic_sites", "synthetic_stations", "anonymized"], False),
-        **dict.fromkeys(["users_turned_away", "users_gave_up", "refunds"], 0),
-        **dict.fromkeys(["users_arrived", "users_bid"], bids["user"].nunique()),
-        **dict.fromkeys(["idle_share", "interference_exceeded"], None),
+        **dict.fromkeys(["users_turned_away", "refunds"], 0),
+        "users_arrived": bids["user"].nunique(),
         "conflicts": len(conflicts),
-        "users_served": leases["user"].nunique(),
         "leases": len(leases),
         "welfare": float(leases["value"].sum()),
-        "revenue": float(leases["payment"].sum()),
         "satisfaction": len(leases) / len(bids) if len(bids) else None,
     }
 
@@ -192,3 +294,26 @@ def street(**changes):
         "towns": [("Springfield", 39.955, -75.152, 60_000)],
     }
     return make_run(**given | changes)
+
+
+def served_street(**changes):
+    """The street, with what its leases deliver and what they do to TV."""
+    given = {
+        "service": [
+            (1, 1, "holder", 2.5, 1.0, 0.0, 0, ""),
+            (2, 2, "holder", 30.0, 1.0, 24.0, 2, ""),
+            (2, 3, "holder", 12.34, 1.0, 3.6, 1, "second"),
+            (3, 3, "second", 29.5, 1.0, 48.0, 1, "holder"),
+        ],
+        "clients": [
+            ("holder", 39.953, -75.160),
+            ("holder", 39.947, -75.160),
+            ("second", 39.950, -75.141),
+        ],
+        "tv": [("WXYZ", 23, 1, -4.0, 39.957, -75.157), ("WXYZ", 23, 3, 2.5, 39.957, -75.149)],
+        "throughput_mbps": 25.2,
+        "user_mbps_median": 3.6,
+        "user_mbps_p5": 0,
+        "tv_interference_db": 2.5,
+    }
+    return street(**given | changes)

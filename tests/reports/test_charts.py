@@ -1,12 +1,14 @@
 import pytest
 
-from reports.charts import charts
-from reports.numerals import number, percent
-from tests.reports.runs import make_run, street
+from reports.charts import charts, per_auction_charts
+from reports.tables.totals import add_up
+from tests.reports.runs import NAN, make_run, served_street, street
 
 
 def chart(run, key):
-    return next(found for found in charts(run) if found.key == key)
+    return next(
+        found for found in charts(run, add_up(run)) + per_auction_charts(run) if found.key == key
+    )
 
 
 def test_charts_over_time():
@@ -17,8 +19,33 @@ def test_charts_over_time():
         "Holding a lease": [1, 1, 2],
     }
     assert chart(run, "welfare").series[0].y == [0.25, 0.75, 0.5]
+    assert chart(run, "welfare_per_hour").series[0].y == [0.25, 0.75, 1.25]
     assert chart(run, "revenue").series[0].y == [0, 0.125, 0.5]
     assert chart(run, "satisfaction").series[0].y == [100, 100, 20]
+
+
+def test_the_figures_per_hour_lead_unless_the_run_has_none():
+    old = street(columns={"periods": {"welfare_per_hour": NAN, "revenue_per_hour": NAN}})
+    first, second = ([c.key for c in charts(run, add_up(run))] for run in (street(), old))
+    assert (first[:2], second[:2]) == (
+        ["welfare_per_hour", "revenue_per_hour"],
+        ["welfare", "revenue"],
+    )
+    assert "welfare" not in first
+
+
+def test_throughput_per_user_counts_those_without_a_lease():
+    run = served_street()
+    assert chart(run, "throughput").series[0].y == [0, 24, 51.6]
+    (users,) = chart(run, "throughput_distribution").series
+    # Of eight, four lost and one has no link.
+    assert (users.x, users.y) == ([0, 3.6, 24, 48], [62.5, 75, 87.5, 100])
+
+
+def test_a_long_run_keeps_the_worst_interference_to_tv():
+    tv = [("A", 21, 5, -20.0, 1, 1), ("B", 21, 6, 3.0, 1, 1), ("A", 21, 6, -9.0, 1, 1)]
+    (worst,) = chart(make_run({"a": (1, 1)}, periods=2000, tv=tv), "tv_interference").series
+    assert worst.y[:3] == [None, 3, None]
 
 
 def test_distributions_over_leases():
@@ -34,30 +61,10 @@ def test_what_is_undefined_is_a_gap_and_not_a_zero():
     idle = make_run({"a": (1, 1)})
     for key in ("satisfaction", "eccentricity", "jain_index"):
         assert set(chart(idle, key).series[0].y) == {None}
-    assert "interference" not in [found.key for found in charts(idle)]
+    assert "interference" not in [found.key for found in charts(idle, add_up(idle))]
 
 
 def test_a_long_run_is_averaged_in_blocks():
     run = make_run({"a": (1, 1)}, periods=2000, leases=[(6, 1, "a", 7, "21", "21", 1.0, 0)])
     (welfare,) = chart(run, "welfare").series
     assert (welfare.x[:2], welfare.y[:3], len(welfare.y)) == ([2.5, 6.5], [0, 0.25, 0], 500)
-
-
-@pytest.mark.parametrize(
-    ("value", "text"),
-    [
-        (0, "0"),
-        (1e-5, "0.00001"),
-        (543.21, "543.2"),
-        (999.96, "1,000"),
-        (-68.0, "−68"),
-        (None, "–"),
-    ],
-)
-def test_numbers(value, text):
-    assert number(value) == text
-
-
-def test_signed_numbers():
-    assert [number(v, signed=True) for v in (12345.6, 0, -0.5)] == ["+12,346", "0", "−0.5"]
-    assert [percent(v, signed=True) for v in (0.1234, 0, -0.5)] == ["+12.3%", "0.0%", "−50.0%"]

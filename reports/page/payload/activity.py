@@ -3,31 +3,29 @@
 import numpy as np
 import pandas as pd
 
-from reports.blockers import find_blockers
-from reports.channel_lists import ChannelLists
-from reports.data import RunData
+from reports.data import Indices, RunData
 from reports.page.payload.packing import Columns
-from reports.page.thinning import Selection
-from reports.timeline import Indices, Spans, lease_spans, loss_spans
+from reports.tables.blockers import find_blockers
+from reports.tables.channel_lists import ChannelLists
+from reports.tables.excerpt import Excerpt
+from reports.tables.timeline import positions_in
 
 ENDINGS = ("expiry", "departure", "incumbent", "horizon")
 
 
-def activity_columns(data: RunData, selection: Selection) -> Columns:
+def activity_columns(data: RunData, excerpt: Excerpt) -> Columns:
     """Return leases and losses, by site and then time, with all that they refer to."""
     drawn = np.full(len(data.sites), -1)
-    drawn[selection.sites] = np.arange(len(selection.sites))
-    all_leases, all_losses = lease_spans(data), loss_spans(data)
-    leases, losses = _shown(all_leases, drawn, selection), _shown(all_losses, drawn, selection)
-    lease_rows = data.leases.iloc[leases.row]
+    drawn[excerpt.sites] = np.arange(len(excerpt.sites))
+    leases = excerpt.lease_spans.during(excerpt.periods)
+    losses = excerpt.loss_spans.during(excerpt.periods)
+    lease_rows = excerpt.leases
     user, users = pd.factorize(
-        np.concatenate([lease_rows["user"], data.bids["user"].iloc[losses.row]]).astype(np.int64)
+        np.concatenate([lease_rows["user"], excerpt.losses["user"]]).astype(np.int64)
     )
-    bundles, bundle_start = _bundles_of(data, users)
-    incumbents = _incumbents(data, selection)
-    blockers = find_blockers(
-        data, all_leases, all_losses.take(np.searchsorted(all_losses.row, losses.row))
-    )
+    bundles, bundle_start = _bundles_of(excerpt, users)
+    incumbents = _incumbents(data, excerpt.periods)
+    blockers = find_blockers(data, excerpt)
     lists = {
         "lease.allocated": lease_rows["allocated"],
         "lease.used": lease_rows["used"],
@@ -35,13 +33,13 @@ def activity_columns(data: RunData, selection: Selection) -> Columns:
         "incumbent.channels": incumbents["channels"],
     }
     return {
-        **_frames(data, selection),
+        **_frames(data.periods.iloc[excerpt.periods]),
         **_lease_terms(lease_rows),
-        **_user_terms(data, users),
+        **_user_terms(excerpt, users),
         **_incumbent_terms(incumbents),
         **_channel_sets(lists, data.channels),
-        "site.leases": np.bincount(drawn[leases.site], minlength=len(selection.sites)),
-        "site.losses": np.bincount(drawn[losses.site], minlength=len(selection.sites)),
+        "site.leases": np.bincount(drawn[leases.site], minlength=len(excerpt.sites)),
+        "site.losses": np.bincount(drawn[losses.site], minlength=len(excerpt.sites)),
         "lease.first": leases.first,
         "lease.frames": leases.stop - leases.first,
         "lease.user": user[: len(leases)],
@@ -56,28 +54,22 @@ def activity_columns(data: RunData, selection: Selection) -> Columns:
     }
 
 
-def _shown(spans: Spans, drawn: Indices, selection: Selection) -> Spans:
-    shown = spans.take(drawn[spans.site] >= 0).during(selection.periods)
-    return shown.take(np.lexsort((shown.first, shown.site)))
-
-
-def _bundles_of(data: RunData, users: Indices) -> tuple[pd.DataFrame, Indices]:
-    owner = pd.Index(users).get_indexer(pd.Index(data.bundles["user"]))
+def _bundles_of(excerpt: Excerpt, users: Indices) -> tuple[pd.DataFrame, Indices]:
+    owner = positions_in(users, excerpt.bundles["user"])
     order = np.argsort(owner, kind="stable")
     start = np.searchsorted(owner[order], np.arange(len(users) + 1))
-    return data.bundles.iloc[order[start[0] :]], start
+    return excerpt.bundles.iloc[order[start[0] :]], start
 
 
-def _incumbents(data: RunData, selection: Selection) -> pd.DataFrame:
-    time_h = data.periods["time_h"].to_numpy(float)[selection.periods]
+def _incumbents(data: RunData, periods: Indices) -> pd.DataFrame:
+    time_h = data.periods["time_h"].to_numpy(float)[periods]
     # An end that is NaN sorts last, so such an incumbent never leaves.
     first = np.searchsorted(time_h, data.incumbents["start_h"].to_numpy(float))
     stop = np.searchsorted(time_h, data.incumbents["end_h"].to_numpy(float))
     return data.incumbents.assign(first=first, stop=stop)[first < stop]
 
 
-def _frames(data: RunData, selection: Selection) -> Columns:
-    periods = data.periods.iloc[selection.periods]
+def _frames(periods: pd.DataFrame) -> Columns:
     return {
         "frame.period": periods["period"].to_numpy(np.int64),
         "frame.timeH": periods["time_h"].to_numpy(np.float64),
@@ -88,6 +80,9 @@ def _frames(data: RunData, selection: Selection) -> Columns:
         "frame.used": periods["channels_used"].to_numpy(np.int64),
         "frame.welfare": periods["welfare"].to_numpy(np.float32),
         "frame.revenue": periods["revenue"].to_numpy(np.float32),
+        "frame.welfarePerHour": periods["welfare_per_hour"].to_numpy(np.float32),
+        "frame.revenuePerHour": periods["revenue_per_hour"].to_numpy(np.float32),
+        "frame.mbps": periods["throughput_mbps"].to_numpy(np.float32),
     }
 
 
@@ -104,12 +99,11 @@ def _lease_terms(leases: pd.DataFrame) -> Columns:
     }
 
 
-def _user_terms(data: RunData, numbers: Indices) -> Columns:
-    users = data.users.set_index("user").loc[numbers]
+def _user_terms(excerpt: Excerpt, numbers: Indices) -> Columns:
+    users = excerpt.users.set_index("user").loc[numbers]
     gave_up_h = users["left_h"].where(users["fate"] == "gave_up")
     return {
         "user.number": numbers,
-        "user.arrivalH": users["arrival_h"].to_numpy(np.float32),
         "user.gaveUpH": gave_up_h.to_numpy(np.float64),
     }
 

@@ -1,19 +1,26 @@
-"""Columns of numbers as one compressed string. `web/js/unpack.js` undoes it."""
+"""Columns of numbers as one compressed string. `web/js/data/unpack.js` undoes it."""
 
 import base64
 import zlib
-from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-Columns = dict[str, NDArray[Any]]
-
-_WHOLE_TYPES = (np.uint8, np.uint16, np.int32)
+_WHOLE_TYPES = (np.uint8, np.uint16, np.int16, np.int32)
 
 
-def pack(columns: Mapping[str, NDArray[Any]]) -> dict[str, Any]:
+class Rounded(NamedTuple):
+    """A column that needs only so many decimal places, and so packs as small whole numbers."""
+
+    values: NDArray[np.float64]
+    decimals: int
+
+
+Columns = dict[str, NDArray[Any] | Rounded]
+
+
+def pack(columns: Columns) -> dict[str, Any]:
     """Return the name, type and length of each column, and all of their bytes.
 
     A column's first bytes are stored together, then its second bytes, and so on. The high bytes
@@ -21,11 +28,21 @@ def pack(columns: Mapping[str, NDArray[Any]]) -> dict[str, Any]:
     """
     layout, planes = [], []
     for name, column in columns.items():
-        values = _narrowed(column.ravel())
-        layout.append([name, values.dtype.name, len(values)])
+        numbers, scale = _whole(column) if isinstance(column, Rounded) else (column, None)
+        values = _narrowed(numbers.ravel())
+        layout.append([name, values.dtype.name, len(values), scale])
         planes.append(values.view(np.uint8).reshape(-1, values.itemsize).T.tobytes())
     deflated = zlib.compress(b"".join(planes), 5)
     return {"layout": layout, "deflated": base64.b64encode(deflated).decode("ascii")}
+
+
+def _whole(column: Rounded) -> tuple[NDArray[np.int64], tuple[int, int]]:
+    """Return n, and a divisor and an offset: a value is (n + offset) / divisor, or NaN at n = 0."""
+    divisor = 10**column.decimals
+    known = np.isfinite(column.values)
+    steps = np.rint(np.where(known, column.values, 0) * divisor).astype(np.int64)
+    offset = int(steps.min(initial=0)) - 1
+    return np.where(known, steps - offset, 0), (divisor, offset)
 
 
 def _narrowed(values: NDArray[Any]) -> NDArray[Any]:

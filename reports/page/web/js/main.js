@@ -1,21 +1,25 @@
 // Starts the page: reads the runs, and wires the controls, maps and charts to one shared state.
 
-import { mountCharts } from "aegis/chart";
+import { mountCharts } from "aegis/charts/chart";
 import { el, embedded } from "aegis/dom";
-import { mountLayerMenu } from "aegis/layer_menu";
-import { mountLegend } from "aegis/legend";
-import { keepInAddress } from "aegis/permalink";
-import { Run } from "aegis/run";
-import { mountSearch } from "aegis/search";
+import { mountLayerMenu } from "aegis/controls/layer_menu";
+import { mountLegend } from "aegis/controls/legend";
+import { keepInAddress } from "aegis/controls/permalink";
+import { followLinks } from "aegis/controls/links";
+import { viewsOf } from "aegis/data/views";
+import { Run } from "aegis/data/run";
+import { mountSearch } from "aegis/controls/search";
 import { Store } from "aegis/store";
-import { mountToolbar } from "aegis/toolbar";
-import { linkViews, Viewer } from "aegis/viewer";
+import { mountToolbar } from "aegis/controls/toolbar";
+import { linkViews, Viewer } from "aegis/map/viewer";
 
 try {
   const runs = await Promise.all(embedded("runs").map(Run.load));
-  const tiles = embedded("tiles");
+  const { tiles, paddingPx } = embedded("options");
+  const views = viewsOf(runs);
   const store = new Store({
     frame: Math.max(0, runs[0].frameCount - 1),
+    view: views.density ? "density" : "leases",
     channel: null,
     site: null,
     nearby: [],
@@ -23,6 +27,7 @@ try {
     towns: true,
     regions: true,
     contours: true,
+    tv: true,
     vacant: true,
     edges: true,
   });
@@ -31,15 +36,16 @@ try {
   const mean = (key) => runs.reduce((sum, run) => sum + run[key], 0) / runs.length;
   const typical = { allocated: mean("meanAllocated"), leasedShare: mean("leasedShare") };
   const viewers = [...document.querySelectorAll(".viewer")].map(
-    (root, i) => new Viewer(root, runs[i], store, { tiles, typical, peers: runs }),
+    (root, i) => new Viewer(root, runs[i], store, { tiles, paddingPx, views, typical, peers: runs }),
   );
   linkViews(viewers.map((viewer) => viewer.map));
-  mountToolbar(runs[0], channels, store);
+  mountToolbar(runs[0], views, channels, store);
   mountSearch(runs[0], (site) => viewers[0].visit(site));
   mountLayerMenu(runs, tiles, store);
-  mountLegend(runs, store);
+  mountLegend(runs, views, store);
   mountCharts(embedded("chart-data") ?? [], runs[0], store);
   keepInAddress(runs[0], channels, store, viewers[0]);
+  followLinks(store, viewers[0]);
   store.flush();
 
   window.aegis = { store, viewers };

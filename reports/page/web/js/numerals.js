@@ -13,6 +13,13 @@ export const count = (amount, noun) => `${number(amount)} ${noun}${amount === 1 
 export const percent = (part, all) => (all ? `${Math.round((100 * part) / all)}%` : "–");
 export const hours = (value) => `${clock.format(Number(value.toFixed(value < 1 ? 6 : 3)))} h`;
 export const dbm = (value) => `${number(Number(value.toFixed(1)))} dBm`;
+export const mbps = (value) => `${number(Number(value.toFixed(value < 1 ? 2 : 1)))} Mbit/s`;
+export const perHour = (value) => `${number(value)} an hour`;
+
+export function decibels(value, plus = "") {
+  const tenths = Number(value.toFixed(1)) || 0;
+  return `${tenths > 0 ? plus : ""}${number(tenths)} dB`;
+}
 
 export function distance(metres) {
   return metres < 1000 ? `${Math.round(metres)} m` : `${(metres / 1000).toFixed(1)} km`;

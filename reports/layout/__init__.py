@@ -1,0 +1,1 @@
+"""What a map shows, and where: positions, the sample that is drawn, towns and density."""

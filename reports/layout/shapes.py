@@ -1,0 +1,92 @@
+"""Contours and coasts, on the copy of the world that the sites are drawn on."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+from numpy.typing import NDArray
+from shapely import affinity
+
+from reports.data import Box, Coasts, RunData
+from reports.layout.placement import KM_PER_DEGREE, Placement
+
+_CONTOUR_TOLERANCE_KM = 0.02
+_MOST_CONTOUR_POINTS = 400_000
+_FARTHEST_LATITUDE = 85
+
+
+@dataclass(frozen=True)
+class CoastSheet:
+    """The coasts within a box. Polygons are cut at its edge, which is no shore."""
+
+    box: Box
+    coasts: Coasts
+
+    @property
+    def has_water(self) -> bool:
+        """Whether there is a lake or any sea."""
+        all_land = self.coasts.land.area > 0.9999 * shapely.box(*self.box).area
+        return not (all_land and self.coasts.lakes.is_empty)
+
+
+def coast_sheet(data: RunData, placement: Placement, times: float) -> CoastSheet | None:
+    """Return the coasts in a square that is so many `times` as wide as the opening view."""
+    west, south, east, north = placement.view
+    lon, lat = (west + east) / 2, (south + north) / 2
+    narrowing = max(0.05, float(np.cos(np.radians(lat))))
+    half = times * max((east - west) * narrowing, north - south) / 2
+    half_lon = min(179.0, half / narrowing)
+    south, north = np.clip([lat - half, lat + half], -_FARTHEST_LATITUDE, _FARTHEST_LATITUDE)
+    west, east = lon - half_lon, lon + half_lon
+    turns = 360 * ((west + 180) // 360)
+    asked = (west - turns, float(south), (east + 180) % 360 - 180, float(north))
+    coasts = data.coasts(asked) if south < north else None
+    if coasts is None:
+        return None
+    land, lakes, borders = (
+        affinity.translate(part, turns) for part in (coasts.land, coasts.lakes, coasts.borders)
+    )
+    box = (west, float(south), east, float(north))
+    return CoastSheet(box, replace(coasts, land=land, lakes=lakes, borders=borders))
+
+
+def contours_to_draw(data: RunData, placement: Placement) -> pd.DataFrame:
+    """Return the contours with a simplified `outline`, and the `closed_area` of their channel."""
+    table = data.contours
+    lon = placement.unwrap(table["lon"])
+    points = max(1, shapely.get_num_coordinates(table["outline"].to_numpy(object)).sum())
+    tolerance_km = _CONTOUR_TOLERANCE_KM * max(1, points / _MOST_CONTOUR_POINTS) ** 2
+    margin_km = np.nan_to_num((table["closed_within_km"] - table["radius_km"]).to_numpy(float))
+    shift = lon - table["lon"].to_numpy(float)
+    outlines, closed = np.empty((2, len(table)), object)
+    for i, (outline, lat) in enumerate(zip(table["outline"], table["lat"], strict=True)):
+        km = KM_PER_DEGREE * np.array([max(0.01, np.cos(np.radians(lat))), 1])
+        flat = shapely.simplify(_moved(outline, km, 0), tolerance_km)
+        grown = shapely.simplify(flat.buffer(margin_km[i]), tolerance_km)
+        outlines[i], closed[i] = (_moved(shape, 1 / km, shift[i]) for shape in (flat, grown))
+    return table.assign(lon=lon, outline=outlines, closed_area=closed)
+
+
+def lines_of(shapes: Any) -> tuple[NDArray[Any], NDArray[np.intp]]:
+    """Return the rings and lines of one shape or of several, and the shape that each is from.
+
+    Holes run the other way round than outer rings, so that filling leaves them open.
+    """
+    parts = np.atleast_1d(np.asarray(shapes, object))
+    owner = np.arange(len(parts))
+    for _ in range(2):  # a collection may hold multi-part shapes
+        parts, inner = shapely.get_parts(parts, return_index=True)
+        owner = owner[inner]
+    rings, polygon = shapely.get_rings(parts, return_index=True)
+    is_outer = np.diff(polygon, prepend=-1) > 0
+    rings = np.where(shapely.is_ccw(rings) == is_outer, rings, shapely.reverse(rings))
+    is_line = shapely.get_dimensions(parts) == 1
+    owner = np.concatenate([owner[polygon], owner[is_line]])
+    order = np.argsort(owner, kind="stable")
+    return np.concatenate([rings, parts[is_line]])[order], owner[order]
+
+
+def _moved(shape: shapely.Geometry, scale: NDArray[np.float64], east: float) -> shapely.Geometry:
+    return shapely.transform(shape, lambda points: points * scale + (east, 0))

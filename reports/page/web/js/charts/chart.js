@@ -1,0 +1,133 @@
+// Draws the charts that charts.py describes, and links those over time to the slider.
+
+import { Axes } from "aegis/charts/axes";
+import { el, svg } from "aegis/dom";
+import { number } from "aegis/numerals";
+
+const DASHES = ["none", "6 3", "1.5 2.5"];
+
+export function mountCharts(charts, run, store) {
+  for (const chart of charts) {
+    const plot = svg("svg", {
+      class: "plot",
+      role: "img",
+      "aria-label": `${chart.title}: ${[chart.y_label, chart.x_label].filter(Boolean).join(" by ")}`,
+    });
+    const keys = chart.series.length > 1 && chart.series.map((series) => key(chart, series));
+    const caption = el("figcaption", {}, el("strong", {}, chart.title), keys);
+    const figure = el(
+      "figure",
+      { id: `chart-${chart.key}`, class: `chart card ${chart.kind}`, "data-chart": chart.key, tabindex: -1 },
+      caption,
+      plot,
+    );
+    document.getElementById("charts").append(figure);
+
+    const cursor = svg("path", { class: "cursor" });
+    const readout = svg("text", { class: "readout", y: 12, "text-anchor": "end" });
+    let axes = null;
+
+    function placeCursor() {
+      if (chart.kind !== "time" || !axes || !run.frameCount) return;
+      cursor.setAttribute(
+        "d",
+        `M${axes.x(run.frame.timeH[store.state.frame])} ${axes.top}V${axes.bottom}`,
+      );
+    }
+
+    new ResizeObserver(() => {
+      axes = new Axes(chart, plot.getBoundingClientRect());
+      readout.setAttribute("x", axes.right);
+      const marks = chart.series.map((series, i) =>
+        (axes.categories ? bars : line)(chart, series, axes, i),
+      );
+      plot.replaceChildren(axes.draw(), svg("g", {}, marks), cursor, readout);
+      placeCursor();
+    }).observe(figure);
+    store.on(["frame"], placeCursor);
+
+    const pixel = (event) => event.clientX - plot.getBoundingClientRect().left;
+    plot.addEventListener(
+      "pointermove",
+      (event) => (readout.textContent = valuesAt(chart, axes, pixel(event))),
+    );
+    plot.addEventListener("pointerleave", () => (readout.textContent = ""));
+    plot.addEventListener("click", (event) => {
+      if (chart.kind === "time" && run.frameCount) {
+        store.set({ frame: nearest(run.frame.timeH, axes, pixel(event)) });
+      }
+    });
+  }
+}
+
+function key({ kind }, { label, colour, dash }) {
+  const mark =
+    kind === "bars" || kind === "nested"
+      ? svg("rect", { x: 8, width: 10, height: 10, fill: colour })
+      : svg("path", {
+          class: "series",
+          d: "M0 6H18",
+          stroke: colour,
+          "stroke-dasharray": DASHES[dash],
+        });
+  return el("span", {}, svg("svg", { width: 18, height: 10, "aria-hidden": "true" }, mark), label);
+}
+
+function line({ kind }, { x, y, colour, dash }, axes) {
+  const known = (i) => y[i] != null;
+  const moves = x.map((value, i) => {
+    if (!known(i)) return "";
+    const [px, py] = [axes.x(value), axes.y(y[i])];
+    if (kind === "steps") return `${i ? `H${px}` : `M${px} ${axes.bottom}`}V${py}`;
+    return `${known(i - 1) ? "L" : "M"}${px} ${py}`;
+  });
+  const lone = x.map(
+    (value, i) =>
+      known(i) &&
+      !known(i - 1) &&
+      !known(i + 1) &&
+      svg("circle", { cx: axes.x(value), cy: axes.y(y[i]), r: 2, fill: colour }),
+  );
+  return [
+    svg("path", {
+      class: "series",
+      d: moves.join(""),
+      stroke: colour,
+      "stroke-dasharray": DASHES[dash],
+    }),
+    lone,
+  ];
+}
+
+function bars({ kind, series }, { x, y, colour }, axes, place) {
+  const abreast = kind === "nested" ? 1 : series.length;
+  const width = Math.min(44, (0.8 * axes.band) / abreast);
+  const shift = ((place % abreast) - abreast / 2) * width;
+  return x.map((category, i) => {
+    const top = axes.y(y[i]);
+    return (
+      y[i] !== null &&
+      svg("rect", {
+        x: axes.x(category) + shift,
+        y: top,
+        width,
+        height: axes.bottom - top,
+        fill: colour,
+      })
+    );
+  });
+}
+
+function nearest(values, axes, pixel) {
+  const away = (i) => Math.abs(axes.x(values[i]) - pixel);
+  return values.reduce((best, _, i) => (away(i) < away(best) ? i : best), 0);
+}
+
+function valuesAt({ series }, axes, pixel) {
+  if (!series[0].x.length) return "";
+  const at = series[0].x[nearest(series[0].x, axes, pixel)];
+  const values = series.map(
+    ({ label, x, y }) => `${label} ${number(y[nearest(x, axes, axes.x(at))])}`,
+  );
+  return `At ${axes.categories ? at : number(at)}: ${values.join(" · ")}`;
+}

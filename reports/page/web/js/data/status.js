@@ -1,0 +1,26 @@
+// A site's state in one sentence, with the glyph that stands for it.
+
+import { count, mbps } from "aegis/numerals";
+import { NONE } from "aegis/data/run";
+
+export function statusOf(run, frame, site) {
+  const { leases, losses } = run.stateAt(frame);
+  if (leases[site] !== NONE) {
+    const [held, used] = [run.allocated(leases[site]).length, run.used(leases[site]).length];
+    const use = used < held ? `uses ${used}` : held === 1 ? "uses it" : "uses them all";
+    const user = run.user.number[run.lease.user[leases[site]]];
+    const service = run.serviceAt(frame, site);
+    const holds = `${run.exclusive ? "holds" : "is on"} ${count(held, "channel")}`;
+    const parts = [run.exclusive ? `${holds} and ${use}` : holds, service && `for ${mbps(service.mbps)}`];
+    const text = `User ${user} ${parts.filter(Boolean).join(", ")}.`;
+    return { shape: "lease", share: used / held, text };
+  }
+  if (losses[site] !== NONE) {
+    const user = run.loss.user[losses[site]];
+    const gaveUp = Math.abs(run.user.gaveUpH[user] / run.frame.timeH[frame] - 1) < 1e-9;
+    const outcome = run.auction ? "lost this auction" : "got no channel";
+    const text = `User ${run.user.number[user]} ${outcome}${gaveUp ? ", and gave up" : ""}.`;
+    return { shape: "lost", text };
+  }
+  return { shape: "vacant", text: "No user is here." };
+}

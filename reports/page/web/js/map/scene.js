@@ -1,0 +1,128 @@
+// Where things fall on the screen in the map's present view.
+
+import { destination, parallelM } from "aegis/data/geodesy";
+import { Shapes } from "aegis/map/shapes";
+
+const MARGIN_PX = 20;
+const CELL_PX = 22;
+const GOLDEN_ANGLE = Math.PI * (3 - Math.sqrt(5));
+const FAN_STEP_M = 14;
+const FAN_STEP_PX = 15;
+// Up to this radius the projection's stretch across a circle is too small to see.
+const FLAT_RADIUS_M = 15000;
+
+/** What does not depend on the zoom: positions and shapes, and which sites share a spot. */
+export class Layout {
+  constructor(map, run) {
+    this.points = run.ids.map((_, i) => map.project([run.site.y[i], run.site.x[i]], 0));
+    this.shapes = new Shapes(map, run);
+    this.rank = new Int32Array(run.siteCount);
+    const spots = new Map();
+    this.spot = run.ids.map((_, site) => {
+      const key = `${run.site.x[site].toFixed(5)} ${run.site.y[site].toFixed(5)}`;
+      if (!spots.has(key)) spots.set(key, []);
+      this.rank[site] = spots.get(key).push(site) - 1;
+      return spots.get(key);
+    });
+  }
+}
+
+export class Scene {
+  constructor({ map, run, layout, views }) {
+    Object.assign(this, { map, run, layout, views, shapes: layout.shapes });
+    this.zoom = map.getZoom();
+    this.scale = map.getZoomScale(this.zoom, 0);
+    this.origin = map.getPixelOrigin().add(map.containerPointToLayerPoint([0, 0]));
+    ({ x: this.width, y: this.height } = map.getSize());
+    this.x = new Float64Array(run.siteCount);
+    this.y = new Float64Array(run.siteCount);
+    this.visible = [];
+    this.#placeSites();
+  }
+
+  // Sites on one spot are spread along a spiral, which widens as the reader zooms in.
+  #placeSites() {
+    const cells = new Set();
+    for (let site = 0; site < this.run.siteCount; site++) {
+      let { x, y } = this.spotOf(site);
+      if (this.layout.spot[site].length > 1) {
+        const rank = this.layout.rank[site];
+        const step = Math.min(FAN_STEP_PX, FAN_STEP_M * this.pixelsPerM(this.run.site.y[site]));
+        x += step * Math.sqrt(rank + 0.5) * Math.cos(rank * GOLDEN_ANGLE);
+        y += step * Math.sqrt(rank + 0.5) * Math.sin(rank * GOLDEN_ANGLE);
+      }
+      this.x[site] = x;
+      this.y[site] = y;
+      if (this.shows(x, y, MARGIN_PX)) {
+        this.visible.push(site);
+        cells.add(Math.floor(x / CELL_PX) * 4096 + Math.floor(y / CELL_PX));
+      }
+    }
+    this.crowding = this.visible.length / cells.size || 1;
+    this.glyphRadius = this.radiusFor(1);
+  }
+
+  /** A radius for glyphs that `share` of the sites have: the more they crowd, the smaller. */
+  radiusFor(share) {
+    const roomy = this.visible.length < 150 ? 8.5 : 6;
+    return Math.max(1.75, Math.round((4 * roomy) / Math.max(1, share * this.crowding) ** 0.45) / 4);
+  }
+
+  /** Where a site really is, before any fanning out. */
+  spotOf(site) {
+    const { x, y } = this.layout.points[site];
+    return { x: x * this.scale - this.origin.x, y: y * this.scale - this.origin.y };
+  }
+
+  point(lat, lon) {
+    return this.map.project([lat, lon], this.zoom).subtract(this.origin);
+  }
+
+  /** A box of degrees as a path, `grown` by some pixels, and cut off just beyond the screen. */
+  frame([west, south, east, north], grown = 0) {
+    const cut = (value, size) => Math.min(size + 9, Math.max(-9, value));
+    const [from, to] = [this.point(north, west), this.point(south, east)];
+    const [left, right] = [from.x - grown, to.x + grown].map((x) => cut(x, this.width));
+    const [top, bottom] = [from.y - grown, to.y + grown].map((y) => cut(y, this.height));
+    return new Path2D(`M${left} ${top}H${right}V${bottom}H${left}z`);
+  }
+
+  pixelsPerM(lat) {
+    return (256 * this.scale) / parallelM(lat);
+  }
+
+  shows(x, y, margin = 0) {
+    return x > -margin && y > -margin && x < this.width + margin && y < this.height + margin;
+  }
+
+  /** The visible sites within `radius` pixels of a point, the nearest first. */
+  sitesNear({ x, y }, radius) {
+    const away = (site) => Math.hypot(this.x[site] - x, this.y[site] - y);
+    return this.visible.filter((site) => away(site) <= radius).sort((a, b) => away(a) - away(b));
+  }
+
+  /** The corners of a shape with these radii: a circle if there is one, else radials. */
+  ring(lat, lon, radiiM) {
+    const corners = radiiM.length > 1 ? radiiM.length : 180;
+    return Array.from({ length: corners }, (_, i) => {
+      const bearing = (2 * Math.PI * i) / corners;
+      return this.point(...destination(lat, lon, radiiM[i % radiiM.length], bearing));
+    });
+  }
+
+  /** Add that shape to a path. Returns false, and adds nothing, if it is out of view. */
+  trace(path, lat, lon, radiiM) {
+    const { x, y } = this.point(lat, lon);
+    const farthestM = Math.max(...radiiM);
+    const radius = farthestM * this.pixelsPerM(lat);
+    if (!this.shows(x, y, 1.5 * radius)) return false;
+    if (radiiM.length === 1 && farthestM < FLAT_RADIUS_M) {
+      path.moveTo(x + radius, y);
+      path.arc(x, y, radius, 0, 2 * Math.PI);
+    } else {
+      this.ring(lat, lon, radiiM).forEach((p, i) => path[i ? "lineTo" : "moveTo"](p.x, p.y));
+      path.closePath();
+    }
+    return true;
+  }
+}

@@ -1,0 +1,166 @@
+// The panel while no site is chosen: the period at a glance, or the chosen channel in it.
+
+import { el } from "aegis/dom";
+import { classify } from "aegis/data/marks";
+import { distance, number, percent } from "aegis/numerals";
+import { contoursOf, originOf } from "aegis/paint/radio";
+import { chips, closeButton, heading, hint, siteLink, terms } from "aegis/panel/parts";
+import { tvInterference } from "aegis/panel/service";
+import { NONE } from "aegis/data/run";
+
+const MAX_LISTED = 20;
+
+export function overview(viewer, { view, frame, channel }) {
+  if (!viewer.run.frameCount) return [el("h3", {}, "No auction was held")];
+  if (channel !== null) return oneChannel(viewer, frame, channel);
+  return [viewer.views[view].ofCell && aboutCells(viewer.run), allChannels(viewer, frame)];
+}
+
+function aboutCells({ cell }) {
+  const sites = cell.sites.reduce((sum, own) => sum + own, 0);
+  const side = distance(1000 * Math.sqrt(cell.km2[cell.km2.length >> 1]));
+  const text =
+    `The colours count all ${number(sites)} sites over the whole run, in cells ${side} wide. ` +
+    "Zoom in to see a sample of the sites in each period.";
+  return el("p", { class: "status lead" }, text);
+}
+
+function moment(run, frame) {
+  return `${run.auction ? "after auction" : "in period"} ${number(run.frame.period[frame])}`;
+}
+
+function allChannels(viewer, frame) {
+  const { run } = viewer;
+  const at = (column) => run.frame[column][frame];
+  return [
+    el("h3", {}, moment(run, frame).replace(/^./, (letter) => letter.toUpperCase())),
+    terms("tiles", [
+      // Runs from the first release hold only the sums over each auction's new leases.
+      ...(Number.isNaN(at("welfarePerHour"))
+        ? [
+            ["New leases’ value", number(at("welfare"))],
+            ["Their payments", number(at("revenue"))],
+          ]
+        : [
+            ["Welfare per hour", number(at("welfarePerHour"))],
+            ["Revenue per hour", number(at("revenuePerHour"))],
+          ]),
+      run.service && ["Total Mbit/s", number(at("mbps"))],
+      [run.auction ? "Buyers who won" : "Got channels", `${number(at("winners"))} of ${number(at("buyers"))}`],
+      ["Channels used", `${number(at("used"))} of ${number(at("allocated"))}`],
+      !run.service && ["Left idle", percent(at("allocated") - at("used"), at("allocated"))],
+      ["Active leases", number(at("leases"))],
+    ]),
+    channelBars(viewer, frame),
+    tvInterference(viewer, frame, null),
+    incumbentList(run, run.incumbents(frame)),
+    hint("Choose a channel to see its regions and contours, or a site to see what it got, and why."),
+  ];
+}
+
+function holdersByChannel(run, frame) {
+  const held = new Int32Array(run.channels.length);
+  const used = new Int32Array(run.channels.length);
+  for (const lease of run.stateAt(frame).leases) {
+    if (lease === NONE) continue;
+    for (const k of run.allocated(lease)) held[k]++;
+    for (const k of run.used(lease)) used[k]++;
+  }
+  return { held, used };
+}
+
+function channelBars({ run, peers, store }, frame) {
+  const { held, used } = holdersByChannel(run, frame);
+  if (!held.some(Boolean)) return hint("Nobody holds a channel.");
+  const most = Math.max(
+    ...peers.flatMap((peer) => [...(peer === run ? held : holdersByChannel(peer, frame).held)]),
+  );
+  const part = (kind, sites) =>
+    el("span", { class: kind, style: `width: ${(100 * sites) / most}%` });
+  const bars = run.channels.map((channel, k) => {
+    const label = `Channel ${channel}: ${used[k]} of ${held[k]} holders use it`;
+    const onclick = () => store.set({ channel });
+    return (
+      held[k] > 0 &&
+      el(
+        "button",
+        { type: "button", "data-key": `channel-${channel}`, "aria-label": label, onclick },
+        el("strong", {}, channel),
+        el("span", { class: "bar" }, part("used", used[k]), part("idle", held[k] - used[k])),
+        el("span", { class: "muted" }, `${number(used[k])} of ${number(held[k])}`),
+      )
+    );
+  });
+  const note = `holders who use it${run.thinned ? ", of those drawn" : ""}`;
+  return [heading("By channel", note), el("div", { class: "channel-bars" }, bars)];
+}
+
+function oneChannel(viewer, frame, channel) {
+  const { run, store } = viewer;
+  const k = run.positionOf(channel);
+  const sites = classify(run, frame, k);
+  const { own, adjacent } = contoursOf(run, channel);
+  const row = (contour) => contourRow(run, contour);
+  return [
+    el(
+      "div",
+      { class: "panel-head" },
+      el("h3", {}, `Channel ${channel} ${moment(run, frame)}`),
+      closeButton("Show all channels", () => store.set({ channel: null })),
+    ),
+    terms("tiles", [
+      ["Hold it", number(sites.used.length + sites.idle.length)],
+      ["Use it", number(sites.used.length)],
+      ["Leave it idle", number(sites.idle.length)],
+      ["Wanted it, lost", number(sites.lost.length)],
+      ["Open, not held", number(sites.vacant.length)],
+      ["Closed", number(sites.closed.length)],
+    ]),
+    run.thinned && hint("These count the sites that are drawn."),
+    table("Closed by", "contour, mean radius", own.map(row)),
+    tvInterference(viewer, frame, channel),
+    incumbentList(
+      run,
+      run.incumbents(frame).filter((incumbent) => incumbent.channels.includes(k)),
+    ),
+    siteList(viewer, "Used by", sites.used),
+    siteList(viewer, "Held idle by", sites.idle),
+    table("On the next channels", "these limit or close it", adjacent.map(row)),
+  ];
+}
+
+function contourRow(run, contour) {
+  const { name, kind, channel, radiusKm } = contour;
+  const service = kind !== "tv" ? "land mobile" : run.syntheticStations ? "synthetic TV" : "TV";
+  return [el("bdi", {}, name), `${service} on ${channel}`, `${originOf(contour)}, ${distance(1000 * radiusKm)}`];
+}
+
+function incumbentList(run, incumbents) {
+  const row = (i) => [`Incumbent ${i.number}`, chips(run, i.channels), distance(i.radiusM)];
+  return table("Active incumbents", "channels, radius", incumbents.map(row));
+}
+
+function table(title, note, rows) {
+  if (!rows.length) return null;
+  const shown = rows.slice(0, MAX_LISTED).map((cells) =>
+    el(
+      "tr",
+      {},
+      cells.map((c) => el("td", {}, c)),
+    ),
+  );
+  return [heading(title, note), el("table", { class: "rows" }, shown), more(rows)];
+}
+
+function siteList(viewer, title, sites) {
+  if (!sites.length) return null;
+  const links = sites
+    .slice(0, MAX_LISTED)
+    .map((site, i) => [i > 0 && ", ", siteLink(viewer, site)]);
+  return [heading(title), el("p", { "data-field": title }, links, more(sites))];
+}
+
+function more(items) {
+  const left = items.length - MAX_LISTED;
+  return left > 0 && el("span", { class: "muted" }, ` and ${number(left)} more`);
+}

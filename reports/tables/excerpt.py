@@ -1,0 +1,143 @@
+"""The rows of a run's long tables that concern some sites in some periods."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from reports.data import Indices, RunData
+from reports.mechanism_notes import notes_on
+from reports.tables.channel_lists import ChannelLists
+from reports.tables.timeline import Spans, lease_spans, loss_spans, ranges
+
+_LEASE = [
+    *("lease", "period", "user", "site", "start_h", "end_h", "allocated", "used"),
+    *("value", "payment", "refund", "ended_by"),
+]
+_SERVICE = ["lease", "period", "sinr_db", "airtime", "throughput_mbps", "clients_linked"]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Excerpt:
+    """What happened at `sites` in `periods`, which are ascending positions.
+
+    Attributes:
+        leases: The leases there that are active in one of the periods, by site and then time,
+            each with its `interference_dbm`.
+        lease_spans: The site and periods of each.
+        losses: `period, user, site` of the bids that lost, by site and then time.
+        loss_spans: The site and period of each.
+        users: `user, left_h, fate` of the holders and the losers.
+        bundles: Their bundles.
+        service: The rows of `service` for those leases and periods. The `interferer` is a row of
+            the sites, or -1.
+        nearby_spans: The leases that may have kept a channel from one of the sites.
+        nearby_masks: Their allocated channels.
+    """
+
+    sites: Indices
+    periods: Indices
+    leases: pd.DataFrame
+    lease_spans: Spans
+    losses: pd.DataFrame
+    loss_spans: Spans
+    users: pd.DataFrame
+    bundles: pd.DataFrame
+    service: pd.DataFrame
+    nearby_spans: Spans
+    nearby_masks: NDArray[np.uint64]
+
+
+def read_excerpt(data: RunData, sites: Indices, periods: Indices) -> Excerpt:
+    """Read each long table once, and keep only the rows that are asked for."""
+    chosen = np.zeros(len(data.sites), bool)
+    chosen[sites] = True
+    leases, nearby_spans, nearby_masks = _leases(data, chosen, periods)
+    leases = _by_site_and_time(leases, lease_spans(data, leases))
+    losses = _losses(data, chosen, periods)
+    losses = _by_site_and_time(losses, loss_spans(data, losses))
+
+    numbers = leases["lease"].to_numpy(np.int64)
+    users = np.concatenate([table["user"].to_numpy(np.int64) for table in (leases, losses)])
+    received = _matching(data, "interference", ["lease", "interference_dbm"], numbers)
+    received_dbm = received.set_index("lease")["interference_dbm"].reindex(numbers)
+    service = _matching(data, "service", [*_SERVICE, "interferer"], numbers, periods)
+    return Excerpt(
+        sites=sites,
+        periods=periods,
+        leases=leases.assign(interference_dbm=received_dbm.to_numpy(np.float64)),
+        lease_spans=lease_spans(data, leases),
+        losses=losses,
+        loss_spans=loss_spans(data, losses),
+        users=_matching(data, "users", ["user", "left_h", "fate"], users),
+        bundles=_matching(data, "bundles", ["user", "channels", "value"], users),
+        service=service.assign(interferer=data.site_rows(service["interferer"])),
+        nearby_spans=nearby_spans,
+        nearby_masks=nearby_masks,
+    )
+
+
+def _leases(
+    data: RunData, chosen: NDArray[np.bool_], periods: Indices
+) -> tuple[pd.DataFrame, Spans, NDArray[np.uint64]]:
+    """Return the chosen sites' leases in full, and their neighbours' as spans and masks."""
+    is_near = _neighbours(data, np.flatnonzero(chosen))
+    own, places = [], [np.empty((3, 0), np.intp)]
+    masks = [np.empty((0, data.conflict_masks.shape[1]), np.uint64)]
+    for chunk in data.chunks("leases", _LEASE):
+        spans = lease_spans(data, chunk)
+        spans = spans.take(spans.during(periods).row)
+        own.append(chunk.iloc[spans.row[chosen[spans.site]]])
+        near = spans.take(is_near[spans.site])
+        places.append(np.stack([near.site, near.first, near.stop]))
+        masks.append(ChannelLists.parse(chunk["allocated"].iloc[near.row], data.channels).masks())
+    site, first, stop = np.concatenate(places, axis=1)
+    spans = Spans(np.arange(len(site)), site, first, stop)
+    return _joined(own, _LEASE), spans, np.concatenate(masks)
+
+
+def _neighbours(data: RunData, sites: Indices) -> NDArray[np.bool_]:
+    """Return which sites can keep a channel from one of `sites`."""
+    if not notes_on(data).reuse or len(sites) == len(data.sites):
+        return np.ones(len(data.sites), bool)
+    _, edges = ranges(data.conflict_start[sites], data.conflict_start[sites + 1])
+    is_near = np.zeros(len(data.sites), bool)
+    is_near[data.conflict_neighbours[edges]] = True
+    return is_near
+
+
+def _losses(data: RunData, chosen: NDArray[np.bool_], periods: Indices) -> pd.DataFrame:
+    columns, parts = ["period", "user", "site"], []
+    for chunk in data.chunks("events", ["event", *columns]):
+        lost = chunk.loc[(chunk["event"] == "loss").to_numpy(bool), columns]
+        spans = loss_spans(data, lost).during(periods)
+        parts.append(lost.iloc[spans.row[chosen[spans.site]]])
+    return _joined(parts, columns)
+
+
+def _matching(
+    data: RunData,
+    table: str,
+    columns: Sequence[str],
+    keys: NDArray[np.int64],
+    periods: Indices | None = None,
+) -> pd.DataFrame:
+    """Return the rows whose first column is one of `keys`, in `periods` if those are given."""
+    parts = []
+    for chunk in data.chunks(table, columns) if len(keys) else ():
+        wanted = np.isin(chunk[columns[0]].to_numpy(np.int64), keys, kind="table")
+        if periods is not None:
+            wanted &= np.isin(chunk["period"].to_numpy(np.int64) - 1, periods, kind="table")
+        parts.append(chunk[wanted])
+    return _joined(parts, columns)
+
+
+def _joined(parts: Iterable[pd.DataFrame], columns: Sequence[str]) -> pd.DataFrame:
+    filled = [part for part in parts if len(part)]
+    return pd.concat(filled, ignore_index=True) if filled else pd.DataFrame(columns=list(columns))
+
+
+def _by_site_and_time(table: pd.DataFrame, spans: Spans) -> pd.DataFrame:
+    return table.iloc[np.lexsort((spans.first, spans.site))].reset_index(drop=True)

@@ -1,0 +1,1 @@
+"""A run in plain words: findings, headline figures, notices and the scenario."""
