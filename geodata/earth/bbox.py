@@ -47,7 +47,7 @@ def bbox_around(lat: ArrayLike, lon: ArrayLike, *, margin_km: float = 0) -> BBox
     if not known.any():
         raise InputError("No site has a position, so there is no area to work in.")
     lat, lon = lat[known], np.sort(lon[known])
-    # The box is what the widest gap between longitudes leaves. Gap 0 is the one across 180.
+    # The box covers all but the widest gap between longitudes. Gap 0 is the one across 180.
     after_gap = int(np.argmax(np.diff(lon, prepend=lon[-1] - 360)))
     tight = float(lon[after_gap]), float(lat.min()), float(lon[after_gap - 1]), float(lat.max())
     return widen(tight, margin_km)

@@ -2,18 +2,21 @@
 
 import difflib
 import functools
+import json
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from geodata.earth.bbox import BBox, widen
-from geodata.earth.gazetteer import Town, own_keys, read_list, search_key, towns_called
+from geodata.earth.gazetteer import Town, own_keys, search_key, towns_called
+from geodata.earth.geonames import list_text
 from geodata.earth.towns import MIN_POPULATION, built_up_radius_km
 from geodata.errors import InputError
 
 _LEAST_RADIUS_KM = 5.0
+# A town found by another of its names ranks as if it were this many times smaller. So
 # "Cologne" is Köln, not the village in Italy; but "Bridgetown" is not Portland's nickname.
-_OTHER_NAME_HANDICAP = 20
+_OTHER_NAME_DIVISOR = 20
 _MOST_LISTED = 5
 _LONGEST_NAME = 200
 _UNDER_THE_FCC = ("US", "PR", "VI", "GU", "AS", "MP")
@@ -124,7 +127,7 @@ def _readings(name: str) -> Iterator[tuple[str, list[str]]]:
 
 def _candidates(key: str) -> list[Town]:
     weight = {
-        town: town.population / _OTHER_NAME_HANDICAP for town in towns_called(key, other_names=True)
+        town: town.population / _OTHER_NAME_DIVISOR for town in towns_called(key, other_names=True)
     }
     weight |= {town: town.population for town in towns_called(key)}
     return sorted(weight, key=lambda town: -weight[town])
@@ -168,11 +171,11 @@ def _spelled_like(key: str) -> list[Town]:
 def _countries() -> dict[str, tuple[str, ...]]:
     return {
         code: (country["name"].strip(), code, country["iso3"], *_COUNTRY_ALIASES.get(code, ()))
-        for code, country in read_list("countries").items()
+        for code, country in json.loads(list_text("countries")).items()
     }
 
 
 @functools.cache
 def _states() -> dict[tuple[str, str], tuple[str, ...]]:
-    states = read_list("us_states")
+    states = json.loads(list_text("us_states"))
     return {("US", code): (code, state["name"]) for code, state in states.items()} | _PROVINCES

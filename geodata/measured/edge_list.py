@@ -78,7 +78,7 @@ def _bare(text: str, source: str) -> Links:
 
 
 def _doubts_about_first_row(table: Table) -> tuple[str, ...]:
-    """Catch a header with names of its own, which would otherwise pass for two more sites."""
+    """Refuse or point out a first row that may be a header with unknown names."""
     a, b = table.text(0), table.text(1)
     mentions = Counter(a + b)
     if mentions[a[0]] > 1 or mentions[b[0]] > 1 or a[0].isdigit():

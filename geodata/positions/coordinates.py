@@ -106,7 +106,7 @@ def locate_points(
     system = parse_crs(crs, source=source) if crs else None
     if system is None or system.is_geographic:
         _refuse_if_not_degrees(lon[given], lat[given], lines[given], source)
-        # Some models count longitude from 0 to 360. Beside negative ones, 285 is a slip.
+        # Some models count longitude from 0 to 360. In a file with negative ones, 285 is a typo.
         if not (lon < 0).any():
             lon = np.where((lon > 180) & (lon <= 360), lon - 360, lon)
     if system is not None:

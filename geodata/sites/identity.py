@@ -45,7 +45,7 @@ def site_ids(table: Table, rows: NDArray[np.int64], *, id_column: str | None) ->
     for column, is_certain in _id_candidates(table, mac):
         ids = _cells(table, column, rows)
         if column == mac and any(map(is_mac, ids)):
-            # True MACs have been merged, so what still repeats stands for "unknown".
+            # Rows with one MAC have been merged, so a value that still repeats is a placeholder.
             count = Counter(ids)
             ids = [site_id if count[site_id] == 1 else "" for site_id in ids]
         lines = _first_repeat(ids, table.lines[rows])
@@ -76,7 +76,7 @@ def _id_candidates(table: Table, mac: int | None) -> Iterator[tuple[int, bool]]:
 
 
 def unique_ids(ids: Sequence[str], owner: NDArray[np.intp]) -> NDArray[np.object_]:
-    """Return an id for each point, given the ids of their owners, which ascend.
+    """Return an id for each point, given the ids of the rows and each point's row, in order.
 
     The points of a multi-point `a` are `a-1`, `a-2` and so on; a site with no id is `site-7` if it
     is the seventh. Neither takes an id that the file gives to another site.

@@ -180,7 +180,7 @@ def merge_sightings(
 
 
 def _mac_key(cell: str) -> str | None:
-    # "unknown" in two rows is no sign of one device.
+    # Only real addresses merge rows: two that say "unknown" are two devices.
     key = cell.lower().replace(":", "").replace("-", "").replace(".", "").replace(" ", "")
     if key in _PLACEHOLDERS or not _HEX.fullmatch(key):
         return None

@@ -12,8 +12,8 @@ from geodata import limits
 from geodata.errors import InputError
 from geodata.tables.cells import Skipped, Table
 
-# Rows that are packed this soon are gone before the garbage collector looks at them. Longer-lived
-# ones set off full collections, each of which walks every line of the file: quadratic time.
+# Small, so that rows are freed before the garbage collector promotes them. Promoted rows set off
+# full collections, each of which walks every line of the file, and reading becomes quadratic.
 _ROWS_PER_BLOCK = 250
 
 

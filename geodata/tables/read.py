@@ -54,7 +54,7 @@ def parse_table(
         raise InputError(f"{source} is empty. It needs a header line, and rows beneath it.")
     rows = split_rows(lines, delimiter, start=start, width=len(header))
     table = _assemble(rows, source, delimiter)
-    # Sorting a sheet can move its header down among the rows. A title is not worth reporting.
+    # Sorting a sheet can move its header down among the rows. Those are reported; a title is not.
     above = [
         Skipped(line, "lies above the header")
         for line, cells in split_rows(lines[:start], delimiter)
@@ -113,7 +113,8 @@ def _assemble(rows: Iterator[tuple[int, list[str]]], source: str, delimiter: str
 
 def _decimal_mark(rows: Iterable[Sequence[str]], delimiter: str | None) -> str | None:
     marks = decimal_marks(itertools.chain.from_iterable(rows))
-    # Between commas, "21,22" may be a list; in a sheet, true numbers always come with a point.
+    # A comma proves nothing in a CSV file, where "21,22" may be a list, nor in a workbook, whose
+    # numeric cells always arrive with a point.
     if marks == {","} and delimiter not in (",", None):
         return ","
     return "." if marks == {"."} else None

@@ -10,9 +10,10 @@ _WORDS = (
     *("average", "avg", "mean", "moyenne", "promedio", "mittelwert", "count", "razem"),
     *("итого", "всего", "合計", "合计", "总计", "합계"),
 )
+_ENDINGS = "s|e|es|t|me|summe|ergebnis| g[eé]n[eé]ral| geral| sum| result| count"
 _LABEL = re.compile(
     rf"\W*(?:(?:grand|sub|overall|sous|ins|zwischen)\W?)?(?:{'|'.join(_WORDS)})"
-    r"(?:s|e|es|t|me|summe|ergebnis| g[eé]n[eé]ral| geral| sum| result| count)?"
+    rf"(?:{_ENDINGS})?"
     r"(?:\W+(?:\d+|of|all|sites?|rows?|records?|items?|towers?|hotspots?))*\W*",
     re.IGNORECASE,
 )
@@ -26,4 +27,4 @@ def is_total_label(cell: str) -> bool:
 def may_hold_total_label(text: str) -> bool:
     """Tell quickly whether a long run of cells is worth searching for a label."""
     lower = text.lower()
-    return any(word in lower for word in _WORDS)
+    return any(word in lower and re.search(rf"{word}(?:{_ENDINGS})?\b", lower) for word in _WORDS)

@@ -166,5 +166,5 @@ def declared_crs(document: dict[str, Any]) -> str | None:
     if not member or str(member).upper().endswith("CRS84"):
         return None
     found = _CRS_CODE.search(str(member)[:200])
-    # An unknown system stays unknown to PROJ, whose error then asks for --crs.
+    # PROJ will refuse this placeholder, and the error then asks for --crs.
     return f"{found[1].upper()}:{found[2]}" if found else "the file's crs member"
