@@ -46,7 +46,7 @@ class FlatPolygons:
         flat = np.column_stack(self.on_map(owner, points_km))
         self._areas = shapely.set_coordinates(contours.polygon.copy(), flat)
         self._edges = shapely.boundary(self._areas)
-        shapely.prepare(self._areas)
+        shapely.prepare([self._areas, self._edges])
 
         # How far each polygon extends in each direction.
         self._extent_km = np.zeros((len(contours), _DIRECTIONS))
@@ -79,5 +79,6 @@ class FlatPolygons:
 
     def outside_km(self, rows: Indices, x: Floats, y: Floats) -> Floats:
         """Return each point's distance to the edge of its polygon, negative inside."""
-        distance_km = shapely.distance(self._edges[rows], shapely.points(x, y))
+        # Unlike shapely.distance, this uses the index of a prepared geometry.
+        distance_km = shapely.length(shapely.shortest_line(self._edges[rows], shapely.points(x, y)))
         return np.where(self.contain(rows, x, y), -distance_km, distance_km)

@@ -21,7 +21,8 @@ from geodata.sites.formats.geojson import declared_crs
 from geodata.tables.builder import TableBuilder
 from geodata.tables.read import Table
 
-_JSON_START = re.compile(r'\s*(?:\{\s*"|\[\s*\{)')
+# Comments are not JSON, but a file that starts with one is better told so than read as a table.
+_JSON_START = re.compile(r'(?:\s|(?://|#|/\*).*)*+(?:\{\s*"|\[\s*\{)')
 _KML_ROOTS = ("kml", "Document", "Folder", "Placemark")
 _BAD_SHAPE = (ValueError, TypeError, LookupError, AttributeError, OverflowError)
 
@@ -93,7 +94,8 @@ def _in_geojson(text: str, source: str) -> list[_Feature]:
             np.errstate(all="ignore"),
         ):
             shape = shapely.force_2d(shapely.geometry.shape(feature["geometry"]))
-        found.append((line, attributes if isinstance(attributes, dict) else {}, shape))
+        named = attributes.items() if isinstance(attributes, dict) else ()
+        found.append((line, {name.lower(): value for name, value in named}, shape))
         if "crs" in feature:
             rest.setdefault("crs", feature["crs"])
     shapes = _in_degrees([shape for _, _, shape in found], declared_crs(rest), source)

@@ -6,12 +6,14 @@ a row with its name and no power, and then a row for each of its transmitters.
 
 import re
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
 from geodata.stations.contours import RADIALS_DEG
 from geodata.stations.formats import plain, repack
 from geodata.stations.formats.rows import Floats, Rows
+from geodata.tables.numerals import parse_number
 from geodata.tables.read import Table
 
 # TVStudy numbers the services: full power, Class A and low power, each digital and then analog.
@@ -70,13 +72,15 @@ def read(table: Table) -> Rows:
 
 def _patterns(table: Table) -> list[Floats | None]:
     """Return the relative field by degree from north, for each row that has a whole pattern."""
-    columns = [table.find(str(step)) for step in _STEPS_DEG]
-    if None in columns:
+    column_of = {parse_number(name): column for column, name in enumerate(table.header)}
+    if not all(step in column_of for step in _STEPS_DEG):
         return [None] * len(table)
-    field = np.column_stack([table.numbers(column) for column in columns if column is not None])
-    # Pairs of Az and FV add the peaks and nulls that lie between two steps.
-    width = len(table.keys)
-    pairs = range(table.keys.index("az") if "az" in table.keys else width, width - 1, 2)
+    field = np.column_stack([table.numbers(column_of[step]) for step in _STEPS_DEG])
+    # Pairs of Az and FV add the peaks and nulls that lie between two steps. The last are unnamed.
+    pairs: list[int] = []
+    for k, names in enumerate(pairwise(table.keys)):
+        if names == ("az", "fv") or (names == ("", "") and k - 2 in pairs):
+            pairs.append(k)
     azimuth = np.broadcast_to(_STEPS_DEG, field.shape)
     azimuth = np.column_stack([azimuth, *(table.numbers(k) for k in pairs)])
     field = np.column_stack([field, *(table.numbers(k + 1) for k in pairs)])
