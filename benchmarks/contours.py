@@ -94,6 +94,6 @@ def check(band: Band) -> None:
         lat, lon = band.sites.lat[site], band.sites.lon[site]
         near = tree.query(shapely.box(lon - 0.1, lat - 0.1, lon + 0.1, lat + 0.1))
         here = pyproj.Proj(proj="aeqd", lat_0=lat, lon_0=lon, ellps="WGS84", units="km")
-        flat = shapely.transform(band.tv.polygon[near], here, interleaved=False)  # type: ignore[call-overload]
+        flat = shapely.transform(band.tv.polygon[near], here, interleaved=False)  # type: ignore[arg-type]
         closed = band.tv.channel[near][shapely.distance(flat, shapely.Point(0, 0)) <= 4]
         assert (np.isin(band.channels, closed) == np.isnan(band.max_eirp_dbm[site])).all()

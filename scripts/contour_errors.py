@@ -41,7 +41,7 @@ def radial_errors(contours: Contours, fcc: pd.DataFrame) -> str:
         lon, lat = shapely.get_coordinates(outline).T
         azimuth_deg, distance_m = course(fcc.lat[name], fcc.lon[name], lat, lon)
         ours_km = np.interp(RADIALS_DEG, azimuth_deg, distance_m / 1000, period=360)
-        errors_km.append(ours_km - fcc.loc[name, "r0":].to_numpy(float))  # type: ignore[misc]
+        errors_km.append(ours_km - fcc.loc[name, "r0":].to_numpy(float))
     median, high = np.percentile(np.abs(errors_km), [50, 95])
     return f"{len(contours):,} stations: {median:.1f} and {high:.1f} km"
 
@@ -82,7 +82,9 @@ def main() -> None:
     directional = by_pattern.take(by_pattern.shape == "computed")
     groups = [("pattern", directional)]
     for row in np.flatnonzero(np.isfinite(terrain.elevation_m(by_terrain.lat, by_terrain.lon))):
-        groups.append((f"terrain, {fcc.call[by_terrain.name[row]]}", by_terrain.take(row[None])))
+        groups.append(
+            (f"terrain, {fcc.call[by_terrain.name[row]]}", by_terrain.take(np.array([row])))
+        )
     for label, ours in groups:
         as_circles = radial_errors(circles.take(np.isin(circles.name, ours.name)), fcc)
         print(label, radial_errors(ours, fcc), "; as circles", as_circles)

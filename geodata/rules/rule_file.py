@@ -226,7 +226,7 @@ def parse_rules(text: str, device: str, *, source: str) -> Rules:
             f"{source} has no rules for a {device!r} device. Set spectrum.device to portable or "
             "fixed, whichever has a table there."
         )
-    protected_dbu = {}
+    protected_dbu: dict[tuple[int, bool], float] = {}
     for row in file.protected:
         protected_dbu |= {(channel, True): row.digital_dbu for channel in row.channels}
         if row.analog_dbu is not None:

@@ -47,7 +47,7 @@ class Contours:
         names = np.asarray(name, object)
         numbers = (np.broadcast_to(np.asarray(x, float), names.shape) for x in (lat, lon, km))
         shape, polygon = np.full(len(names), CIRCLE, object), np.full(len(names), None, object)
-        return cls(names, np.asarray(channel, np.int64), *numbers, shape, polygon)  # type: ignore[call-arg, arg-type]
+        return cls(names, np.asarray(channel, np.int64), *numbers, shape, polygon)  # type: ignore[call-arg]
 
     @classmethod
     def polygons(
@@ -107,4 +107,4 @@ def around(lat: Floats, lon: Floats, radius_km: Floats) -> Objects:
 
 def _equal_area_km(lon_lat: Floats) -> Floats:
     lon, lat = np.radians(lon_lat).T
-    return np.column_stack([lon, np.sin(lat)]) * (EARTH_RADIUS_M / 1000)
+    return np.asarray(np.column_stack([lon, np.sin(lat)]) * (EARTH_RADIUS_M / 1000))

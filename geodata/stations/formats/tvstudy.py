@@ -18,7 +18,7 @@ from geodata.tables.read import Table
 
 # TVStudy numbers the services: full power, Class A and low power, each digital and then analog.
 _SERVICES = {"1": "DT", "2": "analog", "3": "DC", "4": "CA", "5": "LD", "6": "TX"}
-_STEPS_DEG = np.arange(0, 360, 10)
+_STEPS_DEG = range(0, 360, 10)
 _LAST_HEADINGS = re.compile(r"([,;\t])Az\1FV *$", re.MULTILINE)
 _MOST_HEADINGS = 1000
 
