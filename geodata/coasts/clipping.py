@@ -109,7 +109,7 @@ def _merged(polygons: Shapes) -> shapely.Geometry:
     valid = shapely.make_valid(polygons, method="structure", keep_collapsed=False)
     first, second = shapely.STRtree(valid).query(valid, predicate="intersects")
     touching = np.isin(np.arange(len(valid)), first[first != second])
-    apart = np.append(valid[~touching], shapely.union_all(valid[touching]))
+    apart = np.array([*valid[~touching], shapely.union_all(valid[touching])], object)
     return _polygons(apart)
 
 

@@ -163,5 +163,5 @@ def _white_dot() -> bytes:
 
     rgba = np.ones((32, 32, 4))
     rgba[..., 3] = (15 - np.hypot(*np.indices((32, 32)) - 15.5)).clip(0, 1)
-    imsave(png := io.BytesIO(), rgba, format="png", metadata={"Software": None})
+    imsave(png := io.BytesIO(), rgba, format="png")
     return png.getvalue()
