@@ -28,7 +28,7 @@ from reports.tables.timeline import positions_in
 _MAX_VECTOR_MARKS = 20_000  # more than these are drawn as pixels, also in an SVG or a PDF
 # Marker, share of a lease's width, fill and edge.
 _MARKS = {
-    "closed": ("_", 0.5, "closed", "closed"),
+    "closed": ("_", 0.5, "vacant", "vacant"),
     "vacant": ("o", 0.4, "land", "vacant"),
     "lost": ("x", 0.7, "lost", "lost"),
     "idle": ("o", 1.0, "idle", "idle_edge"),

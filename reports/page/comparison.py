@@ -49,10 +49,11 @@ def _title(a: RunData, b: RunData) -> str:
 
 def _headlines(a: RunData, b: RunData) -> list[metrics.Shown]:
     of_b = {metric.name: metric.value for metric in metrics.defined(b)}
+    leading = {metric.name for metric in a.metrics if metric.leads} & of_b.keys()
     return [
         metric._replace(value=f"{metric.value} → {of_b[metric.name]}")
-        for metric in metrics.headlines(a)
-        if metric.name in of_b
+        for metric in metrics.defined(a)
+        if metric.name in leading
     ]
 
 

@@ -27,7 +27,7 @@ def shown(metric: Metric) -> Shown:
         value = number(round(metric.value, 1), signed=True)
     else:
         value = number(metric.value) if "value" in metric.unit else rounded(metric.value)
-    unit = "" if metric.share else metric.unit
+    unit = "hours" if metric.unit == "h" else metric.unit
     return Shown(metric.name, metric.label, value, unit, metric.meaning)
 
 

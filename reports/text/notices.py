@@ -44,18 +44,13 @@ def _tv_notice(table: pd.DataFrame) -> Notice:
         "period": int(worst["period"]),
         "place": [float(worst["lat"]), float(worst["lon"])],
     }
+    limit = "what one device at the rules’ limit causes"
     if over.empty:
-        text = (
-            "Together the radios cause no more than one device at the rules’ limit: "
-            f"{number(db)} dB at worst ({where})."
-        )
-        return Notice("TV", text, view=view)
-    contours = count(len(over.groupby(["name", "channel"])), "contour")
-    text = (
-        f"At {contours} the radios together cause more than one device at the rules’ limit, "
-        f"by up to {number(db)} dB ({where})."
-    )
-    return Notice("TV at risk", text, is_alert=True, view=view)
+        text = f"The sum stays within {limit}: {number(db)} dB at worst ({where})."
+    else:
+        contours = count(len(over.groupby(["name", "channel"])), "contour")
+        text = f"At {contours} the sum is up to {number(db)} dB above {limit} ({where})."
+    return Notice("Interference to TV", text, is_alert=not over.empty, view=view)
 
 
 def synthetic_inputs(data: RunData) -> str:

@@ -14,13 +14,13 @@ Labelled = tuple[str, str]
 
 def subtitle(data: RunData) -> str:
     """Return the run in one line."""
-    summary = data.summary
+    summary, period_hours = data.summary, data.setting("auction.period_hours", 1)
     measured = summary["propagation"] == "measured"
     return " · ".join(
         [
             count(len(data.sites), "site"),
             count(len(data.channels), "channel"),
-            f"{count(len(data.periods), 'period')} of {number(data.setting('auction.period_hours', 1))} h",
+            f"{count(len(data.periods), 'period')} of {number(period_hours)} h",
             "measured conflicts" if measured else f"{summary['propagation']} propagation",
             f"seed {summary['seed']}",
         ]

@@ -61,9 +61,9 @@ def test_the_last_finding_is_the_weightiest_assumption(changes, start):
     assert sentences(street(**changes))[-1].startswith(start)
 
 
-@pytest.mark.parametrize(("db", "label"), [(-2.7, "TV"), (0.04, "TV"), (9.4, "TV at risk")])
-def test_tv_is_at_risk_only_above_one_device_at_the_limit(db, label):
+@pytest.mark.parametrize(("db", "alert"), [(-2.7, False), (0.04, False), (9.4, True)])
+def test_the_notice_on_tv_is_an_alert_only_above_one_device_at_the_limit(db, alert):
     tv = [("WXYZ", 23, 1, -30.0, 40, -75), ("WABC", 24, 2, db, 40, -75)]
     (notice,) = run_notices(street(tv=tv))
-    assert (notice.label, notice.view["period"], notice.view["channel"]) == (label, 2, 24)
+    assert (notice.is_alert, notice.view["period"], notice.view["channel"]) == (alert, 2, 24)
     assert "WABC, channel 24" in notice.text

@@ -1,17 +1,17 @@
 // Starts the page: reads the runs, and wires the controls, maps and charts to one shared state.
 
 import { mountCharts } from "aegis/charts/chart";
-import { el, embedded } from "aegis/dom";
 import { mountLayerMenu } from "aegis/controls/layer_menu";
 import { mountLegend } from "aegis/controls/legend";
-import { keepInAddress } from "aegis/controls/permalink";
 import { followLinks } from "aegis/controls/links";
-import { viewsOf } from "aegis/data/views";
-import { Run } from "aegis/data/run";
+import { keepInAddress } from "aegis/controls/permalink";
 import { mountSearch } from "aegis/controls/search";
-import { Store } from "aegis/store";
 import { mountToolbar } from "aegis/controls/toolbar";
+import { Run } from "aegis/data/run";
+import { viewsOf } from "aegis/data/views";
+import { el, embedded } from "aegis/dom";
 import { linkViews, Viewer } from "aegis/map/viewer";
+import { Store } from "aegis/store";
 
 try {
   const runs = await Promise.all(embedded("runs").map(Run.load));
@@ -36,7 +36,8 @@ try {
   const mean = (key) => runs.reduce((sum, run) => sum + run[key], 0) / runs.length;
   const typical = { allocated: mean("meanAllocated"), leasedShare: mean("leasedShare") };
   const viewers = [...document.querySelectorAll(".viewer")].map(
-    (root, i) => new Viewer(root, runs[i], store, { tiles, paddingPx, views, typical, peers: runs }),
+    (root, i) =>
+      new Viewer(root, runs[i], store, { tiles, paddingPx, views, typical, peers: runs }),
   );
   linkViews(viewers.map((viewer) => viewer.map));
   mountToolbar(runs[0], views, channels, store);

@@ -17,7 +17,12 @@ export function mountCharts(charts, run, store) {
     const caption = el("figcaption", {}, el("strong", {}, chart.title), keys);
     const figure = el(
       "figure",
-      { id: `chart-${chart.key}`, class: `chart card ${chart.kind}`, "data-chart": chart.key, tabindex: -1 },
+      {
+        id: `chart-${chart.key}`,
+        class: `chart card ${chart.kind}`,
+        "data-chart": chart.key,
+        tabindex: -1,
+      },
       caption,
       plot,
     );

@@ -1,13 +1,13 @@
 // The legend. It is drawn by the map's own painters, and lists only what can be on the map now.
 
 import { el } from "aegis/dom";
-import { circle, glyphSwatch, paintGlyph, shade, stroke, swatch } from "aegis/paint/glyphs";
-import { paintAreaEdge } from "aegis/paint/land";
-import { AREAS, contoursOf, paintIncumbentMark } from "aegis/paint/radio";
 import { distance } from "aegis/numerals";
 import { paintBorder } from "aegis/paint/coasts";
-import { paintClient, paintInterferer, paintTvMark } from "aegis/paint/service";
+import { circle, glyphSwatch, paintGlyph, shade, stroke, swatch } from "aegis/paint/glyphs";
+import { paintAreaEdge } from "aegis/paint/land";
 import { colours } from "aegis/paint/palette";
+import { AREAS, contoursOf, paintIncumbentMark } from "aegis/paint/radio";
+import { paintClient, paintInterferer, paintTvMark } from "aegis/paint/service";
 
 const area = (...kinds) =>
   swatch((context) => kinds.forEach((kind) => AREAS[kind](context, circle(0, 0, 8))));

@@ -55,7 +55,9 @@ export function mountToolbar(run, views, channels, store) {
 
 function mountViews(views, store) {
   const selector = document.getElementById("view");
-  selector.append(...Object.entries(views).map(([value, { name }]) => el("option", { value }, name)));
+  selector.append(
+    ...Object.entries(views).map(([value, { name }]) => el("option", { value }, name)),
+  );
   selector.hidden = selector.length < 2;
   selector.addEventListener("change", () => {
     store.set({ view: selector.value });

@@ -1,7 +1,7 @@
 // A site's state in one sentence, with the glyph that stands for it.
 
-import { count, mbps } from "aegis/numerals";
 import { NONE } from "aegis/data/run";
+import { count, mbps } from "aegis/numerals";
 
 export function statusOf(run, frame, site) {
   const { leases, losses } = run.stateAt(frame);
@@ -11,7 +11,10 @@ export function statusOf(run, frame, site) {
     const user = run.user.number[run.lease.user[leases[site]]];
     const service = run.serviceAt(frame, site);
     const holds = `${run.exclusive ? "holds" : "is on"} ${count(held, "channel")}`;
-    const parts = [run.exclusive ? `${holds} and ${use}` : holds, service && `for ${mbps(service.mbps)}`];
+    const parts = [
+      run.exclusive ? `${holds} and ${use}` : holds,
+      service && `for ${mbps(service.mbps)}`,
+    ];
     const text = `User ${user} ${parts.filter(Boolean).join(", ")}.`;
     return { shape: "lease", share: used / held, text };
   }

@@ -1,7 +1,7 @@
 // Choosing a site on the map, with the mouse, a finger or the keyboard.
 
-import { el } from "aegis/dom";
 import { statusOf } from "aegis/data/status";
+import { el } from "aegis/dom";
 import { count, number } from "aegis/numerals";
 import { cellAt, showsSites } from "aegis/paint/density";
 

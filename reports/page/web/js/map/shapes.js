@@ -41,6 +41,12 @@ export class Shapes {
     return path;
   }
 
+  /** The latitudes and longitudes that a shape spans. */
+  boundsOf(shape) {
+    const corners = this.#linesOf(shape).flatMap(({ box }) => [box.min, box.max]);
+    return L.latLngBounds(corners.map((corner) => this.map.unproject(corner, 0)));
+  }
+
   #linesOf(shape) {
     if (!this.#projected.has(shape)) {
       const project = (i) =>

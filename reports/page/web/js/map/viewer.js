@@ -1,20 +1,21 @@
 // One run's map and panel: keeps them in step with the view and with the reader's choices.
 
-import { CanvasLayer } from "aegis/map/canvas_layer";
-import { refill } from "aegis/dom";
-import { addControls } from "aegis/map/map_controls";
 import { blockingSites } from "aegis/data/marks";
-import { overview } from "aegis/panel/overview";
+import { NONE } from "aegis/data/run";
+import { statusOf } from "aegis/data/status";
+import { refill } from "aegis/dom";
+import { CanvasLayer } from "aegis/map/canvas_layer";
+import { addControls } from "aegis/map/map_controls";
+import { listenForPicks } from "aegis/map/picking";
+import { Layout, Scene } from "aegis/map/scene";
 import { paintCells } from "aegis/paint/density";
-import { paintService, paintTvPoints } from "aegis/paint/service";
 import { paintLabels } from "aegis/paint/labels";
 import { paintLand } from "aegis/paint/land";
 import { paintContours, paintIncumbents, paintRegions, widest } from "aegis/paint/radio";
+import { paintService, paintTvPoints } from "aegis/paint/service";
 import { paintEdges, paintSites } from "aegis/paint/sites";
-import { listenForPicks } from "aegis/map/picking";
-import { Layout, Scene } from "aegis/map/scene";
+import { overview } from "aegis/panel/overview";
 import { siteDetails } from "aegis/panel/site_details";
-import { statusOf } from "aegis/data/status";
 
 export class Viewer {
   #layers;
@@ -35,7 +36,12 @@ export class Viewer {
     this.layout = new Layout(this.map, run);
     this.#layers = [
       run.geographic
-        ? this.#layer(["view", "channel", "tiles", "towns", "contours"], paintLand, paintCells, paintContours)
+        ? this.#layer(
+            ["view", "channel", "tiles", "towns", "contours"],
+            paintLand,
+            paintCells,
+            paintContours,
+          )
         : this.#layer(["channel", "site", "edges"], paintEdges),
       this.#layer(
         ["view", "frame", "channel", "site", "regions", "vacant", "tv"],
@@ -48,7 +54,10 @@ export class Viewer {
       this.#layer(["view", "channel", "site", "tiles", "towns", "contours", "tv"], paintLabels),
     ];
     // Of the labels, only those of a chosen site's neighbours and of TV change with time.
-    store.on(["frame"], ({ site }) => (site !== null || run.tvStations.length) && this.#layers.at(-1)());
+    store.on(
+      ["frame"],
+      ({ site }) => (site !== null || run.tvStations.length) && this.#layers.at(-1)(),
+    );
     addControls(this, tiles);
     listenForPicks(this);
 
@@ -76,7 +85,11 @@ export class Viewer {
   }
 
   show(bounds, maxZoom) {
-    this.map.fitBounds(bounds, { padding: [this.paddingPx, this.paddingPx], maxZoom, animate: false });
+    this.map.fitBounds(bounds, {
+      padding: [this.paddingPx, this.paddingPx],
+      maxZoom,
+      animate: false,
+    });
   }
 
   /** Choose a site, or none. `nearby` are those that the same click may have meant. */
@@ -91,7 +104,9 @@ export class Viewer {
     const bounds = L.latLngBounds([]);
     for (const shown of [site, ...blockingSites(run, this.store.state.frame, site)]) {
       const place = L.latLng(run.site.y[shown], run.site.x[shown]);
-      const radiiM = run.radiiM(shown, widest(run, shown, run.openChannels(shown))) ?? [];
+      const lease = run.stateAt(this.store.state.frame).leases[shown];
+      const channels = lease === NONE ? run.openChannels(shown) : run.used(lease);
+      const radiiM = run.radiiM(shown, widest(run, shown, channels)) ?? [];
       bounds.extend(run.geographic ? place.toBounds(2 * Math.max(150, ...radiiM)) : place);
     }
     if (run.service) for (const client of run.clients(site)) bounds.extend(client);

@@ -45,7 +45,7 @@ const SHAPES = {
     if (radius >= 3) disc(context, radius * 0.42 - 0.9, colours.paper);
   },
   closed(context, radius) {
-    context.fillStyle = colours.closed;
+    context.fillStyle = colours.vacant;
     context.fillRect(-radius * 0.4, -0.75, radius * 0.8, 1.5);
   },
 };

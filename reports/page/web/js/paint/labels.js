@@ -1,11 +1,11 @@
 // Paints names over the map. A label that would touch an earlier one is left out.
 
 import { blockingSites } from "aegis/data/marks";
-import { graticule } from "aegis/paint/land";
-import { contoursOf, originOf } from "aegis/paint/radio";
 import { decibels } from "aegis/numerals";
-import { markedTvPoints } from "aegis/paint/service";
+import { graticule } from "aegis/paint/land";
 import { colours, font } from "aegis/paint/palette";
+import { contoursOf, originOf } from "aegis/paint/radio";
+import { markedTvPoints } from "aegis/paint/service";
 
 const PIXELS_PER_TOWN = 20000;
 const MAX_TOWNS_TRIED = 300;
@@ -24,9 +24,19 @@ export function paintLabels(context, scene, state) {
     const others = interferer >= 0 ? [interferer] : blockingSites(run, state.frame, state.site);
     for (const site of [state.site, ...others]) labelSite(labels, scene, site, style);
   }
-  labelTvPoints(labels, scene, state);
+  const tvPoints = markedTvPoints(run, state);
+  labelTvPoints(
+    labels,
+    scene,
+    tvPoints.filter(({ db }) => db > 0),
+  );
   if (state.contours) labelContours(labels, scene, state.channel);
   if (state.towns && !state.tiles) labelTowns(labels, scene);
+  labelTvPoints(
+    labels,
+    scene,
+    tvPoints.filter(({ db }) => db <= 0),
+  );
   if (
     state.site === null &&
     scene.visible.length <= MAX_LABELLED_SITES[run.geographic ? "map" : "graph"]
@@ -99,8 +109,8 @@ function withMidpoints(points) {
   return points.flatMap((point, i) => (i ? [point.add(points[i - 1]).divideBy(2), point] : []));
 }
 
-function labelTvPoints(labels, scene, state) {
-  for (const { name, lat, lon, db } of markedTvPoints(scene.run, state)) {
+function labelTvPoints(labels, scene, points) {
+  for (const { name, lat, lon, db } of points) {
     const { x, y } = scene.point(lat, lon);
     const places = [
       [x + 12, y, 0],

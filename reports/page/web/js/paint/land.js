@@ -1,8 +1,8 @@
 // Paints what tells the reader where she is without tiles: towns, coasts, a graticule, the study area.
 
-import { circle, shade, stroke } from "aegis/paint/glyphs";
 import { roundStep } from "aegis/numerals";
 import { paintCoasts } from "aegis/paint/coasts";
+import { circle, shade, stroke } from "aegis/paint/glyphs";
 import { colours } from "aegis/paint/palette";
 
 // A patch fades towards its edge, so it is drawn a little wider than the town.

@@ -1,9 +1,9 @@
 // Paints interference regions, protected contours and incumbents.
 
-import { shade, stroke } from "aegis/paint/glyphs";
 import { blockingSites, classify } from "aegis/data/marks";
-import { colours } from "aegis/paint/palette";
 import { NONE } from "aegis/data/run";
+import { shade, stroke } from "aegis/paint/glyphs";
+import { colours } from "aegis/paint/palette";
 
 // Channels with consecutive numbers but a gap in frequency between them, by the lower one.
 const BEFORE_A_GAP = [4, 6, 13];

@@ -1,11 +1,11 @@
 // Paints the glyphs, the conflict graph's edges, and the chosen site with its blockers.
 
-import { circle, paintGlyph, sprite, stroke } from "aegis/paint/glyphs";
 import { blockingSites, classify } from "aegis/data/marks";
-import { colours } from "aegis/paint/palette";
-import { showsSites } from "aegis/paint/density";
-import { Raster } from "aegis/paint/raster";
 import { NONE } from "aegis/data/run";
+import { showsSites } from "aegis/paint/density";
+import { circle, paintGlyph, sprite, stroke } from "aegis/paint/glyphs";
+import { colours } from "aegis/paint/palette";
+import { Raster } from "aegis/paint/raster";
 
 const DIMMED = 0.45;
 const raster = new Raster();

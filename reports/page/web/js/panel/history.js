@@ -1,9 +1,9 @@
 // A site's strip: a row for each open channel, with its power, and a column for each period.
 
+import { rows } from "aegis/data/run";
 import { el, svg } from "aegis/dom";
 import { dbm, number } from "aegis/numerals";
 import { heading, hint } from "aegis/panel/parts";
-import { rows } from "aegis/data/run";
 
 const MAX_COLUMNS = 96;
 const [WIDTH, ROW] = [340, 13];

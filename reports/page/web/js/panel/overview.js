@@ -1,12 +1,12 @@
 // The panel while no site is chosen: the period at a glance, or the chosen channel in it.
 
-import { el } from "aegis/dom";
 import { classify } from "aegis/data/marks";
+import { NONE } from "aegis/data/run";
+import { el } from "aegis/dom";
 import { distance, number, percent } from "aegis/numerals";
 import { contoursOf, originOf } from "aegis/paint/radio";
 import { chips, closeButton, heading, hint, siteLink, terms } from "aegis/panel/parts";
 import { tvInterference } from "aegis/panel/service";
-import { NONE } from "aegis/data/run";
 
 const MAX_LISTED = 20;
 
@@ -33,7 +33,11 @@ function allChannels(viewer, frame) {
   const { run } = viewer;
   const at = (column) => run.frame[column][frame];
   return [
-    el("h3", {}, moment(run, frame).replace(/^./, (letter) => letter.toUpperCase())),
+    el(
+      "h3",
+      {},
+      moment(run, frame).replace(/^./, (letter) => letter.toUpperCase()),
+    ),
     terms("tiles", [
       // Runs from the first release hold only the sums over each auction's new leases.
       ...(Number.isNaN(at("welfarePerHour"))
@@ -46,7 +50,10 @@ function allChannels(viewer, frame) {
             ["Revenue per hour", number(at("revenuePerHour"))],
           ]),
       run.service && ["Total Mbit/s", number(at("mbps"))],
-      [run.auction ? "Buyers who won" : "Got channels", `${number(at("winners"))} of ${number(at("buyers"))}`],
+      [
+        run.auction ? "Buyers who won" : "Got channels",
+        `${number(at("winners"))} of ${number(at("buyers"))}`,
+      ],
       ["Channels used", `${number(at("used"))} of ${number(at("allocated"))}`],
       !run.service && ["Left idle", percent(at("allocated") - at("used"), at("allocated"))],
       ["Active leases", number(at("leases"))],
@@ -54,7 +61,9 @@ function allChannels(viewer, frame) {
     channelBars(viewer, frame),
     tvInterference(viewer, frame, null),
     incumbentList(run, run.incumbents(frame)),
-    hint("Choose a channel to see its regions and contours, or a site to see what it got, and why."),
+    hint(
+      "Choose a channel to see its regions and contours, or a site to see what it got, and why.",
+    ),
   ];
 }
 
@@ -100,7 +109,7 @@ function oneChannel(viewer, frame, channel) {
   const k = run.positionOf(channel);
   const sites = classify(run, frame, k);
   const { own, adjacent } = contoursOf(run, channel);
-  const row = (contour) => contourRow(run, contour);
+  const row = (contour) => contourRow(viewer, contour);
   return [
     el(
       "div",
@@ -129,10 +138,18 @@ function oneChannel(viewer, frame, channel) {
   ];
 }
 
-function contourRow(run, contour) {
+function contourRow(viewer, contour) {
+  const { run, layout } = viewer;
   const { name, kind, channel, radiusKm } = contour;
   const service = kind !== "tv" ? "land mobile" : run.syntheticStations ? "synthetic TV" : "TV";
-  return [el("bdi", {}, name), `${service} on ${channel}`, `${originOf(contour)}, ${distance(1000 * radiusKm)}`];
+  const onclick = () => viewer.show(layout.shapes.boundsOf(contour.outline).extend(viewer.home));
+  const attributes = { type: "button", class: "link", title: "Show the whole contour", onclick };
+  const link = el(
+    "button",
+    { ...attributes, "data-key": `contour-${contour.outline}` },
+    el("bdi", {}, name),
+  );
+  return [link, `${service} on ${channel}`, `${originOf(contour)}, ${distance(1000 * radiusKm)}`];
 }
 
 function incumbentList(run, incumbents) {

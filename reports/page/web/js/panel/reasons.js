@@ -1,9 +1,9 @@
 // Why a user lost: what stood in the way of each bundle, and who holds those channels.
 
+import { NONE } from "aegis/data/run";
 import { el } from "aegis/dom";
 import { count, distance, number } from "aegis/numerals";
 import { chips, groupBy, heading, hint, siteLink } from "aegis/panel/parts";
-import { NONE } from "aegis/data/run";
 
 const SENTENCES = {
   closed: "A channel that is closed here rules out",

@@ -16,7 +16,10 @@ export function serviceDetails(viewer, frame, site) {
     heading("Service", "in this period"),
     terms("facts", [
       ["Throughput", el("strong", {}, mbps(service.mbps))],
-      ["Clients", `${service.linked} of ${clients} ${service.linked === 1 ? "has" : "have"} a link`],
+      [
+        "Clients",
+        `${service.linked} of ${clients} ${service.linked === 1 ? "has" : "have"} a link`,
+      ],
       !Number.isNaN(service.sinrDb) && ["SINR", `${decibels(service.sinrDb)} on average`],
       !run.exclusive && ["Airtime", airtime(service.airtime)],
       ["Strongest interferer", interferer(viewer, site, service.interferer)],

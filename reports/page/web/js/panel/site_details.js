@@ -1,15 +1,15 @@
 // The panel for one site: what its user wanted, got, used and paid, and its history.
 
-import { el } from "aegis/dom";
-import { glyphSwatch } from "aegis/paint/glyphs";
-import { history } from "aegis/panel/history";
-import { dbm, hours, number, perHour } from "aegis/numerals";
-import { chips, closeButton, heading, terms } from "aegis/panel/parts";
-import { powerLimits } from "aegis/panel/limits";
-import { serviceDetails } from "aegis/panel/service";
-import { whyLost } from "aegis/panel/reasons";
 import { NONE } from "aegis/data/run";
 import { statusOf } from "aegis/data/status";
+import { el } from "aegis/dom";
+import { dbm, hours, number, perHour } from "aegis/numerals";
+import { glyphSwatch } from "aegis/paint/glyphs";
+import { history } from "aegis/panel/history";
+import { powerLimits } from "aegis/panel/limits";
+import { chips, closeButton, heading, terms } from "aegis/panel/parts";
+import { whyLost } from "aegis/panel/reasons";
+import { serviceDetails } from "aegis/panel/service";
 
 // In the order of ENDINGS in payload/activity.py.
 const ENDINGS = ["it expired", "she left", "an incumbent revoked it", "the run ended"];
