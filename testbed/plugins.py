@@ -1,7 +1,6 @@
 """Turns the name of a plug-in into the object. This is the only place that imports users' code."""
 
 import contextlib
-import copy
 import hashlib
 import importlib
 import importlib.metadata
@@ -63,19 +62,11 @@ def resolve(spec: str | Plugin, kind: Kind, built_in: Mapping[str, Plugin]) -> P
     return found  # type: ignore[no-any-return]
 
 
-def own_copy(options: Any) -> Any:
-    """Return options to hand to a plug-in, so that what it does to them changes no scenario.
+def own_copy(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Return options to hand to a plug-in, so that what it does to them changes no scenario."""
+    from mechanisms.plugins import private_options  # it needs numba, and a scenario does not
 
-    Functions, and objects that cannot be copied such as open files, are handed over as they are.
-    """
-    if type(options) is dict:
-        return {key: own_copy(value) for key, value in options.items()}
-    if type(options) in (list, tuple):
-        return type(options)(map(own_copy, options))
-    try:
-        return options if callable(options) else copy.deepcopy(options)
-    except Exception:
-        return options
+    return private_options(options)
 
 
 def file_of(spec: object) -> Path | None:

@@ -154,13 +154,10 @@ def _report_data(folder: Path) -> "RunData":
 
 
 def _headlines(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
+    from testbed.metrics.values import headlines
+
     synthetic = [kind for kind in ("sites", "stations") if summary[f"synthetic_{kind}"]]
     label = f" (synthetic {' and '.join(synthetic)})" if synthetic else ""
-    shares = {
-        "Satisfaction": ("satisfaction", "of bids won"),
-        "Unused": ("idle_share", "of allocated channels"),
-        "Interference": ("interference_exceeded", "of leases receive a sum above the threshold"),
-    }
     users = "{users_arrived:,} arrived, {users_bid:,} bid, {users_served:,} served"
     return [
         ("Sites", f"{summary['sites']:,}{label}"),
@@ -168,14 +165,17 @@ def _headlines(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
         ("Auctions", "{periods:,} of {mechanism}".format(**summary)),
         ("Leases", f"{summary['leases']:,}"),
         ("Users", users.format(**summary)),
-        ("Welfare", f"{summary['welfare']:,.2f}"),
-        ("Revenue", f"{summary['revenue']:,.2f}"),
-        *(
-            (title, f"{summary[key]:.1%} {meaning}")
-            for title, (key, meaning) in shares.items()
-            if summary[key] is not None
-        ),
+        *headlines(summary),
+        *_service(summary["service"]),
     ]
+
+
+def _service(service: Mapping[str, Any]) -> list[tuple[str, str]]:
+    if service["why_not"]:
+        return [("Throughput", f"not computed: {service['why_not']}")]
+    return (
+        [("Clients", f"{service['range_m']:,.0f} m from each site")] if service["range_m"] else []
+    )
 
 
 def _figure(value: float, *, sign: str = "") -> str:

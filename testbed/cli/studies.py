@@ -40,6 +40,9 @@ def sweep(
     warm_up: Annotated[
         int, typer.Option(metavar="N", help="Leave each run's first N periods out.")
     ] = 0,
+    warm_up_hours: Annotated[
+        float | None, typer.Option(metavar="H", help="Leave each run's first H hours out.")
+    ] = None,
     out: Annotated[
         Path | None,
         typer.Option(
@@ -55,7 +58,9 @@ def sweep(
     from testbed.sweeps.grid import parse_vary
     from testbed.sweeps.sweep import CHARTS, plan_sweep, run_sweep
 
-    study = plan_sweep(scenario, parse_vary(vary or []), runs=runs, warm_up=warm_up)
+    study = plan_sweep(
+        scenario, parse_vary(vary or []), runs=runs, warm_up=warm_up, warm_up_hours=warm_up_hours
+    )
     with reserved(out, stem=RUNS / "sweep") as out, _resumable(out) as progress:
         result, finished = run_sweep(
             study,

@@ -19,7 +19,9 @@ if TYPE_CHECKING:
     from testbed.sweeps.engine import Finished
     from testbed.sweeps.study import Study
 
-_HEADLINES = ["welfare", "revenue", "satisfaction"]
+# For a sweep of an earlier release, whose runs lack the metrics per hour.
+_EARLIER_HEADLINES = ["welfare", "revenue", "satisfaction"]
+_LINE_WIDTH = 100
 _MAX_ROWS = 40
 _MAX_FAILURES = 5
 
@@ -36,22 +38,37 @@ def interval(mean: float, low: float, high: float, *, sign: str = "") -> str:
 
 
 def print_summary(summary: "pd.DataFrame", keys: Sequence[str]) -> None:
-    """Print each variant's main means, and its paired differences."""
-    shown = summary[summary["metric"].isin(_HEADLINES)]
-    variants = [shown.iloc[i : i + len(_HEADLINES)] for i in range(0, len(shown), len(_HEADLINES))]
+    """Print each variant's means of the leading metrics, and its paired differences."""
+    from testbed.metrics.table import SWEPT
+
+    defined = set(summary.loc[summary["mean"].notna(), "metric"])
+    names = [metric.name for metric in SWEPT if metric.leads and metric.name in defined]
+    if SWEPT[0].name not in defined:
+        names = _EARLIER_HEADLINES
+    by_metric = {name: summary[summary["metric"] == name] for name in names}
+    variants = by_metric[names[0]][list(keys)].to_numpy(object).tolist()
 
     def table(title: str, columns: list[str], sign: str) -> None:
-        rows = [
-            [
-                *(own[key].iloc[0] for key in keys),
-                *(interval(*row, sign=sign) for row in own[columns].itertuples(index=False)),
-            ]
-            for own in variants[:_MAX_ROWS]
-            if not sign or own[columns[0]].notna().any()
+        cells = {
+            name: [interval(*row, sign=sign) for row in rows[columns].to_numpy()[:_MAX_ROWS]]
+            for name, rows in by_metric.items()
+        }
+        # The first value of a key has no difference from itself.
+        shown = [
+            row
+            for row in range(min(len(variants), _MAX_ROWS))
+            if not sign or any(column[row] != "-" for column in cells.values())
         ]
-        if rows:
-            typer.echo(console.printable(title))
-            console.print_table([*keys, *_HEADLINES], rows)
+        if not shown:
+            return
+        typer.echo(console.printable(title))
+        labels = [keys, *(variants[row] for row in shown)]
+        used = sum(
+            max(len(str(cell)) + 2 for cell in column) for column in zip(*labels, strict=True)
+        )
+        for group in _side_by_side(cells, _LINE_WIDTH - used):
+            rows = [[*variants[row], *(cells[name][row] for name in group)] for row in shown]
+            console.print_table([*keys, *group], rows)
             typer.echo()
 
     table("Means, with 95% confidence intervals", ["mean", "low", "high"], "")
@@ -60,6 +77,20 @@ def print_summary(summary: "pd.DataFrame", keys: Sequence[str]) -> None:
         table(title, ["difference", "difference_low", "difference_high"], "+")
     if len(variants) > _MAX_ROWS:
         typer.echo(f"These are the first {_MAX_ROWS} of {len(variants):,} variants.\n")
+
+
+def _side_by_side(columns: Mapping[str, list[str]], width: int) -> list[list[str]]:
+    """Split columns into groups that each fit a width, but of three at least."""
+    groups: list[list[str]] = [[]]
+    left = width
+    for name, cells in columns.items():
+        needed = 2 + max(map(len, [name, *cells]))
+        if needed > left and len(groups[-1]) >= 3:
+            groups.append([])
+            left = width
+        groups[-1].append(name)
+        left -= needed
+    return groups
 
 
 def print_places(finished: "Finished", out: Path, charts: Path | None) -> None:

@@ -89,6 +89,7 @@ TABLES: dict[str, dict[str, str]] = {
         lon=REAL,
         radius_km=REAL,
         closed_within_km=REAL,
+        shape=TEXT,
     ),
     "skipped": _columns(input=TEXT, line=WHOLE, reason=TEXT),
     "service": _columns(
@@ -129,7 +130,7 @@ def column_types(table: str, channels: Sequence[int]) -> dict[str, str]:
     """Return all the columns that a table can have, in order, for a run on `channels`."""
     if table == "sites":
         return TABLES[table] | SECTOR_COLUMNS | dict.fromkeys(map(power_column, channels), REAL)
-    return TABLES[table] | ({"shape": TEXT} if table == "contours" else {})
+    return TABLES[table]
 
 
 def completed(frame: pd.DataFrame, types: dict[str, str]) -> pd.DataFrame:

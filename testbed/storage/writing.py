@@ -8,8 +8,6 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from testbed.errors import InputError, SaveError
 from testbed.results.schema import FORMAT, TABLES, Tables, column_types, completed
 from testbed.scenario import Scenario
@@ -105,7 +103,7 @@ def _write_data(
         write_allocation(folder / "allocation.geojson", **mapped)
         for name in sorted(TABLES, key=lambda name: name not in mapped):
             path = folder / f"{name}.csv"
-            frame = mapped.pop(name) if name in mapped else _table(tables, name)
+            frame = mapped.pop(name) if name in mapped else tables[name]
             frame = completed(frame, column_types(name, channels))
             write_csv(path, frame)
             jobs.append(thread.submit(flush, path))
@@ -114,15 +112,6 @@ def _write_data(
         for job in jobs:
             job.result()
     return written
-
-
-def _table(tables: Tables, name: str) -> pd.DataFrame:
-    try:
-        return tables[name]
-    except AttributeError as error:
-        if error.name != name:
-            raise
-        return pd.DataFrame()
 
 
 def _keep_own_files(old: Path, draft: Path) -> None:

@@ -30,9 +30,7 @@ def parse_vary(assignments: Iterable[str]) -> dict[str, list[Any]]:
     return vary
 
 
-def variants_of(
-    scenario: Scenario, vary: Vary, *, runs: int, arguments: Mapping[str, Any]
-) -> tuple[Variant, ...]:
+def variants_of(scenario: Scenario, vary: Vary, *, runs: int) -> tuple[Variant, ...]:
     """Return every combination, the last key changing fastest."""
     axes: dict[str, dict[Label, Any]] = {}
     for key, values in vary.items():
@@ -57,7 +55,7 @@ def variants_of(
             changed = scenario.with_settings(settings)
         except InputError as error:
             raise InputError(f"variant {name_of(labels)}: {error}") from None
-        variants.append(Variant(labels=labels, scenario=changed, runs=runs, arguments=arguments))
+        variants.append(Variant(labels=labels, scenario=changed, runs=runs))
     return tuple(variants)
 
 

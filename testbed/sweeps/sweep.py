@@ -11,17 +11,25 @@ import pandas as pd
 
 from reports.errors import ReportError
 from testbed.errors import InputError, InputWarning, SaveError
+from testbed.metrics.table import COUNT, SHARE, SWEPT
 from testbed.progress import Progress, silent
 from testbed.scenario import Scenario
-from testbed.scenario.sections.auction import MAX_PERIODS
+from testbed.scenario.model import warn_of_other_versions
+from testbed.simulation import swept_metrics
 from testbed.sweeps.engine import MAX_RUNS, Finished, running_study, whole_number
 from testbed.sweeps.grid import Vary, variants_of
+from testbed.sweeps.hours import warn_of_unasked_changes, with_warm_up
 from testbed.sweeps.results import tables
-from testbed.sweeps.results.totals import COUNTS, METRICS, lease_totals
-from testbed.sweeps.resuming.identity import with_variant_name
 from testbed.sweeps.study import Study
 
 CHARTS = "charts"
+METRICS = tuple(metric.name for metric in SWEPT)
+_COUNTS = {metric.name for metric in SWEPT if metric.unit == COUNT}
+_AXIS_LABELS = {
+    metric.name: f"{metric.label}\n({'share' if metric.unit == SHARE else metric.unit})"
+    for metric in SWEPT
+    if metric.unit != COUNT
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +50,7 @@ def sweep(
     *,
     runs: int = 10,
     warm_up: int = 0,
+    warm_up_hours: float | None = None,
     out: str | os.PathLike[str] | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -58,6 +67,7 @@ def sweep(
             dict gives each value a label.
         runs: How many seeds, counting up from the scenario's.
         warm_up: How many periods at the start of each run to leave out of its figures.
+        warm_up_hours: The same in hours, rounded up to whole periods.
         out: A folder for the tables and charts. A sweep that stopped there is resumed.
         workers: How many processes to use on this machine; by default one a core.
         scheduler: The address of a dask.distributed scheduler, to use its workers instead.
@@ -74,7 +84,13 @@ def sweep(
     if not isinstance(scenario, Scenario | None):
         raise TypeError("sweep takes a Scenario; read a file with Scenario.load(path).")
     result, finished = run_sweep(
-        plan_sweep(scenario or Scenario(), vary or {}, runs=runs, warm_up=warm_up),
+        plan_sweep(
+            scenario or Scenario(),
+            vary or {},
+            runs=runs,
+            warm_up=warm_up,
+            warm_up_hours=warm_up_hours,
+        ),
         out=None if out is None else Path(out),
         workers=workers,
         scheduler=scheduler,
@@ -89,16 +105,15 @@ def sweep(
     return result
 
 
-def plan_sweep(scenario: Scenario, vary: Vary, *, runs: int, warm_up: int) -> Study:
+def plan_sweep(
+    scenario: Scenario, vary: Vary, *, runs: int, warm_up: int, warm_up_hours: float | None = None
+) -> Study:
     """Return the study that `sweep` carries out."""
     runs = whole_number(runs, "--runs", least=1, most=MAX_RUNS)
-    warm_up = whole_number(warm_up, "--warm-up", least=0, most=MAX_PERIODS)
-    variants = variants_of(scenario, vary, runs=runs, arguments={"warm_up": warm_up})
-    for variant in variants:
-        if warm_up >= (periods := variant.scenario.auction.periods):
-            cause = f"--warm-up {warm_up} leaves none of the {periods} periods. Lower it."
-            raise with_variant_name(variant, InputError(cause))
-    return Study(kind="sweep", variants=variants, measure=lease_totals)
+    variants = with_warm_up(variants_of(scenario, vary, runs=runs), warm_up, warm_up_hours)
+    warn_of_other_versions(scenario)
+    warn_of_unasked_changes(variants, warm_up)
+    return Study(kind="sweep", variants=variants, measure=swept_metrics)
 
 
 def run_sweep(
@@ -116,7 +131,8 @@ def run_sweep(
     with running_study(
         study, out=out, workers=workers, scheduler=scheduler, progress=progress
     ) as finished:
-        results = tables.results_table(study, finished.records, METRICS, counts=COUNTS)
+        _warn_of_missing_metrics(finished)
+        results = tables.results_table(study, finished.records, METRICS, counts=_COUNTS)
         differences = tables.differences_table(results, keys, METRICS)
         summary = tables.summary_table(results, keys, METRICS)
         result = Sweep(results, tables.with_differences(summary, differences, keys), differences)
@@ -127,8 +143,23 @@ def run_sweep(
 
             progress("Drawing the charts", 0, 1)
             with drawing(out):
-                write_sweep_charts(result.summary, keys, out / CHARTS, format=charts)
+                write_sweep_charts(
+                    result.summary, keys, out / CHARTS, labels=_AXIS_LABELS, format=charts
+                )
     return result, finished
+
+
+def _warn_of_missing_metrics(finished: Finished) -> None:
+    done = [record.figures for record in finished.records if not record.error]
+    if older := [figures for figures in done if not figures.keys() >= set(METRICS)]:
+        missing = [name for name in METRICS if name not in older[0]]
+        warnings.warn(
+            f"{len(older):,} of the runs were made by an earlier release, which did not measure "
+            f"{missing[0]} and {len(missing) - 1} other metrics. Those cells are empty; to fill "
+            "them, run the sweep in a new folder.",
+            InputWarning,
+            stacklevel=4,
+        )
 
 
 def figure_format(given: str) -> str:

@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 
 from geodata.propagation import MODELS, bind
+from geodata.service.rates import RATES
 from mechanisms.errors import MarketError
 from testbed import plugins
-from testbed.auctioneer import prepare_auction
-from testbed.demand.model import DemandModel
 from testbed.demand.trace import read_trace
 from testbed.errors import InputError
 from testbed.geometry.band import Band, build_band
+from testbed.loaded_plugins import load_plugins
 from testbed.progress import Progress
 from testbed.scenario import Scenario
 from testbed.sweeps.resuming.identity import Identity, part, with_variant_name
@@ -49,14 +49,14 @@ def validate(study: Study, identities: Sequence[Identity], progress: Progress) -
 
 
 def _check_plugins(scenario: Scenario, *, propagation: bool) -> None:
-    prepare_auction(scenario.auction.mechanism, scenario.auction.options)
-    DemandModel(scenario.demand)
+    load_plugins(scenario)
+    plugins.resolve(scenario.service.rate, plugins.RATE, RATES)
     section = scenario.propagation
     if propagation and not section.measured:
         bind(
             plugins.resolve(section.model, plugins.PROPAGATION, MODELS),
             name=plugins.name_of(section.model),
-            options=section.options,
+            options=plugins.own_copy(section.options),
             terrain=section.terrain,
         )
 

@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from testbed import InputError, Run, simulate
+from testbed import InputError, Run, Scenario, simulate
 from tests.testbed.scenarios import open_band, sites_in_a_row
 
 # 20 dBm less this loss is -68 dBm at exactly 880 m, so sites conflict within 1,760 m.
@@ -118,3 +118,48 @@ def test_a_run_of_an_unnamed_object_opens_and_says_why_it_cannot_be_run_again(tm
     simulate(scenario).save(tmp_path / "run", report=False)
     with pytest.raises(InputError, match="was passed as a Python object"):
         simulate(Run.load(tmp_path / "run").scenario)
+
+
+EDITING = """
+import numpy as np
+
+def loss(distance_m, seen):
+    seen.append(1)
+    return 30 + 20 * np.log10(distance_m)
+
+def demand(channels, table):
+    table["values"].append(0.5)
+    return [(channels[:1], 1 / len(table["values"]))]
+
+def auction(market, rng, *, seen, by_default=[]):
+    seen.append(1)
+    by_default.append(1)
+    return {b.id: (b.bundles[0][0], 0) for b in market.buyers[:1] if b.bundles}
+
+def process(sim):
+    yield sim.next_auction()
+    sim.options["seen"].append(2)
+"""
+
+
+def test_plug_ins_that_edit_their_options_change_no_scenario_and_no_later_run(tmp_path):
+    (file := tmp_path / "editing.py").write_text(EDITING)
+    scenario = open_band(
+        sites_in_a_row(0, 500),
+        propagation={"model": f"{file}:loss", "options": {"seen": []}},
+        demand={"model": f"{file}:demand", "options": {"table": {"values": []}}},
+        auction={"mechanism": f"{file}:auction", "options": {"seen": []}},
+        processes=[f"{file}:process"],
+    )
+    before = scenario.to_toml()
+    run = simulate(scenario)
+    run.save(tmp_path / "run", report=False)
+    saved = Scenario.load(tmp_path / "run" / "scenario.toml")
+    assert scenario.to_toml() == before
+    assert saved.auction.options == {"seen": [], "by_default": []}
+    assert (saved.propagation.options, saved.demand.options) == (
+        {"seen": []},
+        {"table": {"values": []}},
+    )
+    assert len(run.leases) > 0
+    assert simulate(saved).leases.equals(run.leases)

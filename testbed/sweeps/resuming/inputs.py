@@ -94,12 +94,9 @@ def plugin_specs(scenario: Scenario) -> dict[str, str | plugins.Plugin]:
         "demand.model": scenario.demand.model,
         "auction.mechanism": scenario.auction.mechanism,
         "auction.options.strategy": scenario.auction.options.get("strategy", ""),
-        "demand.bidder": getattr(scenario.demand, "bidder", None) or "",
-        "service.rate": getattr(getattr(scenario, "service", None), "rate", ""),
-        **{
-            f"processes.{number}": spec
-            for number, spec in enumerate(getattr(scenario, "processes", ()), start=1)
-        },
+        "demand.bidder": scenario.demand.bidder or "",
+        "service.rate": scenario.service.rate,
+        **{f"processes.{n}": spec for n, spec in enumerate(scenario.processes, start=1)},
     }
 
 

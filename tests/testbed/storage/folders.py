@@ -5,7 +5,6 @@ from pathlib import Path
 
 import pandas as pd
 
-from testbed import Run
 from testbed.results.schema import TABLES
 
 STORED = Path(__file__).parents[1] / "stored"
@@ -13,10 +12,8 @@ STORED = Path(__file__).parents[1] / "stored"
 
 def assert_same_tables(a, b, **tolerance):
     for name in TABLES:
-        if hasattr(Run, name):
-            pd.testing.assert_frame_equal(
-                getattr(a, name), getattr(b, name), check_exact=not tolerance, **tolerance
-            )
+        first, second = getattr(a, name), getattr(b, name)
+        pd.testing.assert_frame_equal(first, second, check_exact=not tolerance, **tolerance)
 
 
 @contextlib.contextmanager

@@ -11,7 +11,7 @@ from testbed.sweeps.grid import parse_vary, variants_of
 
 
 def grid(vary):
-    return variants_of(Scenario(), vary, runs=1, arguments={})
+    return variants_of(Scenario(), vary, runs=1)
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,7 @@ import pytest
 
 import testbed
 from testbed import InputError, InputWarning, Scenario
+from testbed.sweeps.sweep import METRICS
 from testbed.sweeps.workers import runner
 
 MECHANISMS = {"auction.mechanism": ["aegis-sg", "aegis-mp"]}
@@ -27,8 +28,8 @@ def test_each_row_is_the_run_that_its_seed_gives(city):
     ]
     for row in results.to_dict("records"):
         run = testbed.simulate(city.with_settings({key: row[key] for key in [*vary, "seed"]}))
-        for name in ("sites", "conflicts", "leases", "welfare", "revenue", "satisfaction"):
-            assert row[name] == run.summary[name]
+        for name in METRICS:
+            assert (None if pd.isna(row[name]) else row[name]) == run.summary[name]
 
 
 def test_a_warm_up_is_left_out(city):
@@ -52,6 +53,13 @@ def test_shared_geometry_is_computed_once(city, monkeypatch, settings, areas):
     vary = {**MECHANISMS, "propagation.threshold_dbm": [-68, -50]}
     assert len(testbed.sweep(city.with_settings(settings), vary, runs=3).results) == 12
     assert len(built) == areas
+
+
+def test_unlicensed_sharing_and_service_keys_are_variants_like_any_other(city):
+    vary = {"auction.mechanism": ["unlicensed"], "service.range_m": [50, 900]}
+    near, far = testbed.sweep(city, vary, runs=1).results.itertuples()
+    assert near.throughput_mbps > far.throughput_mbps
+    assert near.welfare_per_hour == far.welfare_per_hour > near.revenue_per_hour == 0
 
 
 def test_files_of_one_name_are_told_apart(city, here):
@@ -103,6 +111,14 @@ def test_a_warning_is_given_once(city, here):
         ("--vary spectrum.channels=[30],[37]", "37"),
         ("--set demand.trace=sites.csv", "sites.csv"),
         ("--vary auction.periods=9,3 --warm-up 3", "leaves none of the 3 periods"),
+        ("--periods 4 --warm-up-hours 3.5", "--warm-up-hours 3.5 leaves none of the 4 periods"),
+        ("--warm-up-hours nan", "--warm-up-hours is nan"),
+        ("--warm-up 1 --warm-up-hours 1", "not both"),
+        ("--vary auction.periods=2 --vary auction.duration_hours=2", "duration_hours"),
+        ("--vary auction.period_hours=1,4 --set auction.lease_hours=2", "period_hours=4: "),
+        ("--vary service.rate=shannon,shanon", "Did you mean shannon"),
+        ("--vary demand.bidder=mine.py:Nobody", "has no 'Nobody'"),
+        ("--vary processes=mine.py:first_come", "should take one argument"),
         ("--runs 0", "--runs is 0"),
         ("--runs 600000 --vary sites.count=1,2", "above the limit"),
         (f"--seed {2**63 - 2}", "Lower --seed"),
@@ -133,6 +149,9 @@ def test_the_command_prints_and_draws_its_summary(aegis, here, done):
     result = aegis("sweep", "city.toml", *flags, "--out", "out")
     assert result.exit_code == 0
     assert "Paired differences from sites.file=sites.csv" in result.stdout
-    assert ["=a$b$.csv", "+0", "+0", "+0"] in [line.split() for line in result.stdout.splitlines()]
-    assert "\n'=a$b$.csv,1,1,12," in (here / "out/results.csv").read_text()
+    assert ["=a$b$.csv", "+0", "+0", "+0"] in [
+        line.split()[:4] for line in result.stdout.splitlines()
+    ]
+    assert result.stdout.splitlines()[1].split()[1:3] == ["welfare_per_hour", "revenue_per_hour"]
+    assert "\n'=a$b$.csv,1,1," in (here / "out/results.csv").read_text()
     assert "<!-- =a$b$.csv -->" in (here / "out/charts/welfare.svg").read_text()

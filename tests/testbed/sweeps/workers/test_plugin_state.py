@@ -29,11 +29,6 @@ def in_a_helper(market, rng):
     return charging(market, helper.calls)
 
 
-def in_a_default(market, rng, seen=[]):
-    seen.append(1)
-    return charging(market, len(seen))
-
-
 class Counter:
     calls = 0
 
@@ -63,12 +58,12 @@ def plain(distance_m, slopes=(20,)):
 def fading(distance_m):
     global calls
     calls += 1
-    return 30 + 0.01 * calls + 20 * np.log10(distance_m)
+    return 30 + calls / 5 + 20 * np.log10(distance_m)
 
 
 def editing(distance_m, seen):
     seen.append(1)
-    return 30 + 0.01 * len(seen) + 20 * np.log10(distance_m)
+    return 30 + len(seen) / 5 + 20 * np.log10(distance_m)
 """
 
 
@@ -101,7 +96,7 @@ def test_no_count_of_calls_reaches_the_next_run_wherever_it_is_kept(city):
             return charging(market, self.calls)
 
     given = Counter()
-    places = ("in_a_global", "in_a_helper", "in_a_default", "in_an_instance")
+    places = ("in_a_global", "in_a_helper", "in_an_instance")
     mechanisms = {
         **{f"file {name}": f"counters.py:{name}" for name in places},
         **{f"module {name}": f"counters:{name}" for name in places},
@@ -128,7 +123,7 @@ def test_a_propagation_model_with_state_starts_afresh_and_one_without_is_shared(
         "fading": {"model": "losses.py:fading"},
         "editing": {"model": "losses.py:editing", "options": {"seen": []}},
     }
-    # With two channels there are three bundles, so these two variants are the same run.
+    # The two labels of the second key give the same run twice.
     vary = {"propagation": models, "demand.max_bundles": {"a": 3, "b": 3}}
     results = testbed.sweep(city, vary, runs=1, workers=1).results
     assert (results.error == "").all()

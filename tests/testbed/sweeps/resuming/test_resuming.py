@@ -1,6 +1,7 @@
 import json
 import os
 import shutil
+import warnings
 from pathlib import Path
 
 import pandas as pd
@@ -10,7 +11,7 @@ import testbed
 from testbed import InputError, Scenario
 from testbed.sweeps.resuming import folder
 
-SAMPLE = Path(__file__).parent / "aegis-sweep-1"
+SAMPLE = Path(__file__).parents[2] / "stored" / "sweep-1"
 COMMAND = "sweep city.toml --vary auction.mechanism=aegis-sg,mine.py:first_come --no-charts"
 
 
@@ -138,13 +139,31 @@ def test_a_file_is_no_folder(sweep):
     assert "is a file, not a folder" in sweep(out="sites.csv").stderr
 
 
-def test_the_stored_sample_of_format_1_resumes(sweep, here, done, monkeypatch):
-    monkeypatch.setattr(folder, "version", lambda _: "0.1.0")
+@pytest.mark.parametrize("release", ["0.1.0", "0.9.0"])
+def test_a_sweep_of_the_first_release_resumes(sweep, here, done, monkeypatch, release):
+    monkeypatch.setattr(folder, "version", lambda _: release)
     shutil.copytree(SAMPLE, here / "out")
-    (here / "out/results.csv").unlink()
-    assert (sweep().exit_code, done) == (0, [])
-    assert contents(here / "out")["results.csv"] == contents(SAMPLE)["results.csv"]
-    assert len(pd.read_csv(SAMPLE / "results.csv")) == 4
+    assert "service.clients was 4, and is now 2" in sweep("--set service.clients=2").stderr
+    result = sweep()
+    assert (result.exit_code, done) == (0, [])
+    assert result.stdout.splitlines()[1].split()[1] == "welfare"
+
+    with warnings.catch_warnings(action="always"):
+        assert "4 of the runs were made by an earlier release" in sweep(runs=3).stderr
+    assert done == [(0, 3), (1, 3)]
+    before, after = pd.read_csv(SAMPLE / "results.csv"), pd.read_csv("out/results.csv")
+    pd.testing.assert_frame_equal(
+        after[after.run < 3][before.columns].reset_index(drop=True), before
+    )
+    assert after.welfare_per_hour.notna().tolist() == [False, False, True] * 2
+
+
+def test_resuming_under_other_versions_warns(sweep, here):
+    sweep()
+    manifest = here / "out/sweep.json"
+    manifest.write_text(manifest.read_text().replace('"numpy": "', '"numpy": "1.'))
+    with warnings.catch_warnings(action="always"):
+        assert "out was made with numpy 1." in sweep(runs=3).stderr
 
 
 @pytest.mark.parametrize(
