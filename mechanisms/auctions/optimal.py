@@ -1,20 +1,34 @@
-"""The allocation of greatest welfare, with no payments: the yardstick for the others."""
+"""The allocation of greatest welfare, with no payments: the yardstick for the others.
 
+A market that is small enough is solved whole. What that leaves unproven, or a larger market, gets
+the best allocation that the time allows, under a true bound. docs/optimum.md has the methods.
+"""
+
+import copy
 import dataclasses
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 
-from mechanisms.compiled.collisions import settle
+from mechanisms.auctions import district_vcg
+from mechanisms.auctions.posted_price import posted_price
+from mechanisms.errors import MarketError
+from mechanisms.exact.bracket import Bracket
 from mechanisms.exact.packing import Packing, Solution, packings
-from mechanisms.exact.solver import Solver
-from mechanisms.market import Market
-from mechanisms.masks import Floats
+from mechanisms.exact.restriction import restricted
+from mechanisms.exact.solver import TIME_LIMIT_S, solve_all
+from mechanisms.market import Market, owners
 from mechanisms.outcome import Outcome
 
-TIME_LIMIT_S = 60.0
+# Solving whole is tried up to these sizes, which were measured on generated markets and cities.
+CONNECTED_BUNDLES_IN_A_SECOND = 3_500  # It grows with the square root of the time.
+BUNDLES_PER_SECOND = 20_000  # in the whole market, where five conflicts count as a bundle
+_BOUND_SECONDS_PER_BUNDLE = 1.5e-4
+_DISTRICT_STEPS_PER_SECOND = 50_000_000  # of the time left, of which they take about a sixth
+_TIME_TO_COMPILE_DISTRICTS_S = 120.0
 
 
 def optimal(
@@ -22,42 +36,86 @@ def optimal(
 ) -> Outcome:
     """Maximise welfare to within a relative `gap`, or as far as `time_limit` seconds allow."""
     deadline = time.monotonic() + time_limit
-    parts = packings(market)
-    solutions = solve_all(parts, gap=gap, deadline=deadline)
-    outcome = allocate(market, parts, solutions, np.zeros(len(market)))
-    welfare = outcome.welfare
-    bound = welfare + math.fsum(solution.bound - solution.weight for solution in solutions)
-    proven = all(solution.proven for solution in solutions) or bound - welfare <= gap * welfare
-    return dataclasses.replace(outcome, bound=bound, proven=proven)
+    if _within_reach(market, time_limit):
+        parts = packings(market)
+        solutions = solve_all(parts, gap=gap, deadline=deadline - _kept_back(market, time_limit))
+        solved = list(zip(parts, solutions, strict=True))
+        best = Bracket.of_solutions(market, solved)
+        proven = best.within(gap) or all(solution.proven for solution in solutions)
+        if not proven:
+            best = _improve_unproven(market, solved, rng, gap, deadline)
+    else:
+        start = _fast_start(market, rng, deadline)
+        best, proven = _improve(market, start, lambda found: found.within(gap), deadline), False
+    outcome = best.outcome(market, np.zeros(len(market)))
+    bound = max(best.bound, outcome.welfare)
+    return dataclasses.replace(outcome, bound=bound, proven=proven or best.within(gap))
 
 
-def solve_all(parts: Sequence[Packing], *, gap: float, deadline: float) -> list[Solution]:
-    """Solve the parts of a market, which share both the gap and the time."""
-    # Every part is relaxed first, so that a hard one cannot leave the others without a bound.
-    solutions, unproven = [], {}
-    for p, part in enumerate(parts):
-        solver = Solver(part)
-        solutions.append(solver.relax(part.greedy(), deadline=deadline))
-        if not solutions[p].proven:
-            unproven[p] = solver
-    effort = {p: len(parts[p].weights) ** 2 for p in unproven}
-    effort_left = sum(effort.values())
-    slack_left = gap * math.fsum(solution.weight for solution in solutions)
-    for p, solver in unproven.items():
-        slack = slack_left * effort[p] / effort_left
-        solutions[p] = solver.branch(solutions[p], deadline=deadline, slack=slack)
-        slack_left -= min(solutions[p].bound - solutions[p].weight, slack)
-        effort_left -= effort[p]
-    return solutions
+def _within_reach(market: Market, seconds: float) -> bool:
+    """Whether solving the market whole has a fair chance in that time."""
+    bundles = len(market.bundle_values)
+    if bundles + len(market.conflict_buyers) / 10 > BUNDLES_PER_SECOND * max(seconds, 1):
+        return False
+    reach = CONNECTED_BUNDLES_IN_A_SECOND * math.sqrt(max(seconds, 10))
+    if bundles <= reach:
+        return True
+    from mechanisms.exact.large.graph import most_connected_bundles
+
+    return most_connected_bundles(market) <= reach
 
 
-def allocate(
-    market: Market, parts: Sequence[Packing], solutions: Sequence[Solution], payment: Floats
-) -> Outcome:
-    """Give each chosen bundle to its buyer."""
-    won, held = np.zeros(len(market), bool), np.zeros(market.available.shape, np.uint64)
-    pairs = [(part, c) for part, found in zip(parts, solutions, strict=True) for c in found.chosen]
-    winners = [part.buyers[c] for part, c in pairs]
-    won[winners] = True
-    held[winners] = market.bundle_masks[[part.bundles[c] for part, c in pairs]]
-    return settle(market, won, held, payment)
+def _kept_back(market: Market, seconds: float) -> float:
+    """Return how much of the time to keep for a bound, in case solving whole fails."""
+    needed = len(market.bundle_values) * _BOUND_SECONDS_PER_BUNDLE
+    return min(max(needed, 0.15 * seconds), 0.5 * seconds)
+
+
+def _improve_unproven(
+    market: Market,
+    solved: list[tuple[Packing, Solution]],
+    rng: np.random.Generator,
+    gap: float,
+    deadline: float,
+) -> Bracket:
+    """Keep the parts that are proven, and improve the others as a market of their own."""
+    done = Bracket.of_solutions(market, [pair for pair in solved if pair[1].proven])
+    unproven = [pair for pair in solved if not pair[1].proven]
+    rows = np.sort([b for part, _ in unproven for b in part.bundles])
+    rest, start = restricted(market, rows), Bracket.of_solutions(market, unproven)
+    start = dataclasses.replace(start, bundles=np.searchsorted(rows, start.bundles))
+    start = start.narrowed(_fast_start(rest, rng, deadline))
+    best = _improve(rest, start, lambda found: done.beside(found).within(gap), deadline)
+    return done.beside(dataclasses.replace(best, bundles=rows[best.bundles]))
+
+
+def _improve(
+    market: Market, start: Bracket, enough: Callable[[Bracket], bool], deadline: float
+) -> Bracket:
+    if enough(start) or time.monotonic() >= deadline:
+        return start
+    from mechanisms.exact.large.improvement import improve  # It is slow to import.
+
+    return improve(market, start, enough, deadline)
+
+
+def _fast_start(market: Market, rng: np.random.Generator, deadline: float) -> Bracket:
+    """Return the better of the fast mechanisms, under the bound of every buyer getting her best."""
+    best_values = np.zeros(len(market))
+    np.maximum.at(best_values, owners(market.bundle_start), market.bundle_values)
+    best = Bracket(np.zeros(0, np.int64), 0.0, math.fsum(best_values.tolist()))
+    if not best.bound:
+        return best
+    # Rounded to a power of 2, so that values between 0 and 1 get those mechanisms' own default.
+    scale = 2.0 ** round(math.log2(best_values[best_values > 0].mean()))
+    # Copies of the generator: a run's later draws must not depend on the solver's speed.
+    outcomes = [posted_price(market, copy.deepcopy(rng), price_scale=scale)]
+    seconds = min(max(deadline - time.monotonic(), 1), _TIME_TO_COMPILE_DISTRICTS_S)
+    if district_vcg.is_compiled() or seconds >= _TIME_TO_COMPILE_DISTRICTS_S:
+        budget = round(seconds * _DISTRICT_STEPS_PER_SECOND), 0
+        with suppress(MarketError):  # It ran out of steps.
+            sell = district_vcg.sell_in_districts
+            outcomes.append(sell(market, copy.deepcopy(rng), price_scale=scale, budget=budget))
+    for outcome in outcomes:
+        best = best.narrowed(Bracket.of_outcome(market, outcome))
+    return best

@@ -5,12 +5,14 @@ import time
 
 import numpy as np
 
-from mechanisms.auctions.optimal import TIME_LIMIT_S, allocate, solve_all
 from mechanisms.errors import MarketError
-from mechanisms.exact.packing import Solution, packings
-from mechanisms.exact.solver import Solver
+from mechanisms.exact.bracket import Bracket
+from mechanisms.exact.packing import Packing, Solution, packings
+from mechanisms.exact.solver import TIME_LIMIT_S, Solver, solve_all
 from mechanisms.market import Market
 from mechanisms.outcome import Outcome
+
+SMALL_PART = 250  # candidates; up to here it is quicker to solve the whole part again
 
 
 def vcg(
@@ -26,29 +28,46 @@ def vcg(
         MarketError: If an optimum is not proven in time. Prices from a near miss are not truthful.
     """
     deadline = time.monotonic() + time_limit
-
-    def require_proof(solution: Solution) -> None:
-        if not solution.proven:
-            raise MarketError(
-                f"vcg could not prove every optimum that its prices need within {time_limit:g} s "
-                f"({len(market):,} buyers); raise the option time_limit, use a smaller market, or "
-                "use posted-price, which is truthful too"
-            )
-
     parts = packings(market, reserve_price)
-    solutions = solve_all(parts, gap=0.0, deadline=deadline)
+    solved = list(zip(parts, solve_all(parts, gap=0.0, deadline=deadline), strict=True))
     payment = np.zeros(len(market))
-    for part, best in zip(parts, solutions, strict=True):
-        require_proof(best)
-        solver = Solver(part)
-        for hers in best.chosen:
-            buyer, others = part.buyers[hers], [c for c in best.chosen if c != hers]
-            with_her = part.weight(others)
-            start = Solution(others, with_her, best.weight, proven=len(part.by_buyer) == 1)
-            relaxed = solver.relax(start, deadline=deadline, without=buyer)
-            without_her = solver.branch(relaxed, deadline=deadline, without=buyer)
-            require_proof(without_her)
-            payment[buyer] = reserve_price + max(without_her.weight - with_her, 0.0)
-    outcome = allocate(market, parts, solutions, payment)
+    try:
+        for part, best in solved:
+            without = _weights_without(part, _proven(best), deadline)
+            for hers in best.chosen:
+                buyer, with_her = (
+                    part.buyers[hers],
+                    part.weight(c for c in best.chosen if c != hers),
+                )
+                payment[buyer] = reserve_price + max(without[buyer] - with_her, 0.0)
+    except TimeoutError:
+        raise MarketError(
+            f"vcg could not prove every optimum that its prices need within {time_limit:g} s "
+            f"({len(market):,} buyers); raise the option time_limit, use a smaller market, or "
+            "use district-vcg, which is truthful too"
+        ) from None
+    outcome = Bracket.of_solutions(market, solved).outcome(market, payment)
     payment = np.minimum(outcome.payment, outcome.value)  # rounding, when she is all but tied
     return dataclasses.replace(outcome, payment=payment, bound=outcome.welfare, proven=True)
+
+
+def _weights_without(part: Packing, best: Solution, deadline: float) -> dict[int, float]:
+    """Return, for each winner, the greatest weight that the others reach without her."""
+    found: dict[int, float] = {}
+    if len(part.weights) > SMALL_PART and len(part.by_buyer) > 1:
+        from mechanisms.exact.absences import weights_without  # Small markets need no HiGHS.
+
+        found = weights_without(part, best, deadline)
+    solver = Solver(part)
+    for hers in [c for c in best.chosen if part.buyers[c] not in found]:
+        buyer, others = part.buyers[hers], [c for c in best.chosen if c != hers]
+        start = Solution(others, part.weight(others), best.weight, proven=len(part.by_buyer) == 1)
+        relaxed = solver.relax(start, deadline=deadline, without=buyer)
+        found[buyer] = _proven(solver.branch(relaxed, deadline=deadline, without=buyer)).weight
+    return found
+
+
+def _proven(solution: Solution) -> Solution:
+    if not solution.proven:
+        raise TimeoutError
+    return solution

@@ -7,11 +7,15 @@ from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from itertools import chain
+from typing import TYPE_CHECKING
 
 import highspy
 import numpy as np
 
-from mechanisms.masks import Floats
+from mechanisms.masks import Flags, Floats
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 # HiGHS's tolerances are absolute, so in any currency the heaviest candidate is scaled to this.
 _HEAVIEST = 1000.0
@@ -22,6 +26,12 @@ _SETTINGS: dict[str, bool | int | float] = {
     "mip_rel_gap": 0.0,
     "mip_detect_symmetry": False,
 }
+_INTERIOR: dict[str, str | float] = {
+    "solver": "ipm",
+    "run_crossover": "off",
+    "presolve": "off",
+    "ipm_optimality_tolerance": 1e-12,
+}
 
 
 class Model:
@@ -31,7 +41,7 @@ class Model:
         self, weights: Sequence[float], rows: Sequence[Sequence[int]], *, whole: bool
     ) -> None:
         self._count, self._whole = len(weights), whole
-        self._scale = _HEAVIEST / max(*weights, 1e-300)
+        self._scale = _HEAVIEST / max(*map(abs, weights), 1e-300)
         self._highs = highspy.Highs()  # type: ignore[no-untyped-call]
         for name, value in _SETTINGS.items():
             self._highs.setOptionValue(name, value)
@@ -52,6 +62,20 @@ class Model:
         self._highs.addRows(
             len(rows), lowest, highest, len(members), start, members, np.ones(len(members))
         )
+
+    def add_limits(self, rows: "csr_array", limits: Floats) -> None:
+        """Require `rows @ shares <= limits`."""
+        lowest, start = np.full(len(limits), -highspy.kHighsInf), rows.indptr[:-1]
+        self._highs.addRows(len(limits), lowest, limits, rows.nnz, start, rows.indices, rows.data)
+
+    def drop_rows(self, dropped: Flags) -> None:
+        """Remove the rows that are flagged."""
+        self._highs.deleteRows(int(dropped.sum()), np.flatnonzero(dropped).astype(np.int32))
+
+    def prefer_interior(self) -> None:
+        """Of several optimal `multipliers`, find those in the middle instead of a corner."""
+        for name, value in _INTERIOR.items():
+            self._highs.setOptionValue(name, value)
 
     @contextmanager
     def fixing(self, candidates: Sequence[int], share: float) -> Iterator[None]:
@@ -97,6 +121,11 @@ class Model:
         """Return the best shares found; all 0 if there are none."""
         solution = self._highs.getSolution()
         return np.array(solution.col_value) if solution.value_valid else np.zeros(self._count)
+
+    def multipliers(self) -> Floats:
+        """Return what one more unit of each row would add to the relaxation's weight."""
+        multipliers: Floats = np.abs(np.array(self._highs.getSolution().row_dual)) / self._scale
+        return multipliers
 
     def bound(self) -> float:
         """Return the ceiling that the last run proved; infinity if it proved none."""

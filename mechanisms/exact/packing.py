@@ -1,4 +1,7 @@
-"""A market as independent set-packing problems, rid of the bundles that no optimum needs."""
+"""A market as independent set-packing problems, without the bundles that no optimum needs.
+
+A *candidate* is a bundle that may win. In a relaxation it may win in part: that is its *share*.
+"""
 
 import math
 from collections import deque
@@ -7,10 +10,13 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 
-from mechanisms.exact.cliques import Neighbours, channel_cliques, connected
-from mechanisms.market import Market
-from mechanisms.masks import to_ints
+import numpy as np
 
+from mechanisms.cliques import Neighbours, channel_cliques, connected, neighbours_of
+from mechanisms.market import Market
+from mechanisms.masks import Floats, to_ints
+
+TOLERANCE = 1e-6  # A share this near to 0 or 1 counts as whole.
 _EVERY_CHANNEL = -1
 
 
@@ -67,6 +73,11 @@ class Packing:
                     closed[rival] |= mask & contested
         return chosen
 
+    def rounded(self, shares: Floats) -> list[int]:
+        """Take the largest shares first. Whatever a solver's tolerances, the result fits."""
+        support = np.flatnonzero(shares > TOLERANCE)
+        return self.fill(support[np.argsort(-shares[support], kind="stable")].tolist())
+
     def excludes(self, candidate: int) -> set[int]:
         """Return the other candidates that cannot be chosen with this one."""
         buyer, mask = self.buyers[candidate], self.masks[candidate]
@@ -100,19 +111,10 @@ class Packing:
             for buyer, mask in zip(self.buyers, self.masks, strict=True)
         ]
         by_weight = self.fill(sorted(everyone, key=lambda c: -weights[c]))
-        by_thrift = self.fill(sorted(everyone, key=lambda c: -weights[c] / math.sqrt(crowd[c])))
-        chosen = max(by_weight, by_thrift, key=self.weight)
+        by_density = self.fill(sorted(everyone, key=lambda c: -weights[c] / math.sqrt(crowd[c])))
+        chosen = max(by_weight, by_density, key=self.weight)
         bound = self.weight(hers[0] for hers in self.by_buyer.values())
         return Solution(chosen, self.weight(chosen), bound, proven=self.weight(chosen) == bound)
-
-
-def neighbours_of(market: Market) -> list[dict[int, int]]:
-    """Return, for each buyer, the mask of her conflict with each neighbour."""
-    others, masks = market.conflict_buyers.tolist(), to_ints(market.conflict_masks)
-    return [
-        dict(zip(others[first:last], masks[first:last], strict=True))
-        for first, last in pairwise(market.conflict_start.tolist())
-    ]
 
 
 def packings(market: Market, reserve_price: float = 0.0) -> list[Packing]:
