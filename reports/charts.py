@@ -139,7 +139,7 @@ def _throughput_distribution(user_mbps: Values) -> Chart:
 def _tv_interference(data: RunData) -> Chart:
     worst = data.tv_interference.groupby("period")["interference_db"].max()
     table = worst.reindex(data.periods["period"]).astype(float).to_frame("Worst point")
-    time, y_label, series = _lines(data, table, "At the worst point (dB)", worst=True)
+    time, y_label, series = _lines(data, table, "TV, at the worst point (dB)", worst=True)
     x_label = f"{time}. 0 dB is one device at the limit"
     return Chart("tv_interference", "time", "Summed interference to TV", x_label, y_label, series)
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from shapely import Geometry
+from shapely.geometry.base import BaseGeometry
 
 Box = tuple[float, float, float, float]
 Indices = NDArray[np.intp]
@@ -41,9 +41,9 @@ class Metric:
 class Coasts:
     """Land, lakes and borders in longitude and latitude. What is not land is sea."""
 
-    land: Geometry
-    lakes: Geometry
-    borders: Geometry
+    land: BaseGeometry
+    lakes: BaseGeometry
+    borders: BaseGeometry
     accuracy_m: float
     credit: str
 
@@ -161,4 +161,5 @@ class RunData:
 
     @cached_property
     def _site_index(self) -> "pd.Index[Any]":
-        return pd.Index(self.sites["id"], dtype=object)
+        index: pd.Index[Any] = pd.Index(self.sites["id"], dtype=object)
+        return index

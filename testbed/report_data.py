@@ -48,10 +48,7 @@ def report_data(
         planned_periods=scenario.auction.periods,
         lease_periods=scenario.auction.lease_periods,
         patience=scenario.demand.patience,
-        metrics=tuple(
-            Metric(**figure | {"value": math.nan if figure["value"] is None else figure["value"]})
-            for figure in figures(summary, tables, scenario.auction.period_hours)
-        ),
+        metrics=tuple(map(_metric, figures(summary, tables, scenario.auction.period_hours))),
         channels=tuple(summary["channels"]),
         bbox=bbox,
         is_outside_the_us=_is_outside_the_us(sites),
@@ -73,13 +70,19 @@ def report_data(
     )
 
 
+def _metric(figure: dict[str, Any]) -> Metric:
+    if figure["value"] is None:
+        figure["value"] = math.nan
+    return Metric(**figure)
+
+
 def _clients(
     sites: pd.DataFrame, listed: pd.DataFrame, count: int, range_m: float | None, rows: Indices
 ) -> pd.DataFrame:
     """Return the clients that the run lists for some sites, and the generated ones of the rest."""
     chosen = sites.iloc[rows]
     owner = pd.Index(chosen["id"]).get_indexer(pd.Index(listed["site"]))
-    own = listed.loc[owner >= 0, ["lat", "lon"]].assign(site=rows[owner[owner >= 0]])
+    own: pd.DataFrame = listed[["lat", "lon"]][owner >= 0].assign(site=rows[owner[owner >= 0]])
     rest = chosen[~chosen["id"].isin(listed["site"])]
     if not (count and range_m and len(rest)):
         return own

@@ -1,7 +1,6 @@
 """The charts of a sweep: each metric's mean, and its paired difference, against what was varied."""
 
 import math
-import textwrap
 import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -19,7 +18,6 @@ from reports.palette import COLOURS
 MAX_PANELS = 12
 MAX_SERIES = 16
 _MAX_LABEL = 32
-_MAX_AXIS_LABEL = 38
 
 _PAIRED = {"difference": "mean", "difference_low": "low", "difference_high": "high"}
 
@@ -29,7 +27,7 @@ def write_sweep_charts(
     keys: Sequence[str],
     folder: Path,
     *,
-    labels: Mapping[str, str] | None = None,
+    labels: Mapping[str, str],
     format: str = "png",
 ) -> list[Path]:
     """Write a chart for each metric that some run defines.
@@ -46,7 +44,7 @@ def write_sweep_charts(
     with style.styled():
         return [
             style.save(sweep_chart(rows, keys, title), folder / f"{metric}.{suffix}")
-            for metric, title in (labels or {name: name for name in summary["metric"]}).items()
+            for metric, title in labels.items()
             if (rows := summary[summary["metric"] == metric])["mean"].notna().any()
         ]
 
@@ -62,7 +60,7 @@ def sweep_chart(rows: pd.DataFrame, keys: Sequence[str], y_label: str) -> Figure
     numeric = [key for key in varied if rows[key].dtype.kind in "iuf"]
     along = max(numeric or varied, key=lambda key: rows[key].nunique())
     *facets, by = [key for key in varied if key != along] or [""]
-    panels, y_label = _panels(rows, facets), textwrap.fill(y_label, _MAX_AXIS_LABEL)
+    panels = _panels(rows, facets)
     paired = len(panels) == 1 and bool(rows["difference"].notna().any())
 
     count = len(panels) + paired

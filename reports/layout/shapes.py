@@ -8,6 +8,7 @@ import pandas as pd
 import shapely
 from numpy.typing import NDArray
 from shapely import affinity
+from shapely.geometry.base import BaseGeometry
 
 from reports.data import Box, Coasts, RunData
 from reports.layout.placement import KM_PER_DEGREE, Placement
@@ -88,5 +89,5 @@ def lines_of(shapes: Any) -> tuple[NDArray[Any], NDArray[np.intp]]:
     return np.concatenate([rings, parts[is_line]])[order], owner[order]
 
 
-def _moved(shape: shapely.Geometry, scale: NDArray[np.float64], east: float) -> shapely.Geometry:
+def _moved(shape: BaseGeometry, scale: NDArray[np.float64], east: float) -> BaseGeometry:
     return shapely.transform(shape, lambda points: points * scale + (east, 0))

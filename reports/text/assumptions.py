@@ -7,6 +7,8 @@ from reports.data import RunData
 from reports.mechanism_notes import notes_on
 from reports.numerals import count
 
+_MANY_CIRCLES = 0.25  # a smaller share of the contours weighs less than the propagation model
+
 
 class Assumption(NamedTuple):
     """A sentence in two parts, the second with its own space or comma, and a way to do better."""
@@ -18,7 +20,12 @@ class Assumption(NamedTuple):
 
 def assumptions(data: RunData) -> list[Assumption]:
     """Return at least one. Those on the open channels come first, since all else rests on them."""
-    return [*_on_stations(data), *_on_radio(data), *_on_users(data)]
+    tv = data.contours[data.contours["kind"] == "tv"]
+    is_circle = tv["shape"] == "circle"
+    circles = [_circles(int(is_circle.sum()), len(tv))] if is_circle.any() else []
+    radio = list(_on_radio(data))
+    middle = circles + radio if is_circle.mean() >= _MANY_CIRCLES else radio + circles
+    return [*_on_stations(data), *middle, *_on_users(data)]
 
 
 def _on_stations(data: RunData) -> Iterator[Assumption]:
@@ -37,7 +44,6 @@ def _on_stations(data: RunData) -> Iterator[Assumption]:
             f"{stations}, so the open channels are not those of this place.",
             "Name a rule file in spectrum.rules, or give each site’s channels in spectrum.power.",
         )
-    tv = data.contours[data.contours["kind"] == "tv"]
     real_ones = "Give real stations with --stations."
     if data.summary["synthetic_stations"]:
         yield Assumption(
@@ -45,20 +51,22 @@ def _on_stations(data: RunData) -> Iterator[Assumption]:
             ", so the open channels, and all that follows from them, are not those of this place.",
             real_ones,
         )
-    elif tv.empty:
+    elif not (data.contours["kind"] == "tv").any():
         yield Assumption(
-            "No TV station is protected here",
+            "No TV station limits any site",
             ", so more channels are open than would be wherever TV is received.",
             real_ones,
         )
-    elif circles := int((tv["shape"] == "circle").sum()):
-        yield Assumption(
-            f"{circles:,} of {count(len(tv), 'TV contour')} "
-            f"{'is a circle' if circles == 1 else 'are circles'}",
-            ": a circle ignores antenna patterns and terrain, so near its edge a channel may be "
-            "wrongly open or closed.",
-            "Give the published contours with spectrum.contours.",
-        )
+
+
+def _circles(circles: int, contours: int) -> Assumption:
+    verb = "is a circle" if circles == 1 else "are circles"
+    return Assumption(
+        f"{circles:,} of {count(contours, 'TV contour')} {verb}",
+        ": a circle ignores antenna patterns and terrain, so near its edge a channel may be "
+        "wrongly open or closed.",
+        "Give the published contours with spectrum.contours.",
+    )
 
 
 def _on_radio(data: RunData) -> Iterator[Assumption]:

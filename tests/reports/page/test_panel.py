@@ -154,7 +154,7 @@ def test_a_holder_shows_her_clients_sinr_and_strongest_interferer(open_page):
     ]
     assert reader.picture().area("ink", reader.where(place=(39.953, -75.160)), 4) >= 20
     reader.slide_to(2)
-    assert [reader.field(name) for name in fields[::3]] == ["24 Mbit/s", "none"]
+    assert [reader.field(name) for name in fields[::3]] == ["24 Mbit/s", "none nearby"]
     assert reader.page.locator('[data-field="Airtime"]').count() == 0
 
 

@@ -79,7 +79,9 @@ def test_a_click_shows_the_row_of_leases_csv(open_page, town):
         own = service[row["site"]]
         mbps = float(reader.field("Throughput").split()[0])
         assert mbps == pytest.approx(float(own["throughput_mbps"]), abs=0.06)
-        assert reader.field("Strongest interferer").split(",")[0] == (own["interferer"] or "none")
+        assert reader.field("Strongest interferer").split(",")[0] == (
+            own["interferer"] or "none nearby"
+        )
 
 
 def test_the_default_report_is_small_and_says_that_it_is_synthetic(open_page, tmp_path):

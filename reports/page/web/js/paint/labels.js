@@ -25,6 +25,7 @@ export function paintLabels(context, scene, state) {
     for (const site of [state.site, ...others]) labelSite(labels, scene, site, style);
   }
   const tvPoints = markedTvPoints(run, state);
+  for (const { lat, lon } of tvPoints) labels.keepClear(scene.point(lat, lon), 9);
   labelTvPoints(
     labels,
     scene,
@@ -97,7 +98,7 @@ function labelContours(labels, scene, channel) {
       .onScreen(scene, contour.outline)
       .flatMap(withMidpoints)
       .sort((a, b) => away(a) - away(b))
-      .slice(0, 12)
+      .slice(0, 24)
       .map(({ x, y }) => [x, y, 0.5]);
     const text = `${contour.name} (${originOf(contour)})`;
     labels.write(text, places, { weight: 600, colour: colours.contour, gap: 6 });
@@ -141,6 +142,10 @@ class Labels {
       const y = scene.y[site];
       if (scene.shows(x, y)) this.sitesInCell[this.#cell(x, y)]++;
     }
+  }
+
+  keepClear(point, radius) {
+    this.taken.push(padded({ min: point, max: point }, radius));
   }
 
   /**

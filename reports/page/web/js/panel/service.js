@@ -32,7 +32,7 @@ function airtime(share) {
 }
 
 function interferer(viewer, site, other) {
-  if (Number.isNaN(other)) return "none";
+  if (Number.isNaN(other)) return "none nearby";
   if (other === NONE) return "a site that is not drawn";
   return [siteLink(viewer, other), `, ${distance(viewer.run.distanceM(site, other))} away`];
 }
