@@ -12,24 +12,25 @@ import reports
 import testbed
 from tests.reports import chromium
 
-# Frames the city, and opens the winner nearest its middle who leaves two channels idle.
+_WIDTH = 1360
+# Frames the city, and opens a winner north of its middle who leaves a channel idle.
 POSE = """() => {
     const [viewer] = aegis.viewers;
     const { run, map } = viewer;
-    map.setView([39.99, -75.17], 10.9, { animate: false });
+    map.setView([39.97, -75.2], 10.5, { animate: false });
     const { leases } = run.stateAt(aegis.store.state.frame);
     const telling = (lease) =>
         lease >= 0 &&
-        run.allocated(lease).length >= run.used(lease).length + 2 &&
-        run.bundles(run.lease.user[lease]).length <= 5;
-    const sites = viewer.scene.sitesNear(map.getSize().divideBy(2), Infinity);
+        run.allocated(lease).length > run.used(lease).length &&
+        run.bundles(run.lease.user[lease]).length <= 3;
+    const sites = viewer.scene.sitesNear(viewer.scene.point(40.05, -75.14), Infinity);
     viewer.select(sites.find((site) => telling(leases[site])));
     return new Promise((done) => requestAnimationFrame(() => setTimeout(done)));
 }"""
 
 
 def main() -> None:
-    """Run the default scenario, open its report with the network off, and save the window."""
+    """Run the default scenario, open its report with the network off, and save its top."""
     parser = argparse.ArgumentParser(description=__doc__)
     default = Path(__file__).parents[1] / "docs" / "report.png"
     parser.add_argument("out", nargs="?", type=Path, default=default)
@@ -40,12 +41,16 @@ def main() -> None:
         path = Path(folder, "report.html")
         path.write_text(reports.report_html(data), "utf-8")
         page = chromium.launch(playwright).new_page(
-            viewport={"width": 1360, "height": 860}, device_scale_factor=1.5, offline=True
+            viewport={"width": _WIDTH, "height": 940}, device_scale_factor=1.5, offline=True
         )
         page.goto(path.as_uri())
         page.wait_for_selector("body[data-ready]")
         page.evaluate(POSE)
-        picture = Image.open(io.BytesIO(page.screenshot())).convert("RGB")
+        bottom = page.evaluate("document.getElementById('map').getBoundingClientRect().bottom")
+        down_to_the_legend = page.screenshot(
+            full_page=True, clip={"x": 0, "y": 0, "width": _WIDTH, "height": bottom + 14}
+        )
+        picture = Image.open(io.BytesIO(down_to_the_legend)).convert("RGB")
 
     out.parent.mkdir(parents=True, exist_ok=True)
     picture.save(out, optimize=True)

@@ -32,12 +32,14 @@ class CoastSheet:
         return not (all_land and self.coasts.lakes.is_empty)
 
 
-def coast_sheet(data: RunData, placement: Placement, times: float) -> CoastSheet | None:
-    """Return the coasts in a square that is so many `times` as wide as the opening view."""
+def coast_sheet(
+    data: RunData, placement: Placement, times: float, least_km: float = 0
+) -> CoastSheet | None:
+    """Return the coasts in a square that is so many `times` as wide as the view, or `least_km`."""
     west, south, east, north = placement.view
     lon, lat = (west + east) / 2, (south + north) / 2
     narrowing = max(0.05, float(np.cos(np.radians(lat))))
-    half = times * max((east - west) * narrowing, north - south) / 2
+    half = max(times * max((east - west) * narrowing, north - south), least_km / KM_PER_DEGREE) / 2
     half_lon = min(179.0, half / narrowing)
     south, north = np.clip([lat - half, lat + half], -_FARTHEST_LATITUDE, _FARTHEST_LATITUDE)
     west, east = lon - half_lon, lon + half_lon

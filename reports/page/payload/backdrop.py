@@ -13,8 +13,9 @@ from reports.layout.towns import towns_to_draw
 from reports.page.payload.packing import Columns
 from reports.tables.totals import Totals
 
-# A wide, coarse sheet of coasts and a close, fine one, as multiples of the opening view.
-_SHEET_WIDTHS = (40, 3)
+# A wide sheet of coasts, with room for whole TV contours, and a close, finer one. Each is so many
+# times as wide as the opening view, and at least so many km.
+_SHEET_WIDTHS = ((8, 500), (3, 0))
 _STEPS_PER_DEGREE = 100_000
 
 
@@ -51,8 +52,8 @@ def backdrop(data: RunData, placement: Placement) -> tuple[dict[str, Any], Colum
             "lakes": numbered(sheet.coasts.lakes),
             "borders": numbered(sheet.coasts.borders),
         }
-        for times in _SHEET_WIDTHS
-        if (sheet := coast_sheet(data, placement, times))
+        for times, least_km in _SHEET_WIDTHS
+        if (sheet := coast_sheet(data, placement, times, least_km))
     ]
     towns = towns_to_draw(data, placement)[["name", "lat", "lon", "population", "radius_km"]]
     records = {"towns": towns.to_numpy().tolist(), "contours": contours, "sheets": sheets}

@@ -162,7 +162,7 @@ def test_unlicensed_users_take_turns_and_neither_win_nor_pay(open_page):
     reader = open_page(served_street(mechanism="unlicensed", columns={"service": {"airtime": 0.5}}))
     assert reader.text("h3") == "In period 3"
     reader.click("second")
-    assert reader.text(".status") == "User 2 is on 2 channels, for 48 Mbit/s."
+    assert reader.text(".status") == "User 2 is on 2 channels."
     assert reader.field("Airtime").startswith("50%: she takes turns")
     assert reader.page.locator('[data-field="Pays"]').count() == 0
     reader.click("shut")

@@ -1,7 +1,7 @@
 // A site's state in one sentence, with the glyph that stands for it.
 
 import { NONE } from "aegis/data/run";
-import { count, mbps } from "aegis/numerals";
+import { count } from "aegis/numerals";
 
 export function statusOf(run, frame, site) {
   const { leases, losses } = run.stateAt(frame);
@@ -9,13 +9,8 @@ export function statusOf(run, frame, site) {
     const [held, used] = [run.allocated(leases[site]).length, run.used(leases[site]).length];
     const use = used < held ? `uses ${used}` : held === 1 ? "uses it" : "uses them all";
     const user = run.user.number[run.lease.user[leases[site]]];
-    const service = run.serviceAt(frame, site);
-    const holds = `${run.exclusive ? "holds" : "is on"} ${count(held, "channel")}`;
-    const parts = [
-      run.exclusive ? `${holds} and ${use}` : holds,
-      service && `for ${mbps(service.mbps)}`,
-    ];
-    const text = `User ${user} ${parts.filter(Boolean).join(", ")}.`;
+    const channels = count(held, "channel");
+    const text = `User ${user} ${run.exclusive ? `holds ${channels} and ${use}` : `is on ${channels}`}.`;
     return { shape: "lease", share: used / held, text };
   }
   if (losses[site] !== NONE) {

@@ -2,7 +2,7 @@
 
 import { statusOf } from "aegis/data/status";
 import { el } from "aegis/dom";
-import { count, number } from "aegis/numerals";
+import { count, mbps, number } from "aegis/numerals";
 import { cellAt, showsSites } from "aegis/paint/density";
 
 const REACH_PX = matchMedia("(pointer: coarse)").matches ? 18 : 9;
@@ -38,12 +38,14 @@ export function listenForPicks(viewer) {
     const [site] = sitesAt(containerPoint);
     container.classList.toggle("over-site", site !== undefined);
     if (site === undefined) return describeCell(latlng);
+    const service = run.serviceAt(store.state.frame, site);
     const { text } = statusOf(run, store.state.frame, site);
     const content = el(
       "div",
       {},
       el("strong", {}, el("bdi", {}, run.label(site))),
       el("p", {}, text),
+      service && el("p", {}, mbps(service.mbps)),
     );
     tooltip.setContent(content).setLatLng(placeOf(site)).addTo(map);
   });

@@ -22,7 +22,9 @@ export function paintLabels(context, scene, state) {
     const style = { weight: 600, colour: colours.ink, offset: Math.max(scene.glyphRadius, 5) + 10 };
     const interferer = run.serviceAt(state.frame, state.site)?.interferer;
     const others = interferer >= 0 ? [interferer] : blockingSites(run, state.frame, state.site);
-    for (const site of [state.site, ...others]) labelSite(labels, scene, site, style);
+    const ringed = [state.site, ...others];
+    for (const site of ringed) labels.keepClear({ x: scene.x[site], y: scene.y[site] }, 8);
+    for (const site of ringed) labelSite(labels, scene, site, style);
   }
   const tvPoints = markedTvPoints(run, state);
   for (const { lat, lon } of tvPoints) labels.keepClear(scene.point(lat, lon), 9);
@@ -63,6 +65,8 @@ function labelSite(labels, scene, site, { offset, ...style }) {
     [
       [x + offset, y, 0],
       [x - offset, y, 1],
+      [x, y - offset - 2, 0.5],
+      [x, y + offset + 2, 0.5],
     ],
     style,
   );
