@@ -1,4 +1,4 @@
-"""The one command that uses the network: `fetch`."""
+"""The one command that downloads anything: `fetch`."""
 
 import os
 import shlex
@@ -18,6 +18,10 @@ if TYPE_CHECKING:
     from testbed.fetching.plan import Outcome
 
 _FLAGS = {"spectrum.stations": "--stations", "propagation.model": "--propagation"}
+_SHORT_PATHS = (
+    "Path loss over terrain holds from 1 km on, which suits towers: for those, add "
+    "--set spectrum.device=fixed. For portable devices, leave out --propagation."
+)
 
 
 class Part(StrEnum):
@@ -38,7 +42,8 @@ def fetch(
         "data"
     ),
     skip: Annotated[
-        list[Part] | None, typer.Option(help="Leave this out. May be repeated.")
+        list[Part] | None,
+        typer.Option(metavar="PART", help="terrain, stations or contours. May be repeated."),
     ] = None,
     max_tiles: Annotated[
         int, typer.Option(metavar="N", min=1, help="Refuse an area of more terrain tiles.")
@@ -59,7 +64,6 @@ def fetch(
     from testbed.fetching.terrain import CREDIT
 
     settings = [*([_box_setting(bbox)] if bbox else []), *(settings or [])]
-    area = {"sites": sites, "place": place, "lat_column": lat_column, "lon_column": lon_column}
     scenario = build_scenario(
         sites=sites,
         place=place,
@@ -77,8 +81,12 @@ def fetch(
         raise typer.Exit(console.OTHER_FAILURE)
     if "propagation.terrain" in plan.settings:
         console.note(CREDIT)
+        if scenario.spectrum.device == "portable":
+            console.note(_SHORT_PATHS)
     console.note("To use the files:")
-    typer.echo(_run_command(area | {"crs": crs}, plan.settings, settings))
+    flags = {"--sites": sites, "--place": place, "--crs": crs}
+    flags |= {"--lat-column": lat_column, "--lon-column": lon_column}
+    typer.echo(_run_command(flags, plan.settings, settings))
 
 
 def _box_setting(text: str) -> str:
@@ -92,7 +100,9 @@ def _box_setting(text: str) -> str:
 
 
 def _by_hand(outcome: "Outcome") -> str:
-    lines = ["error: some files were not fetched. Save them with a browser, and run this again."]
+    lines = [
+        "error: files are missing. Save them with a browser, or use --skip; then run this again."
+    ]
     for download, reason in outcome.failed.items():
         lines += ["", f"The server {reason}.", f"  from {download.url}", f"  to   {download.path}"]
     return "\n".join(lines)
@@ -103,8 +113,8 @@ def _run_command(
 ) -> str:
     """Return the command line. The user's own settings win over those that go with the files."""
     words = ["aegis", "run"]
-    for name, value in flags.items():
-        words += [f"--{name.replace('_', '-')}", value] if value else []
+    for flag, value in flags.items():
+        words += [flag, value] if value else []
     given = {setting.partition("=")[0].strip().lower() for setting in settings}
     for key, value in fetched.items():
         if key not in given:

@@ -1,1 +1,1 @@
-"""Downloads public terrain, stations and contours. No other part of AEGIS uses the network."""
+"""Downloads public terrain, stations and contours."""
