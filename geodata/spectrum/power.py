@@ -103,7 +103,9 @@ def apply_rules(masts: Masts, tv: Contours | None, rules: Rules, channels: Seque
             rows = haat_class[block.sites]
             watch.look_at(block, rows)
             nearest_km = _nearest_by_channel_km(block, max(rules.plan.low_edge_mhz))
-            met = _met(nearest_km, asked, cochannel_km[:, None, rows], adjacent_km[:, None, rows])
+            # Indexing would put the sites on the slowest axis in memory; `take` does not.
+            by_site = (km.take(rows, axis=1)[:, None] for km in (cochannel_km, adjacent_km))
+            met = _met(nearest_km, asked, *by_site)
             levels[block.sites] = np.minimum(levels[block.sites], _from_lowest(met).T)
             if test:
                 apart_km = cochannel_km[test_level, test_class], adjacent_km[test_level, test_class]
@@ -113,8 +115,8 @@ def apply_rules(masts: Masts, tv: Contours | None, rules: Rules, channels: Seque
     less_congested = np.zeros((len(masts), len(bands)), bool)
     for number, band in enumerate(bands):
         assert test is not None
-        count = open_to_test[:, np.isin(surveyed, band)].mean(axis=1)
-        less_congested[:, number] = count >= test.open_share
+        share = open_to_test[:, np.isin(surveyed, band)].mean(axis=1)
+        less_congested[:, number] = share >= test.open_share
     dbm = np.array([np.nan, *rules.eirp_dbm], np.float32)[levels]
     _apply_limits(dbm, masts, rules, channels, less_congested)
     contours = Contours.joined([found for _, found in bearing])
