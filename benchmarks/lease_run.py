@@ -19,8 +19,11 @@ TINY_PERIODS = 25_000
 
 def measure() -> list[Figure]:
     """Time the default scenario with more sites, and one with hardly any."""
-    simulate(Scenario(sites={"count": 50}))  # loads the compiled code
-    whole_s, simulated_s, auctions_s = min(_timed_run() for _ in range(3))
+    default = Scenario(sites={"count": SITES})
+    _timed_run(default)  # loads the compiled code
+    whole_s, simulated_s, auctions_s = min(_timed_run(default) for _ in range(3))
+    no_service = default.with_settings({"service.clients": 0})
+    lean_s, _, lean_auctions_s = min(_timed_run(no_service) for _ in range(3))
     tiny = Scenario(
         sites={"count": 10, "bbox": [-75.17, 39.94, -75.15, 39.96]},
         demand={"arrivals_per_hour": 1},
@@ -40,11 +43,17 @@ def measure() -> list[Figure]:
             at_most=4,
             detail=f"{whole_s:.2f} s against {auctions_s:.2f} s",
         ),
+        Figure(
+            "The same, saved, with service.clients = 0",
+            lean_s / lean_auctions_s,
+            at_most=4,
+            detail=f"{lean_s:.2f} s against {lean_auctions_s:.2f} s",
+        ),
         Figure(f"{TINY_PERIODS:,} periods on 10 sites", tiny_s, unit="s"),
     ]
 
 
-def _timed_run() -> tuple[float, float, float]:
+def _timed_run(scenario: Scenario) -> tuple[float, float, float]:
     """Return the seconds until saved, until simulated, and inside the auctions."""
     hold, seconds = Auction.__call__, []
 
@@ -55,7 +64,7 @@ def _timed_run() -> tuple[float, float, float]:
 
     with tempfile.TemporaryDirectory() as folder, mock.patch.object(Auction, "__call__", timed):
         start = time.perf_counter()
-        run = simulate(Scenario(sites={"count": SITES}))
+        run = simulate(scenario)
         simulated_s = time.perf_counter() - start
         run.save(Path(folder, "run"), report=False)
         return time.perf_counter() - start, simulated_s, sum(seconds)

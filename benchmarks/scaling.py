@@ -52,7 +52,7 @@ def measure() -> list[Figure]:
 
 def _cost(sites: int) -> Cost:
     warnings.simplefilter("ignore")
-    simulate(even_scenario(1000))  # loads the compiled code
+    simulate(even_scenario(SIZES[0]))  # loads the compiled code
     idle_gib, scenario = _peak_gib(), even_scenario(sites)
     repeats = 1 if sites == SIZES[-1] else 3
     seconds, summary = best_of(lambda: simulate(scenario).summary, repeats=repeats)
