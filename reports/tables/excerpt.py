@@ -89,7 +89,7 @@ def _leases(
     for chunk in data.chunks("leases", _LEASE):
         spans = lease_spans(data, chunk)
         spans = spans.take(spans.during(periods).row)
-        own.append(chunk.iloc[spans.row[chosen[spans.site]]])
+        own.append(_detached(chunk.iloc[spans.row[chosen[spans.site]]]))
         near = spans.take(is_near[spans.site])
         places.append(np.stack([near.site, near.first, near.stop]))
         masks.append(ChannelLists.parse(chunk["allocated"].iloc[near.row], data.channels).masks())
@@ -113,7 +113,7 @@ def _losses(data: RunData, chosen: NDArray[np.bool_], periods: Indices) -> pd.Da
     for chunk in data.chunks("events", ["event", *columns]):
         lost = chunk.loc[(chunk["event"] == "loss").to_numpy(bool), columns]
         spans = loss_spans(data, lost).during(periods)
-        parts.append(lost.iloc[spans.row[chosen[spans.site]]])
+        parts.append(_detached(lost.iloc[spans.row[chosen[spans.site]]]))
     return _joined(parts, columns)
 
 
@@ -130,8 +130,13 @@ def _matching(
         wanted = np.isin(chunk[columns[0]].to_numpy(np.int64), keys, kind="table")
         if periods is not None:
             wanted &= np.isin(chunk["period"].to_numpy(np.int64) - 1, periods, kind="table")
-        parts.append(chunk[wanted])
+        parts.append(_detached(chunk[wanted]))
     return _joined(parts, columns)
+
+
+def _detached(rows: pd.DataFrame) -> pd.DataFrame:
+    """Spell out categories. A few rows would otherwise keep all their chunk's ids in memory."""
+    return rows.astype(dict.fromkeys(rows.select_dtypes("category").columns, object))
 
 
 def _joined(parts: Iterable[pd.DataFrame], columns: Sequence[str]) -> pd.DataFrame:
