@@ -20,9 +20,9 @@ from mechanisms.bidding.strategies import Strategy, random
 from mechanisms.compiled.collisions import (
     Group,
     Rivals,
-    become,
+    clear,
     collides,
-    disband,
+    copy_group,
     free_part,
     is_empty,
     join,
@@ -166,7 +166,7 @@ def _allocate(
     """Algorithm 3, GDY_ALG: leave the winners of round `number` in `sale.kept`."""
     rivals, greedy, kept = sale.rivals, sale.greedy, sale.kept
     levels = min(number, len(sale.steps) - 1)  # a bid rises once a round at most
-    disband(greedy)  # line 1
+    clear(greedy)  # line 1
     _sort_by_bid(sale, levels)  # line 2
     first, lead = np.uint32(0), 0.0
     for level in range(levels - 1, -1, -1):
@@ -190,7 +190,7 @@ def _allocate(
             extra += int(greedy.members[i]) - int(kept.members[i])
         first, lead = sale.level_end[level], lead + extra * sale.steps[level]
     if lead > 0:  # line 8
-        become(kept, greedy)
+        copy_group(kept, greedy)
 
 
 @inlined

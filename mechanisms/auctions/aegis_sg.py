@@ -89,7 +89,7 @@ def _grant_and_price(
     allocated: Masks,
     payment: Floats,
 ) -> None:
-    """Run Algorithm 1, and find every π(i) in the same pass."""
+    """Run Algorithm 1, and find every winner's critical bid (the paper's π) in the same pass."""
     for i in order:
         # The winners so far who block i are one buyer exactly if the lowest is also the highest.
         lowest, highest = len(won), -1

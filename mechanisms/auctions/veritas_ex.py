@@ -18,7 +18,7 @@ from mechanisms.outcome import Outcome
 from mechanisms.packed import union_by_buyer
 
 
-class _Book(NamedTuple):
+class _Declarations(NamedTuple):
     """The declarations, and each buyer's place in the order (past its end if she is out)."""
 
     rivals: Rivals
@@ -31,17 +31,17 @@ class _Book(NamedTuple):
 
 def veritas_ex(market: Market, rng: np.random.Generator, *, reserve_price: float = 0.0) -> Outcome:
     """Grant the lowest free channels from the highest bid down, at the critical bid."""
-    book = _declarations(market, reserve_price)
+    declared = _declarations(market, reserve_price)
     granted = np.zeros(market.available.shape, np.uint64)
-    _grant_all(book, granted)
+    _grant_all(declared, granted)
     wanted = settle(market, sizes(granted) > 0, granted, np.zeros(len(market))).used
     won = sizes(wanted) > 0
     payment = np.zeros(len(market))
-    payment[won] = _critical_bids(book, granted, np.flatnonzero(won))
+    payment[won] = _critical_bids(declared, granted, np.flatnonzero(won))
     return settle(market, won, granted, np.maximum(payment, reserve_price))
 
 
-def _declarations(market: Market, reserve_price: float) -> _Book:
+def _declarations(market: Market, reserve_price: float) -> _Declarations:
     start = market.bundle_start
     some = start[1:] > start[:-1]
     demand, bids = np.zeros(len(market), np.int64), np.full(len(market), NO_BID)
@@ -51,20 +51,19 @@ def _declarations(market: Market, reserve_price: float) -> _Book:
     place = np.full(len(market), len(market), np.int64)
     place[order] = np.arange(len(order))
     union = union_by_buyer(market.bundle_masks, start)
-    return _Book(Rivals.of(market), union, demand, bids, order, place)
+    return _Declarations(Rivals.of(market), union, demand, bids, order, place)
 
 
 @inlined
-def _offer(book: _Book, granted: Masks, i: int, before: int, offer: Masks) -> bool:
+def _offer(declared: _Declarations, granted: Masks, i: int, before: int, offer: Masks) -> bool:
     """Write into `offer` what i is granted after the buyers placed `before`; False if nothing."""
-    rivals, missing = book.rivals, book.demand[i]
+    rivals, missing = declared.rivals, declared.demand[i]
     for word in range(len(offer)):
-        free = book.union[i, word]
+        free = declared.union[i, word]
         for edge in range(rivals.start[i], rivals.start[i + 1]):
             j = rivals.buyers[edge]
-            free &= (
-                ~(granted[j, word] & rivals.masks[edge, word]) if book.place[j] < before else free
-            )
+            closed = granted[j, word] & rivals.masks[edge, word]
+            free &= ~closed if declared.place[j] < before else free
         beyond = free
         while beyond and missing:
             beyond &= beyond - np.uint64(1)
@@ -76,33 +75,33 @@ def _offer(book: _Book, granted: Masks, i: int, before: int, offer: Masks) -> bo
 
 
 @compiled
-def _grant_all(book: _Book, granted: Masks) -> None:
-    for i in book.order:
-        _offer(book, granted, i, book.place[i], granted[i])
+def _grant_all(declared: _Declarations, granted: Masks) -> None:
+    for i in declared.order:
+        _offer(declared, granted, i, declared.place[i], granted[i])
 
 
 @compiled_counting
-def _critical_bids(book: _Book, granted: Masks, winners: Ints) -> Floats:
+def _critical_bids(declared: _Declarations, granted: Masks, winners: Ints) -> Floats:
     """Find, for each winner, the bid after which too few channels would be left for her.
 
     That takes the auction without her. Instead of running it whole, only the buyers whom her
     absence can reach are granted again, in their order, and the changes are then undone.
     """
-    rivals, n = book.rivals, len(granted)
+    rivals, n = declared.rivals, len(granted)
     without, offer = granted.copy(), np.empty(granted.shape[1], np.uint64)
     queued_for, neighbour_of, changed = np.full(n, -1), np.full(n, -1), np.empty(n, np.int64)
     critical = np.zeros(len(winners))
     for row in range(len(winners)):
         i = winners[row]
-        last = book.place[i]
+        last = declared.place[i]
         for j in rivals.buyers[rivals.start[i] : rivals.start[i + 1]]:
             neighbour_of[j] = i
-            last = max(last, book.place[j] if book.place[j] < n else 0)
-        queue, change_count = [book.place[i]], 0
+            last = max(last, declared.place[j] if declared.place[j] < n else 0)
+        queue, change_count = [declared.place[i]], 0
         while queue and queue[0] <= last:
             place = heappop(queue)
-            j = book.order[place]
-            _offer(book, without, j, place, offer)
+            j = declared.order[place]
+            _offer(declared, without, j, place, offer)
             if j == i:
                 offer.fill(0)
             if not (is_subset(offer, without[j]) and is_subset(without[j], offer)):
@@ -110,11 +109,11 @@ def _critical_bids(book: _Book, granted: Masks, winners: Ints) -> Floats:
                 changed[change_count] = j
                 change_count += 1
                 for later in rivals.buyers[rivals.start[j] : rivals.start[j + 1]]:
-                    if place < book.place[later] < n and queued_for[later] != i:
+                    if place < declared.place[later] < n and queued_for[later] != i:
                         queued_for[later] = i
-                        heappush(queue, book.place[later])
-            if neighbour_of[j] == i and not _offer(book, without, i, place + 1, offer):
-                critical[row] = book.bids[j]
+                        heappush(queue, declared.place[later])
+            if neighbour_of[j] == i and not _offer(declared, without, i, place + 1, offer):
+                critical[row] = declared.bids[j]
                 break
         for j in changed[:change_count]:
             assign(without[j], granted[j])

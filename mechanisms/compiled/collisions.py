@@ -1,4 +1,4 @@
-"""The bit tricks that stand in for the paper's virtual channels.
+"""Operations on channel masks, which stand in for the paper's virtual channels.
 
 The paper makes a virtual channel for each conflict and channel, and two buyers collide if their
 bundles share one. That is so exactly when `bundle[i] & bundle[j] & conflict mask` is not 0.
@@ -126,14 +126,14 @@ def join(group: Group, rivals: Rivals, i: int, bundle: Masks) -> None:
 
 
 @inlined
-def disband(group: Group) -> None:
+def clear(group: Group) -> None:
     """Empty the group."""
     group.members.fill(False)
     group.closed.fill(0)
 
 
 @inlined
-def become(group: Group, other: Group) -> None:
+def copy_group(group: Group, other: Group) -> None:
     """Give the group the members of another."""
     for i in range(len(group.members)):
         group.members[i] = other.members[i]
@@ -152,7 +152,7 @@ def best_inside(masks: Masks, values: Floats, first: int, last: int, held: Masks
 
 
 @compiled
-def _put_to_use(
+def _find_used(
     start: Ints, masks: Masks, values: Floats, allocated: Masks, used: Masks, value: Floats
 ) -> None:
     for i in range(len(allocated)):
@@ -168,7 +168,7 @@ def settle(
     """Complete an outcome: each winner uses her best bundle inside what she is allocated."""
     allocated = held * won[:, None]
     used, value = np.zeros(held.shape, np.uint64), np.zeros(len(won))
-    _put_to_use(
+    _find_used(
         market.bundle_start, market.bundle_masks, market.bundle_values, allocated, used, value
     )
     return Outcome(

@@ -34,7 +34,7 @@ class Bound(NamedTuple):
 def ceiling(bound: Bound, member: Ints, open_offers: Masks) -> tuple[int, int]:
     """Return a weight that no choice among `open_offers` exceeds, and the steps that this took."""
     plain = relaxed = best_weight = best_reduced = 0
-    last, steps = -1, len(bound.multiplier)
+    last, steps = -1, len(bound.multiplier) * (1 + len(open_offers) // 4)
     for word in range(len(open_offers)):
         rest = open_offers[word]
         while rest:

@@ -35,7 +35,7 @@ class District(NamedTuple):
 def grow(district: District, seller: Seller, first: int, size: int) -> int:
     """Fill an empty district, starting from buyer `first`. Return the number of members.
 
-    The next member is always the one with the largest part of her rivalry inside the district.
+    The next member is always the one with the largest part of her `Seller.pressure` from members.
     """
     rivals, border, inside = seller.rivals, district.border, district.pressure_inside
     border[0], border_size, count = first, 1, 0

@@ -19,7 +19,7 @@ from mechanisms.masks import Floats, Ints, Masks
 
 NOTHING = -1
 _GOLDEN_RATIO = np.uint64(0x9E3779B97F4A7C15)  # The usual multiplier for hashing.
-_WEIGHT_BITS = 56  # For the sum of each member's best. The bits above are room for the multipliers.
+_WEIGHT_BITS = 60  # For the sum of each member's best weight. A ceiling may be twice that.
 _STEPS_PER_NODE = 20  # What a node costs beside its ceiling, in which a step is one offer.
 # The steps allowed, the rounds spent on the bound, and the words in the table. Nearly every part is
 # easy, and is solved by the first attempt in less time than a good bound takes to set up.
@@ -39,7 +39,7 @@ class _Stack(NamedTuple):
 
     open_offers: Masks
     to_beat: Ints
-    best: Ints
+    best: Ints  # The highest result of the branches so far.
     ceiling: Ints
     trying: Ints  # The offer being tried; past the member's last, she is given nothing.
     member: Ints
@@ -103,9 +103,10 @@ def _weigh(offers: Offers, weight: Ints) -> tuple[int, int]:
 def _choose_and_charge(
     search: _Search, left: Masks, after: Masks, chosen: Ints, clarke: Floats
 ) -> None:
+    """Fill in `chosen`, and `clarke` in weights. `left` and `after` are scratch."""
     offers, weight = search.offers, search.bound.weight
     _open_all_but(offers, NOTHING, left)
-    total = rest = _most(search, left, np.int64(0))
+    total = rest = _most(search, left, np.int64(0))  # A plain 0 would compile `_most` twice.
     # Each member in turn gets her first offer with which the total can still be reached.
     for k in range(len(chosen)):
         chosen[k] = NOTHING
@@ -149,9 +150,8 @@ def _most(search: _Search, open_offers: Masks, to_beat: int) -> int:
             if depth < 0:
                 return found
             a, end = stack.trying[depth], offers.start[stack.member[depth] + 1]
-            found = stack.best[depth] = max(
-                stack.best[depth], found + (weight[a] if a < end else 0)
-            )
+            found += weight[a] if a < end else 0
+            found = stack.best[depth] = max(stack.best[depth], found)
             settled = a == end or found >= stack.ceiling[depth]
             if settled:
                 row = _row(table, stack.open_offers[depth])
