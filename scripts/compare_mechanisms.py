@@ -1,4 +1,4 @@
-"""Print the tables of docs/mechanisms.md: every mechanism against the optimum, on the same markets.
+"""Print the table of docs/mechanisms.md: every mechanism against the optimum, on the same markets.
 
 python scripts/compare_mechanisms.py --place 2000 google_2014.csv --place boston.csv none
 """
