@@ -77,6 +77,11 @@ def rule_on(scenario: Scenario, sites: Sites, channels: tuple[int, ...]) -> Ruli
     rules = rules_for(spectrum.rules, spectrum.device, channels).for_radio(
         max_eirp_dbm=spectrum.max_eirp_dbm, land_mobile=spectrum.land_mobile
     )
+    if spectrum.contours and spectrum.stations == "synthetic":
+        raise InputError(
+            "spectrum.contours: the FCC's contours name no channel, so they need the list of "
+            "their stations too. Give it with --stations FILE."
+        )
     masts = _masts(sites, scenario.propagation.tx_height_m, rules, ground)
     if not isinstance(spectrum.stations, Path):
         tv = _synthetic(scenario, sites, rules) if spectrum.stations == "synthetic" else None

@@ -56,6 +56,6 @@ class SpectrumSection(f.Section):
             raise ValueError("power replaces the stations, so give power or stations, not both")
         if self.band_plan != "us" and not self.power:
             raise ValueError("rules bring their own band plan, so band_plan needs power")
-        if self.contours and isinstance(self.stations, str):
-            raise ValueError("contours have no channels, so they need a file in stations too")
+        if self.power and self.contours:
+            raise ValueError("power replaces the contours, so give power or contours, not both")
         return self

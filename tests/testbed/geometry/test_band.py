@@ -96,11 +96,14 @@ def test_a_rule_file_is_found_beside_the_scenario_and_sets_the_frequencies(tmp_p
 
 @pytest.mark.parametrize(
     ("spectrum", "message"),
-    [({"rules": "fcc-2015"}, "fcc-2020"), ({"contours": "c.zip"}, "need a file in stations")],
+    [
+        ({"rules": "fcc-2015"}, "fcc-2020"),
+        ({"contours": "c.zip"}, "need the list of their stations"),
+    ],
 )
 def test_keys_that_cannot_work(spectrum, message):
     with pytest.raises(InputError, match=message):
-        Scenario(spectrum=spectrum)
+        build_band(Scenario(spectrum=spectrum))
 
 
 def test_the_separation_that_each_radio_keeps_and_the_contours_beyond_it(tmp_path):
