@@ -26,7 +26,7 @@ _CONTROL_CODES = {code: repr(chr(code))[1:-1] for code in [*range(32), *range(12
 
 
 def guarded(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command the exit statuses and the one-line errors and warnings that all have."""
+    """Make a command print its errors and warnings on one line each, and set its exit status."""
 
     @functools.wraps(command)
     def guard(**arguments: Any) -> None:

@@ -1,6 +1,7 @@
 """The commands that make a run, or draw one: `run`, `report` and `compare`."""
 
 import contextlib
+import math
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -140,9 +141,14 @@ def compare(
     with contextlib.nullcontext(out) if out else new_file(beside) as written:
         write_text(written, page)
     rows = reports.differences(a, b)[["metric", "a", "b", "difference"]].itertuples(index=False)
+    units = {metric.name: "share" if metric.share else metric.unit for metric in a.metrics}
     console.print_table(
-        ["", a.name, b.name, "difference"],
-        [(name, _figure(x), _figure(y), _figure(change, sign="+")) for name, x, y, change in rows],
+        ["", a.name, b.name, "difference", "unit"],
+        [
+            (name, _figure(x), _figure(y), _figure(change, sign="+"), units[name])
+            for name, x, y, change in rows
+            if not (math.isnan(x) and math.isnan(y))
+        ],
     )
     typer.echo(f"Maps: {written.resolve()}")
 
@@ -179,6 +185,6 @@ def _service(service: Mapping[str, Any]) -> list[tuple[str, str]]:
 
 
 def _figure(value: float, *, sign: str = "") -> str:
-    if value != value:
+    if math.isnan(value):
         return "-"
     return f"{value:{sign},.{0 if float(value).is_integer() else 3}f}"
