@@ -25,7 +25,7 @@ def write_allocation(
     active = leases[leases.end_h > periods.time_h.iloc[-1]]
     ids, names = (sites[name].to_numpy(object) for name in ("id", "name"))
     # By site, its row among the active leases; -1, for none, finds what is appended below.
-    held = pd.Index(active.site.to_numpy(object), object).get_indexer(pd.Index(ids, object))
+    held = pd.Index(active.site.to_numpy(object)).get_indexer(pd.Index(ids))
     lists = [[*active[name].to_numpy(object), ""] for name in ("allocated", "used")]
     by_lease = [
         number_cells(np.full(len(active) + 1, periods.period.iloc[-1], np.int64)),

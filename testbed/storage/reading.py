@@ -97,8 +97,8 @@ def _read_tables_of_format_1(
     found = {}
     for name in TABLES:
         if columns := format_1.columns_of(name, tables.channels):
-            path, key = folder / f"{name}.csv", format_1.ROW_COUNTS.get(name)
-            found[name] = _read_table(path, _types(name, tables, columns), key and summary[key])
+            path, key = folder / f"{name}.csv", format_1.ROW_COUNTS.get(name, "")
+            found[name] = _read_table(path, _types(name, tables, columns), summary.get(key))
             format_1.check_last_row(path, columns)
     _add_changed(folder, tables, found)
     format_1.check_tables(folder, found, summary, scenario)
