@@ -11,6 +11,8 @@ from reports.tables.totals import Totals
 
 Labelled = tuple[str, str]
 
+_LARGEST_PLACE_DEGREES = 1.5
+
 
 def subtitle(data: RunData) -> str:
     """Return the run in one line."""
@@ -28,9 +30,9 @@ def subtitle(data: RunData) -> str:
 
 
 def place_name(data: RunData, placement: Placement) -> str:
-    """Return the largest town in the opening view, or nothing."""
-    towns = data.towns
-    if not placement.geographic or towns.empty:
+    """Return the largest town in the opening view, unless that is too large to be named after one."""
+    towns, (_, south, _, north) = data.towns, placement.view
+    if not placement.geographic or towns.empty or north - south > _LARGEST_PLACE_DEGREES:
         return ""
     inside = towns[placement.in_view(placement.unwrap(towns["lon"]), towns["lat"].to_numpy(float))]
     return str(inside["name"].iloc[int(inside["population"].argmax())]) if len(inside) else ""

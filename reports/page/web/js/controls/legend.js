@@ -55,7 +55,7 @@ export function mountLegend(runs, views, store) {
         "Next channel’s contour",
       ],
   ];
-  const forAll = ({ frame, channel, site, tv, tiles }) => [
+  const forAll = ({ view, frame, channel, site, tv, tiles }) => [
     ...(site !== null && any((run) => run.serviceAt(frame, site))
       ? [
           [swatch((c) => paintClient(c, 0, 0)), "Client"],
@@ -63,6 +63,7 @@ export function mountLegend(runs, views, store) {
         ]
       : []),
     tv &&
+      !views[view].ofCell &&
       any((run) => run.tvStations.some((s) => channel === null || s.channel === channel)) && [
         swatch((c) => paintTvMark(c, 0, 0, false)),
         "Worst point for TV; red above 0 dB",

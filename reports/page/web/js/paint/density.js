@@ -1,6 +1,6 @@
 // Paints the grid in which all the sites of a large run are counted.
 
-const ALPHA = 0.82;
+const ALPHA = 0.75;
 const MOST_SITES_OVER_CELLS = 1200;
 
 export function paintCells(context, scene, state) {

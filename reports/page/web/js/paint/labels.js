@@ -26,7 +26,7 @@ export function paintLabels(context, scene, state) {
     for (const site of ringed) labels.keepClear({ x: scene.x[site], y: scene.y[site] }, 8);
     for (const site of ringed) labelSite(labels, scene, site, style);
   }
-  const tvPoints = markedTvPoints(run, state);
+  const tvPoints = markedTvPoints(scene, state);
   for (const { lat, lon } of tvPoints) labels.keepClear(scene.point(lat, lon), 9);
   labelTvPoints(
     labels,

@@ -4,6 +4,7 @@ import { NONE } from "aegis/data/run";
 import { circle, shade, stroke } from "aegis/paint/glyphs";
 import { colours } from "aegis/paint/palette";
 
+const MAX_TV_POINTS = 8;
 const NEAREST_CLIENT_PX = 12;
 
 export function paintService(context, scene, { frame, site }) {
@@ -34,16 +35,22 @@ export function paintClient(context, x, y) {
   shade(context, square, colours.ink, 1);
 }
 
-/** The worst points on TV contours that the map marks. All channels' would be clutter. */
-export function markedTvPoints(run, { frame, channel, tv }) {
-  if (!tv) return [];
-  return run
+/** The points on TV contours that the map marks, the worst first. All would be clutter. */
+export function markedTvPoints(scene, { view, frame, channel, tv }) {
+  if (!tv || scene.views[view].ofCell) return [];
+  const isInView = ({ lat, lon }) => {
+    const { x, y } = scene.point(lat, lon);
+    return scene.shows(x, y);
+  };
+  return scene.run
     .tvPoints(frame, channel)
-    .filter(({ db }, rank) => rank === 0 || channel !== null || db > 0);
+    .filter(({ db }, rank) => rank === 0 || channel !== null || db > 0)
+    .filter(isInView)
+    .slice(0, MAX_TV_POINTS);
 }
 
 export function paintTvPoints(context, scene, state) {
-  for (const { lat, lon, db } of markedTvPoints(scene.run, state).reverse()) {
+  for (const { lat, lon, db } of markedTvPoints(scene, state).reverse()) {
     const { x, y } = scene.point(lat, lon);
     paintTvMark(context, x, y, db > 0);
   }
