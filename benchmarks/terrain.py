@@ -27,12 +27,13 @@ def measure() -> list[Figure]:
         mock.patch.dict(os.environ, AEGIS_CACHE_DIR=folder),
         warnings.catch_warnings(action="ignore"),
     ):
-        tile = _write_hills(Path(folder) / "hills.tif")
+        tile = write_hills(Path(folder) / "hills.tif")
         model = bind(MODELS["longley-rice"], name="longley-rice", options={}, terrain=[tile])
         return [_against_itmlogic(model), _regions(model)]
 
 
-def _write_hills(path: Path) -> Path:
+def write_hills(path: Path) -> Path:
+    """Write a degree of made-up hills, north-east of 46° N, 10° E."""
     row, column = np.mgrid[:1200, :1200]
     height_m = 300 + 80 * np.sin(row / 9) * np.cos(column / 14) + 15 * np.sin(row / 2 + column / 3)
     corner = rasterio.Affine(1 / 1200, 0, 10, 0, -1 / 1200, 47)

@@ -54,5 +54,5 @@ def read_clients(path: Path, sites: Sites) -> ListedClients:
         )
     if skipped:
         warnings.warn(f"{path.name}: {account_for(skipped)}.", InputWarning, stacklevel=2)
-    height_m = heights_m(table, rows, height_column=None)
+    height_m = heights_m(table, rows, height_column=None, of_clients=True)
     return ListedClients(site[rows], located.lat[rows], located.lon[rows], height_m, tuple(skipped))

@@ -44,11 +44,6 @@ class Area:
         """The model with its options, unless conflicts were measured."""
         return None if self.airwaves is None else self.airwaves.transmitters.propagation
 
-    @property
-    def summed_interference_dbm(self) -> "Area":
-        """What `measure_interference` takes."""
-        return self
-
 
 def build_area(scenario: Scenario, progress: Progress = silent) -> Area:
     """Compute the scenario's geometry, or read it from its measurements."""

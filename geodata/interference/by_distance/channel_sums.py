@@ -85,6 +85,7 @@ class ByDistance:
             table.steps.ravel(),
             rx_heights * steps,
             steps,
+            table.two_slopes(),
             widest,
             group_start,
             site,
@@ -100,7 +101,7 @@ class ByDistance:
         sums = Sums(
             start, np.empty(start[-1]), np.empty(radios, np.float32), np.empty(radios, np.int32)
         )
-        senders, few = layout.empty_senders(most, len(self._rank)), sizes <= _FEW_RADIOS
+        senders, few = layout.empty_senders(most, self._scene), sizes <= _FEW_RADIOS
         sum_pairs(self._scene, channel, np.flatnonzero(few), sums, senders)
         if not few.all():
             tree, scratch = layout.empty_tree(most), np.empty((LEAF_RADIOS, 5))

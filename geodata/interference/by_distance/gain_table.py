@@ -11,18 +11,17 @@ from geodata.antennas.patterns import Antennas
 from geodata.earth.projection import Floats, ground_distance_m
 from geodata.regions.transmitters import FARTHEST_M, NEAREST_M, Transmitters
 
-LOW_BITS = 43
-"""Leaves 512 steps to each doubling: a distance is off by at most 0.05%."""
+LOW_BITS = 14
+"""Of a 32-bit float. That leaves 512 steps to each doubling: a distance is off by at most 0.05%."""
 
 NEAREST_M2, FARTHEST_M2 = NEAREST_M**2, FARTHEST_M**2
-FIRST_STEP = int(np.float64(NEAREST_M2).view(np.int64)) >> LOW_BITS
-_LAST_STEP = int(np.float64(FARTHEST_M2).view(np.int64)) >> LOW_BITS
+FIRST_STEP = int(np.float32(NEAREST_M2).view(np.int32)) >> LOW_BITS
+_LAST_STEP = int(np.float32(FARTHEST_M2).view(np.int32)) >> LOW_BITS
 
 # The model itself is asked at every eighth step, under 0.8% apart in distance.
 _STEPS_PER_NODE = 8
-_NODES_M2 = (
-    np.arange(FIRST_STEP, _LAST_STEP + _STEPS_PER_NODE + 1, _STEPS_PER_NODE) << LOW_BITS
-).view(np.float64)
+_NODE_STEPS = np.arange(FIRST_STEP, _LAST_STEP + _STEPS_PER_NODE + 1, _STEPS_PER_NODE, np.int32)
+_NODES_M2 = (_NODE_STEPS << LOW_BITS).view(np.float32).astype(np.float64)
 NODE_COUNT = len(_NODES_M2)
 
 QUADRANT_STEPS = 2048
@@ -47,6 +46,19 @@ class GainTable:
         self.steps = steps.reshape(len(tx_m), len(rx_m), -1)
         self.steps[:, :, _LAST_STEP - FIRST_STEP :] = 0
 
+    def two_slopes(self) -> tuple[float, float]:
+        """Return a and b if the gain is the lesser of a / chord² and b / chord⁴; else zeros.
+
+        Free space, two-ray and Egli have that form, which is quicker to compute than to look up.
+        """
+        if self._nodes.shape[:2] == (1, 1):
+            gain, chord_m2 = self._nodes[0, 0, :-2], _NODES_M2[:-2]
+            a, b = (gain * chord_m2).max(), (gain * chord_m2**2).max()
+            # At 1,000 km a chord is 0.1% shorter than its path.
+            if np.allclose(np.minimum(a / chord_m2, b / chord_m2**2), gain, rtol=0.005, atol=0):
+                return float(a), float(b)
+        return 0.0, 0.0
+
     def ranges_m(self, tx_height: NDArray[np.integer], least_gain: Floats) -> Floats:
         """Return, for each sender, a chord beyond which its gain stays below its least."""
         best_beyond = np.maximum.accumulate(self._nodes.max(axis=1)[:, ::-1], axis=1)[:, ::-1]
@@ -58,9 +70,10 @@ class GainTable:
         return np.sqrt(_NODES_M2[np.minimum(node, len(_NODES_M2) - 1)])
 
 
-def step_of(chord_m: Floats) -> NDArray[np.int64]:
+def step_of(chord_m: Floats) -> NDArray[np.int32]:
     """Return the step of `GainTable.steps` that holds each chord."""
-    return (np.clip(chord_m**2, NEAREST_M2, FARTHEST_M2).view(np.int64) >> LOW_BITS) - FIRST_STEP
+    chord_m2 = np.clip(chord_m**2, NEAREST_M2, FARTHEST_M2).astype(np.float32)
+    return (chord_m2.view(np.int32) >> LOW_BITS) - FIRST_STEP
 
 
 def pattern_gains(antennas: Antennas) -> NDArray[np.float32]:

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from _text_and_jit.jit import compiled, inlined
 from geodata.earth.projection import Floats
@@ -27,8 +28,8 @@ from geodata.regions.transmitters import FARTHEST_M
 _OUTER = math.sqrt(3) / 2
 # The most by which the grid may miss a single signal; 0.1 dB is 2.3%.
 _TOLERANCE = 0.015
-# Radii of cells, as shares of their distance. The last serves where the loss jumps.
-_WIDTHS = np.array([0.3, 0.24, 0.19, 0.15, 0.12, 0.09, 0.06, 0.04, 0.02])
+# Half sides of cells, as shares of their distance. The last serves where the loss jumps.
+_WIDTHS = np.array([0.3, 0.24, 0.21, 0.18, 0.14, 0.12, 0.1, 0.07, 0.04, 0.02])
 # A sector's signal changes quickly from side to side.
 _WIDEST_WITH_SECTORS = 0.12
 _CURVES_TRIED = 4
@@ -36,16 +37,17 @@ _CURVES_TRIED = 4
 # `widest_cells` has 16 entries to each doubling of distance, out to twice the farthest signal.
 _LOW_BITS = LOW_BITS + 6
 _FIRST_ENTRY = FIRST_STEP >> 6
-_LAST_ENTRY = int(np.float64((2 * FARTHEST_M) ** 2).view(np.int64)) >> _LOW_BITS
-_ENTRIES_M = np.sqrt((np.arange(_FIRST_ENTRY, _LAST_ENTRY + 1) << _LOW_BITS).view(np.float64))
+_LAST_ENTRY = int(np.float32((2 * FARTHEST_M) ** 2).view(np.int32)) >> _LOW_BITS
+_ENTRIES = np.arange(_FIRST_ENTRY, _LAST_ENTRY + 1, dtype=np.int32)
+_ENTRIES_M = np.sqrt((_ENTRIES << _LOW_BITS).view(np.float32), dtype=np.float64)
 
 
 def widest_cells(table: GainTable, *, sectors: bool) -> Floats:
-    """Return, by distance, the largest radius over distance at which a parabola fits the gain."""
-    across = np.linspace(-1, 1, 9)
+    """Return, by distance, the largest half side over distance at which the grid fits the gain."""
+    across = np.linspace(-1, 1, 17)
     weights = np.array([_weights(position) for position in across])
 
-    def steps(positions: Floats) -> Floats:
+    def steps(positions: Floats) -> NDArray[np.int32]:
         return step_of(_ENTRIES_M[:, None, None] * (1 + _WIDTHS[:, None] * positions))
 
     curves = table.steps.reshape(-1, table.steps.shape[-1])
@@ -63,7 +65,7 @@ def widest_cells(table: GainTable, *, sectors: bool) -> Floats:
 @inlined
 def widest_at(widest: Floats, distance_m: float) -> float:
     """Look a distance up in the result of `widest_cells`."""
-    entry = np.float64(distance_m * distance_m).view(np.int64) >> _LOW_BITS
+    entry = np.float32(distance_m * distance_m).view(np.int32) >> _LOW_BITS
     return widest[min(max(entry, _FIRST_ENTRY), _LAST_ENTRY) - _FIRST_ENTRY]  # type: ignore[no-any-return]
 
 

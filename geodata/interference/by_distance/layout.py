@@ -15,7 +15,7 @@ MIXED = -1
 X, Y, Z = range(3)
 U, V = 3, 4
 U_LOW, U_HIGH, V_LOW, V_HIGH = range(3, 7)
-RADIUS, RANGE = 7, 8
+RADIUS, HALF_SIDE, MISFIT, RANGE = range(7, 11)
 POWER, PEAK = 3, 4
 CODE, TX_HEIGHT, RX_HEIGHT, PATTERN = range(4)
 FIRST, END, CHILD = range(3, 6)
@@ -53,6 +53,7 @@ class Channel(NamedTuple):
         gain: `GainTable.steps`, flattened.
         tx_stride: How far apart in `gain` two classes of senders' heights are.
         rx_stride: The same for receivers' heights.
+        slopes: The result of `GainTable.two_slopes`.
         widest: The result of `widest_cells`.
         group_start: Group g is radios `group_start[g]:group_start[g + 1]`.
         site: Per radio.
@@ -67,6 +68,7 @@ class Channel(NamedTuple):
     gain: NDArray[np.float32]
     tx_stride: int
     rx_stride: int
+    slopes: tuple[float, float]
     widest: Floats
     group_start: Ints
     site: Ints
@@ -90,7 +92,8 @@ class Tree(NamedTuple):
     """The cells of one group's radios. Cell 0 holds all, and the two halves of a cell are adjacent.
 
     Attributes:
-        cell: Per cell, the X, Y, Z of its centre, its box, its RADIUS, and the longest RANGE in it.
+        cell: Per cell, the X, Y, Z of its centre, its box, its RADIUS, half of its longer
+            side, the MISFIT of its merged points, and the longest RANGE of its radios.
         cell_kind: Per cell, its face in place of CODE, its TX_HEIGHT and RX_HEIGHT classes, its
             radios FIRST to END, and its first CHILD, or 0.
         merged: Per cell, `POINTS_PER_CELL` rows of X, Y, Z, POWER, and the PEAK power of one radio.
@@ -118,26 +121,30 @@ class Senders(NamedTuple):
         peak_mw: What its strongest radio sends. It is less than `power_mw` for a merged cell.
         curve: Where its curve begins in `Channel.gain`, less `FIRST_STEP`.
         site: The site of its strongest radio.
-        aim: The columns of `Scene.aim`, by sender.
+        aim: The columns of `Scene.aim`, by sender; empty with no sectors.
         pattern: Where its pattern begins in `Scene.pattern_gain`.
         slot: Per site of the scene, its last place in the list.
+        step: Room for its place in a table.
+        gain: Room for the gain from it to one point.
     """
 
     xyz_m: Floats
     power_mw: NDArray[np.float32]
     peak_mw: NDArray[np.float32]
-    curve: Ints
+    curve: NDArray[np.int32]
     site: Ints
     aim: Floats
-    pattern: Ints
+    pattern: NDArray[np.int32]
     slot: NDArray[np.int32]
+    step: NDArray[np.uint32]
+    gain: NDArray[np.float32]
 
 
 def empty_tree(radios: int) -> Tree:
     """Return room for the tree of so many radios."""
     cells = 2 * radios
     return Tree(
-        cell=np.empty((cells, 9)),
+        cell=np.empty((cells, 11)),
         cell_kind=np.empty((cells, 6), np.int64),
         merged=np.empty((cells * POINTS_PER_CELL, 5)),
         loudest=np.empty(cells, np.int64),
@@ -147,15 +154,17 @@ def empty_tree(radios: int) -> Tree:
     )
 
 
-def empty_senders(radios: int, sites: int) -> Senders:
+def empty_senders(radios: int, scene: Scene) -> Senders:
     """Return room for a list of so many radios."""
     return Senders(
         xyz_m=np.empty((3, radios)),
         power_mw=np.empty(radios, np.float32),
         peak_mw=np.empty(radios, np.float32),
-        curve=np.empty(radios, np.int64),
+        curve=np.empty(radios, np.int32),
         site=np.empty(radios, np.int64),
-        aim=np.empty((6, radios)),
-        pattern=np.empty(radios, np.int64),
-        slot=np.zeros(sites, np.int32),
+        aim=np.empty((6, radios if len(scene.aim) else 0)),
+        pattern=np.empty(radios, np.int32),
+        slot=np.zeros(len(scene.site), np.int32),
+        step=np.empty(radios, np.uint32),
+        gain=np.empty(radios, np.float32),
     )

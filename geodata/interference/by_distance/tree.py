@@ -10,6 +10,8 @@ from geodata.interference.by_distance.layout import (
     CODE,
     END,
     FIRST,
+    HALF_SIDE,
+    MISFIT,
     MIXED,
     PATTERN,
     PEAK,
@@ -31,11 +33,10 @@ from geodata.interference.by_distance.layout import (
     Y,
     Z,
 )
+from geodata.interference.by_distance.merging import merge
 
 LEAF_RADIOS = 16
 """A cell with no more radios than this is not divided, unless they lie on different faces."""
-
-_Vector = tuple[float, float, float]
 
 
 @compiled
@@ -105,7 +106,8 @@ def _gather_radios(scene: Scene, channel: Channel, tree: Tree, cell: int, scratc
         point[POWER] = channel.power_mw[radio]
         if point[POWER] > peak_mw:
             peak_mw, tree.loudest[cell] = point[POWER], site
-    _merge(scratch[: kind[END] - kind[FIRST]], peak_mw, tree.merged[cell * POINTS_PER_CELL :])
+    points = scratch[: kind[END] - kind[FIRST]]
+    box[MISFIT] = merge(points, peak_mw, tree.merged[cell * POINTS_PER_CELL :])
 
 
 @inlined
@@ -122,7 +124,11 @@ def _join_halves(tree: Tree, cell: int) -> None:
     points = tree.merged[left * POINTS_PER_CELL : (right + 1) * POINTS_PER_CELL]
     left_mw, right_mw = points[0, PEAK], points[POINTS_PER_CELL, PEAK]
     tree.loudest[cell] = tree.loudest[left if left_mw >= right_mw else right]
-    _merge(points, max(left_mw, right_mw), tree.merged[cell * POINTS_PER_CELL :])
+    misfit_m = merge(points, max(left_mw, right_mw), tree.merged[cell * POINTS_PER_CELL :])
+    # An error grows with the cube of a misfit, and the halves bring their own.
+    left_share = points[0, POWER] / (points[0, POWER] + points[POINTS_PER_CELL, POWER] + 1e-30)
+    left_m3, right_m3 = tree.cell[left, MISFIT] ** 3, tree.cell[right, MISFIT] ** 3
+    box[MISFIT] = (misfit_m**3 + left_share * left_m3 + (1 - left_share) * right_m3) ** (1 / 3)
 
 
 @inlined
@@ -133,55 +139,18 @@ def _widen(box: Floats, other: Floats) -> None:
 
 @inlined
 def _measure(box: Floats, face: int) -> None:
-    """Set a cell's centre and radius from its box. A cell on several faces is far from nothing."""
+    """Set a cell's centre and size from its box. A cell on several faces is far from nothing."""
     u, v = (box[U_LOW] + box[U_HIGH]) / 2, (box[V_LOW] + box[V_HIGH]) / 2
     box[X], box[Y], box[Z] = on_earth(face, u, v)
-    radius_m2 = math.inf if face == MIXED else 0.0
+    radius_m = half_side_m = math.inf if face == MIXED else 0.0
+    for edge_u, edge_v in ((box[U_LOW], v), (u, box[V_LOW])):
+        half_side_m = max(half_side_m, _from_centre_m(box, on_earth(face, edge_u, edge_v)))
     for corner in range(4):
-        x, y, z = on_earth(face, box[U_LOW + corner // 2], box[V_LOW + corner % 2])
-        radius_m2 = max(radius_m2, (x - box[X]) ** 2 + (y - box[Y]) ** 2 + (z - box[Z]) ** 2)
-    box[RADIUS] = math.sqrt(radius_m2)
-
-
-@compiled
-def _merge(points: Floats, peak_mw: float, merged: Floats) -> None:
-    """Write four points with the total power of `points`, and their centre and covariance.
-
-    From afar the two sets then differ only by the cube of their width over the distance.
-    """
-    total_mw = x = y = z = 0.0
-    for point in points:
-        weight = point[POWER] + 1e-30  # so that silent radios still have a centre
-        total_mw += weight
-        x, y, z = x + weight * point[X], y + weight * point[Y], z + weight * point[Z]
-    x, y, z = x / total_mw, y / total_mw, z / total_mw
-    xx = yy = zz = xy = xz = yz = 0.0
-    for point in points:
-        weight, dx, dy, dz = point[POWER] / total_mw, point[X] - x, point[Y] - y, point[Z] - z
-        xx, yy, zz = xx + weight * dx * dx, yy + weight * dy * dy, zz + weight * dz * dz
-        xy, xz, yz = xy + weight * dx * dy, xz + weight * dx * dz, yz + weight * dy * dz
-
-    # Two steps of a Cholesky factorization give two axes. The ground leaves no room for a third.
-    for pair in range(2):
-        a, b, c = _largest_column((xx, xy, xz), (xy, yy, yz), (xz, yz, zz))
-        xx, yy, zz, xy, xz, yz = (
-            xx - a * a,
-            yy - b * b,
-            zz - c * c,
-            xy - a * b,
-            xz - a * c,
-            yz - b * c,
-        )
-        for side in range(2):
-            point, out = merged[2 * pair + side], math.sqrt(2) * (2 * side - 1)
-            point[X], point[Y], point[Z] = x + out * a, y + out * b, z + out * c
-            point[POWER], point[PEAK] = total_mw / POINTS_PER_CELL if peak_mw else 0.0, peak_mw
+        at = on_earth(face, box[U_LOW + corner // 2], box[V_LOW + corner % 2])
+        radius_m = max(radius_m, _from_centre_m(box, at))
+    box[RADIUS], box[HALF_SIDE] = radius_m, half_side_m
 
 
 @inlined
-def _largest_column(x: _Vector, y: _Vector, z: _Vector) -> _Vector:
-    """Return the column of a covariance with the largest variance, over that variance's root."""
-    variance_m2 = max(x[X], y[Y], z[Z])
-    column = x if variance_m2 == x[X] else y if variance_m2 == y[Y] else z
-    scale = 1 / math.sqrt(variance_m2) if variance_m2 > 1e-6 else 0.0
-    return column[X] * scale, column[Y] * scale, column[Z] * scale
+def _from_centre_m(box: Floats, at: tuple[float, float, float]) -> float:
+    return math.sqrt((at[X] - box[X]) ** 2 + (at[Y] - box[Y]) ** 2 + (at[Z] - box[Z]) ** 2)

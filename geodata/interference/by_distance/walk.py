@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from _text_and_jit.jit import compiled, inlined
-from geodata.earth.projection import Floats
 from geodata.interference.by_distance.grid import (
     add_to_grid,
     inherit_grid,
@@ -16,6 +15,8 @@ from geodata.interference.by_distance.layout import (
     CHILD,
     END,
     FIRST,
+    HALF_SIDE,
+    MISFIT,
     MIXED,
     POINTS_PER_CELL,
     RADIUS,
@@ -123,9 +124,16 @@ def _take_far(
         gap_m = apart_m - here[RADIUS] - there[RADIUS]
         if gap_m > FARTHEST_M:
             continue
-        far = gap_m > there[RANGE]
-        on_grid = far and one_height and _is_narrow(channel.widest, here, there, apart_m)
-        narrow = far and _is_narrow(channel.widest, there, here, apart_m)
+        on_grid = narrow = False
+        if gap_m > there[RANGE]:
+            reach_m = max(here[HALF_SIDE], there[HALF_SIDE])
+            widest = min(
+                widest_at(channel.widest, apart_m - reach_m),
+                widest_at(channel.widest, apart_m + reach_m),
+            )
+            on_grid = one_height and here[HALF_SIDE] <= widest * (apart_m - there[HALF_SIDE])
+            width_m = max(there[MISFIT], there[HALF_SIDE] / 2)
+            narrow = width_m <= widest * (apart_m - here[HALF_SIDE])
         if on_grid and (narrow or not child):
             count = _add_cell(scene, channel, tree, senders, count, source, narrow)
         elif child and not narrow and (is_leaf or on_grid or there[RADIUS] > here[RADIUS]):
@@ -140,14 +148,6 @@ def _take_far(
 
 
 @inlined
-def _is_narrow(widest: Floats, cell: Floats, other: Floats, apart_m: float) -> bool:
-    """Tell whether a cell looks narrow enough from all over another."""
-    nearest_m = apart_m - other[RADIUS]
-    share = min(widest_at(widest, nearest_m), widest_at(widest, apart_m + other[RADIUS]))
-    return cell[RADIUS] <= share * nearest_m  # type: ignore[no-any-return]
-
-
-@compiled
 def _add_cell(
     scene: Scene,
     channel: Channel,

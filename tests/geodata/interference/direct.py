@@ -9,7 +9,7 @@ from geodata.interference.summed import Airwaves
 from geodata.interference.uses import Receivers, Uses
 from geodata.regions import interference_regions
 from mechanisms.masks import pack
-from tests.geodata.scenes import GEOD, sector_db, transmitters_of
+from tests.geodata.scenes import GEOD, scattered, sector_db, sites_at, transmitters_of, with_sectors
 
 
 class Errors(NamedTuple):
@@ -17,6 +17,23 @@ class Errors(NamedTuple):
 
     sum_db: np.ndarray
     interferer_db: np.ndarray
+
+
+def some_sectors(sites, rng):
+    beamwidth_deg = rng.choice([np.nan, 30, 65, 120], len(sites))
+    return with_sectors(sites, rng.uniform(0, 360, len(sites)), beamwidth_deg)
+
+
+def towns(place, count, within_m, rng, height_m=np.nan):
+    """Most sites in five towns of different sizes, and the rest far from any."""
+    centres = scattered(place, 5, within_m, rng)
+    parts = [
+        scattered((lat, lon), count * share // 100, within_m / 15, rng)
+        for lat, lon, share in zip(centres.lat, centres.lon, (60, 20, 10, 3, 1), strict=True)
+    ]
+    parts.append(scattered(place, count - sum(map(len, parts)), within_m, rng))
+    lat, lon = (np.concatenate([getattr(part, key) for part in parts]) for key in ("lat", "lon"))
+    return sites_at(lat, lon, height_m)
 
 
 def around(sites, count, within_m, rng, heights_m=(1.5,)):

@@ -11,7 +11,7 @@ from geodata.interference.summed import Airwaves, worst_dbm
 from geodata.interference.uses import Uses
 from geodata.propagation import MODELS
 from mechanisms.masks import pack
-from tests.geodata.interference.direct import around, errors
+from tests.geodata.interference.direct import around, errors, some_sectors, towns
 from tests.geodata.scenes import (
     GEOD,
     HILLS_BOUNDS,
@@ -24,7 +24,6 @@ from tests.geodata.scenes import (
     sites_around,
     sites_at,
     transmitters_of,
-    with_sectors,
     write_geotiff,
 )
 
@@ -43,23 +42,6 @@ def stepped(distance_m):
 
 def any_direction(distance_m, azimuth_deg):
     return friis_db(distance_m, 569)
-
-
-def some_sectors(sites, rng):
-    beamwidth_deg = rng.choice([np.nan, 30, 65, 120], len(sites))
-    return with_sectors(sites, rng.uniform(0, 360, len(sites)), beamwidth_deg)
-
-
-def towns(place, count, within_m, rng, height_m=np.nan):
-    """Most sites in five towns of different sizes, and the rest far from any."""
-    centres = scattered(place, 5, within_m, rng)
-    parts = [
-        scattered((lat, lon), count * share // 100, within_m / 15, rng)
-        for lat, lon, share in zip(centres.lat, centres.lon, (60, 20, 10, 3, 1), strict=True)
-    ]
-    parts.append(scattered(place, count - sum(map(len, parts)), within_m, rng))
-    lat, lon = (np.concatenate([getattr(part, key) for part in parts]) for key in ("lat", "lon"))
-    return sites_at(lat, lon, height_m)
 
 
 def at_sites_dbm(model, sites, *groups):

@@ -1,1 +1,0 @@
-from tests.geodata.scenes import *  # noqa: F403
