@@ -27,7 +27,8 @@ from mechanisms.outcome import Outcome
 CONNECTED_BUNDLES_IN_A_SECOND = 3_500  # It grows with the square root of the time.
 BUNDLES_PER_SECOND = 20_000  # in the whole market, where five conflicts count as a bundle
 _BOUND_SECONDS_PER_BUNDLE = 1.5e-4
-_DISTRICT_STEPS_PER_SECOND = 50_000_000  # of the time left, of which they take about a sixth
+# district-vcg's budget per second left. It takes about a sixth of a second to spend.
+_DISTRICT_STEPS_PER_SECOND = 50_000_000
 _TIME_TO_COMPILE_DISTRICTS_S = 120.0
 
 
@@ -100,7 +101,7 @@ def _improve(
 
 
 def _fast_start(market: Market, rng: np.random.Generator, deadline: float) -> Bracket:
-    """Return the better of the fast mechanisms, under the bound of every buyer getting her best."""
+    """Return the better fast mechanism's allocation, bounded by the sum of buyers' best values."""
     best_values = np.zeros(len(market))
     np.maximum.at(best_values, owners(market.bundle_start), market.bundle_values)
     best = Bracket(np.zeros(0, np.int64), 0.0, math.fsum(best_values.tolist()))

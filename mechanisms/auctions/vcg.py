@@ -47,7 +47,8 @@ def vcg(
             "use district-vcg, which is truthful too"
         ) from None
     outcome = Bracket.of_solutions(market, solved).outcome(market, payment)
-    payment = np.minimum(outcome.payment, outcome.value)  # rounding, when she is all but tied
+    # A winner who is tied with a loser pays her value, which rounding could exceed.
+    payment = np.minimum(outcome.payment, outcome.value)
     return dataclasses.replace(outcome, payment=payment, bound=outcome.welfare, proven=True)
 
 
@@ -55,7 +56,7 @@ def _weights_without(part: Packing, best: Solution, deadline: float) -> dict[int
     """Return, for each winner, the greatest weight that the others reach without her."""
     found: dict[int, float] = {}
     if len(part.weights) > SMALL_PART and len(part.by_buyer) > 1:
-        from mechanisms.exact.absences import weights_without  # Small markets need no HiGHS.
+        from mechanisms.exact.absences import weights_without  # It is slow to import.
 
         found = weights_without(part, best, deadline)
     solver = Solver(part)

@@ -1,1 +1,1 @@
-"""The binary program of Section III-D, solved exactly: what `optimal` and `vcg` stand on."""
+"""The binary program of the paper's Section III-D, solved exactly for `optimal` and `vcg`."""

@@ -104,14 +104,14 @@ class Packing:
                 yield row
 
     def greedy(self) -> Solution:
-        """Return a quick answer, under the bound of every buyer getting her best."""
+        """Return a quick answer. Its bound is the sum of every buyer's heaviest candidate."""
         everyone, weights = range(len(self.weights)), self.weights
-        crowd = [
+        blocked = [
             1 + mask.bit_count() * len(self.rivals[buyer])
             for buyer, mask in zip(self.buyers, self.masks, strict=True)
         ]
         by_weight = self.fill(sorted(everyone, key=lambda c: -weights[c]))
-        by_density = self.fill(sorted(everyone, key=lambda c: -weights[c] / math.sqrt(crowd[c])))
+        by_density = self.fill(sorted(everyone, key=lambda c: -weights[c] / math.sqrt(blocked[c])))
         chosen = max(by_weight, by_density, key=self.weight)
         bound = self.weight(hers[0] for hers in self.by_buyer.values())
         return Solution(chosen, self.weight(chosen), bound, proven=self.weight(chosen) == bound)
@@ -145,7 +145,8 @@ def packings(market: Market, reserve_price: float = 0.0) -> list[Packing]:
 def _drop_dominated(wanted: list[list[int]], masks: list[int], neighbours: Neighbours) -> list[int]:
     """Drop each bundle that needs all the contested channels of a better one of the same buyer.
 
-    That can leave a neighbour's channel uncontested, so it spreads. Return each buyer's channels.
+    A drop can leave a neighbour's channel uncontested, so her bundles are then checked again.
+    Return the channels that each buyer still wants.
     """
     demand = [_union(masks[b] for b in hers) for hers in wanted]
     queue, queued = deque(range(len(wanted))), [True] * len(wanted)

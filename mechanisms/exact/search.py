@@ -1,4 +1,4 @@
-"""Exhaustive search for small packings, where it is done before a solver has been set up."""
+"""Exhaustive search. On small packings it takes less time than setting up a solver."""
 
 from mechanisms.exact.packing import Packing, Solution
 
@@ -11,7 +11,7 @@ def search(packing: Packing, *, without: int | None = None) -> Solution | None:
     if len(packing.weights) > MAX_CANDIDATES:
         return None
     excludes = packing.exclusion_bits
-    # Buyer by buyer, the past matters only through the candidates that it leaves open.
+    # Going buyer by buyer, keep only the heaviest choice for each set of candidates left open.
     best: dict[int, tuple[float, tuple[int, ...]]] = {(1 << len(excludes)) - 1: (0.0, ())}
     states = 0
     for buyer, hers in packing.by_buyer.items():

@@ -43,7 +43,7 @@ class Solver:
         self._excludes = cache(packing.excludes)
 
     def relax(self, best: Solution, *, deadline: float, without: int | None = None) -> Solution:
-        """Try the quick means, which often settle it."""
+        """Try all but HiGHS's branch and cut. That often proves the optimum."""
         if best.proven:
             return best
         if (found := search(self.packing, without=without)) is not None:
@@ -104,7 +104,7 @@ class Solver:
 
 
 def solve_all(parts: Sequence[Packing], *, gap: float, deadline: float) -> list[Solution]:
-    """Solve the parts of a market, which share both the gap and the time."""
+    """Solve the parts of a market. The gap and the time are for all of them together."""
     # Every part is relaxed first, so that a hard one cannot leave the others without a bound.
     solutions, unproven = [], {}
     for p, part in enumerate(parts):
@@ -112,6 +112,7 @@ def solve_all(parts: Sequence[Packing], *, gap: float, deadline: float) -> list[
         solutions.append(solver.relax(part.greedy(), deadline=deadline))
         if not solutions[p].proven:
             unproven[p] = solver
+    # Larger parts are harder to close, so they are allowed more of the gap.
     effort = {p: len(parts[p].weights) ** 2 for p in unproven}
     effort_left = sum(effort.values())
     slack_left = gap * math.fsum(solution.weight for solution in solutions)

@@ -22,7 +22,7 @@ from mechanisms.masks import Flags
 FIRST_SIZE = 200  # candidates in a neighbourhood
 GROWTH = 1.4
 _SLOWEST_COOLING, _FASTEST_COOLING = 0.93, 0.8  # of the temperature, per step
-_RELAXING_PART = 0.6  # of the time, at most, goes to the relaxation before the first pass.
+_RELAXING_PART = 0.6  # the most of the time that the relaxation gets before the first pass
 _STEPS_PER_PASS = 10
 # As parts of a winner's mean value: the temperature to reach, and the least surplus worth trying.
 _COLD, _LEAST_SURPLUS = 1e-3, -0.15
@@ -41,6 +41,8 @@ def improve(
 
 
 class _Search:
+    """The relaxation and the best allocation so far."""
+
     def __init__(self, market: Market, graph: Graph, start: Bracket, deadline: float) -> None:
         self._market, self._graph, self._deadline = market, graph, deadline
         self._rng = np.random.default_rng(0)  # Fixed, since the optimum does not depend on a seed.
@@ -54,6 +56,7 @@ class _Search:
         relaxation, now = self._relaxation, time.monotonic()
         until = now + _RELAXING_PART * (self._deadline - now)
         while (fall := _COLD * self._mean_value() / relaxation.temperature) < 1 and now < until:
+            # Cool faster if the steps that there is time for would not get cold enough.
             in_time = fall ** (self._step_s / (until - now))
             yield self._step(min(max(in_time, _FASTEST_COOLING), _SLOWEST_COOLING))
             now = time.monotonic()
