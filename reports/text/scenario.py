@@ -30,7 +30,7 @@ def subtitle(data: RunData) -> str:
 
 
 def place_name(data: RunData, placement: Placement) -> str:
-    """Return the largest town in the opening view, unless that is too large to be named after one."""
+    """Return the largest town in the opening view; nothing if the view is a whole region."""
     towns, (_, south, _, north) = data.towns, placement.view
     if not placement.geographic or towns.empty or north - south > _LARGEST_PLACE_DEGREES:
         return ""

@@ -54,7 +54,10 @@ PUBLISHED = [("W", "tv", 23, 40, -75, 9, 13, "published", circle(40, -75, 9))]
         ({"contours": []}, "No TV station limits"),
         ({"contours": PUBLISHED}, "Signals travel as in free space"),
         ({"contours": [*PUBLISHED * 4, PUBLISHED[0][:7]]}, "Signals travel as in free space"),
-        ({"power": "given", "propagation": "hata", "contours": []}, "Path loss comes from the model hata"),
+        (
+            {"power": "given", "propagation": "hata", "contours": []},
+            "Path loss comes from the model hata",
+        ),
         ({"power": "unknown", "propagation": "measured"}, "Every channel counts as open"),
     ],
 )
