@@ -30,7 +30,7 @@ def main() -> None:
         SITES: [30, 100, 300, 1000, 3000],
         MECHANISM: ["unlicensed", "first-come", "aegis-mp", "district-vcg"],
     }
-    study = testbed.sweep(SCENARIO, vary, runs=flags.runs, warm_up=8)
+    study = testbed.sweep(SCENARIO, vary, runs=flags.runs, warm_up_hours=8)
 
     figure = Figure(figsize=(9, 6.5), layout="constrained")
     for axes, (name, (label, scale)) in zip(

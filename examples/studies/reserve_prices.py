@@ -21,7 +21,7 @@ def main() -> None:
     """Sweep fixed reserve prices, and run the adaptive one on the same seeds."""
     flags = arguments(__doc__, "reserve-prices")
     fixed, adaptive = (
-        testbed.sweep(SCENARIO, vary, runs=flags.runs, warm_up=72).summary
+        testbed.sweep(SCENARIO, vary, runs=flags.runs, warm_up_hours=72).summary
         for vary in ({RESERVE: [n / 10 for n in range(9)]}, {"processes": {"adaptive": ADAPTIVE}})
     )
     figure = Figure(figsize=(7, 4.2), layout="constrained")
