@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import warnings
 from collections.abc import Generator, Iterable, Mapping
 from functools import cached_property
 from typing import Any, Self
@@ -16,7 +17,7 @@ from testbed import plugins
 from testbed.auctioneer import with_options
 from testbed.demand.arrivals import Arrivals, random_arrivals
 from testbed.demand.bundles import BundleError, checked, listed, packed
-from testbed.errors import InputError
+from testbed.errors import InputError, InputWarning
 from testbed.geometry.area import Area, build_area
 from testbed.leasing.crowd import NOWHERE
 from testbed.leasing.exchange import Exchange
@@ -259,6 +260,14 @@ class Simulation:
         self._play_until(math.inf)
         if not self._exchange.periods_held:
             raise KeyboardInterrupt
+        if unproven := self._exchange.unproven:
+            warnings.warn(
+                f"{self._loop.auction.name} did not prove its result in {unproven:,} of "
+                f"{self._exchange.periods_held:,} auctions, so welfare may lie below the optimum, "
+                "and the run may not repeat. Raise auction.options.time_limit.",
+                InputWarning,
+                stacklevel=2,
+            )
         shared = self._loop.auction.mechanism is unlicensed
         ledger = close_books(self._scenario, self._exchange, self._loop.incumbents, shared=shared)
         return tabulate(self._scenario, self._area, ledger, self._service, self._progress)

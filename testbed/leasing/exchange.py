@@ -38,6 +38,7 @@ class Exchange:
         losers: The losers of each auction in turn, with `losers_start` marking the auctions.
         users_present: At each auction.
         losses_in_a_row: Per user, the auctions that she has lost since she last won.
+        unproven: How many auctions of an exact mechanism ended at their time limit.
     """
 
     def __init__(
@@ -59,6 +60,7 @@ class Exchange:
         self.users_present: list[int] = []
         self.losses_in_a_row = np.zeros(user_count, np.int32)
         self.after_auction = AfterAuction()
+        self.unproven = 0
 
         self._draw, self._seeds = draw, valuation_seeds(scenario.seed, user_count)
         self._bidders = bidders
@@ -157,6 +159,7 @@ class Exchange:
     def settle(self, users: Rows, outcome: Outcome, time_h: float) -> None:
         """Lease to the winners. The losers wait for the next auction, or give up."""
         self.users_present.append(self.crowd.present)
+        self.unproven += outcome.proven is False
         self.book.grant(users, self.crowd.site[users], outcome)
         losers = users[~outcome.won]
         losses = self.losses_in_a_row[losers] + 1

@@ -1,5 +1,6 @@
 """Processes of the user's own."""
 
+import dataclasses
 import math
 import sys
 
@@ -8,7 +9,8 @@ import simpy
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from testbed import InputError, Scenario, Simulation, simulate
+from mechanisms import run_auction
+from testbed import InputError, InputWarning, Scenario, Simulation, simulate
 from tests.testbed.scenarios import LAT, LON, open_band, sites_in_a_row, worth_one, write_trace
 
 ONE = [([30], 1.0)]
@@ -225,3 +227,13 @@ def test_the_command_line_runs_the_example_process(aegis, request):
     run = simulate(Scenario.load("a/scenario.toml"))
     paid = run.leases.groupby("period").payment.max()
     assert paid.tolist() == pytest.approx([0, 0, 0.02, 0.02, 0.04, 0.04])
+
+
+def test_a_run_says_how_often_the_optimum_was_not_proven():
+    proofs = iter([True, False, None, False])
+
+    def exact(market, rng):
+        return dataclasses.replace(run_auction(market, "aegis-sg"), proven=next(proofs))
+
+    with pytest.warns(InputWarning, match="exact did not prove its result in 2 of 4 auctions"):
+        simulate(empty(auction__mechanism=exact))
