@@ -25,7 +25,7 @@ def first_come(market: Market, rng: np.random.Generator, *, reserve_price: float
         market.available,
         (market.bundle_start, market.bundle_masks, market.bundle_values),
         float(reserve_price),
-        np.empty(held.shape[1], np.uint64),
+        np.empty(market.available.shape[1], np.uint64),
         served,
         held,
     )

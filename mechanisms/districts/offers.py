@@ -142,7 +142,7 @@ def take_part(offers: Offers, left: Masks) -> Offers:
         np.zeros(len(offers.member), np.int64),
         np.zeros(len(offers.member), np.int64),
     )
-    members = count = np.int64(0)  # With a plain 0, numba would compile the helpers twice.
+    members = count = int(offers.start[0])  # With a literal 0, numba compiles the helpers twice.
     while True:
         k = _next_member(offers, left, collisions, count)
         if k < 0:

@@ -106,7 +106,7 @@ def _choose_and_charge(
     """Fill in `chosen`, and `clarke` in weights. `left` and `after` are scratch."""
     offers, weight = search.offers, search.bound.weight
     _open_all_but(offers, NOTHING, left)
-    total = rest = _most(search, left, np.int64(0))  # A plain 0 would compile `_most` twice.
+    total = rest = _most(search, left, weight[0] - 1)  # The first offer alone beats that.
     # Each member in turn gets her first offer with which the total can still be reached.
     for k in range(len(chosen)):
         chosen[k] = NOTHING

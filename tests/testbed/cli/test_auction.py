@@ -11,7 +11,7 @@ from mechanisms.registry import MECHANISMS
 from testbed import Scenario, build_market
 from testbed.cli import app
 
-EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
+EXAMPLES = Path(__file__).resolve().parents[3] / "examples"
 PAY_YOUR_BID = f"{EXAMPLES / 'pay_your_bid.py'}:pay_your_bid"
 MARKET = {
     "format": "aegis-market/1",
@@ -84,7 +84,9 @@ def test_a_strategy_can_come_from_a_file(aegis):
 @pytest.mark.parametrize(
     ("words", "message"),
     [
-        ("auction absent.json", "absent.json: cannot be read"),
+        ("auction absent.json", "absent.json does not exist"),
+        ("auction m.json --mechanism unlicensed", "aegis run --mechanism unlicensed"),
+        ("audit --mechanism unlicensed", "unlicensed is not an auction"),
         ("auction bad.json", "bad.json: conflicts[0].b: unknown buyer 'clinic'"),
         ("auction m.json --mechanism vgc", "vcg"),
         ("auction m.json --option reserve", "KEY=VALUE"),
@@ -135,14 +137,37 @@ def test_audit_as_json(aegis):
     )
 
 
-def test_posted_price_meets_its_target_on_the_2014_stations(shared):
+def test_the_truthful_mechanisms_meet_their_targets_on_the_2014_stations(shared):
     stations = {"stations": shared / "stations" / "google_2014.csv"}
-    shares, rivals = [], []
+    by_district, shares, rivals = [], [], []
     for seed in range(1, 11):
         market = build_market(Scenario(seed=seed, sites={"count": 2000}, spectrum=stations))
         bound = run_auction(market, "optimal").bound
+        by_district.append(run_auction(market, "district-vcg").welfare / bound)
         shares.append(run_auction(market, "posted-price").welfare / bound)
         strategies = ("eager", "reluctant", "random")
         rivals += [run_auction(market, strategy=name).welfare / bound for name in strategies]
+    assert sum(by_district) / len(by_district) >= 0.985
     assert sum(shares) / len(shares) >= 0.90
     assert min(shares) > max(rivals)
+
+
+def test_district_vcg_meets_its_target_in_boston_and_montreal(shared):
+    places = {
+        "boston.csv": shared / "stations" / "google_2014.csv",
+        "montreal.geojson": "synthetic",
+    }
+    for name, stations in places.items():
+        sites, shares = {"file": shared / "sites" / name}, []
+        for seed in (1, 2):
+            market = build_market(Scenario(seed=seed, sites=sites, spectrum={"stations": stations}))
+            bound = run_auction(market, "optimal").bound
+            shares.append(run_auction(market, "district-vcg").welfare / bound)
+        assert min(shares) >= 0.95
+
+
+def test_district_vcg_serves_a_dense_city_with_the_whole_band_open(shared):
+    sites = {"file": shared / "sites" / "nyc.csv"}
+    market = build_market(Scenario(sites=sites, spectrum={"stations": "none"}))
+    by_district, posted = (run_auction(market, name) for name in ("district-vcg", "posted-price"))
+    assert by_district.welfare > posted.welfare
