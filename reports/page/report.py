@@ -27,7 +27,7 @@ def report_html(data: RunData) -> str:
         place=scenario.place_name(data, placement),
         subtitle=scenario.subtitle(data),
         headlines=metrics.headlines(data),
-        findings=findings(data, totals.fates),
+        findings=findings(data, totals),
         notices=[*run_notices(data), *map_notices(data, placement, drawing.selection)],
         charts=[asdict(chart) for chart in charts(data, totals)],
         metrics=metrics.defined(data),

@@ -45,6 +45,7 @@ class Totals:
         prices: Payment over allocated channels, of each lease.
         revoked: The number of leases that an incumbent ended.
         user_mbps: The throughput of each user who is present after each auction; 0 with no lease.
+        airtime: The mean over leases and periods; NaN without service.
         fates: What became of the users.
         by_site: A row per site: the users who `asked`, those of them who went `unserved`, its
             `lease_periods`, and the sum of their throughput, `mbps`.
@@ -54,6 +55,7 @@ class Totals:
     prices: Values
     revoked: int
     user_mbps: Values
+    airtime: float
     fates: Fates
     by_site: pd.DataFrame
 
@@ -64,11 +66,13 @@ def add_up(data: RunData) -> Totals:
         0.0, range(len(data.sites)), ["asked", "unserved", "lease_periods", "mbps"]
     )
     eccentricities, prices, revoked = _per_lease(data)
+    user_mbps, airtime = _service(data, by_site)
     return Totals(
         eccentricities=eccentricities,
         prices=prices,
         revoked=revoked,
-        user_mbps=_throughput(data, by_site),
+        user_mbps=user_mbps,
+        airtime=airtime,
         fates=_fates(data, by_site),
         by_site=by_site,
     )
@@ -88,18 +92,20 @@ def _per_lease(data: RunData) -> tuple[Values, Values, int]:
     return np.concatenate(eccentricities), np.concatenate(prices), revoked
 
 
-def _throughput(data: RunData, by_site: pd.DataFrame) -> Values:
+def _service(data: RunData, by_site: pd.DataFrame) -> tuple[Values, float]:
     if not data.has_service:
-        return np.empty(0, np.float32)
-    parts = []
-    for chunk in data.chunks("service", ["site", "throughput_mbps"]):
+        return np.empty(0, np.float32), np.nan
+    parts, airtime, on_air = [], 0.0, 0
+    for chunk in data.chunks("service", ["site", "throughput_mbps", "airtime"]):
+        airtime, on_air = airtime + chunk["airtime"].sum(), on_air + chunk["airtime"].count()
         site = data.site_rows(chunk["site"])
         mbps = np.nan_to_num(chunk["throughput_mbps"].to_numpy(np.float32))
         by_site["lease_periods"] += np.bincount(site, minlength=len(by_site))
         by_site["mbps"] += np.bincount(site, mbps, minlength=len(by_site))
         parts.append(mbps)
     without_lease = (data.periods["users_present"] - data.periods["leases_active"]).sum()
-    return np.concatenate([np.zeros(without_lease, np.float32), *parts])
+    user_mbps = np.concatenate([np.zeros(without_lease, np.float32), *parts])
+    return user_mbps, float(airtime / on_air) if on_air else np.nan
 
 
 def _fates(data: RunData, by_site: pd.DataFrame) -> Fates:

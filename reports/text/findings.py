@@ -7,7 +7,7 @@ from typing import Any
 from reports.data import RunData
 from reports.mechanism_notes import notes_on
 from reports.numerals import count, number, percent, rounded
-from reports.tables.totals import Fates
+from reports.tables.totals import Fates, Totals
 from reports.text.assumptions import assumptions
 
 
@@ -28,9 +28,14 @@ class Finding:
     view: dict[str, Any] = field(default_factory=dict)
 
 
-def findings(data: RunData, fates: Fates) -> list[Finding]:
+def findings(data: RunData, totals: Totals) -> list[Finding]:
     """Return three to five findings. The last is the assumption that most limits the result."""
-    found = [_throughput(data), _unserved(data, fates), _idle(data), _busiest(data)]
+    found = [
+        _throughput(data),
+        _unserved(data, totals.fates),
+        _idle(data, totals.airtime),
+        _busiest(data),
+    ]
     kept = [finding for finding in found if finding]
     if len(kept) < 3:
         kept.append(_open_channels(data))
@@ -78,10 +83,13 @@ def _unserved(data: RunData, fates: Fates) -> Finding:
     )
 
 
-def _idle(data: RunData) -> Finding | None:
+def _idle(data: RunData, airtime: float) -> Finding | None:
     allocated, used = (data.periods[f"channels_{kind}"].mean() for kind in ("allocated", "used"))
     if not allocated > 0:
         return None
+    if not notes_on(data).exclusive and airtime < 1:
+        rest = f", but a user had hers for only {percent(airtime)} of the time on average."
+        return Finding("No channel was held idle", rest, "chart-channels")
     if used == allocated:
         rest = f": all {rounded(allocated)} that sites held in the average period were in use."
         return Finding("No allocated channel lay idle", rest, "chart-channels")

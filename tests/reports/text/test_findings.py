@@ -7,7 +7,7 @@ from tests.reports.runs import circle, make_run, served_street, street
 
 
 def sentences(run):
-    return [finding.claim + finding.rest for finding in findings(run, add_up(run).fates)]
+    return [finding.claim + finding.rest for finding in findings(run, add_up(run))]
 
 
 def test_the_findings_of_the_street():
@@ -33,6 +33,12 @@ def test_a_bundle_with_one_closed_channel_is_a_lack_of_channels_and_a_cheap_one_
     assert sentences(run)[0].endswith(
         "2 for lack of open channels, 1 through rivals and 1 because of the reserve price."
     )
+
+
+def test_sharing_is_told_by_its_airtime():
+    columns = {"service": {"airtime": [1, 1, 0.25, 0.25]}}
+    _, _, idle, *_ = sentences(served_street(mechanism="unlicensed", columns=columns))
+    assert idle.endswith("a user had hers for only 62.5% of the time on average.")
 
 
 @pytest.mark.parametrize("periods", [0, 3])
