@@ -64,10 +64,9 @@ class Auction:
         if self.built_in:
             outcome: Outcome = self.mechanism(market, rng, **self.arguments)
             return outcome
-        who = f"mechanism {self.name}"
-        copy, options = private_copy(market), private_options(self.arguments)
+        who, copy = f"mechanism {self.name}", private_copy(market)
         with blame(who):
-            answer = self.mechanism(copy, rng, **options)
+            answer = self.mechanism(copy, rng, **self.arguments)
         return accept(market, answer, who)
 
 
@@ -106,7 +105,7 @@ def prepare(
     for key, value in arguments.items():
         if value is inspect.Parameter.empty:
             raise MarketError(f"mechanism {name} needs the option {key!r}; give it a value")
-    return Auction(name, mechanism, private_options(arguments), built_in is not None)
+    return Auction(name, mechanism, arguments, built_in is not None)
 
 
 def _defaults(mechanism: Mechanism, name: str) -> tuple[dict[str, Any], bool]:

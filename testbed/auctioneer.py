@@ -11,17 +11,21 @@ from testbed.sharing.unlicensed import UNLICENSED, unlicensed
 
 
 def prepare_auction(mechanism: str | plugins.Plugin, options: Mapping[str, Any]) -> Auction:
-    """Load the mechanism and its strategy, if they are plug-ins, and check the options."""
-    options = _with_strategy(plugins.own_copy(dict(options)))
+    """Load the mechanism and its strategy, if they are plug-ins, and check the options.
+
+    The auction has its own copy of them, defaults included, in which a plug-in may keep notes.
+    """
+    options = _with_strategy(options)
     found = plugins.resolve(mechanism, plugins.MECHANISM, {**MECHANISMS, UNLICENSED: unlicensed})
     auction = prepare(found, options, name=plugins.name_of(mechanism))
-    # The outcome of any other function is checked for holders who conflict.
-    return replace(auction, built_in=True) if found is unlicensed else auction
+    # The outcome of any plug-in is checked for holders who conflict, and that of `unlicensed` not.
+    built_in = auction.built_in or found is unlicensed
+    return replace(auction, arguments=plugins.own_copy(auction.arguments), built_in=built_in)
 
 
 def with_options(auction: Auction, options: Mapping[str, Any]) -> Auction:
     """Return the same mechanism with some options changed. It must take each of them."""
-    given = _with_strategy({**auction.arguments, **plugins.own_copy(dict(options))})
+    given = _with_strategy({**auction.arguments, **plugins.own_copy(options)})
     changed = prepare(auction.mechanism, given, name=auction.name)
     for key in options.keys() - changed.arguments.keys():
         takes = f"It has: {', '.join(changed.arguments) or 'none'}."

@@ -129,7 +129,7 @@ class Simulation:
     @property
     def options(self) -> dict[str, Any]:
         """A copy of the options with which the mechanism holds the next auction."""
-        return plugins.own_copy(self._loop.auction.options)
+        return self._loop.auction.options
 
     def set_options(self, **options: Any) -> None:
         """Change some of the mechanism's options for all later auctions."""
@@ -219,7 +219,7 @@ class Simulation:
         section, seed = scenario.auction, scenario.seed
         self._scenario, self.rng = scenario, Stream.PROCESSES.of(seed)
         self._area, self._progress = area, progress
-        self._first_options = plugins.own_copy(loaded.auction.options)
+        self._first_options = loaded.auction.options
         self._timetable = timetable = Timetable(section.periods, section.period_hours)
         self._service = plan_service(scenario, area)
         self._run: Run | None = None

@@ -1,5 +1,7 @@
 """Does leasing serve users better than unlicensed sharing, as sites crowd in?"""
 
+from typing import Any
+
 from matplotlib.figure import Figure
 from plotting import arguments, draw_lines, metric, save
 
@@ -8,9 +10,9 @@ import testbed
 SITES, MECHANISM = "sites.count", "auction.mechanism"
 PANELS = {
     "throughput_mbps": ("All users together, Mbit/s", 1),
-    "user_mbps_median": ("Median user, Mbit/s", 1),
     "user_mbps_p5": ("5th percentile of users, Mbit/s", 1),
     "unserved_share": ("Users unserved, %", 100),
+    "welfare_per_hour": ("Welfare, value units/h", 1),
 }
 
 # A square of 20 km in Philadelphia. Nobody gives up, so every mechanism has the same users. Their
@@ -21,16 +23,16 @@ SCENARIO = testbed.Scenario(
     auction={"duration_hours": 16},
     service={"range_m": 200},
 )
+VARY: dict[str, list[Any]] = {
+    SITES: [30, 100, 300, 1000, 3000],
+    MECHANISM: ["unlicensed", "first-come", "aegis-mp", "district-vcg"],
+}
 
 
 def main() -> None:
     """Sweep the number of sites under four ways of sharing the band."""
     flags = arguments(__doc__, "density")
-    vary = {
-        SITES: [30, 100, 300, 1000, 3000],
-        MECHANISM: ["unlicensed", "first-come", "aegis-mp", "district-vcg"],
-    }
-    study = testbed.sweep(SCENARIO, vary, runs=flags.runs, warm_up_hours=8)
+    study = testbed.sweep(SCENARIO, VARY, runs=flags.runs, warm_up_hours=8)
 
     figure = Figure(figsize=(9, 6.5), layout="constrained")
     for axes, (name, (label, scale)) in zip(

@@ -13,13 +13,13 @@ SCENARIO = testbed.Scenario(
     auction={"period_hours": 0.25, "duration_hours": 42},
     service={"clients": 0},
 )
+VARY: dict[str, list[float]] = {SWITCH: [0, 2, 5, 15], LEASE: [0.25, 0.5, 1, 2, 4, 8, 16]}
 
 
 def main() -> None:
     """Sweep the lease's length against the time that a switch takes."""
     flags = arguments(__doc__, "lease-length")
-    vary = {SWITCH: [0, 2, 5, 15], LEASE: [0.25, 0.5, 1, 2, 4, 8, 16]}
-    study = testbed.sweep(SCENARIO, vary, runs=flags.runs, warm_up_hours=18)
+    study = testbed.sweep(SCENARIO, VARY, runs=flags.runs, warm_up_hours=18)
     welfare = metric(study.summary, "welfare_per_hour")
     print("Welfare per hour:")
     print(welfare.pivot_table("mean", SWITCH, LEASE).round(1))

@@ -15,6 +15,7 @@ ADAPTIVE = f"{Path(__file__).parents[1] / 'adaptive_reserve.py'}:adaptive_reserv
 SCENARIO = testbed.Scenario(
     auction={"mechanism": "district-vcg", "duration_hours": 120}, service={"clients": 0}
 )
+VARY = {RESERVE: [n / 10 for n in range(9)]}
 
 
 def main() -> None:
@@ -22,7 +23,7 @@ def main() -> None:
     flags = arguments(__doc__, "reserve-prices")
     fixed, adaptive = (
         testbed.sweep(SCENARIO, vary, runs=flags.runs, warm_up_hours=72).summary
-        for vary in ({RESERVE: [n / 10 for n in range(9)]}, {"processes": {"adaptive": ADAPTIVE}})
+        for vary in (VARY, {"processes": {"adaptive": ADAPTIVE}})
     )
     figure = Figure(figsize=(7, 4.2), layout="constrained")
     axes = figure.subplots()

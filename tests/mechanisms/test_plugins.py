@@ -1,8 +1,6 @@
 import dataclasses
 import math
 import pickle
-import threading
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -140,40 +138,10 @@ def test_a_strategy_cannot_change_the_callers_market():
     assert plain(market) == plain(scattered(1, 10).market)
 
 
-def test_each_auction_gets_the_options_as_they_were_given():
-    seen = []
-
-    def careless(market, rng, *, table, weights, settings, history=[]):  # noqa: B006
-        seen.append((len(table["rows"]), weights[0], settings.count, len(history)))
-        table["rows"].append(1)
-        weights += 1
-        settings.count += 1
-        history.append(1)
-        return {}
-
-    given = {"table": {"rows": [7]}, "weights": np.zeros(1), "settings": SimpleNamespace(count=0)}
-    auction = prepare(careless, given)
-    for _ in range(2):
-        auction(MARKET, np.random.default_rng(1))
-        auction.options["table"]["rows"].clear()
-    run_auction(MARKET, careless, **given)
-    assert seen == [(1, 0, 0, 0)] * 3
-    assert auction.options == {"table": {"rows": [7]}, "history": []}
-
-
-def test_an_option_that_is_not_data_is_handed_over_itself():
-    class Counter:
-        def __call__(self, turn, rng): ...
-
-    unset, strategy, locked = object(), Counter(), SimpleNamespace(lock=threading.Lock())
-    seen = []
-
-    def mine(market, rng, *, strategy, helpers, locked, limit=unset):
-        seen.extend([strategy, helpers[0], locked, limit])
-        return {}
-
-    run_auction(MARKET, mine, strategy=strategy, helpers=[strategy], locked=locked)
-    assert [*map(id, seen)] == [*map(id, (strategy, strategy, locked, unset))]
+def test_a_single_auction_is_handed_the_callers_own_options():
+    log = []
+    run_auction(MARKET, lambda market, rng, *, log: log.append(1) or {}, log=log)
+    assert log == [1]
 
 
 def test_an_exception_names_the_plug_in_and_its_line():
