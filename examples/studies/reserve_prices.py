@@ -34,7 +34,9 @@ def main() -> None:
         names = welfare[RESERVE] if label == "Fixed" else ["adaptive"]
         for name, place in zip(names, zip(x, y, strict=True), strict=True):
             axes.annotate(name, place, xytext=(6, 6), textcoords="offset points", fontsize=9)
-        print(pd.DataFrame({"welfare_per_hour": x, "revenue_per_hour": y}, index=names).round(1))
+        print(
+            pd.DataFrame({"welfare_per_hour": x, "revenue_per_hour": y}, index=list(names)).round(1)
+        )
     axes.set(xlabel="Welfare, value units/h", ylabel="Revenue, value units/h")
     axes.legend(title="Reserve price")
     save(figure, "district-vcg under reserve prices", flags)

@@ -92,9 +92,9 @@ def find_place(name: str) -> Place:
     readings = list(_readings(name[:_LONGEST_NAME]))
     for key, regions in readings:
         if towns := [town for town in _candidates(key) if _lies_in(town, regions)]:
-            # A larger town that lost has the name only as a nickname, and is not worth offering.
-            others = (town for town in towns[1:] if town.population <= towns[0].population)
-            return Place(towns[0], tuple(others))
+            # Amman was once called Philadelphia, but nobody who types that means it.
+            own = set(towns_called(key))
+            return Place(towns[0], tuple(town for town in towns[1:] if town in own))
     raise InputError(f"sites.place: {_why_unknown(name[:_LONGEST_NAME], readings)}")
 
 

@@ -58,7 +58,11 @@ def test_every_key_is_in_the_template_with_a_valid_value_and_in_the_reference(ke
     section, _, name = key.rpartition(".")
     text = template().split(f"[{section}]\n")[-1]
     line = re.search(rf"^(?:# )?({name} = .*)$", text, re.MULTILINE)[1]
-    Scenario().with_settings({key: tomllib.loads(line)[name]})
+    needs = {
+        "sites.radius_km": {"sites.place": "Nairobi"},
+        "spectrum.contours": {"spectrum.stations": "tv.csv"},
+    }
+    Scenario().with_settings({key: tomllib.loads(line)[name], **needs.get(key, {})})
     reference = (Path(__file__).parents[3] / "docs" / "scenario.md").read_text(encoding="utf-8")
     assert f"`{name}`" in reference.split(f"`[{section}]`\n")[-1].split("\n## `[")[0]
 
