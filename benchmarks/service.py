@@ -14,6 +14,7 @@ from benchmarks.harness import Figure, best_of
 from benchmarks.scaling import even_scenario
 from benchmarks.terrain import write_hills
 from geodata.earth.projection import Floats
+from geodata.propagation import MODELS
 from geodata.propagation.free_space import free_space
 from testbed import Scenario, simulate
 from testbed.results import assembly, service
@@ -83,15 +84,15 @@ def _serving(sites: int) -> tuple[float, int]:
 
 
 def _lopsided(distance_m: Floats, frequency_mhz: Floats, azimuth_deg: Floats) -> Floats:
-    return free_space(distance_m, frequency_mhz) + 12 * np.cos(np.radians(azimuth_deg)) + 12
+    pattern_db = 12 + 12 * np.cos(np.radians(azimuth_deg))
+    return np.asarray(free_space(distance_m, frequency_mhz) + pattern_db)
 
 
 def _grid_errors(folder: Path) -> Iterator[Figure]:
     """Compare sums at clients with the direct sum, for sites spread evenly and sites in towns."""
     hills = bound("longley-rice", [write_hills(folder / "hills.tif")])
     cases = [
-        *((name, bound(name), False, 3000, 3e5, 0.1) for name in ("free-space", "hata")),
-        ("longley-rice", bound("longley-rice"), False, 3000, 3e5, 0.1),
+        *((name, bound(name), False, 3000, 3e5, 0.1) for name in MODELS),
         ("free-space with sectors", bound("free-space"), True, 3000, 3e5, None),
         ("a model that takes the direction", bound(_lopsided), False, 1000, 1.5e5, None),
         ("longley-rice over hills, with a cut-off of 10 dB", hills, False, 300, 3.3e4, None),

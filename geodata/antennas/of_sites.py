@@ -29,7 +29,9 @@ def antennas_of(sites: Sites, folder: Path | None) -> Antennas | None:
 
     A pattern file from `folder` comes before a beamwidth. Without an azimuth, it points north.
     """
-    if folder is None and sites.azimuth_deg is sites.beamwidth_deg is sites.antenna is None:
+    if all(
+        given is None for given in (folder, sites.azimuth_deg, sites.beamwidth_deg, sites.antenna)
+    ):
         return None
     unknown = np.full(len(sites), np.nan)
     azimuth_deg = unknown if sites.azimuth_deg is None else sites.azimuth_deg

@@ -59,7 +59,7 @@ def sector_pattern_db(beamwidth_deg: float) -> Floats:
 
 def sampled_pattern_db(angle_deg: Floats, loss_db: Floats) -> Floats:
     """Return the pattern that runs straight between samples, with no loss at its peak."""
-    return np.interp(ANGLES_DEG, angle_deg, loss_db - loss_db.min(), period=360)
+    return np.asarray(np.interp(ANGLES_DEG, angle_deg, loss_db - loss_db.min(), period=360))
 
 
 def half_power_beam(pattern_db: Floats) -> tuple[float, float]:

@@ -46,7 +46,7 @@ def nearby_pairs(xyz_m: Floats, reach_m: Floats, join: np.ufunc) -> Iterator[Pai
 
 
 def _blocks(xyz_m: Floats, reach_m: Floats) -> Iterator[_Block]:
-    """Group sites by reach, so that one strong site does not widen every search, then by place."""
+    """Group sites by reach, and then by place: one strong site must not widen every search."""
     placed = np.flatnonzero(~np.isnan(reach_m))
     if not len(placed):
         return

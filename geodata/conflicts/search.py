@@ -13,8 +13,8 @@ from geodata.regions import Regions
 
 RULES = ("overlap", "reach")
 
-# Ever larger shares of the sites, each with the multiple of the limit beyond which its estimate
-# is no accident of sampling. Nearer to the limit, counting decides.
+# Shares of the sites to estimate from, each with a margin for its sampling error: an estimate over
+# that multiple of the limit refuses the scenario. Nearer to the limit, the conflicts are counted.
 _SAMPLES = ((1 / 400, 4), (1 / 20, 1.25))
 _SMALLEST_SAMPLE = 1000
 
@@ -31,7 +31,7 @@ def find_conflicts(regions: Regions, *, rule: str) -> Conflicts:
         raise InputError(f"propagation.conflict = {rule!r}: choose {' or '.join(RULES)}.")
     n, channels, _ = regions.radius_m.shape
     if n * (n - 1) // 2 > MAX_CONFLICTS:
-        _refuse_if_hopeless(regions, rule)
+        _refuse_if_surely_too_many(regions, rule)
     if regions.are_discs:
         return _from_distinct_edges(n, channels, disc_edges(regions, rule))
     from geodata.conflicts.polygons import polygon_edges
@@ -39,12 +39,12 @@ def find_conflicts(regions: Regions, *, rule: str) -> Conflicts:
     return _from_repeated_edges(n, channels, polygon_edges(regions, rule))
 
 
-def _refuse_if_hopeless(regions: Regions, rule: str) -> None:
-    for share, surely_over in _SAMPLES:
+def _refuse_if_surely_too_many(regions: Regions, rule: str) -> None:
+    for share, margin in _SAMPLES:
         estimate = estimate_edges(regions, rule, share)
-        if estimate > surely_over * MAX_CONFLICTS:
+        if estimate > margin * MAX_CONFLICTS:
             raise _too_many(len(regions.lat), f"about {float(f'{estimate:.2g}'):,.0f}")
-        if estimate < MAX_CONFLICTS / surely_over:
+        if estimate < MAX_CONFLICTS / margin:
             return
 
 

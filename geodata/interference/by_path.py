@@ -82,6 +82,7 @@ class ByPath:
         self._transmitters, self._receivers = transmitters, receivers
         self._floor_dbm, self._least_range_m, self._grid = floor_dbm, least_range_m, grid
         self._xyz_m = earth_centred_m(transmitters.lat, transmitters.lon)
+        self._receivers_m = earth_centred_m(receivers.lat, receivers.lon)
         self._north, self._east = (
             level_direction(transmitters.lat, transmitters.lon, azimuth) for azimuth in (0, 90)
         )
@@ -155,7 +156,7 @@ class ByPath:
     def _signals(self, site: int, k: Ints, points: Ints) -> tuple[Ints, Floats, Floats]:
         """Return the last three fields of `_Signals`, for a site's channels and some receivers."""
         transmitters = self._transmitters
-        offset_m = self._receivers.xyz_m[points] - self._xyz_m[site]
+        offset_m = self._receivers_m[points] - self._xyz_m[site]
         distance_m = ground_distance_m(np.sqrt(np.einsum("ij,ij->i", offset_m, offset_m)))
         azimuth_deg = bearing_deg(offset_m, self._north[site], self._east[site])
         azimuth_deg[distance_m < NEAREST_M] = 0

@@ -1,14 +1,13 @@
 """Who transmits on what and who listens where: what a sum of interference takes and gives."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from geodata.conflicts.adjacency import Conflicts
-from geodata.earth.projection import Floats, earth_centred_m
+from geodata.earth.projection import Floats
 
 NOBODY = -1
 
@@ -63,11 +62,6 @@ class Receivers:
     def at_sites(cls, lat: Floats, lon: Floats, height_m: float) -> Self:
         """Return one receiver at each site."""
         return cls(np.arange(len(lat) + 1), lat, lon, np.full(len(lat), height_m))
-
-    @cached_property
-    def xyz_m(self) -> Floats:
-        """The points in Earth-centred space."""
-        return earth_centred_m(self.lat, self.lon)
 
     def of(self, sites: NDArray[np.integer]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
         """Return the points of one site after another, and where each site's begin among them."""

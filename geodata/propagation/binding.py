@@ -92,7 +92,8 @@ def bind(
             )
 
     ground = _open_terrain(terrain, named.get("terrain"), name)
-    # Positions that are optional beside an optional terrain are only there to look it up.
+    # With no terrain given, a model that could take some gets no optional positions either: it
+    # would use them only to look the ground up.
     flat_ground = "terrain" in named and ground is None
     inputs = [key for key in BASIC_INPUTS if takes_any or key in named]
     inputs += [

@@ -91,7 +91,7 @@ def _one_at_a_time(
     except InputError:
         raise
     except (Exception, SystemExit) as error:
-        # Code written for arrays trips over a plain float, which is not the fault to report.
+        # Code written for arrays fails on a plain float. Report its error on arrays instead.
         needs_arrays = isinstance(error, AttributeError | TypeError) and "'float'" in str(error)
         cause = on_arrays if on_arrays and needs_arrays and not results else error
         raise InputError(

@@ -43,7 +43,9 @@ def last_true(flags: NDArray[np.bool_], axis: int) -> NDArray[np.intp]:
     return np.where(flags.any(axis), last, -1)
 
 
-def endless(transmitters: Transmitters, site: int, k: int, threshold_dbm: float) -> InputError:
+def unbounded_region_error(
+    transmitters: Transmitters, site: int, k: int, threshold_dbm: float
+) -> InputError:
     """Return the error for a signal that is still at the threshold as far as it is followed."""
     eirp_dbm = transmitters.eirp_dbm[site, k]
     return InputError(

@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from geodata.earth.projection import Floats
-from geodata.regions.crossings import crossing_m, endless
+from geodata.regions.crossings import crossing_m, unbounded_region_error
 from geodata.regions.transmitters import FARTHEST_M, NEAREST_M, Transmitters
 
 # Steps of 1.2%. A ring of signal beyond the last crossing is found if it is at least that wide.
@@ -32,7 +32,9 @@ def disc_radii_m(transmitters: Transmitters, threshold_dbm: float) -> NDArray[np
         budget_db = cases.astype(np.uint32).view(np.float32).astype(np.float64) - threshold_dbm
         radius_m = _radii_m(transmitters, k, heights_m[cases >> 32], budget_db)[case]
         if np.isinf(radius_m).any():
-            raise endless(transmitters, int(sites[radius_m.argmax()]), k, threshold_dbm)
+            raise unbounded_region_error(
+                transmitters, int(sites[radius_m.argmax()]), k, threshold_dbm
+            )
         values[sites] = radius_m
     return _transposed(by_channel)
 
@@ -63,7 +65,7 @@ def _radii_m(transmitters: Transmitters, k: int, height_m: Floats, budget_db: Fl
     """Return the farthest distance at which the loss is within each budget, inf if none is."""
     heights_m, curve = np.unique(height_m, return_inverse=True)
     loss_db = transmitters.loss_db(_DISTANCES_M, k, heights_m[:, None])
-    # The least loss from here outwards never falls, so it can be searched whatever the model.
+    # A loss may rise and fall, but the least loss beyond each distance is sorted for a search.
     least_beyond_db = np.minimum.accumulate(loss_db[:, ::-1], axis=1)[:, ::-1]
     outer = np.empty(len(curve), np.intp)
     by_curve = np.split(np.argsort(curve), np.cumsum(np.bincount(curve))[:-1])

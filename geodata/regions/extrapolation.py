@@ -38,7 +38,7 @@ def warn_if_extrapolated(
     propagation = transmitters.propagation
     if not propagation.valid_range:
         return
-    inputs = {
+    inputs: dict[str, NDArray[np.floating]] = {
         "distance_m": radius_m,
         "frequency_mhz": transmitters.frequency_mhz[:, None],
         "tx_height_m": transmitters.height_m[:, None, None],

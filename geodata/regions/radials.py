@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from geodata.earth.projection import Floats, destination
 from geodata.propagation.free_space import free_space_range_m
-from geodata.regions.crossings import crossing_m, endless, last_true
+from geodata.regions.crossings import crossing_m, last_true, unbounded_region_error
 from geodata.regions.transmitters import FARTHEST_M, NEAREST_M, Transmitters
 
 _Tracer = Callable[[int, NDArray[np.intp]], Floats]
@@ -17,7 +17,7 @@ _DISTANCES_M = np.geomspace(NEAREST_M, FARTHEST_M, 241)
 _TERRAIN_STEPS = (32, 96)
 
 GROUND_GAIN_DB = 3.0
-"""How much stronger than in free space a signal over terrain is first taken to be, at most."""
+"""How much stronger than in free space a search first allows a signal over terrain to be."""
 
 
 def azimuths_deg(radials: int) -> Floats:
@@ -39,7 +39,9 @@ def radial_radii_m(
         if len(k):
             found_m = trace(site, k)
             if np.isinf(found_m).any():
-                raise endless(transmitters, site, k[found_m.max(axis=1).argmax()], threshold_dbm)
+                raise unbounded_region_error(
+                    transmitters, site, k[found_m.max(axis=1).argmax()], threshold_dbm
+                )
             radius_m[site, k] = found_m
         if progress:
             progress(site + 1, len(radius_m))
@@ -81,7 +83,9 @@ def _site_radii_m(
             site, k, distance_m=distance_m, azimuth_deg=azimuth_deg, rx_lat=rx_lat, rx_lon=rx_lon
         )
         signal_dbm = transmitters.eirp_dbm[site, k] - loss_db
-        return signal_dbm - transmitters.antenna_loss_db(site, azimuth_deg) - threshold_dbm
+        return np.asarray(
+            signal_dbm - transmitters.antenna_loss_db(site, azimuth_deg) - threshold_dbm
+        )
 
     terrain = transmitters.propagation.terrain
     distance_m = _DISTANCES_M
@@ -119,7 +123,7 @@ def longest_range_m(
 
 
 def _terrain_steps_m(range_m: float, resolution_m: float) -> Floats:
-    """Return even steps of about a cell, led in by finer ones near the site."""
+    """Return even steps of about a cell, with finer ones near the site."""
     step_m = range_m / np.clip(np.ceil(range_m / resolution_m), *_TERRAIN_STEPS)
     even_m = np.arange(3, round(range_m / step_m)) * step_m
     near_m = 3 * step_m / 1.5 ** np.arange(1, 7)
@@ -130,5 +134,5 @@ def _ends(
     transmitters: Transmitters, site: int, azimuth_deg: Floats, distance_m: Floats
 ) -> tuple[Floats, Floats]:
     if not {"rx_lat", "rx_lon"}.intersection(transmitters.propagation.inputs):
-        return np.zeros(1), np.zeros(1)  # The geodesics would cost more than such a model does.
+        return np.zeros(1), np.zeros(1)  # Such a model never reads them, and they are slow.
     return destination(transmitters.lat[site], transmitters.lon[site], azimuth_deg, distance_m)

@@ -108,7 +108,7 @@ def interference_regions(
 
     longest_m = np.fmax.reduce(radius_m, axis=None, initial=-1)
     if longest_m == 0:
-        _report_silence(transmitters, threshold_dbm)
+        _report_empty_regions(transmitters, threshold_dbm)
     elif longest_m > 0:
         warn_if_extrapolated(transmitters, radius_m, threshold_dbm)
     return Regions(transmitters.lat, transmitters.lon, radius_m)
@@ -128,8 +128,8 @@ def _warn_of_narrow_beams(width_deg: Floats, radials: int) -> None:
         )
 
 
-def _report_silence(transmitters: Transmitters, threshold_dbm: float) -> None:
-    """No signal is ever as strong as the threshold: blame the threshold, or else the model."""
+def _report_empty_regions(transmitters: Transmitters, threshold_dbm: float) -> None:
+    """Warn if the threshold is too high for any signal; otherwise refuse the model."""
     strongest = np.nanargmax(transmitters.eirp_dbm)
     site, k = np.unravel_index(strongest, transmitters.eirp_dbm.shape)
     eirp_dbm, frequency_mhz = transmitters.eirp_dbm[site, k], transmitters.frequency_mhz[k]

@@ -70,7 +70,7 @@ class ByDistance:
         transmitters = self._transmitters
         table = GainTable(transmitters, k, self._tx_heights_m, self._rx_heights_m)
         power_mw = np.nan_to_num(10 ** (transmitters.eirp_dbm[site, k] / 10)).astype(np.float64)
-        widest = range_m = np.empty(0)
+        widest, range_m = np.empty((0, 0)), np.empty(0)
         if np.diff(group_start).max() > _FEW_RADIOS:
             widest = widest_cells(table, sectors=transmitters.antennas is not None)
             least_gain = self._floor_mw / np.maximum(power_mw, 1e-30)
@@ -123,7 +123,8 @@ def _scene(
     xyz_m, first = earth_centred_m(lat, lon), receivers.start[:-1]
     face = face_of(xyz_m)
     uv = on_face(face, xyz_m)
-    point_uv = on_face(face.repeat(np.diff(receivers.start)), receivers.xyz_m)
+    point_m = earth_centred_m(receivers.lat, receivers.lon)
+    point_uv = on_face(face.repeat(np.diff(receivers.start)), point_m)
     low = np.minimum(uv, np.minimum.reduceat(point_uv, first))
     high = np.maximum(uv, np.maximum.reduceat(point_uv, first))
     lowest, highest = np.minimum.reduceat(rx_height, first), np.maximum.reduceat(rx_height, first)
@@ -140,6 +141,6 @@ def _scene(
         aim=aim,
         pattern_gain=pattern_gain,
         point_start=receivers.start,
-        point=np.hstack([receivers.xyz_m, point_uv]),
+        point=np.hstack([point_m, point_uv]),
         point_height=rx_height,
     )

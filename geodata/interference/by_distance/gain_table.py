@@ -20,8 +20,8 @@ _LAST_STEP = int(np.float32(FARTHEST_M2).view(np.int32)) >> LOW_BITS
 
 # The model itself is asked at every eighth step, under 0.8% apart in distance.
 _STEPS_PER_NODE = 8
-_NODE_STEPS = np.arange(FIRST_STEP, _LAST_STEP + _STEPS_PER_NODE + 1, _STEPS_PER_NODE, np.int32)
-_NODES_M2 = (_NODE_STEPS << LOW_BITS).view(np.float32).astype(np.float64)
+_NODE_STEPS = np.arange(FIRST_STEP, _LAST_STEP + _STEPS_PER_NODE + 1, _STEPS_PER_NODE)
+_NODES_M2 = (_NODE_STEPS << LOW_BITS).astype(np.int32).view(np.float32).astype(np.float64)
 NODE_COUNT = len(_NODES_M2)
 
 QUADRANT_STEPS = 2048
@@ -67,7 +67,7 @@ class GainTable:
         by_height = np.split(np.argsort(tx_height, kind="stable"), np.cumsum(counts)[:-1])
         for best, rows in zip(best_beyond, by_height, strict=True):
             node[rows] = np.searchsorted(-best, -least_gain[rows], side="right")
-        return np.sqrt(_NODES_M2[np.minimum(node, len(_NODES_M2) - 1)])
+        return np.asarray(np.sqrt(_NODES_M2[np.minimum(node, NODE_COUNT - 1)]))
 
 
 def step_of(chord_m: Floats) -> NDArray[np.int32]:

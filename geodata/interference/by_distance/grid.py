@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from _text_and_jit.jit import compiled, inlined
@@ -28,8 +29,10 @@ from geodata.regions.transmitters import FARTHEST_M
 _OUTER = math.sqrt(3) / 2
 # The most by which the grid may miss a single signal; 0.1 dB is 2.3%.
 _TOLERANCE = 0.015
-# Half sides of cells, as shares of their distance. The last serves where the loss jumps.
-_WIDTHS = np.array([0.3, 0.24, 0.21, 0.18, 0.14, 0.12, 0.1, 0.07, 0.04, 0.02])
+# Half sides of cells, as shares of their distance. Where the loss jumps, only 0 fits.
+_WIDTHS = np.array([0.3, 0.23, 0.2, 0.16, 0.14, 0.12, 0.1, 0.07, 0.04, 0.0])
+# The end of all signals at `FARTHEST_M` is a jump of our own making, which may be blurred.
+_WIDTH_AT_THE_END = 0.02
 # A sector's signal changes quickly from side to side.
 _WIDEST_WITH_SECTORS = 0.12
 _CURVES_TRIED = 4
@@ -40,10 +43,14 @@ _FIRST_ENTRY = FIRST_STEP >> 6
 _LAST_ENTRY = int(np.float32((2 * FARTHEST_M) ** 2).view(np.int32)) >> _LOW_BITS
 _ENTRIES = np.arange(_FIRST_ENTRY, _LAST_ENTRY + 1, dtype=np.int32)
 _ENTRIES_M = np.sqrt((_ENTRIES << _LOW_BITS).view(np.float32), dtype=np.float64)
+_LONGEST_SPAN = 48
 
 
 def widest_cells(table: GainTable, *, sectors: bool) -> Floats:
-    """Return, by distance, the largest half side over distance at which the grid fits the gain."""
+    """Return the largest half side, over distance, at which a cell's grid fits the gain.
+
+    Row i, column j holds for all the distances of the entries i to i + j.
+    """
     across = np.linspace(-1, 1, 17)
     weights = np.array([_weights(position) for position in across])
 
@@ -59,14 +66,24 @@ def widest_cells(table: GainTable, *, sectors: bool) -> Floats:
     # A width counts only if all narrower ones fit too, since their samples lie closer together.
     widest = _WIDTHS[np.logical_and.accumulate(fits[:, ::-1], axis=1)[:, ::-1].argmax(axis=1)]
     widest = np.minimum(widest, np.append(widest[1:], widest[-1]))
-    return np.asarray(np.minimum(widest, _WIDEST_WITH_SECTORS) if sectors else widest)
+    widest = np.maximum(widest, (_ENTRIES_M > 0.9 * FARTHEST_M) * _WIDTH_AT_THE_END)
+    widest = np.minimum(widest, _WIDEST_WITH_SECTORS) if sectors else widest
+    spans = sliding_window_view(np.pad(widest, (0, _LONGEST_SPAN - 1), "edge"), _LONGEST_SPAN)
+    return np.minimum.accumulate(spans, axis=1)
 
 
 @inlined
-def widest_at(widest: Floats, distance_m: float) -> float:
-    """Look a distance up in the result of `widest_cells`."""
-    entry = np.float32(distance_m * distance_m).view(np.int32) >> _LOW_BITS
-    return widest[min(max(entry, _FIRST_ENTRY), _LAST_ENTRY) - _FIRST_ENTRY]  # type: ignore[no-any-return]
+def widest_between(widest: Floats, nearest_m: float, farthest_m: float) -> float:
+    """Return the width that fits at all of a range of distances, from `widest_cells`."""
+    first = _entry(nearest_m)
+    span = _entry(farthest_m) - first
+    return float(widest[first, span]) if span < _LONGEST_SPAN else 0.0
+
+
+@inlined
+def _entry(distance_m: float) -> int:
+    entry = int(np.float32(distance_m * distance_m).view(np.int32)) >> _LOW_BITS
+    return min(max(entry, _FIRST_ENTRY), _LAST_ENTRY) - _FIRST_ENTRY
 
 
 @compiled

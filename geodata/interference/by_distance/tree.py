@@ -35,7 +35,7 @@ from geodata.interference.by_distance.layout import (
 )
 from geodata.interference.by_distance.merging import merge
 
-LEAF_RADIOS = 16
+LEAF_RADIOS = 24
 """A cell with no more radios than this is not divided, unless they lie on different faces."""
 
 

@@ -1,6 +1,7 @@
 """Walking down the tree: which senders go on a cell's grid, and which are added one by one."""
 
 import math
+from typing import cast
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from geodata.interference.by_distance.grid import (
     add_to_grid,
     inherit_grid,
     interpolated_mw,
-    widest_at,
+    widest_between,
 )
 from geodata.interference.by_distance.layout import (
     CHILD,
@@ -39,6 +40,9 @@ from geodata.interference.by_distance.senders import add_merged, add_radios, sig
 from geodata.interference.uses import NOBODY
 from geodata.regions.transmitters import FARTHEST_M
 
+# A plain 0 would make numba compile each callee a second time, for that very value.
+_NO_SENDERS = cast(int, np.int64(0))
+
 MOST_DEPTH = 96
 """Of a tree: a level for each bit of a z-order code, and for halving radios on one spot."""
 
@@ -48,7 +52,7 @@ def sum_pairs(scene: Scene, channel: Channel, groups: Ints, sums: Sums, senders:
     """Fill `sums` for some groups on a channel, by adding every pair."""
     for group in groups:
         first, end = channel.group_start[group], channel.group_start[group + 1]
-        count = add_radios(scene, channel, senders, np.int64(0), first, end)
+        count = add_radios(scene, channel, senders, _NO_SENDERS, first, end)
         _add_one_by_one(scene, channel, sums, senders, count, first, end)
 
 
@@ -86,7 +90,7 @@ def sum_over_tree(
                 path[waiting, 0], path[waiting, 1], path[waiting, 2] = half, depth + 1, left
                 waiting += 1
             continue
-        count = np.int64(0)
+        count = _NO_SENDERS
         for source in kept[:left]:
             count = _add_cell(scene, channel, tree, senders, count, abs(source), source < 0)
         first, end = tree.cell_kind[cell, FIRST], tree.cell_kind[cell, END]
@@ -111,7 +115,7 @@ def _take_far(
     """
     here, is_leaf = tree.cell[cell], not tree.cell_kind[cell, CHILD]
     one_height = tree.cell_kind[cell, RX_HEIGHT] != MIXED
-    count, left, stacked = np.int64(0), 0, len(given)
+    count, left, stacked = _NO_SENDERS, 0, len(given)
     for at in range(stacked):
         stack[at] = given[at]
     while stacked:
@@ -126,11 +130,8 @@ def _take_far(
             continue
         on_grid = narrow = False
         if gap_m > there[RANGE]:
-            reach_m = max(here[HALF_SIDE], there[HALF_SIDE])
-            widest = min(
-                widest_at(channel.widest, apart_m - reach_m),
-                widest_at(channel.widest, apart_m + reach_m),
-            )
+            radius_m = max(here[RADIUS], there[RADIUS])
+            widest = widest_between(channel.widest, apart_m - radius_m, apart_m + radius_m)
             on_grid = one_height and here[HALF_SIDE] <= widest * (apart_m - there[HALF_SIDE])
             width_m = max(there[MISFIT], there[HALF_SIDE] / 2)
             narrow = width_m <= widest * (apart_m - here[HALF_SIDE])

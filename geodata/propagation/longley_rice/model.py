@@ -168,9 +168,9 @@ def _surveyed_paths(
 def _batches(cells: Floats) -> Iterator[tuple[int, NDArray[np.intp]]]:
     """Group paths by a number of steps that gives each at least one step to a terrain cell."""
     half_octaves = np.ceil(2 * np.log2(np.clip(cells, 4, _MOST_STEPS)))
-    for rung in np.unique(half_octaves):
-        steps = int(np.ceil(2 ** (rung / 2)))
-        rows = np.flatnonzero(half_octaves == rung)
+    for level in np.unique(half_octaves):
+        steps = int(np.ceil(2 ** (level / 2)))
+        rows = np.flatnonzero(half_octaves == level)
         size = _POINTS_AT_ONCE // steps
         for first in range(0, len(rows), size):
             yield steps, rows[first : first + size]

@@ -96,7 +96,7 @@ def profile_paths(
     tx = End(tx_m, tx_m + np.maximum(ground_m[:, 0] - tx_base_m, 0), tx_steps * step_m, tx_rad)
     rx = End(rx_m, rx_m + np.maximum(ground_m[:, -1] - rx_base_m, 0), rx_steps * step_m, rx_rad)
 
-    # Ends in sight of each other have no horizons, so they get typical ones that reach across.
+    # Ends in sight of each other have no horizons, so they get typical ones that span the path.
     def typical(end: End, lift: Floats | float) -> End:
         return _typical_end(end.height_m, end.effective_height_m * lift, irregularity_m, curvature)
 

@@ -107,11 +107,11 @@ def quantile_db(
     if any(deviate.values()):
         time_db = _time_spread_db(link, climate, distance_km, deviate[over_time])
         location_db = _location_spread_db(link)
-        doubt = deviate["situation"] ** 2
+        situation_squared = deviate["situation"] ** 2
         situation_db2 = (
             (5 + 3 * np.exp(-distance_km / 100)) ** 2
-            + (time_db * deviate[over_time]) ** 2 / (7.8 + doubt)
-            + (location_db * deviate[over_locations]) ** 2 / (24 + doubt)
+            + (time_db * deviate[over_time]) ** 2 / (7.8 + situation_squared)
+            + (location_db * deviate[over_locations]) ** 2 / (24 + situation_squared)
         )
         variance_db2 = {"time": np.zeros(()), "location": np.zeros(()), "situation": situation_db2}
         variance_db2[over_time] = variance_db2[over_time] + time_db**2

@@ -97,25 +97,31 @@ def test_the_grid_is_within_a_tenth_of_a_decibel(model, options):
     assert found.interferer_db.min() > (-15 if model in (rippled, stepped) else -3)
 
 
-def test_a_village_hears_a_far_city_rightly():
-    """Nearly all that the weak radios of the village receive comes from the grid."""
-    rng = np.random.default_rng(3)
-    village, city = scattered((40, -75), 20, 25e3, rng), scattered((41.2, -75), 4000, 10e3, rng)
-    sites = sites_at(np.r_[village.lat, city.lat], np.r_[village.lon, city.lon])
-    eirp_dbm = np.r_[np.full(20, -30), np.full(4000, 20)][:, None]
+@pytest.mark.parametrize("model", ["free-space", "two-ray", "longley-rice", stepped])
+@pytest.mark.parametrize("seed", range(4))
+def test_listeners_who_hear_nothing_but_the_grid(model, seed):
+    """The hardest case: no near signal dilutes the error, and no other direction cancels it."""
+    rng = np.random.default_rng(seed)
+    quiet, centres = scattered(PLACES[seed], 1500, 2e5, rng), scattered(PLACES[seed], 3, 8e3, rng)
+    towers = sites_at(centres.lat.repeat([40, 9, 2]), centres.lon.repeat([40, 9, 2]))
+    sites = sites_at(np.r_[quiet.lat, towers.lat], np.r_[quiet.lon, towers.lon])
+    eirp_dbm = np.where(np.arange(len(sites)) < len(quiet), -250, 20)[:, None]
+    transmitters = transmitters_of(bound(model), sites, eirp_dbm)
     uses = Uses(
-        group_start=np.array([0, 4020]),
-        site=np.arange(4020, dtype=np.int32),
-        used=np.ones((4020, 1), np.uint64),
+        group_start=np.array([0, len(sites)]),
+        site=np.arange(len(sites), dtype=np.int32),
+        used=np.ones((len(sites), 1), np.uint64),
     )
-    transmitters = transmitters_of(bound("two-ray"), sites, eirp_dbm)
-    found_dbm = worst_dbm(Airwaves(transmitters, np.zeros(4020), -68, 30).at_sites()(uses), 4020)
-    for site in range(20):
-        ends = np.broadcast_arrays(sites.lon[site], sites.lat[site], sites.lon, sites.lat)
-        distance_m = np.delete(GEOD.inv(*map(np.array, ends))[2], site)
-        plane_earth = (10 * 1.5 / distance_m**2) ** 2
-        expected_mw = (10 ** (np.delete(eirp_dbm, site) / 10) * plane_earth).sum()
-        assert found_dbm[site] == pytest.approx(10 * np.log10(expected_mw), abs=0.1)
+    summation = Airwaves(transmitters, np.zeros(len(sites)), -68, 0).at_sites()
+    found_dbm = worst_dbm(summation(uses), len(sites))[: len(quiet)]
+
+    ends = np.broadcast_arrays(quiet.lon[:, None], quiet.lat[:, None], centres.lon, centres.lat)
+    distance_m = GEOD.inv(*map(np.array, ends))[2]
+    signal_mw = 10 ** ((20 - transmitters.loss_db(distance_m, 0, [10.0])) / 10)
+    # The table of gains spreads a step in the loss over 0.8% of its distance.
+    clear = (np.abs(distance_m / 60e3 - 1) > 0.008).all(axis=1)
+    expected_dbm = 10 * np.log10(signal_mw @ [40, 9, 2])
+    assert found_dbm[clear] == pytest.approx(expected_dbm[clear], abs=0.1)
 
 
 @settings(max_examples=20)
