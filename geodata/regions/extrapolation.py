@@ -84,6 +84,8 @@ def _remedies(
     least_m, most_m = spans.get("distance_m", (low_m, high_m))
     if least_m < low_m:
         yield "Short paths suit two-ray in the open, and log-distance among buildings."
+        if propagation.terrain is not None:
+            yield "Neither takes terrain; a lower propagation.threshold_dbm lengthens the paths."
         # Regions under a directional model vary too much for one figure.
         discs = not propagation.directional and transmitters.antennas is None
         if discs and NEAREST_M <= low_m <= FARTHEST_M:
