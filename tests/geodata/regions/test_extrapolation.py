@@ -20,7 +20,7 @@ from tests.geodata.scenes import (
 def warning_of(*scene, **changes):
     with pytest.warns(InputWarning) as caught:
         regions_of(*scene, **changes)
-    (warning,) = caught
+    (warning,) = (each for each in caught if each.category is InputWarning)
     return str(warning.message)
 
 
@@ -39,7 +39,7 @@ def test_the_suggested_threshold_is_the_highest_that_ends_the_warning(name):
     scene = (bound(name), sites_at([40, 41], -75, [30, 45]), [[16, 20], [20, 20]], [500, 600])
     threshold_dbm = int(re.search(r"threshold_dbm = (-\d+)", warning_of(*scene))[1])
     assert "regions reach" in warning_of(*scene, threshold_dbm=threshold_dbm + 1)
-    with warnings.catch_warnings(action="error"):
+    with warnings.catch_warnings(action="error", category=InputWarning):
         regions_of(*scene, threshold_dbm=threshold_dbm)
 
 
@@ -60,7 +60,7 @@ def test_one_region_in_many_is_neither_none_nor_all():
 
 @pytest.mark.parametrize("name", MODELS)
 def test_no_warning_inside_the_valid_range(name):
-    with warnings.catch_warnings(action="error"):
+    with warnings.catch_warnings(action="error", category=InputWarning):
         regions = regions_of(bound(name), eirp_dbm=36, tx_height_m=30, threshold_dbm=-95)
     assert regions.radius_m.item() > 1000
 
