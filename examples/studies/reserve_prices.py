@@ -31,12 +31,12 @@ def main() -> None:
         welfare, revenue = (metric(summary, f"{name}_per_hour") for name in ("welfare", "revenue"))
         x, y = welfare["mean"].to_numpy(), revenue["mean"].to_numpy()
         axes.errorbar(x, y, spread(revenue), spread(welfare), fmt=style, capsize=3, label=label)
-        names = welfare[RESERVE] if label == "Fixed" else ["adaptive"]
-        for name, place in zip(names, zip(x, y, strict=True), strict=True):
-            axes.annotate(name, place, xytext=(6, 6), textcoords="offset points", fontsize=9)
-        print(
-            pd.DataFrame({"welfare_per_hour": x, "revenue_per_hour": y}, index=list(names)).round(1)
-        )
+        names = list(welfare[RESERVE]) if label == "Fixed" else ["adaptive"]
+        print(pd.DataFrame({"welfare_per_hour": x, "revenue_per_hour": y}, index=names).round(1))
+        if label == "Fixed":
+            for name, place in zip(names, zip(x, y, strict=True), strict=True):
+                axes.annotate(name, place, xytext=(2, 9), textcoords="offset points", fontsize=9)
+    axes.margins(y=0.1)
     axes.set(xlabel="Welfare, value units/h", ylabel="Revenue, value units/h")
     axes.legend(title="Reserve price")
     save(figure, "district-vcg under reserve prices", flags)
