@@ -5,7 +5,7 @@ from collections.abc import Collection
 import numpy as np
 from numpy.typing import NDArray
 
-from geodata.positions.names import LATITUDE, Axis, Part, labels_of
+from geodata.positions.names import LATITUDE, LONGITUDE, Axis, Part, labels_of
 from geodata.tables.cells import Table
 from geodata.tables.headers import name_key, words
 
@@ -23,6 +23,8 @@ _SIGNS = {"+": 0, "1": 0, "+1": 0, "-": 1, "−": 1, "-1": 1}
 _CLEAR_WORDS = frozenset(
     ("ns", "sn", "ew", "we", "eo", "ow", "nors", "eorw", "northsouth", "eastwest", "hem", "hemi")
 )
+# Alone, a column of such a name says which way an antenna faces.
+_BEARING_WORDS = frozenset(("dir", "direction", "orientation", "cardinal"))
 
 
 def hemisphere_column(table: Table, axis: Axis, angle_columns: Collection[int]) -> int | None:
@@ -42,12 +44,27 @@ def hemisphere_column(table: Table, axis: Axis, angle_columns: Collection[int]) 
         # An S may also stand for "sí" or "small", so the cells alone prove nothing.
         if not (is_clear or (is_vague and column in beside)):
             continue
-        least_share = 0.5 if is_clear else 0.9
-        cells = table.sample(column)
-        meaning = _meanings(table, column, axis, cells)
-        if cells and np.mean([meaning[cell] != UNKNOWN for cell in cells]) >= least_share:
+        if not _holds_letters(table, column, axis, least_share=0.5 if is_clear else 0.9):
+            continue
+        may_be_a_bearing = not names_axis and not _BEARING_WORDS.isdisjoint(
+            words(table.header[column])
+        )
+        if not may_be_a_bearing or _has_counterpart(table, column, axis):
             return column
     return None
+
+
+def _holds_letters(table: Table, column: int, axis: Axis, *, least_share: float) -> bool:
+    cells = table.sample(column)
+    meaning = _meanings(table, column, axis, cells)
+    return bool(cells and np.mean([meaning[cell] != UNKNOWN for cell in cells]) >= least_share)
+
+
+def _has_counterpart(table: Table, column: int, axis: Axis) -> bool:
+    """Tell whether the other coordinate has a column of letters too, as in Lat, Dir, Long, Dir."""
+    other_axis = LONGITUDE if axis is LATITUDE else LATITUDE
+    others = (other for other in range(len(table.header)) if other != column)
+    return any(_holds_letters(table, other, other_axis, least_share=0.9) for other in others)
 
 
 def hemisphere_letters(table: Table, column: int, axis: Axis) -> NDArray[np.str_]:

@@ -95,6 +95,8 @@ def _candidates(
     candidates: list[int] = []
     for column, label in enumerate(labels):
         named = label.part is part and label.axis in (axis, None)
+        # The m of height_m is not minutes: other words must be those of the degrees' name.
+        named &= label.rest <= labels[found[0]].rest
         if column == following and (
             named or (nameless and label == Label(None, None, frozenset()))
         ):
