@@ -133,6 +133,7 @@ def test_the_generated_graph_has_the_density_that_its_rule_implies():
 
 
 @pytest.mark.filterwarnings("always::geodata.errors.InputWarning")
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")  # as outside pytest
 def test_the_command_on_few_sites_and_a_measured_graph(aegis, tmp_path, monkeypatch):
     done = without_processes(monkeypatch)
     (tmp_path / "sites.csv").write_text(SITES)
