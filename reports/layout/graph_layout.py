@@ -18,7 +18,8 @@ def lay_out(data: RunData) -> Points:
     """Return a point for each site: each connected component drawn apart, the largest first."""
     n = len(data.sites)
     linked = np.ones(len(data.conflict_neighbours))
-    graph = csr_array((linked, data.conflict_neighbours, data.conflict_start), shape=(n, n))
+    start = data.conflict_start.astype(np.int32)  # SciPy 1.14 finds paths only with 32-bit indices
+    graph = csr_array((linked, data.conflict_neighbours, start), shape=(n, n))
     _, label = csgraph.connected_components(graph, directed=False)
     sizes = np.bincount(label)
     order = np.lexsort((label, -sizes[label]))

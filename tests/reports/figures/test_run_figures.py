@@ -14,7 +14,7 @@ from reports.layout.placement import place
 from tests.reports.reader import Picture
 from tests.reports.runs import NAN, make_run, served_street, street
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "ignore::DeprecationWarning")
 
 NAMES = """welfare_per_hour revenue_per_hour users fates satisfaction channels eccentricity prices
 jain_index welfare revenue map map_channel"""

@@ -94,7 +94,8 @@ export function mountLegend(runs, views, store) {
 
   function forSites(state) {
     const view = views[state.view];
-    if (view.ofCell) return classes(view, patch);
+    if (view.ofCell)
+      return [...classes(view, patch), view.without && [patch(colours.vacant), view.without]];
     if (view.scale) return forThroughput(view);
     return state.channel === null ? forAllChannels() : forOneChannel();
   }

@@ -37,7 +37,8 @@ function growingSteps(high) {
 
 /**
  * The views that these runs offer, by key. One with `ofCell` colours the cells of the density
- * grid, which hold every site and the whole run. Compared runs share each scale.
+ * grid, which hold every site and the whole run; `without` names a cell that has no value.
+ * Compared runs share each scale.
  */
 export function viewsOf(runs) {
   const views = { leases: { name: "Leases" } };
@@ -59,6 +60,7 @@ export function viewsOf(runs) {
     unit: "Users who never got a lease, %",
     scale: new Scale([2, 5, 10, 20, 50]),
     ofCell: (cell, i) => (100 * cell.unserved[i]) / cell.asked[i],
+    without: "No user",
   };
   if (hasService) {
     views["area-throughput"] = {
@@ -66,6 +68,7 @@ export function viewsOf(runs) {
       unit: "Mean Mbit/s of a lease",
       scale: mbps,
       ofCell: (cell, i) => cell.leaseMbps[i],
+      without: "No lease",
     };
   }
   return views;

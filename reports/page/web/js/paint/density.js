@@ -1,5 +1,7 @@
 // Paints the grid in which all the sites of a large run are counted.
 
+import { colours } from "aegis/paint/palette";
+
 const ALPHA = 0.75;
 const MOST_SITES_OVER_CELLS = 1200;
 
@@ -16,9 +18,8 @@ export function paintCells(context, scene, state) {
   context.globalAlpha = showsSites(scene, state) ? ALPHA / 2 : ALPHA;
   for (let i = 0; i < cell.sites.length; i++) {
     const value = ofCell(cell, i);
-    if (Number.isNaN(value)) continue;
     const [x, y] = [left(cell.column[i]), bottom(cell.row[i] + 1)];
-    context.fillStyle = scale.colours[scale.classOf(value)];
+    context.fillStyle = Number.isNaN(value) ? colours.vacant : scale.colours[scale.classOf(value)];
     context.fillRect(x, y, left(cell.column[i] + 1) - x, bottom(cell.row[i]) - y);
   }
   context.restore();
