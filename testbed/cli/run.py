@@ -57,7 +57,7 @@ def run(
     if out and saved != out and not partial:
         raise InputError(f"{out} was filled while this run was under way, so it is in {saved}.")
 
-    rows = _headlines(result.summary)
+    rows = _headlines(result)
     rows.append(("Tables", str(saved)))
     if not no_report:
         rows.append(("Report", str(saved / REPORT)))
@@ -159,9 +159,10 @@ def _report_data(folder: Path) -> "RunData":
     return Run.load(folder).report_data(folder.resolve().name)
 
 
-def _headlines(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
+def _headlines(result: "Run") -> list[tuple[str, str]]:
     from testbed.metrics.values import headlines
 
+    summary = result.summary
     synthetic = [kind for kind in ("sites", "stations") if summary[f"synthetic_{kind}"]]
     label = f" (synthetic {' and '.join(synthetic)})" if synthetic else ""
     users = "{users_arrived:,} arrived, {users_bid:,} bid, {users_served:,} served"
@@ -172,16 +173,17 @@ def _headlines(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
         ("Leases", f"{summary['leases']:,}"),
         ("Users", users.format(**summary)),
         *headlines(summary),
-        *_service(summary["service"]),
+        *_service(summary["service"], result.scenario.service.clients_file),
     ]
 
 
-def _service(service: Mapping[str, Any]) -> list[tuple[str, str]]:
+def _service(service: Mapping[str, Any], listed: Path | None) -> list[tuple[str, str]]:
     if service["why_not"]:
         return [("Throughput", f"not computed: {service['why_not']}")]
-    return (
-        [("Clients", f"{service['range_m']:,.0f} m from each site")] if service["range_m"] else []
-    )
+    places = [f"as listed in {listed.name}"] if listed else []
+    if service["range_m"]:
+        places.append(f"{service['range_m']:,.0f} m from {'any other' if listed else 'each'} site")
+    return [("Clients", "; ".join(places))] if places else []
 
 
 def _figure(value: float, *, sign: str = "") -> str:
