@@ -22,7 +22,7 @@ def test_a_run_stored_by_an_earlier_release_opens_whole(folder):
             header, *rows = csv.reader(text)
         table = getattr(stored, file.stem)
         assert set(header) <= set(table.columns)
-        assert len(table) == len(rows)
+        assert len(table) == len(rows) > 0
     assert stored.leases.value.sum() == pytest.approx(stored.summary["welfare"])
     assert "=1+1" in stored.sites.name.tolist()
     assert "leaflet" in reports.report_html(stored.report_data()).lower()
