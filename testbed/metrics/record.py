@@ -40,17 +40,21 @@ class Record:
     @cached_property
     def leases(self) -> pd.DataFrame:
         """All leases, since one from the warm-up can run on after it."""
-        return self.tables["leases"]
+        columns = ("period", "user", "start_h", "end_h", "used", "value", "payment", "refund")
+        return self._only("leases", columns)
 
     @cached_property
     def users(self) -> pd.DataFrame:
         """All users."""
-        return self.tables["users"]
+        columns = ("arrival_h", "left_h", "planned_departure_h", "fate", "auctions", "leases")
+        return self._only("users", columns)
 
     @cached_property
     def service(self) -> pd.DataFrame:
         """The rows of the periods that count; none where service was not computed."""
-        return self._after_warm_up(self.tables["service"])
+        return self._after_warm_up(
+            self._only("service", ("period", "throughput_mbps", "clients", "clients_linked"))
+        )
 
     def total(self, column: str) -> float:
         """Sum a column of the periods."""
@@ -99,7 +103,7 @@ class Record:
         """How many leases are on other channels than their user's previous one."""
         return int(self._history.changed[self.leases.period.to_numpy() > self.warm_up].sum())
 
-    @cached_property
+    @property
     def user_mbps(self) -> NDArray[Any]:
         """The throughput of each user after each auction, which is 0 if she has no lease."""
         if self.periods.throughput_mbps.isna().all():
@@ -120,7 +124,7 @@ class Record:
         used = self.leases.used.astype("category").cat.codes.to_numpy()
         return lease_history(user, start_h, end_h, used[:, None])
 
-    @cached_property
+    @property
     def _lease_hours(self) -> Floats:
         return self._hours(self.leases.start_h, self.leases.end_h)
 
@@ -131,6 +135,11 @@ class Record:
         hours = np.fmin(end_h.to_numpy(), horizon_h) - np.maximum(start_h.to_numpy(), from_h)
         counted: Floats = hours.clip(0, out=hours)
         return counted
+
+    def _only(self, name: str, columns: tuple[str, ...]) -> pd.DataFrame:
+        """Let go of a table's other columns: a large run's memory peaks while it is measured."""
+        table = self.tables[name]
+        return pd.DataFrame({c: table[c] for c in columns if c in table}, copy=False)
 
     def _after_warm_up(self, table: pd.DataFrame) -> pd.DataFrame:
         return table[table.period > self.warm_up] if self.warm_up and len(table) else table
