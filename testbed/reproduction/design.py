@@ -18,13 +18,13 @@ SG, MP, OPTIMAL = "aegis-sg", "aegis-mp", "optimal"
 BASELINES = ("crwdp", "nsr-mp", "veritas-ex")
 CHANNEL_COUNTS = (6, 12, 24)
 
-# What the paper leaves open about aegis-mp, read in other ways than our default does.
+# The paper leaves parts of aegis-mp open. These are the other ways to read it than our default.
 READINGS: dict[str, dict[str, Any]] = {
     "aegis-mp eager": {"auction.options.strategy": "eager"},
     "aegis-mp reluctant": {"auction.options.strategy": "reluctant"},
     "aegis-mp uncontested": {"auction.options.grant_uncontested": True},
 }
-_CONTENDERS = {
+_MECHANISMS = {
     **{name: {"auction.mechanism": name} for name in (SG, MP, *BASELINES, OPTIMAL)},
     **{name: {"auction.mechanism": MP, **options} for name, options in READINGS.items()},
 }
@@ -92,14 +92,16 @@ def plan(scenario: Scenario, design: Design, graph: Path) -> Study:
     variants: list[Variant] = []
     for size in design.sizes:
         detail = size in (design.middle, design.sizes[-1])
-        variants += _contest(scenario, {"sites.count": size}, GEOGRAPHIC, size, design, detail)
+        variants += _variant_per_mechanism(
+            scenario, {"sites.count": size}, GEOGRAPHIC, size, design, detail
+        )
     for count in CHANNEL_COUNTS:
         channels = {"spectrum.channels": list(range(1, count + 1))}
-        variants += _contest(on_graph, channels, GRAPH, count, design, False)
+        variants += _variant_per_mechanism(on_graph, channels, GRAPH, count, design, False)
     return Study(kind="reproduce", variants=tuple(variants), measure=hold_auction)
 
 
-def _contest(
+def _variant_per_mechanism(
     scenario: Scenario,
     settings: Mapping[str, Any],
     experiment: str,
@@ -107,7 +109,7 @@ def _contest(
     design: Design,
     detail: bool,
 ) -> Iterator[Variant]:
-    for name, own in _CONTENDERS.items():
+    for name, own in _MECHANISMS.items():
         yield Variant(
             labels={"experiment": experiment, "size": size, "mechanism": name},
             scenario=scenario.with_settings({**settings, **own}),

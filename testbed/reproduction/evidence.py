@@ -1,4 +1,4 @@
-"""The runs of a reproduction, arranged for asking questions of them."""
+"""The runs of a reproduction, to be looked up by metric, mechanism and size."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field

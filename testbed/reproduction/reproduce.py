@@ -43,10 +43,10 @@ def reproduce(
     figures: str | None = "png",
     progress: Progress = silent,
 ) -> Reproduction:
-    """Carry the reproduction out in `out`, or take it up where it stopped there."""
+    """Run the reproduction in the folder `out`, or resume it there."""
     figures = None if figures is None else figure_format(figures)
     design = fitted(design, scenario)
-    # The graph is an input like any other, and `out` is not ours to write in until it is checked.
+    # The graph is an input, so needs a file, but nothing is written in `out` before its check.
     with tempfile.TemporaryDirectory(prefix="aegis-") as scratch:
         write_text(Path(scratch, _GRAPH), graph.as_graphml())
         study = plan(scenario, design, Path(scratch, _GRAPH))

@@ -23,7 +23,7 @@ def digest(value: Any) -> str:
         return hashlib.sha256(value.to_csv().encode(errors="replace")).hexdigest()
     stream = io.BytesIO()
     try:
-        _Describer(stream, _module_name(value)).dump(value)
+        _ContentPickler(stream, _module_name(value)).dump(value)
     except Exception as error:
         raise _unsendable(error) from error
     return hashlib.sha256(stream.getvalue()).hexdigest()
@@ -51,7 +51,7 @@ def pack(payload: object, plugins: Iterable[object]) -> bytes:
             cloudpickle.unregister_pickle_by_value(module)
 
 
-class _Describer(pickle.Pickler):
+class _ContentPickler(pickle.Pickler):
     """Spells out the functions and classes of one module, and only names those of others."""
 
     def __init__(self, stream: io.BytesIO, home: str) -> None:

@@ -20,7 +20,7 @@ from testbed.sweeps.workers import remote
 from testbed.sweeps.workers.packing import PackedStudy, StudyWithFiles
 
 _CONNECT_SECONDS = 10
-# A batch's records come back together, so this is the most that a thread has to do again.
+# A batch's records come back together, so a dead thread loses at most this many runs.
 _MAX_BATCH = 32
 _BATCHES_PER_THREAD = 4
 

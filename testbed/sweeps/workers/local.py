@@ -67,6 +67,6 @@ class _Backlog:
         if self._untouched:
             self._begun.append(self._untouched.popleft())
             return self._begun[-1]
-        # Its own worker has the area, so would finish a last task before another had built it.
+        # A last task stays with the worker that has its area: another would have to build it.
         longest = max(self._begun, key=len, default=deque())
         return longest if len(longest) > 1 else deque()

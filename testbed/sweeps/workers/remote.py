@@ -17,7 +17,7 @@ from testbed.sweeps.study import Record, Task
 from testbed.sweeps.workers.packing import StudyWithFiles
 from testbed.sweeps.workers.worker import Worker
 
-# A client that was killed cannot say that it is done.
+# Files and processes are released after this long unused, in case the client was killed.
 _IDLE_SECONDS = 60
 
 _lock = threading.RLock()

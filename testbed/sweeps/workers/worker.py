@@ -24,7 +24,7 @@ _PROGRAM = (
     "import sys; sys.path[:] = sys.argv[1:]; "
     "from testbed.sweeps.workers.serving import serve; serve()"
 )
-# One core a worker; and sums that a library splits over threads round differently.
+# Each worker gets one core. Sums that a library splits over threads would also round differently.
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _DEATH = (EOFError, OSError, ValueError, pickle.UnpicklingError)
 
