@@ -12,6 +12,8 @@ from mechanisms.market import Market
 from mechanisms.masks import Floats, Ints, Masks, sizes, unpack
 from mechanisms.outcome import Outcome
 
+_WINNERS_AT_ONCE = 2**14
+
 
 def satisfaction(winners: int, buyers: int) -> float:
     """Return the share of buyers who won; NaN with no buyers."""
@@ -36,11 +38,14 @@ def price_per_channel(payment: Floats, allocated: Masks) -> Floats:
 
 def jain_index(payment: Floats, allocated: Masks, channel_count: int) -> Floats:
     """Return Jain's index of the prices on each channel (equation 20); NaN where nobody pays."""
-    winner, channel = np.nonzero(unpack(allocated, channel_count))
-    price = price_per_channel(payment, allocated)[winner]
-    holders = np.bincount(channel, minlength=channel_count)
-    total = np.bincount(channel, price, minlength=channel_count)
-    squares = np.bincount(channel, price**2, minlength=channel_count)
+    holders, total, squares = np.zeros((3, channel_count))
+    for start in range(0, len(payment), _WINNERS_AT_ONCE):  # a long run has millions
+        rows = slice(start, start + _WINNERS_AT_ONCE)
+        winner, channel = np.nonzero(unpack(allocated[rows], channel_count))
+        price = price_per_channel(payment[rows], allocated[rows])[winner]
+        holders += np.bincount(channel, minlength=channel_count)
+        np.add.at(total, channel, price)
+        np.add.at(squares, channel, price**2)
     return _ratio(total**2, holders * squares)
 
 
