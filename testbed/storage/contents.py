@@ -84,12 +84,20 @@ def check_not_cut(path: Path, entry: Entry) -> None:
         otherwise_same = size + len(lost.encode()) + 1 == entry.bytes
         if otherwise_same or not _ROUNDED_AWAY.fullmatch(f"{line}|{lost}"):
             raise damaged(path, "is cut short in its last row")
-    line_breaks = 0
-    with path.open("rb") as file:
-        while block := file.read(2**24):
-            line_breaks += block.count(b"\n") or block.count(b"\r")
-    if line_breaks < entry.rows:
+    if line_count(path) < entry.rows:
         raise damaged(path, f"has fewer than the {entry.rows:,} rows that the run wrote")
+
+
+def line_count(path: Path) -> int:
+    """Return the number of line breaks in a file."""
+    count = 0
+    try:
+        with path.open("rb") as file:
+            while block := file.read(2**24):
+                count += block.count(b"\n") or block.count(b"\r")
+    except OSError as error:
+        raise unreadable(path, error) from None
+    return count
 
 
 def last_line(path: Path) -> str:

@@ -17,6 +17,15 @@ from testbed.storage.contents import damaged, last_line
 FORMAT_1 = "aegis-run/1"
 ROW_COUNTS = {"sites": "sites", "periods": "periods", "leases": "leases", "users": "users_arrived"}
 
+# Of the tables that can be large, the columns that `check_tables` looks at.
+CHECKED_COLUMNS = {
+    "leases": ["lease", "period", "user", "end_h", "value", "ended_by"],
+    "users": ["user", "site", "fate", "auctions", "leases"],
+    "bundles": ["user", "value"],
+    "events": ["event"],
+    "interference": ["lease", "interference_dbm", "threshold_dbm"],
+}
+
 _LATER_TABLES = {"service", "clients", "tv_interference"}
 _LATER_COLUMNS = {
     "welfare_per_hour",
@@ -99,7 +108,8 @@ def _user_without_bundles(
     if scenario.demand.model == "uniform":  # it gives bundles to all who have an open channel
         is_open = sites[list(map(power_column, channels))].notna().any(axis="columns")
         wanting = (users.fate != "turned_away") & users.site.isin(sites.id[is_open].tolist())
-    lacking = np.setdiff1d(users.user[wanting], bundles.user[bundles.value.notna()])
+    wanted_by = users.user[wanting].to_numpy()
+    lacking = wanted_by[~np.isin(wanted_by, bundles.user.to_numpy()[bundles.value.notna()])]
     if len(lacking):
         return int(lacking[0])
     if len(bundles):  # a cut may have left the last user some of hers, but not those that she won

@@ -44,6 +44,8 @@ class TableOnDisk:
             for frame in read_csv(
                 io.BufferedReader(_Cursor(self)), types, rows_at_once=ROWS_AT_ONCE
             ):
+                if len(frame.columns) < len(types):
+                    raise ValueError("a column is missing")
                 rows += len(frame)
                 yield frame
         except OSError as error:

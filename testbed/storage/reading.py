@@ -16,6 +16,7 @@ from testbed.storage.geometry import Geometry, read_geometry
 from testbed.storage.large_tables import StoredTables, TableOnDisk
 
 LARGEST_TABLE_IN_MEMORY = 2**22  # bytes
+SPREADSHEET_ROWS = 2**20
 
 
 class _Summary(BaseModel):
@@ -94,14 +95,22 @@ def _read_tables_of_format_1(
     folder: Path, summary: dict[str, Any], scenario: Scenario
 ) -> StoredTables:
     tables = StoredTables({name: pd.DataFrame() for name in TABLES}, summary["channels"])
-    found = {}
+    found, checked = {}, {}
     for name in TABLES:
-        if columns := format_1.columns_of(name, tables.channels):
-            path, key = folder / f"{name}.csv", format_1.ROW_COUNTS.get(name, "")
-            found[name] = _read_table(path, _types(name, tables, columns), summary.get(key))
-            format_1.check_last_row(path, columns)
+        if not (columns := format_1.columns_of(name, tables.channels)):
+            continue
+        path, types = folder / f"{name}.csv", _types(name, tables, columns)
+        rows = summary.get(format_1.ROW_COUNTS.get(name, ""))
+        if name in format_1.CHECKED_COLUMNS and contents.line_count(path) > SPREADSHEET_ROWS:
+            # No spreadsheet can have saved it, so it has nothing to undo and can stay on disk.
+            needed = {column: types[column] for column in format_1.CHECKED_COLUMNS[name]}
+            checked[name] = _read_table(path, needed, rows)
+            tables.by_name[name] = TableOnDisk(path, types, len(checked[name]))
+        else:
+            found[name] = _read_table(path, types, rows)
+        format_1.check_last_row(path, columns)
     _add_changed(folder, tables, found)
-    format_1.check_tables(folder, found, summary, scenario)
+    format_1.check_tables(folder, found | checked, summary, scenario)
     return tables
 
 

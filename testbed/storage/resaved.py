@@ -61,7 +61,7 @@ def read_table(path: Path, types: dict[str, str]) -> pd.DataFrame:
         first = frame[next(iter(types))]
         frame = frame[first.notna() & (first != "")]
     _check_cells(path, frame)
-    if (key := _ORDER.get(path.stem)) and not frame[key].is_monotonic_increasing:
+    if (key := _ORDER.get(path.stem, "")) in types and not frame[key].is_monotonic_increasing:
         frame = frame.sort_values(key, kind="stable")
     return frame.reset_index(drop=True)
 

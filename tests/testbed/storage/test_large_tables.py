@@ -11,7 +11,7 @@ from testbed import InputError, Run
 from testbed.results.schema import TABLES, conform
 from testbed.storage import large_tables, reading
 from testbed.storage.large_tables import chunks
-from tests.testbed.storage.folders import assert_same_tables
+from tests.testbed.storage.folders import STORED, assert_same_tables
 
 
 @pytest.fixture(autouse=True)
@@ -42,6 +42,19 @@ def test_chunks_of_a_fresh_and_a_loaded_run_add_up_to_the_table(run, saved):
             whole = pd.concat(conform(frame, types) for frame in frames)
             pd.testing.assert_frame_equal(whole, run.events[list(types)])
         assert list(chunks(tables, "skipped", ["line"])) == []
+
+
+def test_a_large_table_of_format_1_stays_on_disk_and_is_still_checked(tmp_path, monkeypatch):
+    folder = shutil.copytree(STORED / "run-1", tmp_path / "run")
+    in_memory = Run.load(folder)
+    monkeypatch.setattr(reading, "SPREADSHEET_ROWS", 0)
+    on_disk = Run.load(folder)
+    assert isinstance(on_disk._tables.by_name["events"], large_tables.TableOnDisk)
+    assert_same_tables(in_memory, on_disk)
+    lines = (folder / "events.csv").read_bytes().splitlines(keepends=True)
+    (folder / "events.csv").write_bytes(b"".join(lines[:-1]))
+    with pytest.raises(InputError, match=r"events\.csv has"):
+        Run.load(folder)
 
 
 def test_damage_that_keeps_the_size_and_the_end_shows_on_reading(saved, tmp_path):
