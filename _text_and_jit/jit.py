@@ -39,6 +39,11 @@ def compiled(function: F) -> F:
     return compiled_with(**_NO_COUNTING)(function)
 
 
+def compiled_for_threads(function: F) -> F:
+    """Do what `compiled` does, and let other Python threads run during the loop."""
+    return compiled_with(**_NO_COUNTING, nogil=True)(function)
+
+
 def compiled_counting(function: F) -> F:
     """Compile a loop that needs reference counting: it makes arrays, or takes a Generator."""
     return compiled_with(**_OPTIONS)(function)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from _text_and_jit.jit import compiled
+from _text_and_jit.jit import compiled_for_threads
 from geodata.earth.projection import Floats
 from geodata.tv_interference.edges import Edges
 from geodata.tv_interference.search import ARCS, highest_sum
@@ -55,7 +55,7 @@ def worst_points(
     return WorstPoints(10 * np.log10(total), np.degrees(lat), np.degrees(np.arctan2(y, x)))
 
 
-@compiled
+@compiled_for_threads
 def _search_groups(
     radios: Radios,
     group_start: NDArray[np.int64],

@@ -1,6 +1,6 @@
 """Summed interference to TV over a run: the worst point of each contour, in each period."""
 
-from collections.abc import Iterator
+import functools
 from dataclasses import dataclass
 from weakref import WeakKeyDictionary
 
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from geodata.conflicts.adjacency import has_channel
 from geodata.earth.projection import Floats, earth_centred_m
+from geodata.threads import in_order
 from geodata.tv_interference import Edges, strength_km4, worst_points
 from testbed.geometry.band import Band
 from testbed.progress import Progress
@@ -57,7 +58,8 @@ def measure_tv_interference(ledger: Ledger, progress: Progress) -> pd.DataFrame:
         progress(_STAGE, 0, periods)
         xyz_km = earth_centred_m(band.sites.lat, band.sites.lon) / 1000
         for block in on_air(ledger):
-            found += _worst_cases(block, channels, xyz_km)
+            jobs = (functools.partial(_worst_cases, block, c, xyz_km) for c in channels)
+            found += in_order(jobs, rows=len(block.site))
             progress(_STAGE, int(block.last_period[-1]), periods)
 
     contour, period, db, lat, lon = map(np.concatenate, zip(*found, strict=True))
@@ -108,20 +110,19 @@ def _prepare(band: Band) -> tuple[pd.DataFrame, list[_Channel]]:
     return contours.drop(columns="outline"), channels
 
 
-def _worst_cases(block: OnAir, channels: list[_Channel], xyz_km: Floats) -> Iterator[_Rows]:
+def _worst_cases(block: OnAir, channel: _Channel, xyz_km: Floats) -> _Rows:
     lengths = block.last_period - block.first_period + 1
     group_of_period = np.repeat(np.arange(len(lengths)), lengths)
-    for channel in channels:
-        sending = np.flatnonzero(has_channel(block.used, channel.k))
-        site = block.site[sending]
-        airtime = 1 if block.airtime is None else block.airtime[sending, channel.k]
-        worst = worst_points(
-            channel.edges,
-            xyz_km=xyz_km.take(site, axis=0),
-            strength=channel.strengths[channel.level[site]] * airtime,
-            group_start=np.searchsorted(sending, block.group_start),
-        )
-        db, lat, lon = (column[group_of_period] for column in worst)
-        heard = period, contour = np.nonzero(~np.isnan(db))
-        first = block.first_period[0]
-        yield channel.contours[contour], first + period, db[heard], lat[heard], lon[heard]
+    sending = np.flatnonzero(has_channel(block.used, channel.k))
+    site = block.site[sending]
+    airtime = 1 if block.airtime is None else block.airtime[sending, channel.k]
+    worst = worst_points(
+        channel.edges,
+        xyz_km=xyz_km.take(site, axis=0),
+        strength=channel.strengths[channel.level[site]] * airtime,
+        group_start=np.searchsorted(sending, block.group_start),
+    )
+    db, lat, lon = (column[group_of_period] for column in worst)
+    heard = period, contour = np.nonzero(~np.isnan(db))
+    first = block.first_period[0]
+    return channel.contours[contour], first + period, db[heard], lat[heard], lon[heard]

@@ -1,6 +1,7 @@
 """Laying sites, receivers and a channel's radios out for the compiled loops, and running them."""
 
-from collections.abc import Iterator
+import functools
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +18,7 @@ from geodata.interference.by_distance.tree import LEAF_RADIOS, build_tree
 from geodata.interference.by_distance.walk import MOST_DEPTH, sum_over_tree, sum_pairs
 from geodata.interference.uses import Heard, Receivers, Uses
 from geodata.regions.transmitters import Transmitters, height_classes
+from geodata.threads import in_order
 
 # Up to so many radios on a channel, adding every pair is quicker than the grid.
 _FEW_RADIOS = 256
@@ -43,6 +45,9 @@ class ByDistance:
 
     def __call__(self, uses: Uses, progress: object = None) -> Iterator[Heard]:
         """Yield the sums on each channel that is used."""
+        return in_order(self._jobs(uses), rows=len(uses.site))
+
+    def _jobs(self, uses: Uses) -> Iterator[Callable[[], Heard]]:
         order = np.argsort(uses.group_of_rows() * np.int64(len(self._rank)) + self._rank[uses.site])
         used, sites = uses.used[order], uses.site[order].astype(np.int64)
         anyone = np.bitwise_or.reduce(used, axis=0, keepdims=True)
@@ -50,14 +55,18 @@ class ByDistance:
             if has_channel(anyone, k)[0]:
                 position = np.flatnonzero(has_channel(used, k))
                 row, group_start = order[position], np.searchsorted(position, uses.group_start)
-                sums = self._sums(self._channel(k, uses, row, sites[position], group_start))
-                yield Heard(
-                    k=k,
-                    row=row,
-                    total_mw=sums.total_mw,
-                    strongest_mw=sums.strongest_mw,
-                    strongest_site=sums.strongest_site,
-                )
+                channel = self._channel(k, uses, row, sites[position], group_start)
+                yield functools.partial(self._heard, channel, row)
+
+    def _heard(self, channel: Channel, row: NDArray[np.intp]) -> Heard:
+        sums = self._sums(channel)
+        return Heard(
+            k=channel.k,
+            row=row,
+            total_mw=sums.total_mw,
+            strongest_mw=sums.strongest_mw,
+            strongest_site=sums.strongest_site,
+        )
 
     def _channel(
         self,

@@ -2,7 +2,7 @@
 
 import math
 
-from _text_and_jit.jit import compiled, inlined
+from _text_and_jit.jit import compiled_for_threads, inlined
 from geodata.earth.projection import Floats
 from geodata.interference.by_distance.cube import CODE_BITS, on_earth
 from geodata.interference.by_distance.layout import (
@@ -39,7 +39,7 @@ LEAF_RADIOS = 24
 """A cell with no more radios than this is not divided, unless they lie on different faces."""
 
 
-@compiled
+@compiled_for_threads
 def build_tree(
     scene: Scene, channel: Channel, tree: Tree, first: int, end: int, scratch: Floats
 ) -> None:

@@ -5,7 +5,7 @@ from typing import cast
 
 import numpy as np
 
-from _text_and_jit.jit import compiled, inlined
+from _text_and_jit.jit import compiled, compiled_for_threads, inlined
 from geodata.interference.by_distance.grid import (
     add_to_grid,
     inherit_grid,
@@ -47,7 +47,7 @@ MOST_DEPTH = 96
 """Of a tree: a level for each bit of a z-order code, and for halving radios on one spot."""
 
 
-@compiled
+@compiled_for_threads
 def sum_pairs(scene: Scene, channel: Channel, groups: Ints, sums: Sums, senders: Senders) -> None:
     """Fill `sums` for some groups on a channel, by adding every pair."""
     for group in groups:
@@ -56,7 +56,7 @@ def sum_pairs(scene: Scene, channel: Channel, groups: Ints, sums: Sums, senders:
         _add_one_by_one(scene, channel, sums, senders, count, first, end)
 
 
-@compiled
+@compiled_for_threads
 def sum_over_tree(
     scene: Scene,
     channel: Channel,
