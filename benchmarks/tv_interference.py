@@ -30,7 +30,7 @@ def _share(name: str, scenario: Scenario) -> Figure:
         summing.append(seconds)
         return table
 
-    with mock.patch("testbed.results.assembly.measure_tv_interference", timed):
+    with mock.patch("testbed.assembly.measure_tv_interference", timed):
         seconds, run = best_of(lambda: simulate(scenario), repeats=1)
     detail = f"{summing[0]:.2f} s of {seconds:.2f} s, for {len(run.tv_interference):,} rows"
     return Figure(f"Share of `simulate`, {name}", 100 * summing[0] / seconds, "%", detail=detail)

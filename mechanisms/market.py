@@ -30,7 +30,12 @@ class Market(PackedMarket):
 
     Make one with `load`, `from_graphs` or `from_arrays`, which check what they are given, and read
     it through `buyers`. The constructor takes the arrays of a `PackedMarket` as they are.
+
+    Attributes:
+        channels: The channel numbers, ascending.
     """
+
+    channels: tuple[int, ...]
 
     @cached_property
     def buyers(self) -> tuple[Buyer, ...]:

@@ -8,13 +8,14 @@ from reports.errors import ReportError
 if TYPE_CHECKING:
     from reports.data import RunData
     from reports.figures.run_figures import write_figures
-    from reports.page.comparison import comparison_html
+    from reports.page.comparison import cautions, comparison_html
     from reports.page.report import folium_map, report_html
     from reports.tables.differences import differences
 
 __all__ = [
     "ReportError",
     "RunData",
+    "cautions",
     "comparison_html",
     "differences",
     "folium_map",
@@ -25,6 +26,7 @@ __all__ = [
 # pandas, folium and matplotlib take seconds to import, and most commands draw nothing.
 _HOMES = {
     "RunData": "data",
+    "cautions": "page.comparison",
     "comparison_html": "page.comparison",
     "differences": "tables.differences",
     "folium_map": "page.report",

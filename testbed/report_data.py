@@ -17,8 +17,8 @@ from geodata.service.placement import client_positions
 from reports.data import Coasts, Indices, Metric, RunData
 from testbed.geometry.reasons import run_reasons
 from testbed.metrics.values import figures
-from testbed.results.schema import Tables, column_types, conform
 from testbed.scenario.model import Scenario, as_plain
+from testbed.schema import Tables, column_types, conform
 from testbed.storage.geometry import Geometry, contour_outlines
 from testbed.storage.large_tables import chunks
 

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from testbed.results.schema import Tables, column_types, conform
 from testbed.scenario.model import Scenario
+from testbed.schema import Tables, column_types, conform
 from testbed.storage.geometry import Geometry
 
 if TYPE_CHECKING:

@@ -14,21 +14,21 @@ from geodata.sites.lookup import NO_SITE, SiteLookup
 from mechanisms.errors import MarketError
 from mechanisms.masks import to_channels
 from testbed import plugins
-from testbed.auctioneer import with_options
+from testbed.assembly import assemble_run, record_of, tabulate
 from testbed.demand.arrivals import Arrivals, random_arrivals
 from testbed.demand.bundles import BundleError, checked, listed, packed
 from testbed.errors import InputError, InputWarning
 from testbed.geometry.area import Area, build_area
+from testbed.leasing.auctioneer import with_options
 from testbed.leasing.crowd import NOWHERE
 from testbed.leasing.exchange import Exchange
 from testbed.leasing.incumbents import draw_incumbents, incumbent_from_now
+from testbed.leasing.loaded_plugins import load_plugins
 from testbed.leasing.loop import LeaseLoop
 from testbed.leasing.records import Lease, User, lease_records, user_records
-from testbed.loaded_plugins import load_plugins
 from testbed.metrics.table import SWEPT
 from testbed.metrics.values import measure
 from testbed.progress import Progress, silent
-from testbed.results.assembly import assemble_run, record_of, tabulate
 from testbed.results.ledger import close_books
 from testbed.results.service import plan_service
 from testbed.results.tables import LedgerTables

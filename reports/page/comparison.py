@@ -88,6 +88,11 @@ def _notices(a: RunData, b: RunData) -> Iterator[Notice]:
     for notice in dict.fromkeys(of_a + of_b):
         which = " (B)" if notice not in of_a else " (A)" if notice not in of_b else ""
         yield replace(notice, label=notice.label + which)
+    yield from cautions(a, b)
+
+
+def cautions(a: RunData, b: RunData) -> Iterator[Notice]:
+    """Yield what keeps some of the two runs' figures from being compared as they stand."""
     if a.summary["seed"] != b.summary["seed"]:
         text = "The runs met different users, so part of any gap is chance."
         yield Notice("Different seeds", text)
@@ -102,6 +107,24 @@ def _notices(a: RunData, b: RunData) -> Iterator[Notice]:
             "Different periods or leases",
             "Compare the figures per hour: sums over leases grow as leases get shorter.",
         )
+    if _rules(a) != _rules(b):
+        yield Notice(
+            "Different rules",
+            "Interference to TV is counted from each run’s own limit, so a lower figure under "
+            "looser rules does not mean less interference.",
+        )
+    ranges_m = {(run.summary.get("service") or {}).get("range_m") for run in (a, b)} - {None}
+    if len(ranges_m) > 1:
+        yield Notice(
+            "Different clients",
+            "They stand at other distances from their sites, which changes throughput. Give both "
+            "runs the same service.range_m.",
+        )
+
+
+def _rules(run: RunData) -> tuple[object, object]:
+    file = run.summary.get("inputs", {}).get("spectrum.rules")
+    return file["sha256"] if file else run.setting("spectrum.rules"), run.setting("spectrum.device")
 
 
 def _timing(run: RunData) -> tuple[float, int]:

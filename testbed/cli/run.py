@@ -150,6 +150,8 @@ def compare(
             if not (math.isnan(x) and math.isnan(y))
         ],
     )
+    for caution in reports.cautions(a, b):
+        console.note(f"{caution.label}. {caution.text}")
     typer.echo(f"Maps: {written.resolve()}")
 
 

@@ -25,7 +25,7 @@ def view(
     import threading
     import webbrowser
 
-    from testbed.report_server import ReportServer
+    from testbed.exporting.report_server import ReportServer
 
     with ReportServer(_page(run_dir), port=port) as server, contextlib.suppress(KeyboardInterrupt):
         typer.echo(server.url)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from geodata.earth.projection import course
 from mechanisms.masks import Flags, Masks, pack, to_channels, unpack
-from testbed.results.schema import TEXT, power_column
+from testbed.schema import TEXT, power_column
 from testbed.storage.geometry import Geometry
 
 if TYPE_CHECKING:

@@ -13,7 +13,7 @@ from testbed.exporting.geopackage import write_geopackage
 from testbed.exporting.kmz import write_kmz
 from testbed.exporting.layers import Layer, run_layers
 from testbed.progress import Progress, silent
-from testbed.results.schema import column_types, conform
+from testbed.schema import column_types, conform
 from testbed.storage.atomic import check_writable, replacing_file
 from testbed.storage.reading import read_run
 

@@ -17,7 +17,7 @@ from mechanisms.masks import pack
 from testbed.errors import InputError, InputWarning
 from testbed.exporting.conflicts import Pairs, conflicting_pairs, pair_table
 from testbed.exporting.regions import WGS_84, position_of, region_frame
-from testbed.results.schema import power_column
+from testbed.schema import power_column
 from testbed.storage.geometry import Geometry, contour_outlines
 
 ROWS_AT_ONCE = 20_000

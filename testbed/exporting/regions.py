@@ -10,7 +10,7 @@ import shapely
 from geodata.earth.projection import unwrapped
 from geodata.regions import Regions
 from testbed.errors import InputError
-from testbed.results.schema import power_column
+from testbed.schema import power_column
 from testbed.storage.geometry import Geometry
 
 WGS_84 = "EPSG:4326"

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from mechanisms.masks import Floats
 from testbed.metrics.history import History, lease_history
-from testbed.results.schema import Tables
+from testbed.schema import Tables
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -6,7 +6,7 @@ from typing import Any
 
 from testbed.metrics.record import Record
 from testbed.metrics.table import COUNT, METRICS, SHARE, Metric
-from testbed.results.schema import Tables
+from testbed.schema import Tables
 
 
 def measure(record: Record, metrics: Iterable[Metric] = METRICS) -> dict[str, float | None]:

@@ -13,9 +13,9 @@ import numpy as np
 
 from mechanisms.masks import sizes
 from mechanisms.metrics import Metrics, utilization
-from testbed.auctioneer import prepare_auction
 from testbed.demand.model import DemandModel
 from testbed.geometry.area import Area
+from testbed.leasing.auctioneer import prepare_auction
 from testbed.scenario import Scenario
 from testbed.snapshot import market_on
 from testbed.streams import Stream

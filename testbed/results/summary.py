@@ -12,8 +12,8 @@ from testbed.geometry.area import Area
 from testbed.geometry.sites import study_area
 from testbed.metrics.record import Record
 from testbed.metrics.values import measure
-from testbed.results.schema import FORMAT
 from testbed.scenario.model import Scenario, input_files
+from testbed.schema import FORMAT
 from testbed.versions import versions
 
 

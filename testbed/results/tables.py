@@ -20,8 +20,8 @@ from testbed.results.events import event_table
 from testbed.results.interference import Interference
 from testbed.results.ledger import Ledger, labelled
 from testbed.results.rates import revenue_per_hour, welfare_per_hour
-from testbed.results.schema import SECTOR_COLUMNS, TABLES, power_column
 from testbed.results.service import Service
+from testbed.schema import SECTOR_COLUMNS, TABLES, power_column
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

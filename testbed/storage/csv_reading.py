@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import union_categoricals
 
-from testbed.results.schema import REAL, TEXT, WHOLE_OR_EMPTY
+from testbed.schema import REAL, TEXT, WHOLE_OR_EMPTY
 
 # Before 3.1, pandas gets a number's last digit wrong unless asked; from 3.1 on, asking warns.
 _PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from testbed.results.schema import SECTOR_COLUMNS, column_types, power_column
 from testbed.scenario import Scenario
+from testbed.schema import SECTOR_COLUMNS, column_types, power_column
 from testbed.storage.contents import damaged, last_line
 
 FORMAT_1 = "aegis-run/1"

@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from testbed.results.schema import Tables, column_types, completed
+from testbed.schema import Tables, column_types, completed
 from testbed.storage.contents import damaged, unreadable
 from testbed.storage.csv_reading import joined, read_csv
 

@@ -8,8 +8,8 @@ import pandas as pd
 from pydantic import BaseModel, Field, StrictInt, ValidationError
 
 from testbed.errors import InputError
-from testbed.results.schema import FORMAT, TABLES, Tables, column_types
 from testbed.scenario import Scenario
+from testbed.schema import FORMAT, TABLES, Tables, column_types
 from testbed.storage import contents, format_1, resaved
 from testbed.storage.contents import damaged
 from testbed.storage.geometry import Geometry, read_geometry

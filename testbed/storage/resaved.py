@@ -18,7 +18,7 @@ import numpy as np
 import pandas as pd
 
 from geodata.files.text import read_text
-from testbed.results.schema import REAL, TEXT, WHOLE
+from testbed.schema import REAL, TEXT, WHOLE
 from testbed.storage.contents import Entry, damaged, last_line, unreadable
 from testbed.storage.csv_reading import compact, joined, read_csv
 from testbed.storage.large_tables import ROWS_AT_ONCE

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from testbed.errors import InputError, SaveError
-from testbed.results.schema import FORMAT, TABLES, Tables, column_types, completed
 from testbed.scenario import Scenario
+from testbed.schema import FORMAT, TABLES, Tables, column_types, completed
 from testbed.storage.atomic import (
     FolderTakenError,
     check_writable,

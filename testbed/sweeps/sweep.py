@@ -113,6 +113,13 @@ def plan_sweep(
     variants = with_warm_up(variants_of(scenario, vary, runs=runs), warm_up, warm_up_hours)
     warn_of_other_versions(scenario)
     warn_of_unasked_changes(variants, warm_up)
+    if len({(v.scenario.spectrum.rules, v.scenario.spectrum.device) for v in variants}) > 1:
+        warnings.warn(
+            "tv_interference_db is counted from each variant's own rules, so it cannot be compared "
+            "between rules or devices. See docs/tv-interference.md.",
+            InputWarning,
+            stacklevel=3,
+        )
     return Study(kind="sweep", variants=variants, measure=swept_metrics)
 
 

@@ -9,7 +9,7 @@ from testbed import plugins
 from testbed.demand.trace import read_trace
 from testbed.errors import InputError
 from testbed.geometry.band import Band, build_band
-from testbed.loaded_plugins import load_plugins
+from testbed.leasing.loaded_plugins import load_plugins
 from testbed.progress import Progress
 from testbed.scenario import Scenario
 from testbed.sweeps.resuming.identity import Identity, part, with_variant_name

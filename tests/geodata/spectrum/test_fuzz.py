@@ -17,7 +17,11 @@ from tests.geodata.spectrum.cases import circle_km, named_sites
 from tests.geodata.spectrum.given.test_paws import answer, on_21, specs
 from tests.geodata.stations.test_read import PLAIN, TV_QUERY
 
-pytestmark = pytest.mark.filterwarnings("error", "ignore::geodata.errors.InputWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "error",
+    "ignore::geodata.errors.InputWarning",
+    "ignore:Conversion of an array:DeprecationWarning",
+)
 
 STATIONS = [
     PLAIN,

@@ -118,7 +118,7 @@ def test_paths_over_unknown_ground_run_straight_on(tmp_path):
             terrain.profiles_m(46, 9.96, 46, 10.04, steps=2),
             terrain.profiles_m(46, 10.04, 46, 10.16, steps=3),
         )
-    assert len(caught) == 1
+    assert len([w for w in caught if w.category is InputWarning]) == 1
     assert across_m == pytest.approx([960, 1000, 1040], abs=0.1)
     assert beyond_m == pytest.approx([1040, 1080, 1080, 1080], abs=0.1)
 

@@ -11,7 +11,7 @@ from urllib.parse import urlsplit
 
 import pytest
 
-from testbed.report_server import ReportServer
+from testbed.exporting.report_server import ReportServer
 
 STORED = Path(__file__).parents[1] / "stored" / "run-1"
 

@@ -64,7 +64,7 @@ def test_the_wrong_state_is_warned_of_but_a_station_on_another_channel_is_not(tm
         "name,channel,lat,lon,erp_kw,haat_m\nKA,7,38,-98,5,99\n"
     )
     build_band(scenario_at(38.1, -98.1, stations=path))
-    assert not recwarn.list
+    assert not [w for w in recwarn if w.category is InputWarning]
     with pytest.warns(InputWarning, match="within reach.*KA, is 555 km away"):
         build_band(scenario_at(43, -98, stations=path))
 

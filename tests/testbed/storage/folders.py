@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from testbed.results.schema import TABLES
+from testbed.schema import TABLES
 
 STORED = Path(__file__).parents[1] / "stored"
 

@@ -4,7 +4,7 @@ import pandas as pd
 from hypothesis import given
 from hypothesis import strategies as st
 
-from testbed.results.schema import conform
+from testbed.schema import conform
 from testbed.storage.csv_files import write_csv
 from testbed.storage.csv_reading import joined, read_csv
 

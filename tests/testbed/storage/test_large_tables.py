@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from testbed import InputError, Run
-from testbed.results.schema import TABLES, conform
+from testbed.schema import TABLES, conform
 from testbed.storage import large_tables, reading
 from testbed.storage.large_tables import chunks
 from tests.testbed.storage.folders import STORED, assert_same_tables

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import reports
 from testbed import InputError, Run
-from testbed.results.schema import TABLES
+from testbed.schema import TABLES
 from tests.testbed.storage.folders import STORED, assert_same_tables, changed
 
 

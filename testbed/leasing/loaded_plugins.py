@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from mechanisms.errors import MarketError
 from mechanisms.registry import Auction
 from testbed import plugins
-from testbed.auctioneer import prepare_auction
 from testbed.demand.model import DemandModel
 from testbed.errors import InputError
+from testbed.leasing.auctioneer import prepare_auction
 from testbed.leasing.bidders import Bidders
 from testbed.scenario import Scenario
 
