@@ -16,8 +16,7 @@ from benchmarks.terrain import write_hills
 from geodata.earth.projection import Floats
 from geodata.propagation import MODELS
 from geodata.propagation.free_space import free_space
-from testbed import Scenario, simulate
-from testbed.results import assembly, service
+from testbed import Scenario, assembly, service, simulate
 from tests.geodata.interference.direct import around, errors, some_sectors, towns
 from tests.geodata.scenes import bound, scattered
 

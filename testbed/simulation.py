@@ -88,6 +88,7 @@ class Simulation:
 
     env: simpy.Environment
     rng: np.random.Generator
+    _run: Run | None
 
     def __init__(self, scenario: Scenario | None = None, *, progress: Progress = silent) -> None:
         if not isinstance(scenario, Scenario | None):
@@ -222,7 +223,7 @@ class Simulation:
         self._first_options = loaded.auction.options
         self._timetable = timetable = Timetable(section.periods, section.period_hours)
         self._service = plan_service(scenario, area)
-        self._run: Run | None = None
+        self._run = None
 
         incumbents = draw_incumbents(scenario, area, timetable)
         progress("Holding auctions", 0, section.periods)

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from enum import IntEnum
 
 import numpy as np
+from numpy.typing import NDArray
 
-from mechanisms.masks import Floats, Ints
+from mechanisms.masks import Floats
 
 _SAME_INSTANT_H = 2e-9
 
@@ -37,7 +38,7 @@ class Timetable:
         """Return when a period begins."""
         return period * self.period_hours
 
-    def times_h(self, periods: Ints) -> Floats:
+    def times_h(self, periods: NDArray[np.integer]) -> Floats:
         """Return when each of several periods begins."""
         return periods.astype(np.float64) * self.period_hours
 

@@ -51,7 +51,7 @@ class DemandModel:
             raise InputError(f"{self._name} needs throughput, and there is none: {plan.why_not}")
         at_site = np.full(len(ids), np.nan)
         if need.column is not None:
-            at_site = site_numbers(scenario.sites, need.column).loc[ids].to_numpy(np.float64)
+            at_site = site_numbers(scenario.sites, need.column).loc[list(ids)].to_numpy(np.float64)
             check_site_needs(at_site, ids, need.column)
 
         def draw(

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from heapq import heappush
+from typing import cast
 
 import simpy
 from simpy.core import EmptySchedule, SimTime, StopSimulation
@@ -65,8 +66,9 @@ class Clock(simpy.Environment):
                 self.failure = error
                 raise
             # SimPy raises a copy of a failed event's exception, and the original has the line.
-            failed = event is not None and not event.ok and self.active_process is None
-            cause = event.value if event and failed else error
+            cause: BaseException = error
+            if event is not None and not event.ok and self.active_process is None:
+                cause = cast(BaseException, event.value)
             self.failure = self._blamed(self.active_process or event, cause)
             raise self.failure from cause
 

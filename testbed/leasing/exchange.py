@@ -77,7 +77,7 @@ class Exchange:
 
     def waiting(self) -> Rows:
         """Return every present user without a lease, in order of arrival."""
-        users = np.concatenate(self._waiting)
+        users: Rows = np.concatenate(self._waiting)
         users = users[self.crowd.fate[users] == Fate.PRESENT.value]
         users.sort()
         return users

@@ -154,9 +154,8 @@ def close_books(
 def _users(exchange: Exchange, arrived_by_h: float) -> Users:
     crowd, wishes = exchange.crowd, exchange.wishes
     count = int(crowd.arrival_h[: crowd.arrived].searchsorted(arrived_by_h, "right"))
-    arrival_h, departure_h, fate = (
-        a[:count] for a in (crowd.arrival_h, crowd.departure_h, crowd.fate)
-    )
+    arrival_h, departure_h = crowd.arrival_h[:count], crowd.departure_h[:count]
+    fate = crowd.fate[:count]
     left_h = np.select(
         [fate == Fate.DEPARTED, fate == Fate.TURNED_AWAY],
         [departure_h, arrival_h],
