@@ -77,10 +77,10 @@ class Exchange:
 
     def waiting(self) -> Rows:
         """Return every present user without a lease, in order of arrival."""
-        users: Rows = np.concatenate(self._waiting)
-        users = users[self.crowd.fate[users] == Fate.PRESENT.value]
-        users.sort()
-        return users
+        users = np.concatenate(self._waiting)
+        present: Rows = users[self.crowd.fate[users] == Fate.PRESENT.value]
+        present.sort()
+        return present
 
     def catch_up(self, time_h: float, phase: Phase) -> None:
         """Play the arrivals and departures that come before `phase` at `time_h`."""
