@@ -47,11 +47,12 @@ def _throughput(data: RunData) -> Finding | None:
     total, median, low = map(data.metric, ("throughput_mbps", "user_mbps_median", "user_mbps_p5"))
     if not data.summary["leases"] or math.isnan(total + median + low):
         return None
-    worst = f"{rounded(low)} Mbit/s or less" if low else "nothing"
+    worst = f"the worst-off 5% got {rounded(low)} Mbit/s or less"
+    if not low:  # "5% got nothing" would hide how many more did
+        worst = f"{percent(data.metric('unserved_share'))} of those present got nothing"
     return Finding(
         f"The median user got {rounded(median)} Mbit/s",
-        f", and the worst-off 5% got {worst}; all sites together carried {rounded(total)} Mbit/s "
-        "on average.",
+        f", and {worst}; all sites together carried {rounded(total)} Mbit/s on average.",
         "map",
         {"view": "throughput", "channel": None},
     )

@@ -26,7 +26,7 @@ def lease_history(
     user: NDArray[Any], start_h: Floats, end_h: Floats, used: NDArray[Any]
 ) -> History:
     """Trace leases that are in order of time. Equal rows of `used` stand for equal channels."""
-    order = np.argsort(user, kind="stable")
+    order = np.argsort(user, kind="stable").astype(np.int32)  # half the memory, at its peak
     earlier, later = order[:-1], order[1:]
     follows = user[earlier] == user[later]
     other_channels = (used[earlier] != used[later]).any(axis=1)
@@ -35,6 +35,6 @@ def lease_history(
     history = History(np.ones(len(user), bool), np.zeros(len(user), bool), start_h.copy())
     history.first[later] = ~follows
     history.changed[later] = follows & other_channels
-    run_began = np.maximum.accumulate(np.where(renewal, 0, np.arange(1, len(user))))
+    run_began = np.maximum.accumulate(np.where(renewal, 0, np.arange(1, len(user), dtype=np.int32)))
     history.since_h[later] = start_h[order[run_began]]
     return history

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from mechanisms.masks import Floats
-from testbed.metrics.history import History, lease_history
+from mechanisms.masks import Flags, Floats
+from testbed.metrics.history import lease_history
 from testbed.schema import Tables
 
 
@@ -93,7 +93,7 @@ class Record:
     @cached_property
     def waits_h(self) -> Floats:
         """From arrival to the first lease, for each user whose first lease counts."""
-        first = self._history.first & (self.leases.period.to_numpy() > self.warm_up)
+        first = self._first_and_changed[0] & (self.leases.period.to_numpy() > self.warm_up)
         arrival_h = self.users.arrival_h.to_numpy()[self.leases.user.to_numpy()[first] - 1]
         waits_h: Floats = self.leases.start_h.to_numpy()[first] - arrival_h
         return waits_h
@@ -101,7 +101,8 @@ class Record:
     @property
     def switches(self) -> int:
         """How many leases are on other channels than their user's previous one."""
-        return int(self._history.changed[self.leases.period.to_numpy() > self.warm_up].sum())
+        _, changed = self._first_and_changed
+        return int(changed[self.leases.period.to_numpy() > self.warm_up].sum())
 
     @property
     def user_mbps(self) -> NDArray[Any]:
@@ -119,10 +120,11 @@ class Record:
         return float(rows.interference_db.max()) if len(rows) else math.nan
 
     @cached_property
-    def _history(self) -> History:
+    def _first_and_changed(self) -> tuple[Flags, Flags]:
         user, start_h, end_h = (self.leases[c].to_numpy() for c in ("user", "start_h", "end_h"))
         used = self.leases.used.astype("category").cat.codes.to_numpy()
-        return lease_history(user, start_h, end_h, used[:, None])
+        history = lease_history(user, start_h, end_h, used[:, None])
+        return history.first, history.changed
 
     @property
     def _lease_hours(self) -> Floats:

@@ -165,6 +165,7 @@ def _metrics(summary, periods):
     return (
         metric("welfare_per_hour", "Welfare per hour", "value units/h", per_hour, leads=True),
         *(metric(name, name, "Mbit/s", summary.get(name), leads=True) for name in rates),
+        metric("unserved_share", "Unserved", "", summary.get("unserved_share"), share=True),
         metric("tv_interference_db", "TV", "dB", summary.get("tv_interference_db")),
         metric("welfare", "Sum of lease values", "value units", summary["welfare"]),
         metric("satisfaction", "Bids that won", "", summary["satisfaction"], share=True),
@@ -314,6 +315,7 @@ def served_street(**changes):
         "throughput_mbps": 25.2,
         "user_mbps_median": 3.6,
         "user_mbps_p5": 0,
+        "unserved_share": 0.4,
         "tv_interference_db": 2.5,
     }
     return street(**given | changes)

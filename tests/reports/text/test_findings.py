@@ -13,8 +13,8 @@ def sentences(run):
 def test_the_findings_of_the_street():
     # Over three periods the holders have 1, 2 and 4 channels, and use 1, 1 and 3.
     assert sentences(served_street())[:4] == [
-        "The median user got 3.6 Mbit/s, and the worst-off 5% got nothing; all sites together "
-        "carried 25.2 Mbit/s on average.",
+        "The median user got 3.6 Mbit/s, and 40.0% of those present got nothing; all sites "
+        "together carried 25.2 Mbit/s on average.",
         "66.7% of users never got a lease (4 of the 6 who asked): 3 through rivals or incumbents "
         "and 1 for lack of open channels.",
         "28.6% of the allocated channels lay idle: in the average period sites held 2.33 channels "
