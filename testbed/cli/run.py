@@ -191,4 +191,5 @@ def _service(service: Mapping[str, Any], listed: Path | None) -> list[tuple[str,
 def _figure(value: float, *, sign: str = "") -> str:
     if math.isnan(value):
         return "-"
+    value = round(value, 9) + 0.0  # a difference of rounding errors is 0, and not -0.000
     return f"{value:{sign},.{0 if float(value).is_integer() else 3}f}"
