@@ -62,14 +62,9 @@ def simulate(scenario: Scenario | None = None, *, progress: Progress = silent) -
     return Simulation(scenario, progress=progress).finish()
 
 
-def simulate_on(area: Area, scenario: Scenario, progress: Progress = silent) -> Run:
-    """Do what `simulate` does, on the scenario's geometry that is already computed."""
-    return Simulation._on(area, scenario, progress).finish()
-
-
 def swept_metrics(area: Area, scenario: Scenario, *, warm_up: int) -> dict[str, float | None]:
     """Simulate, and return what a sweep keeps of the periods after the first `warm_up`."""
-    tables = Simulation._on(area, scenario, silent)._played_out()
+    tables = Simulation._on(area, scenario)._played_out()
     if tables.ledger.timetable.periods < scenario.auction.periods:
         raise KeyboardInterrupt
     return measure(record_of(tables, area, warm_up=warm_up), SWEPT)
@@ -209,9 +204,10 @@ class Simulation:
         return self._run
 
     @classmethod
-    def _on(cls, area: Area, scenario: Scenario, progress: Progress) -> Self:
+    def _on(cls, area: Area, scenario: Scenario) -> Self:
+        """Return a silent simulation on the scenario's geometry, which is already computed."""
         simulation = cls.__new__(cls)
-        simulation._begin(area, scenario, progress)
+        simulation._begin(area, scenario, silent)
         return simulation
 
     def _begin(self, area: Area | None, scenario: Scenario, progress: Progress) -> None:
