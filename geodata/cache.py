@@ -12,7 +12,7 @@ import numpy as np
 import platformdirs
 from numpy.typing import NDArray
 
-from _text_and_jit.cache_folder import has_home, is_writable, spare_folder
+from _aegis.cache_folder import has_home, is_writable, spare_folder
 
 
 def cache_dir() -> Path | None:

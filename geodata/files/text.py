@@ -3,7 +3,7 @@
 import os
 from typing import IO, TypeAlias
 
-from _text_and_jit.text import TextReader
+from _aegis.text import TextReader
 from geodata import limits
 from geodata.errors import InputError, InputWarning
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from _text_and_jit.jit import compiled
+from _aegis.jit import compiled
 from geodata.conflicts.adjacency import has_channel
 from geodata.earth.projection import Floats, destination, earth_centred_m, ground_distance_m
 from geodata.errors import InputError, InputWarning

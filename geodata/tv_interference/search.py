@@ -6,7 +6,7 @@ stand in for one at every point, however long the edge is.
 
 import math
 
-from _text_and_jit.jit import compiled
+from _aegis.jit import compiled
 from geodata.earth.projection import Floats
 from geodata.tv_interference.edges import Edges
 from geodata.tv_interference.tree import Point, Radios, sum_around

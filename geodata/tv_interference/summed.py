@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from _text_and_jit.jit import compiled_for_threads
+from _aegis.jit import compiled_for_threads
 from geodata.earth.projection import Floats
 from geodata.tv_interference.edges import Edges
 from geodata.tv_interference.search import ARCS, highest_sum

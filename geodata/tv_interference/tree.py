@@ -7,7 +7,7 @@ node i are 2i and 2i + 1, and each node of the last level has `LEAF` radios.
 import math
 from typing import NamedTuple
 
-from _text_and_jit.jit import compiled, compiled_with, inlined
+from _aegis.jit import compiled, compiled_with, inlined
 from geodata.earth.projection import Floats
 
 Point = tuple[float, float, float]

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from _text_and_jit.jit import compiled_counting, inlined
+from _aegis.jit import compiled_counting, inlined
 from mechanisms.auctions.resale import resell
 from mechanisms.bidding.bidders import PLUG_IN, Bidders, Proxy, appraise, can_afford, offer_shrink
 from mechanisms.bidding.strategies import Strategy, random

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from _text_and_jit.jit import compiled
+from _aegis.jit import compiled
 from mechanisms.compiled.collisions import assign, best_inside
 from mechanisms.market import Market
 from mechanisms.masks import Flags, Floats, Ints, Masks

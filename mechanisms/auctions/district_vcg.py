@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from _text_and_jit.jit import compiled_counting
+from _aegis.jit import compiled_counting
 from mechanisms.compiled.collisions import assign, is_empty, settle
 from mechanisms.compiled.seller import Seller, next_buyer, rank_all
 from mechanisms.districts.bits import words_for

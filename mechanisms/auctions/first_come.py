@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from _text_and_jit.jit import compiled
+from _aegis.jit import compiled
 from mechanisms.compiled.collisions import (
     Group,
     Rivals,

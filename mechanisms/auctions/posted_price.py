@@ -7,7 +7,7 @@ data and from what earlier buyers took, never from her report, so she can do no 
 
 import numpy as np
 
-from _text_and_jit.jit import compiled
+from _aegis.jit import compiled
 from mechanisms.compiled.collisions import assign, is_subset, settle
 from mechanisms.compiled.seller import (
     Seller,

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from _text_and_jit.jit import compiled
+from _aegis.jit import compiled
 from mechanisms.compiled.collisions import Group, Rivals, free_part, join, settle
 from mechanisms.market import Market
 from mechanisms.masks import Flags, Masks

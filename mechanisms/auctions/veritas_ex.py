@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from _text_and_jit.jit import compiled, compiled_counting, inlined
+from _aegis.jit import compiled, compiled_counting, inlined
 from mechanisms.auctions.aegis_sg import NO_BID, highest_first
 from mechanisms.compiled.collisions import Rivals, assign, is_subset, settle
 from mechanisms.market import Market

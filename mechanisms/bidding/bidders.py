@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from _text_and_jit.jit import inlined
+from _aegis.jit import inlined
 from mechanisms.bidding import strategies
 from mechanisms.bidding.strategies import Strategy, Turn
 from mechanisms.compiled.collisions import assign, best_inside, is_empty, is_subset

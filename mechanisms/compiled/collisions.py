@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from _text_and_jit.jit import compiled, inlined
+from _aegis.jit import compiled, inlined
 from mechanisms.market import Market
 from mechanisms.masks import Flags, Floats, Ints, Masks
 from mechanisms.outcome import Outcome

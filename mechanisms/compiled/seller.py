@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from _text_and_jit.jit import inlined
+from _aegis.jit import inlined
 from mechanisms.compiled.collisions import Rivals, lowest_position, size_of
 from mechanisms.market import Market
 from mechanisms.masks import Floats, Ints, Masks, sizes

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from _text_and_jit.jit import inlined
+from _aegis.jit import inlined
 from mechanisms.compiled.collisions import lowest_position
 from mechanisms.masks import Masks
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from _text_and_jit.jit import compiled_counting, inlined
+from _aegis.jit import compiled_counting, inlined
 from mechanisms.compiled.collisions import assign, lowest_position
 from mechanisms.districts.bits import add, first_from, has, overlap, remove, subtract
 from mechanisms.districts.offers import Offers

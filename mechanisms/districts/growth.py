@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from _text_and_jit.jit import inlined
+from _aegis.jit import inlined
 from mechanisms.compiled.collisions import size_of
 from mechanisms.compiled.seller import Seller, mark_visited, record_sale
 from mechanisms.masks import Floats, Ints, Masks

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from _text_and_jit.jit import compiled_counting, inlined
+from _aegis.jit import compiled_counting, inlined
 from mechanisms.compiled.collisions import Rivals, assign, is_subset
 from mechanisms.compiled.seller import Seller, add_loss, price_of
 from mechanisms.districts.bits import add, has, remove, words_for

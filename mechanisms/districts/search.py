@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from _text_and_jit.jit import compiled, compiled_counting, inlined
+from _aegis.jit import compiled, compiled_counting, inlined
 from mechanisms.compiled.collisions import assign, is_empty
 from mechanisms.districts.bits import add, first_from, has, remove, subtract
 from mechanisms.districts.bound import Bound, ceiling, relax

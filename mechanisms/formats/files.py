@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from _text_and_jit.text import TextReader
+from _aegis.text import TextReader
 from mechanisms import limits
 from mechanisms.errors import MarketError, MarketWarning
 from mechanisms.formats import cats, market_file

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from _text_and_jit.jit import compiled_with
+from _aegis.jit import compiled_with
 from mechanisms.masks import Floats, Ints, Masks, pack, to_channels
 from testbed.splitmix import next_random
 

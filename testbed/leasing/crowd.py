@@ -9,7 +9,7 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
-from _text_and_jit.jit import compiled_with
+from _aegis.jit import compiled_with
 from mechanisms.masks import Floats
 from testbed.demand.arrivals import Arrivals
 from testbed.leasing.columns import grown

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from _text_and_jit.jit import compiled_with
+from _aegis.jit import compiled_with
 from mechanisms.market import Market
 from mechanisms.masks import Floats, Ints, Masks
 from testbed.geometry.area import Area

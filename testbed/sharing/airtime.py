@@ -8,7 +8,7 @@ conflicts do not affect each other, so each connected part of the conflict graph
 import numpy as np
 from numpy.typing import NDArray
 
-from _text_and_jit.jit import compiled_with
+from _aegis.jit import compiled_with
 from geodata.conflicts.adjacency import Conflicts
 from mechanisms.masks import Floats, Ints, Masks
 from testbed.splitmix import next_random

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from _text_and_jit.jit import compiled_with
+from _aegis.jit import compiled_with
 from geodata.conflicts.adjacency import Conflicts
 from mechanisms.market import Market
 from mechanisms.masks import Floats, Ints, Masks

@@ -7,7 +7,7 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
-from _text_and_jit.jit import compiled
+from _aegis.jit import compiled
 
 Text = NDArray[np.uint8]
 Places = NDArray[np.int64]

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from _text_and_jit.jit import inlined
+from _aegis.jit import inlined
 from geodata.earth.projection import Floats
 
 CODE_BITS = 26

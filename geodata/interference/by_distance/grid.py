@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from _text_and_jit.jit import compiled, inlined
+from _aegis.jit import compiled, inlined
 from geodata.earth.projection import Floats
 from geodata.interference.by_distance.cube import on_earth
 from geodata.interference.by_distance.gain_table import FIRST_STEP, LOW_BITS, GainTable, step_of

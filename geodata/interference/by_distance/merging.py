@@ -2,7 +2,7 @@
 
 import math
 
-from _text_and_jit.jit import compiled, inlined
+from _aegis.jit import compiled, inlined
 from geodata.earth.projection import Floats
 from geodata.interference.by_distance.layout import PEAK, POINTS_PER_CELL, POWER, X, Y, Z
 

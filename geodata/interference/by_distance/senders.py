@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from _text_and_jit.jit import compiled_with, inlined
+from _aegis.jit import compiled_with, inlined
 from geodata.interference.by_distance.gain_table import (
     FARTHEST_M2,
     FIRST_STEP,

@@ -2,7 +2,7 @@
 
 import math
 
-from _text_and_jit.jit import compiled_for_threads, inlined
+from _aegis.jit import compiled_for_threads, inlined
 from geodata.earth.projection import Floats
 from geodata.interference.by_distance.cube import CODE_BITS, on_earth
 from geodata.interference.by_distance.layout import (

@@ -5,7 +5,7 @@ from typing import cast
 
 import numpy as np
 
-from _text_and_jit.jit import compiled, compiled_for_threads, inlined
+from _aegis.jit import compiled, compiled_for_threads, inlined
 from geodata.interference.by_distance.grid import (
     add_to_grid,
     inherit_grid,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from _text_and_jit.jit import compiled
+from _aegis.jit import compiled
 from mechanisms.compiled.collisions import lowest_position
 from mechanisms.exact.large.graph import Graph, bit_of
 from mechanisms.masks import Flags, Ints, Masks, pack

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
 
-from _text_and_jit.jit import compiled, inlined
+from _aegis.jit import compiled, inlined
 from mechanisms.compiled.collisions import Rivals, is_subset
 from mechanisms.market import Market, owners, starts
 from mechanisms.masks import Flags, Floats, Ints, Masks

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array, vstack
 
-from _text_and_jit.jit import compiled
+from _aegis.jit import compiled
 from mechanisms.exact.large.graph import Graph
 from mechanisms.exact.large.separation import overfull_cliques
 from mechanisms.masks import Floats

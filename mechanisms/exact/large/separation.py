@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from _text_and_jit.jit import compiled, inlined
+from _aegis.jit import compiled, inlined
 from mechanisms.compiled.collisions import lowest_position
 from mechanisms.exact.large.graph import Graph, bit_of
 from mechanisms.masks import Flags, Floats, Ints, Masks, pack

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-OUR_PACKAGES = {"_text_and_jit", "geodata", "mechanisms", "reports", "testbed"}
+OUR_PACKAGES = {"_aegis", "geodata", "mechanisms", "reports", "testbed"}
 
 
 def with_imports(files: Iterable[Path], root: Path) -> set[Path]:

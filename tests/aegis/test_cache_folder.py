@@ -9,7 +9,7 @@ import pytest
 
 ROOT = Path(__file__).parents[2]
 LOOP = (
-    "from _text_and_jit.jit import compiled\n"
+    "from _aegis.jit import compiled\n"
     "@compiled\ndef double(x):\n    return 2 * x\n"
     "@compiled\ndef triple(x):\n    return 3 * x\n"
 )
@@ -74,7 +74,7 @@ def test_an_account_that_has_no_home_at_all_gets_no_folder_named_tilde(start):
 
 def test_matplotlib_gets_a_lasting_folder(start, tmp_path):
     program = (
-        "from _text_and_jit.cache_folder import prepare_matplotlib\nprepare_matplotlib()\n"
+        "from _aegis.cache_folder import prepare_matplotlib\nprepare_matplotlib()\n"
         "import matplotlib\nprint(matplotlib.get_cachedir())"
     )
     assert start(program) == (str(next((tmp_path / "temporary").iterdir()) / "matplotlib"), 1)

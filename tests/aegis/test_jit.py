@@ -9,9 +9,9 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[2]
-PACKAGES = ["_text_and_jit", "geodata", "mechanisms", "reports", "testbed"]
+PACKAGES = ["_aegis", "geodata", "mechanisms", "reports", "testbed"]
 LOOP = """
-from _text_and_jit.jit import compiled
+from _aegis.jit import compiled
 {}
 
 @compiled
@@ -46,7 +46,7 @@ def printed(folder, program):
 def test_an_edit_two_imports_away_in_another_folder_counts(copy, imports, call):
     (copy / "geodata/interference/probe.py").write_text(LOOP.format(imports, call))
     (copy / "geodata/earth/helper.py").write_text(
-        "from _text_and_jit.jit import inlined\nfrom geodata.files.constant import STEP\n"
+        "from _aegis.jit import inlined\nfrom geodata.files.constant import STEP\n"
         "@inlined\ndef step(x):\n    return x + STEP\n"
     )
 
