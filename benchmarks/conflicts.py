@@ -16,7 +16,7 @@ from geodata.earth.projection import course
 from geodata.propagation import MODELS, bind
 from geodata.regions import Regions, Transmitters, interference_regions
 from geodata.rules.channels import centre_mhz
-from geodata.rules.rule_sets import default_channels
+from geodata.rules.rule_file import default_channels
 from geodata.sites import Sites, generate_sites
 from geodata.spectrum.power import max_eirp_dbm
 from geodata.spectrum.synthetic_stations import synthetic_stations

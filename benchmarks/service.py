@@ -15,7 +15,7 @@ from benchmarks.scaling import even_scenario
 from benchmarks.terrain import write_hills
 from geodata.earth.projection import Floats
 from geodata.propagation import MODELS
-from geodata.propagation.free_space import free_space
+from geodata.propagation.formulas import free_space
 from testbed import Scenario, assembly, simulate
 from testbed.results import service
 from tests.geodata.interference.direct import around, errors, some_sectors, towns

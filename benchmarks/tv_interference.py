@@ -8,7 +8,7 @@ from benchmarks.harness import Figure, best_of
 from benchmarks.scaling import even_scenario
 from testbed import Scenario, simulate
 from testbed.progress import Progress
-from testbed.results.ledger import Ledger
+from testbed.results.history import RunHistory
 from testbed.results.tv_interference import measure_tv_interference
 
 SIZES = (10_000, 100_000)
@@ -25,8 +25,8 @@ def measure() -> list[Figure]:
 def _share(name: str, scenario: Scenario) -> Figure:
     summing: list[float] = []
 
-    def timed(ledger: Ledger, progress: Progress) -> pd.DataFrame:
-        seconds, table = best_of(lambda: measure_tv_interference(ledger, progress), repeats=1)
+    def timed(history: RunHistory, progress: Progress) -> pd.DataFrame:
+        seconds, table = best_of(lambda: measure_tv_interference(history, progress), repeats=1)
         summing.append(seconds)
         return table
 

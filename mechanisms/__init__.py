@@ -7,7 +7,7 @@ from mechanisms.errors import MarketError
 
 if TYPE_CHECKING:
     from mechanisms.auditing.search import audit
-    from mechanisms.bidding.strategies import Turn
+    from mechanisms.bidding import Turn
     from mechanisms.buyer import Award, Bundle, Buyer
     from mechanisms.market import Market
     from mechanisms.metrics import Metrics

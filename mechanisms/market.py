@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 from numpy.typing import ArrayLike
 
 from mechanisms.buyer import Bundle, Buyer
-from mechanisms.formats import arrays, files
+from mechanisms.formats import assemble, files
 from mechanisms.masks import Masks, to_channels
 from mechanisms.packed import PackedMarket, contested_masks, owners, starts
 
@@ -88,7 +88,7 @@ class Market(PackedMarket):
             conflict_channels: Booleans of shape (conflicts, K). By default, every channel.
             ids: One per buyer. By default "0", "1" and so on.
         """
-        packed = arrays.build(
+        packed = assemble.build(
             channels=channels,
             available=available,
             bundle_buyers=bundle_buyers,

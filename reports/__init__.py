@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from reports.figures.run_figures import write_figures
     from reports.page.comparison import cautions, comparison_html
     from reports.page.report import folium_map, report_html
-    from reports.tables.differences import differences
+    from reports.text.metrics import differences
 
 __all__ = [
     "ReportError",
@@ -28,7 +28,7 @@ _HOMES = {
     "RunData": "data",
     "cautions": "page.comparison",
     "comparison_html": "page.comparison",
-    "differences": "tables.differences",
+    "differences": "text.metrics",
     "folium_map": "page.report",
     "report_html": "page.report",
     "write_figures": "figures.run_figures",

@@ -15,7 +15,7 @@ Indices = NDArray[np.intp]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Metric:
+class MetricValue:
     """One figure of a run, with the words that explain it.
 
     Attributes:
@@ -93,7 +93,7 @@ class RunData:
     planned_periods: int
     lease_periods: int
     patience: int
-    metrics: tuple[Metric, ...]
+    metrics: tuple[MetricValue, ...]
     channels: tuple[int, ...]
     bbox: Box | None
     is_outside_the_us: bool

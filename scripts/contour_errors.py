@@ -15,7 +15,7 @@ import pandas as pd
 import shapely
 
 from geodata.earth.projection import Floats, course
-from geodata.rules.rule_sets import rules_for
+from geodata.rules.rule_file import rules_for
 from geodata.spectrum.power import apply_rules
 from geodata.spectrum.protection import Masts
 from geodata.stations import Stations, read_stations

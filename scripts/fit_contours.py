@@ -21,7 +21,7 @@ from geodata.stations.curves import (
     MAX_HAAT_M,
     MIN_ERP_DBK,
     MIN_HAAT_M,
-    Band,
+    TvBand,
     fit_terms,
     fitted_km,
 )
@@ -41,7 +41,7 @@ def field_dbu(table: Path, haat_m: Floats) -> Floats:
 
 
 def tabled_km(
-    tables: Path, band: Band, erp_dbk: Floats, haat_m: Floats, *, digital: bool
+    tables: Path, band: TvBand, erp_dbk: Floats, haat_m: Floats, *, digital: bool
 ) -> Floats:
     """Return the distance at which the field falls to the protected level, as [height, power]."""
     fields = field_dbu(tables / f"f5050_{band.name}.csv", haat_m)
@@ -57,7 +57,9 @@ def tabled_km(
     return np.array(rows)
 
 
-def sample(tables: Path, band: Band, *, digital: bool, steps: int) -> tuple[Floats, Floats, Floats]:
+def sample(
+    tables: Path, band: TvBand, *, digital: bool, steps: int
+) -> tuple[Floats, Floats, Floats]:
     """Return power, height and distance at each point of a grid over the whole range."""
     erp_dbk = np.linspace(MIN_ERP_DBK, band.max_erp_dbk, steps)
     haat_m = np.geomspace(MIN_HAAT_M, MAX_HAAT_M, steps)
@@ -65,7 +67,7 @@ def sample(tables: Path, band: Band, *, digital: bool, steps: int) -> tuple[Floa
     return np.tile(erp_dbk, steps), np.repeat(haat_m, steps), distance_km.ravel()
 
 
-def fit(tables: Path, band: Band, *, digital: bool) -> Floats:
+def fit(tables: Path, band: TvBand, *, digital: bool) -> Floats:
     """Return coefficients for the log of distance that keep the worst error in km small."""
     erp_dbk, haat_m, distance_km = sample(tables, band, digital=digital, steps=70)
     power, height = fit_terms(band, erp_dbk, haat_m, degree=DEGREE)

@@ -1,42 +1,104 @@
 """From the ledger of a market that has closed to its tables, and from those to a `Run`."""
 
+import hashlib
 from collections.abc import Mapping
+from importlib.metadata import version
+from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
+from testbed import plugins
 from testbed.demand.arrivals import arrival_rate
 from testbed.geometry.area import Area, cutoff_db
-from testbed.geometry.sites import site_defaults
+from testbed.geometry.sites import site_defaults, study_area
 from testbed.leasing.incumbents import default_radius_m
-from testbed.metrics.record import Record
+from testbed.metrics.record import MetricInputs
+from testbed.metrics.table import measure
 from testbed.progress import Progress
+from testbed.results.history import RunHistory
 from testbed.results.interference import measure_interference
-from testbed.results.ledger import Ledger
 from testbed.results.service import ServicePlan, measure_service
-from testbed.results.summary import summarize
-from testbed.results.tables import LedgerTables
+from testbed.results.tables import HistoryTables
 from testbed.results.tv_interference import measure_tv_interference
 from testbed.run import Run
 from testbed.scenario import Scenario
+from testbed.scenario.model import input_files
+from testbed.schema import FORMAT
 from testbed.storage.geometry import geometry_of
+from testbed.versions import versions
+
+# `summary.json`: what a run was, what it was made from, and its totals.
+
+
+def summarize(
+    scenario: Scenario, area: Area, record: MetricInputs, service: dict[str, Any]
+) -> dict[str, Any]:
+    """Return the summary of a run. `service` says what its throughput rests on."""
+    band, measured = area.band, scenario.propagation.measured is not None
+    bbox = study_area(scenario.sites, band.sites)
+    return {
+        "format": FORMAT,
+        "version": version("aegis-testbed"),
+        "versions": versions(),
+        "seed": scenario.seed,
+        "partial": len(record.periods) < scenario.auction.periods,
+        "periods": len(record.periods),
+        "sites": len(band.sites),
+        "channels": list(band.channels),
+        "conflicts": int(area.conflicts.edge_count),
+        "bbox": bbox and [float(degrees) for degrees in bbox],
+        "mechanism": plugins.name_of(scenario.auction.mechanism),
+        "propagation": "measured" if measured else plugins.name_of(scenario.propagation.model),
+        "power": band.power,
+        "synthetic_sites": scenario.sites.file is None and not measured,
+        "synthetic_stations": band.power == "rules" and scenario.spectrum.stations == "synthetic",
+        "anonymized": scenario.sites.anonymize,
+        "inputs": fingerprints(scenario),
+        "service": service,
+        **measure(record),
+    }
+
+
+def fingerprints(scenario: Scenario) -> dict[str, dict[str, str]]:
+    """Return the name and SHA-256 of each input file or folder, by scenario key."""
+    found = {
+        key: {"file": path.name, "sha256": _digest(path)}
+        for key, path in input_files(scenario).items()
+        if path.is_file() or path.is_dir()
+    }
+    if isinstance(frame := scenario.sites.file, pd.DataFrame):
+        digest = hashlib.sha256(frame.to_csv().encode(errors="replace")).hexdigest()
+        found["sites.file"] = {"file": "DataFrame", "sha256": digest}
+    return found
+
+
+def _digest(path: Path) -> str:
+    if path.is_dir():
+        files = sorted(inner for inner in path.iterdir() if inner.is_file())
+        listing = "".join(f"{_digest(file)} {file.name}\n" for file in files)
+        return hashlib.sha256(listing.encode(errors="replace")).hexdigest()
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def tabulate(
-    scenario: Scenario, area: Area, ledger: Ledger, plan: ServicePlan, progress: Progress
-) -> LedgerTables:
+    scenario: Scenario, area: Area, history: RunHistory, plan: ServicePlan, progress: Progress
+) -> HistoryTables:
     """Work out what the leases meant on the air: interference, throughput, and the sum at TV."""
-    return LedgerTables(
-        ledger=ledger,
-        summed=measure_interference(ledger, area, scenario.propagation.threshold_dbm, progress),
-        links=measure_service(plan, ledger, progress),
-        at_tv=measure_tv_interference(ledger, progress),
+    return HistoryTables(
+        history=history,
+        summed=measure_interference(history, area, scenario.propagation.threshold_dbm, progress),
+        links=measure_service(plan, history, progress),
+        at_tv=measure_tv_interference(history, progress),
     )
 
 
-def record_of(tables: LedgerTables, area: Area, *, warm_up: int = 0) -> Record:
+def record_of(tables: HistoryTables, area: Area, *, warm_up: int = 0) -> MetricInputs:
     """Return what the metrics of the periods after `warm_up` are computed from."""
-    return Record(
+    return MetricInputs(
         tables=tables,
-        period_hours=tables.ledger.timetable.period_hours,
+        period_hours=tables.history.timetable.period_hours,
         sites=len(area.band.sites),
         conflicts=int(area.conflicts.edge_count),
         warm_up=warm_up,
@@ -44,7 +106,7 @@ def record_of(tables: LedgerTables, area: Area, *, warm_up: int = 0) -> Record:
 
 
 def assemble_run(
-    scenario: Scenario, area: Area, options: Mapping[str, Any], tables: LedgerTables
+    scenario: Scenario, area: Area, options: Mapping[str, Any], tables: HistoryTables
 ) -> Run:
     """Return the run. `options` are those that the mechanism began with."""
     scenario = _with_defaults(scenario, area, options, tables.links.range_m)

@@ -10,13 +10,12 @@ import shapely
 
 from geodata.coasts import backdrop
 from geodata.earth.bbox import BBox, widen
-from geodata.earth.gazetteer import search_key, towns_called
-from geodata.earth.places import Place
+from geodata.earth.places import Place, search_key, towns_called
 from geodata.earth.towns import built_up_radius_km, nearest_town, towns_in
-from geodata.service.placement import client_positions
-from reports.data import Coasts, Indices, Metric, RunData
+from geodata.service.clients import client_positions
+from reports.data import Coasts, Indices, MetricValue, RunData
 from testbed.geometry.reasons import run_reasons
-from testbed.metrics.values import figures
+from testbed.metrics.table import figures
 from testbed.scenario.model import Scenario, as_plain
 from testbed.schema import Tables, column_types, conform
 from testbed.storage.geometry import Geometry, contour_outlines
@@ -70,10 +69,10 @@ def report_data(
     )
 
 
-def _metric(figure: dict[str, Any]) -> Metric:
+def _metric(figure: dict[str, Any]) -> MetricValue:
     if figure["value"] is None:
         figure["value"] = math.nan
-    return Metric(**figure)
+    return MetricValue(**figure)
 
 
 def _clients(

@@ -74,13 +74,13 @@ class Run:
     @cached_property
     def conflicts(self) -> pd.DataFrame:
         """A row per pair of sites that conflict: `site_a`, `site_b`, `channels`, `distance_m`."""
-        from testbed.exporting.conflicts import conflict_table
+        from testbed.exporting.layers import conflict_table
 
         return conflict_table(self._typed("sites"), self.summary["channels"], self._geometry)
 
     def graphs(self) -> "dict[int, nx.Graph[str]]":
         """Return the conflict graph of each channel, with the sites at which it is open."""
-        from testbed.exporting.conflicts import conflict_graphs
+        from testbed.exporting.layers import conflict_graphs
 
         return conflict_graphs(self._typed("sites"), self.summary["channels"], self._geometry)
 
@@ -90,7 +90,7 @@ class Run:
         Raises:
             InputError: The run has no such channel, or its conflicts were measured.
         """
-        from testbed.exporting.regions import region_frame
+        from testbed.exporting.layers import region_frame
 
         return region_frame(self._typed("sites"), self.summary["channels"], self._geometry, channel)
 

@@ -10,32 +10,30 @@ from typing import Any, Self
 import numpy as np
 import simpy
 
-from geodata.sites.lookup import NO_SITE, SiteLookup
+from geodata.sites.sites import NO_SITE, SiteLookup
 from mechanisms.errors import MarketError
 from mechanisms.masks import to_channels
 from testbed import plugins
 from testbed.assembly import assemble_run, record_of, tabulate
 from testbed.demand.arrivals import Arrivals, random_arrivals
-from testbed.demand.bundles import BundleError, checked, listed, packed
+from testbed.demand.model import BundleError, checked, listed, packed
 from testbed.errors import InputError, InputWarning
 from testbed.geometry.area import Area, build_area
-from testbed.leasing.auctioneer import with_options
-from testbed.leasing.crowd import NOWHERE
-from testbed.leasing.exchange import Exchange
 from testbed.leasing.incumbents import draw_incumbents, incumbent_from_now
-from testbed.leasing.loaded_plugins import load_plugins
+from testbed.leasing.loaded_plugins import load_plugins, with_options
 from testbed.leasing.loop import LeaseLoop
+from testbed.leasing.market_state import MarketState
+from testbed.leasing.population import NOWHERE
 from testbed.leasing.records import Lease, User, lease_records, user_records
-from testbed.metrics.table import SWEPT
-from testbed.metrics.values import measure
+from testbed.metrics.table import SWEPT, measure
 from testbed.progress import Progress, silent
-from testbed.results.ledger import close_books
+from testbed.results.history import finalize_run
 from testbed.results.service import plan_service
-from testbed.results.tables import LedgerTables
+from testbed.results.tables import HistoryTables
 from testbed.run import Run
 from testbed.scenario import Scenario
 from testbed.scenario.model import warn_of_other_versions
-from testbed.sharing.unlicensed import unlicensed
+from testbed.sharing import unlicensed
 from testbed.streams import Stream
 from testbed.timetable import Phase, Timetable
 
@@ -65,7 +63,7 @@ def simulate(scenario: Scenario | None = None, *, progress: Progress = silent) -
 def swept_metrics(area: Area, scenario: Scenario, *, warm_up: int) -> dict[str, float | None]:
     """Simulate, and return what a sweep keeps of the periods after the first `warm_up`."""
     tables = Simulation._on(area, scenario)._played_out()
-    if tables.ledger.timetable.periods < scenario.auction.periods:
+    if tables.history.timetable.periods < scenario.auction.periods:
         raise KeyboardInterrupt
     return measure(record_of(tables, area, warm_up=warm_up), SWEPT)
 
@@ -103,7 +101,7 @@ class Simulation:
     @cached_property
     def sites(self) -> tuple[str, ...]:
         """The sites' ids, as in the run's tables."""
-        return tuple(map(str, self._exchange.sites.ids))
+        return tuple(map(str, self._market_state.sites.ids))
 
     def open_channels(self, site: str) -> tuple[int, ...]:
         """Return the channels that the rules leave open at a site."""
@@ -114,13 +112,15 @@ class Simulation:
     def waiting(self) -> tuple[User, ...]:
         """The users who are present and have no lease, in order of arrival."""
         self._loop.catch_up()
-        return user_records(self._exchange, self._exchange.waiting())
+        return user_records(self._market_state, self._market_state.waiting())
 
     @property
     def leases(self) -> tuple[Lease, ...]:
         """The leases that are running, oldest first."""
         self._loop.catch_up()
-        return lease_records(self._exchange, self._timetable, self._exchange.book.running_leases())
+        return lease_records(
+            self._market_state, self._timetable, self._market_state.book.running_leases()
+        )
 
     @property
     def options(self) -> dict[str, Any]:
@@ -191,7 +191,7 @@ class Simulation:
         if not _is_number(hours) or not hours >= 0:
             raise InputError(f"advance: hours is {hours!r}. Give a number, 0 or more.")
         self._play_until(self._loop.env.after(hours))
-        if self._loop.over and self._exchange.periods_held < self._timetable.periods:
+        if self._loop.over and self._market_state.periods_held < self._timetable.periods:
             self.finish()
 
     def finish(self) -> Run:
@@ -223,7 +223,7 @@ class Simulation:
 
         incumbents = draw_incumbents(scenario, area, timetable)
         progress("Holding auctions", 0, section.periods)
-        self._exchange = Exchange(
+        self._market_state = MarketState(
             scenario,
             area,
             _arrivals(scenario, area, timetable),
@@ -231,7 +231,7 @@ class Simulation:
             loaded.bidders,
         )
         self._loop = LeaseLoop(
-            self._exchange,
+            self._market_state,
             timetable,
             loaded.auction,
             lease_periods=section.lease_periods,
@@ -253,21 +253,23 @@ class Simulation:
             )
         self._loop.play_until(time_h, Phase.PAUSE)
 
-    def _played_out(self) -> LedgerTables:
+    def _played_out(self) -> HistoryTables:
         self._play_until(math.inf)
-        if not self._exchange.periods_held:
+        if not self._market_state.periods_held:
             raise KeyboardInterrupt
-        if unproven := self._exchange.unproven:
+        if unproven := self._market_state.unproven:
             warnings.warn(
                 f"{self._loop.auction.name} did not prove its result in {unproven:,} of "
-                f"{self._exchange.periods_held:,} auctions, so welfare may lie below the optimum, "
-                "and the run may not repeat. Raise auction.options.time_limit.",
+                f"{self._market_state.periods_held:,} auctions, so welfare may lie below the "
+                "optimum, and the run may not repeat. Raise auction.options.time_limit.",
                 InputWarning,
                 stacklevel=2,
             )
         shared = self._loop.auction.mechanism is unlicensed
-        ledger = close_books(self._scenario, self._exchange, self._loop.incumbents, shared=shared)
-        return tabulate(self._scenario, self._area, ledger, self._service, self._progress)
+        history = finalize_run(
+            self._scenario, self._market_state, self._loop.incumbents, shared=shared
+        )
+        return tabulate(self._scenario, self._area, history, self._service, self._progress)
 
     def _act(self, method: str) -> None:
         if self._loop.over:

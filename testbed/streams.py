@@ -3,6 +3,9 @@
 from enum import IntEnum
 
 import numpy as np
+from numpy.typing import NDArray
+
+from _aegis.jit import compiled_with
 
 
 class Stream(IntEnum):
@@ -23,3 +26,16 @@ class Stream(IntEnum):
     def of(self, seed: int) -> np.random.Generator:
         """Return this stream of `seed`, at its start."""
         return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(self.value,)))
+
+
+# Random numbers for compiled loops, from a state of one word.
+
+
+@compiled_with()
+def next_random(state: NDArray[np.uint64]) -> float:
+    """Step SplitMix64, and return a number that is uniform on [0, 1)."""
+    state[0] += np.uint64(0x9E3779B97F4A7C15)
+    z = state[0]
+    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return float((z ^ (z >> np.uint64(31))) >> np.uint64(11)) / 2.0**53

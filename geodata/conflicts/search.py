@@ -1,15 +1,115 @@
 """From regions to conflicts, refusing early when there would be too many to hold."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+import shapely
+from numpy.typing import NDArray
 from scipy.sparse import coo_array
+from scipy.spatial import KDTree
 
 from geodata.conflicts.adjacency import Conflicts, Edges, mask_words
-from geodata.conflicts.discs import disc_edges
+from geodata.earth.projection import EARTH_RADIUS_M, Floats, earth_centred_m, ground_distance_m
 from geodata.errors import InputError
 from geodata.limits import MAX_CONFLICTS
 from geodata.regions import Regions
+
+# Pairs of sites that may be within reach of each other, from k-d trees, in bounded batches.
+
+Pairs = tuple[NDArray[np.intp], NDArray[np.intp]]
+
+# However densely the sites stand, a batch holds at most the square of this.
+_BLOCK_SITES = 2048
+
+
+@dataclass(frozen=True, eq=False)
+class _SiteBlock:
+    sites: NDArray[np.intp]
+    tree: KDTree
+    reach_m: float
+
+
+def nearby_pairs(xyz_m: Floats, reach_m: Floats, join: np.ufunc) -> Iterator[Pairs]:
+    """Yield, once each, all pairs within `join(reach_m[a], reach_m[b])`, and some farther ones.
+
+    Sites whose reach is NaN are left out.
+    """
+    blocks = list(_blocks(xyz_m, reach_m))
+    lows = np.array([block.tree.mins for block in blocks])
+    highs = np.array([block.tree.maxes for block in blocks])
+    reaches_m = np.array([block.reach_m for block in blocks])
+    for i, block in enumerate(blocks):
+        within_m = join(block.reach_m, reaches_m[: i + 1]) + 1e-6
+        inside = block.tree.query_pairs(within_m[i], output_type="ndarray")
+        yield block.sites[inside[:, 0]], block.sites[inside[:, 1]]
+        gaps_m = np.maximum(lows[:i] - highs[i], lows[i] - highs[:i]).clip(min=0)
+        for j in np.flatnonzero(np.linalg.norm(gaps_m, axis=1) <= within_m[:i]):
+            other = blocks[j]
+            found = block.tree.sparse_distance_matrix(
+                other.tree, within_m[j], output_type="ndarray"
+            )
+            if len(found):
+                yield block.sites[found["i"]], other.sites[found["j"]]
+
+
+def _blocks(xyz_m: Floats, reach_m: Floats) -> Iterator[_SiteBlock]:
+    """Group sites by reach, and then by place: one strong site must not widen every search."""
+    placed = np.flatnonzero(~np.isnan(reach_m))
+    if not len(placed):
+        return
+    reaches_m = np.maximum(reach_m[placed], 1)
+    halvings = np.log2(reaches_m.max() / reaches_m).astype(np.intp)
+    for rank in np.flatnonzero(np.bincount(halvings)):
+        for sites in _compact_groups(xyz_m, placed[halvings == rank]):
+            tree = KDTree(xyz_m[sites], leafsize=16, balanced_tree=False)
+            yield _SiteBlock(sites, tree, float(reach_m[sites].max()))
+
+
+def _compact_groups(xyz_m: Floats, sites: NDArray[np.intp]) -> Iterator[NDArray[np.intp]]:
+    """Halve the sites across their widest extent until each group fits in a block."""
+    if len(sites) <= _BLOCK_SITES:
+        yield sites
+        return
+    axis = np.ptp(xyz_m[sites[:: len(sites) // 256 + 1]], axis=0).argmax()
+    half = len(sites) // 2
+    sites = sites[np.argpartition(xyz_m[sites, axis], half)]
+    yield from _compact_groups(xyz_m, sites[:half])
+    yield from _compact_groups(xyz_m, sites[half:])
+
+
+# Conflicts between discs: distance against radii, which is exact and needs no polygons.
+
+# How two radii give the distance up to which their sites conflict. NaN (closed) stays NaN.
+_JOIN: dict[str, np.ufunc] = {"overlap": np.add, "reach": np.maximum}
+_PAIRS_AT_ONCE = 4096
+
+
+def disc_edges(regions: Regions, rule: str) -> Iterator[Edges]:
+    """Yield batches of conflicting pairs, each pair once, with their channels."""
+    join = _JOIN[rule]
+    radius_m = np.ascontiguousarray(regions.radius_m[:, :, 0])
+    xyz_m = earth_centred_m(regions.lat, regions.lon)
+    longest_m = np.fmax.reduce(radius_m, axis=1, initial=np.nan).astype(np.float64)
+    for all_a, all_b in nearby_pairs(xyz_m, longest_m, join):
+        for first in range(0, len(all_a), _PAIRS_AT_ONCE):
+            a, b = all_a[first : first + _PAIRS_AT_ONCE], all_b[first : first + _PAIRS_AT_ONCE]
+            apart_m = xyz_m.take(a, axis=0) - xyz_m.take(b, axis=0)
+            distance_m = ground_distance_m(np.sqrt(np.einsum("ij,ij->i", apart_m, apart_m)))
+            limit_m = join(radius_m.take(a, axis=0), radius_m.take(b, axis=0))
+            masks = _at_least(limit_m, distance_m.astype(np.float32))
+            found = np.flatnonzero(masks.any(axis=1))
+            yield a[found].astype(np.int32), b[found].astype(np.int32), masks.take(found, axis=0)
+
+
+def _at_least(limit_m: NDArray[np.float32], distance_m: NDArray[np.float32]) -> NDArray[np.uint64]:
+    """Return a mask for each row, of the channels whose limit is at least the row's distance."""
+    rows, channels = limit_m.shape
+    bits = np.zeros((rows, 64 * mask_words(channels)), np.bool_)
+    np.greater_equal(limit_m, distance_m[:, None], out=bits[:, :channels])
+    return np.packbits(bits, bitorder="little").view("<u8").reshape(rows, -1)
+
 
 RULES = ("overlap", "reach")
 
@@ -34,7 +134,7 @@ def find_conflicts(regions: Regions, *, rule: str) -> Conflicts:
         _refuse_if_surely_too_many(regions, rule)
     if regions.are_discs:
         return _from_distinct_edges(n, channels, disc_edges(regions, rule))
-    from geodata.conflicts.polygons import polygon_edges
+    from geodata.conflicts.search import polygon_edges
 
     return _from_repeated_edges(n, channels, polygon_edges(regions, rule))
 
@@ -119,3 +219,56 @@ def _too_many(n: int, how_many: str) -> InputError:
         'propagation.threshold_dbm, or set propagation.conflict = "reach"), or check that the '
         "sites do not share one position by mistake."
     )
+
+
+# Conflicts between regions of any shape: shapely polygons, searched through an STRtree.
+#
+# Polygons need a plane, and sites may be anywhere. So the Earth is projected from its centre onto
+# the six faces of a cube. That keeps geodesics straight, and with them which polygons meet.
+
+Geometries = NDArray[Any]
+
+# What must meet a site's region for a conflict: the other region, or just the other site.
+_TARGETS: dict[str, Callable[[Geometries, Geometries], Geometries]] = {
+    "overlap": lambda polygons, points: polygons,
+    "reach": lambda polygons, points: points,
+}
+_CENTRE_TO_CORNER_RAD = np.arccos(3**-0.5)
+_QUERIES_AT_ONCE = 256
+
+
+def polygon_edges(regions: Regions, rule: str) -> Iterator[Edges]:
+    """Yield batches of conflicting pairs, one channel at a time; a pair may come twice."""
+    xyz_m = earth_centred_m(regions.lat, regions.lon)
+    axis = np.abs(xyz_m).argmax(axis=1)
+    home_face = 2 * axis + (xyz_m[np.arange(len(axis)), axis] < 0)
+    channels = regions.radius_m.shape[1]
+    for k in range(channels):
+        sites = np.flatnonzero(~np.isnan(regions.radius_m[:, k, 0]))
+        mask = np.zeros(mask_words(channels), np.uint64)
+        mask[k // 64] = 1 << k % 64
+        for face in np.unique(home_face[sites]):
+            seen = sites[_seen_from(face, xyz_m[sites], float(regions.radius_m[sites, k].max()))]
+            corners_m = earth_centred_m(*regions.corners(seen, k))
+            polygons = np.asarray(shapely.polygons(_onto(face, corners_m)))
+            points = np.asarray(shapely.points(_onto(face, xyz_m[seen])))
+            tree = shapely.STRtree(_TARGETS[rule](polygons, points))
+            at_home = np.flatnonzero(home_face[seen] == face)
+            for first in range(0, len(at_home), _QUERIES_AT_ONCE):
+                batch = at_home[first : first + _QUERIES_AT_ONCE]
+                asked, met = tree.query(polygons[batch], predicate="intersects")
+                a, b = seen[batch[asked]].astype(np.int32), seen[met].astype(np.int32)
+                yield a, b, np.broadcast_to(mask, (len(a), len(mask)))
+
+
+def _seen_from(face: int, xyz_m: Floats, longest_m: float) -> NDArray[np.bool_]:
+    """Return which sites are near enough to a face to conflict with a site on it."""
+    axis, negative = divmod(face, 2)
+    cosine = xyz_m[:, axis] * (-1 if negative else 1) / np.linalg.norm(xyz_m, axis=1)
+    widest_rad = _CENTRE_TO_CORNER_RAD + 2.02 * longest_m / EARTH_RADIUS_M + 1e-6
+    return np.asarray(cosine >= np.cos(widest_rad))
+
+
+def _onto(face: int, xyz_m: Floats) -> Floats:
+    axis = face // 2
+    return np.delete(xyz_m, axis, axis=-1) * (EARTH_RADIUS_M / xyz_m[..., axis, None])

@@ -37,7 +37,7 @@ def json_records(
     with no such member is a record itself. Documents may follow each other, as in JSON Lines.
     """
     _check_nesting(text, source)
-    cursor = _Cursor(text)
+    cursor = _JsonCursor(text)
     with _reported(source):
         while opening := cursor.peek():
             line = cursor.line()
@@ -53,7 +53,7 @@ def json_records(
                 raise json.JSONDecodeError("Expecting '{' or '['", text, cursor.at)
 
 
-class _Cursor:
+class _JsonCursor:
     def __init__(self, text: str) -> None:
         self.text = text
         self.at = 0
@@ -83,7 +83,7 @@ class _Cursor:
         return self._line
 
 
-def _elements(cursor: _Cursor) -> Iterator[tuple[int, Any]]:
+def _elements(cursor: _JsonCursor) -> Iterator[tuple[int, Any]]:
     cursor.take("[")
     while cursor.peek() != "]":
         yield cursor.line(), cursor.value()
@@ -93,7 +93,7 @@ def _elements(cursor: _Cursor) -> Iterator[tuple[int, Any]]:
 
 
 def _members(
-    cursor: _Cursor, arrays: Collection[str], others: dict[str, Any]
+    cursor: _JsonCursor, arrays: Collection[str], others: dict[str, Any]
 ) -> Generator[tuple[int, Any], None, bool]:
     cursor.take("{")
     found = False

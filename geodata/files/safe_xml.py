@@ -40,12 +40,12 @@ def xml_records(
     """
     text = _CONTROL_REFERENCE.sub("", _CONTROL.sub("", text))
     body = text.lstrip()
-    reader = _Reader(source, tags, lines_above=text.count("\n", 0, len(text) - len(body)))
+    reader = _XmlReader(source, tags, lines_above=text.count("\n", 0, len(text) - len(body)))
     for start in range(0, len(body) + 1, _BLOCK):
         yield from reader.feed(body[start : start + _BLOCK], last=start + _BLOCK > len(body))
 
 
-class _Reader:
+class _XmlReader:
     def __init__(self, source: str, tags: Collection[str] | None, *, lines_above: int) -> None:
         self._source, self._tags, self._lines_above = source, tags, lines_above
         self._depth = self._record_depth = self._record_line = 0

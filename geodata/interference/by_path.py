@@ -14,12 +14,18 @@ from numpy.typing import NDArray
 
 from _aegis.jit import compiled
 from geodata.conflicts.adjacency import has_channel
-from geodata.earth.projection import Floats, destination, earth_centred_m, ground_distance_m
+from geodata.earth.projection import (
+    Floats,
+    bearing_deg,
+    destination,
+    earth_centred_m,
+    ground_distance_m,
+    level_direction,
+)
 from geodata.errors import InputError, InputWarning
-from geodata.interference.bearings import bearing_deg, level_direction
-from geodata.interference.uses import NOBODY, Heard, Receivers, Uses
+from geodata.interference.transmissions import NOBODY, ReceivedPower, Receivers, Transmissions
 from geodata.regions.caching import Arrays, cached
-from geodata.regions.radials import longest_range_m
+from geodata.regions.radii import longest_range_m
 from geodata.regions.transmitters import FARTHEST_M, NEAREST_M, Transmitters
 
 Ints = NDArray[np.int64]
@@ -89,7 +95,9 @@ class ByPath:
         self._one_height = bool(np.all(receivers.height_m == receivers.height_m[0]))
         self._far_failed = False
 
-    def __call__(self, uses: Uses, progress: Report | None = None) -> Iterator[Heard]:
+    def __call__(
+        self, uses: Transmissions, progress: Report | None = None
+    ) -> Iterator[ReceivedPower]:
         """Yield the sums on each channel that is used; `progress` is told the senders done."""
         channels = range(len(self._transmitters.frequency_mhz))
         rows = [np.flatnonzero(has_channel(uses.used, k)) for k in channels]
@@ -106,7 +114,7 @@ class ByPath:
         )
         for k in filter(lambda k: len(rows[k]), channels):
             first, end = edges[k], edges[k + 1]
-            yield Heard(
+            yield ReceivedPower(
                 k=k,
                 row=rows[k],
                 total_mw=total_mw[radios.start[first] : radios.start[end]],
@@ -114,7 +122,7 @@ class ByPath:
                 strongest_site=strongest_site[first:end],
             )
 
-    def _radios(self, uses: Uses, row: Ints, k: Ints) -> _Radios:
+    def _radios(self, uses: Transmissions, row: Ints, k: Ints) -> _Radios:
         site = uses.site[row].astype(np.int64)
         channel_in_group = k * len(uses.group_start) + uses.group_of_rows()[row]
         return _Radios(
@@ -126,7 +134,7 @@ class ByPath:
             start=np.concatenate([[0], np.diff(self._receivers.start)[site].cumsum()]),
         )
 
-    def _sums(self, uses: Uses, radios: _Radios, progress: Report | None) -> Arrays:
+    def _sums(self, uses: Transmissions, radios: _Radios, progress: Report | None) -> Arrays:
         sites, count = len(self._xyz_m), len(radios.site)
         total_mw, strongest_mw = np.zeros(radios.start[-1]), np.zeros(count, np.float32)
         strongest_site = np.full(count, NOBODY, np.int32)

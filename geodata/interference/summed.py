@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from geodata.earth.projection import Floats
 from geodata.interference.by_distance.channel_sums import ByDistance
-from geodata.interference.by_distance.gain_table import NODE_COUNT
+from geodata.interference.by_distance.layout import NODE_COUNT
 from geodata.interference.by_path import ByPath
-from geodata.interference.uses import Heard, Receivers, Uses
+from geodata.interference.transmissions import ReceivedPower, Receivers, Transmissions
 from geodata.regions.transmitters import Transmitters, height_classes
 
 # Of a table of gains, each for one height of senders and one of receivers: 80 kB a curve.
@@ -22,13 +22,13 @@ class Summation(Protocol):
     """Sums interference at fixed receivers, for any number of sets of rows."""
 
     def __call__(
-        self, uses: Uses, progress: Callable[[int, int], None] | None = None
-    ) -> Iterator[Heard]:
+        self, uses: Transmissions, progress: Callable[[int, int], None] | None = None
+    ) -> Iterator[ReceivedPower]:
         """Yield the sums on each channel that is used."""
 
 
 @dataclass(frozen=True, eq=False)
-class Airwaves:
+class InterferenceModel:
     """What decides the interference at any receiver, besides who is on the air.
 
     Attributes:
@@ -59,7 +59,7 @@ class Airwaves:
         return self.summation(Receivers.at_sites(sites.lat, sites.lon, sites.rx_height_m))
 
 
-def worst_dbm(sums: Iterator[Heard], rows: int) -> NDArray[np.float32]:
+def worst_dbm(sums: Iterator[ReceivedPower], rows: int) -> NDArray[np.float32]:
     """Return each row's sum on its worst channel, from sums at the sites; -inf for silence."""
     worst_mw = np.zeros(rows)
     for heard in sums:

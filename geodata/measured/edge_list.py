@@ -5,8 +5,8 @@ from collections import Counter
 from itertools import takewhile
 
 from geodata.errors import InputError
-from geodata.measured.links import END_COLUMNS, HEADER_HINTS, Links, end_columns
-from geodata.tables.builder import TableBuilder
+from geodata.measured.links import END_COLUMNS, HEADER_HINTS, MeasuredLinks, end_columns
+from geodata.tables.cells import TableBuilder
 from geodata.tables.delimited import HEAD_ROWS, split_rows
 from geodata.tables.headers import name_key
 from geodata.tables.read import Table, parse_table
@@ -21,15 +21,15 @@ _ATTRIBUTE = re.compile(r"""['"](\w{1,40})['"]: *(\[[^\[\]]*\]|\([^()]*\)|'[^']*
 _LETTER_PAIRS = [pair for pair in END_COLUMNS if len(pair[0]) == 1]
 
 
-def from_table(table: Table) -> Links:
+def from_table(table: Table) -> MeasuredLinks:
     """Read a table that must have a header."""
     ends = end_columns(table)
     if ends is None:
         raise InputError(f"{table.source} names no pair of sites. {_NAME_THE_COLUMNS}")
-    return Links(table, ends)
+    return MeasuredLinks(table, ends)
 
 
-def from_text(text: str, *, source: str) -> Links:
+def from_text(text: str, *, source: str) -> MeasuredLinks:
     """Read delimited text, with or without a header."""
     head = "\n".join(text.split("\n", 3 * HEAD_ROWS)[:-1]) if len(text) > 2**20 else text
     if end_columns(parse_table(head or text, source=source, header_hints=HEADER_HINTS)) is None:
@@ -38,7 +38,7 @@ def from_text(text: str, *, source: str) -> Links:
     return _bare(text, source) if _header_is_a_pair(links, head) else links
 
 
-def _header_is_a_pair(links: Links, head: str) -> bool:
+def _header_is_a_pair(links: MeasuredLinks, head: str) -> bool:
     """Tell the conflict `a b` in a small typed graph from the header `a,b`."""
     table = links.table
     names = [name for name in table.header if name and not name.startswith("{")]
@@ -54,7 +54,7 @@ def _header_is_a_pair(links: Links, head: str) -> bool:
     return not ids.isdisjoint(names) or all_letters or (pair_above and names in lines)
 
 
-def _bare(text: str, source: str) -> Links:
+def _bare(text: str, source: str) -> MeasuredLinks:
     if re.match(r'\s*(\[|\{\s*")', text):
         raise InputError(f"{source} looks like JSON. Export the graph as GraphML or CSV.")
     lines = ["" if line.lstrip().startswith(("#", "%")) else line for line in text.split("\n")]
@@ -74,7 +74,7 @@ def _bare(text: str, source: str) -> Links:
     if not len(builder):
         raise InputError(f"{source} holds no pair of sites. Write one pair on each line.")
     table = builder.build()
-    return Links(table, (0, 1), notices=_doubts_about_first_row(table))
+    return MeasuredLinks(table, (0, 1), notices=_doubts_about_first_row(table))
 
 
 def _doubts_about_first_row(table: Table) -> tuple[str, ...]:

@@ -4,12 +4,12 @@ from xml.etree.ElementTree import Element
 
 from geodata.errors import InputError
 from geodata.files.safe_xml import root_tag, xml_records
-from geodata.measured.links import CHANNEL, ID_ATTRIBUTE, Links
-from geodata.tables.builder import TableBuilder
+from geodata.measured.links import CHANNEL, ID_ATTRIBUTE, MeasuredLinks
+from geodata.tables.cells import TableBuilder
 from geodata.tables.headers import name_key
 
 
-def from_text(text: str, *, source: str) -> Links:
+def from_text(text: str, *, source: str) -> MeasuredLinks:
     """Read the nodes and edges. A `channel` of the whole graph holds for edges that have none."""
     if root_tag(text) not in ("graphml", None):
         raise InputError(f"{source} is XML but not GraphML. Export the graph as GraphML or CSV.")
@@ -35,7 +35,7 @@ def from_text(text: str, *, source: str) -> Links:
     edges = tables["edge"]
     if not len(edges):
         edges = TableBuilder(source, ("source", "target"))
-    return Links(edges.build(), (0, 1), nodes=tables["node"].build(), channels=channels)
+    return MeasuredLinks(edges.build(), (0, 1), nodes=tables["node"].build(), channels=channels)
 
 
 def _declare(key: Element, names: dict[str, str], defaults: dict[str, dict[str, str]]) -> None:

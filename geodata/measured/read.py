@@ -1,9 +1,11 @@
 """Recognise a file of measured conflicts by its content, and turn it into `Conflicts`."""
 
 import re
+import unicodedata
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,15 +15,176 @@ from geodata.conflicts.adjacency import Conflicts, mask_words
 from geodata.errors import InputError, InputWarning
 from geodata.files.text import FilePath, decode, read_bytes
 from geodata.measured import edge_list, graphml
-from geodata.measured.channel_sets import ChannelSets, channel_sets
-from geodata.measured.links import HEADER_HINTS, Links, signal_dbm
-from geodata.measured.nodes import Nodes, nodes_of
+from geodata.measured.links import (
+    HEADER_HINTS,
+    ID_ATTRIBUTE,
+    ChannelSets,
+    MeasuredLinks,
+    channel_sets,
+    signal_dbm,
+)
+from geodata.positions.coordinates import positions
 from geodata.rules.channels import spell
-from geodata.rules.rule_sets import default_channels
-from geodata.sites.lookup import NO_SITE
-from geodata.tables.read import Skipped, is_workbook, read_table
-from geodata.tables.skipped_rows import account_for
-from geodata.tables.total_labels import A_TOTAL
+from geodata.rules.rule_file import default_channels
+from geodata.sites.sites import NO_SITE, SiteLookup, loose_id
+from geodata.tables.cells import account_for
+from geodata.tables.headers import A_TOTAL, is_total_label, name_key
+from geodata.tables.numerals import looks_numeric
+from geodata.tables.read import Skipped, Table, is_workbook, read_table
+
+# The sites of a measured graph: their order, their positions, and which each row names.
+
+
+@dataclass(frozen=True, eq=False)
+class Nodes:
+    """The sites, and for each row the positions `a` and `b` of its two (or `NO_SITE`)."""
+
+    ids: NDArray[np.object_]
+    a: NDArray[np.int64]
+    b: NDArray[np.int64]
+    lat: NDArray[np.float64]
+    lon: NDArray[np.float64]
+    notices: tuple[str, ...]
+    ends_in_total: bool
+    """Whether the last row sums up the others, and so names no site."""
+
+
+def nodes_of(links: MeasuredLinks, site_ids: Sequence[str] | None) -> Nodes:
+    """Number the sites: as `site_ids` does, or else as the file first names them."""
+    table, listed = links.table, links.nodes if links.nodes and len(links.nodes) else None
+    a, b = (table.text(column) if listed else _ids(table.text(column)) for column in links.ends)
+    a = ["" if not y and x.startswith("#") else x for x, y in zip(a, b, strict=True)]  # comments
+    declared = listed.text(0) if listed else []
+    notices: list[str] = []
+    ends_in_total = False
+    if listed:
+        renamed = _ids_from_names(listed, site_ids)
+    else:
+        if ends_in_total := _ends_in_a_total(a, b) and a[-1] not in (site_ids or ()):
+            a[-1] = b[-1] = ""
+        renamed = _one_spelling_each(a, b, table.lines, notices) if site_ids is None else {}
+    if renamed:
+        declared, a, b = ([renamed.get(name, name) for name in names] for names in (declared, a, b))
+    names = [*filter(None, dict.fromkeys(_in_file_order(declared, a, b)))]
+    if len(names) > limits.MAX_SITES:
+        raise InputError(
+            f"{table.source} has more than the limit of {limits.MAX_SITES:,} sites. Use fewer."
+        )
+    if not listed and all(name.isascii() and name.isdigit() for name in names):
+        names.sort(key=lambda name: (len(name), name))
+
+    ids = names if site_ids is None else site_ids
+    index = dict(zip(names, map(SiteLookup(ids).index, names), strict=True))
+    if unknown := {name for name, position in index.items() if position == NO_SITE}:
+        lines = chain(listed.lines if listed else (), np.repeat(table.lines, 2))
+        mentions = zip(lines, _in_file_order(declared, a, b), strict=True)
+        line = next(line for line, name in mentions if name in unknown)
+        # The id is not quoted, as it may be the address of a private network.
+        raise InputError(
+            f"{table.source}, line {line}: a site here is not in sites.file ({len(unknown):,} in "
+            "all). Use the ids that `aegis sites` shows, or leave sites.file out."
+        )
+
+    if unmentioned := len(ids) - len(set(index.values())):
+        notices.append(f"{unmentioned:,} of the sites are not in it, and so have no conflicts")
+    index[""] = NO_SITE
+    first, second = (np.fromiter(map(index.__getitem__, end), np.int64, len(end)) for end in (a, b))
+    if alone := int(((first == NO_SITE) != (second == NO_SITE)).sum()):
+        line = table.lines[np.argmax((first == NO_SITE) != (second == NO_SITE))]
+        notices.append(
+            f"line {line}{f' and {alone - 1:,} more' * (alone > 1)}: a site with no pair"
+        )
+
+    lat, lon = np.full((2, len(ids)), np.nan)
+    if listed and _has_positions(listed):
+        rows = [index[name] for name in declared]
+        lat[rows], lon[rows] = positions(listed)
+        if unplaced := int(np.isnan(lat + lon).sum()):
+            notices.append(f"{unplaced:,} of the sites have no position, so none is used")
+            lat[:] = lon[:] = np.nan
+    return Nodes(np.array(ids, object), first, second, lat, lon, tuple(notices), ends_in_total)
+
+
+def _ids_from_names(nodes: Table, site_ids: Sequence[str] | None) -> dict[str, str]:
+    """Return the ids to use in place of the nodes' own, where those only count the nodes.
+
+    igraph numbers its nodes n0, n1 and so on, and keeps the user's ids in an attribute.
+    """
+    own = nodes.text(0)
+    lookup = SiteLookup(site_ids or ())
+
+    def are_sites(names: list[str]) -> bool:
+        return all(lookup.index(name) != NO_SITE for name in names)
+
+    only_counted = all(re.fullmatch(r"n\d+", name) for name in own)
+    if are_sites(own) if site_ids else not only_counted:
+        return {}
+    for key in ("name", name_key(ID_ATTRIBUTE), "label"):
+        names = nodes.text(nodes.keys.index(key)) if key in nodes.keys else [""]
+        if all(names) and len(set(names)) == len(own) and (not site_ids or are_sites(names)):
+            return dict(zip(own, names, strict=True))
+    return {}
+
+
+def _ends_in_a_total(a: list[str], b: list[str]) -> bool:
+    if len(a) < 2 or not is_total_label(a[-1]) or a.count(a[-1]) + b.count(a[-1]) > 1:
+        return False
+    return not b[-1] or looks_numeric(b[-1]) or b[-1] not in {*a, *b[:-1]}
+
+
+def _one_spelling_each(
+    a: list[str], b: list[str], lines: NDArray[np.int64], notices: list[str]
+) -> dict[str, str]:
+    """Return the first spelling of each id that is also spelled another way, by that other way.
+
+    Two Unicode forms of a letter are always one id. Upper and lower case are too, with a notice,
+    unless the file pairs two such ids and so shows that it tells them apart.
+    """
+    names = [*filter(None, dict.fromkeys(_in_file_order([], a, b)))]
+
+    def merged_by(key: Callable[[str], str]) -> dict[str, str]:
+        first: dict[str, str] = {}
+        return {name: same for name in names if (same := first.setdefault(key(name), name)) != name}
+
+    by_case = merged_by(loose_id)
+    if not by_case:
+        return {}
+    by_form = merged_by(lambda name: unicodedata.normalize("NFC", name))
+    doubtful = by_case.keys() - by_form.keys()
+    if not doubtful:
+        return by_form
+    pairs = list(zip(a, b, strict=True))
+    told_apart = any(
+        by_case.get(x, x) == by_case.get(y, y) and by_form.get(x, x) != by_form.get(y, y)
+        for x, y in pairs
+    )
+    line = next(line for line, pair in zip(lines, pairs, strict=True) if doubtful & {*pair})
+    taken = (
+        "and they are kept apart, since the file pairs two such"
+        if told_apart
+        else "and is taken for the same site (to keep them apart, list both in sites.file)"
+    )
+    notices.append(
+        f"line {line}: an id differs from an earlier one only in letter case or punctuation "
+        f"({len(doubtful):,} in all), {taken}"
+    )
+    return by_form if told_apart else by_case
+
+
+def _ids(cells: list[str]) -> list[str]:
+    """Undo the `.0` that pandas gives to every whole number in a column with an empty cell."""
+    if all(not cell or (cell.endswith(".0") and cell[:-2].isdigit()) for cell in cells):
+        return [cell[:-2] for cell in cells]
+    return cells
+
+
+def _in_file_order(declared: list[str], a: list[str], b: list[str]) -> Iterator[str]:
+    return chain(declared, chain.from_iterable(zip(a, b, strict=True)))
+
+
+def _has_positions(nodes: Table) -> bool:
+    """Tell whether nodes have a latitude. Plain x and y are a drawing's layout, not a place."""
+    return nodes.find("lat", "latitude") is not None
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +255,7 @@ def read_measured(
     return Measured(nodes.ids, chosen, conflicts, nodes.lat, nodes.lon, tuple(skipped))
 
 
-def _links(path: FilePath) -> Links:
+def _links(path: FilePath) -> MeasuredLinks:
     data = read_bytes(path)
     if is_workbook(data, source=str(path)):
         return edge_list.from_table(read_table(path, header_hints=HEADER_HINTS))
@@ -103,7 +266,7 @@ def _links(path: FilePath) -> Links:
 
 
 def _usable_rows(
-    links: Links, nodes: Nodes, dbm: NDArray[np.float64] | None
+    links: MeasuredLinks, nodes: Nodes, dbm: NDArray[np.float64] | None
 ) -> tuple[NDArray[np.intp], list[Skipped]]:
     last = np.arange(len(nodes.a)) == len(nodes.a) - 1
     faults = {

@@ -1,19 +1,227 @@
 """The position of each row of a table, or the reason why it has none."""
 
+import re
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
+from geodata.earth.bbox import inside, widen
 from geodata.earth.towns import look_swapped
 from geodata.errors import InputError, InputWarning
-from geodata.positions import columns
-from geodata.positions.angles import Angles, parse_angles
-from geodata.positions.crs import parse_crs, to_degrees
-from geodata.positions.names import LATITUDE, LONGITUDE, POSITION_HINTS, Axis
-from geodata.positions.split_angles import find_parts, read_angles, signed_by_name
+from geodata.positions.angles import Angles, find_parts, parse_angles, read_angles, signed_by_name
+from geodata.positions.names import (
+    LATITUDE,
+    LONGITUDE,
+    POSITION_HINTS,
+    AnglePart,
+    Axis,
+    labels_of,
+    may_name_points,
+)
 from geodata.tables.cells import Table
+from geodata.tables.headers import listing, words
+
+# Which columns of a table hold positions.
+
+_NUMBER = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?"
+_WKT_POINT = re.compile(
+    rf"(?:srid=(?P<srid>\d{{1,6}});\s*)?(?:multi)?point\s*(?:(?:zm|z|m)\s*)?\(\s*(?:\(\s*)?"
+    rf"(?P<x>{_NUMBER})\s+(?P<y>{_NUMBER})(?:\s+{_NUMBER}){{0,2}}\s*\)(?:\s*\))?",
+    re.IGNORECASE,
+)
+_JSON_POINT = re.compile(rf"\[\s*({_NUMBER})\s*,\s*({_NUMBER})\s*(?:,\s*{_NUMBER}\s*)?\]")
+# In order of certainty: the comma of "39,95 -75,16" does not divide the pair.
+_PAIR_DIVIDERS = [re.compile(rule) for rule in (r"[;/]", r",\s", r"(?<=[NS])\s", r"\s+", ",")]
+_LONGEST_POINT = 300
+
+
+def named_column(table: Table, axis: Axis, *, grid: bool = False) -> int | None:
+    """Return the column for one axis. A whole name comes before a word within a longer one."""
+    names = axis.grid_names if grid else axis.names
+    other = LONGITUDE if axis is LATITUDE else LATITUDE
+    other_names = other.grid_names if grid else other.names
+    labels = labels_of(table.header)
+    whole, partial = [], []
+    for column, name in enumerate(table.header):
+        parts = words(name)
+        if "".join(parts) in names:
+            whole.append(column)
+        elif (set(parts).intersection(names) and not set(parts).intersection(other_names)) or (
+            not grid and labels[column].axis is axis and labels[column].part is AnglePart.DEGREES
+        ):
+            partial.append(column)
+    for columns in (whole, partial):
+        if numeric := [column for column in columns if _holds_numbers(table, column)]:
+            # Minutes, seconds and signs are read with their degrees.
+            degrees = [c for c in numeric if grid or labels[c].part in (None, AnglePart.DEGREES)]
+            return _unambiguous(table, degrees or numeric, axis)
+    return whole[0] if whole else None
+
+
+def point_column(table: Table) -> int | None:
+    """Return a column whose cells hold both coordinates, if there is one."""
+    as_wkt, as_pair = [], []
+    for column, name in enumerate(table.header):
+        if is_wkt(table, column):
+            as_wkt.append(column)
+        elif may_name_points(name) and any(map(_is_pair, table.sample(column))):
+            as_pair.append(column)
+    columns = as_wkt or as_pair
+    if any(table.blocks[column] != table.blocks[columns[0]] for column in columns):
+        raise InputError(
+            f"{table.source} has several columns of points: {_names(table, columns)}. "
+            "Name the right one with both --lat-column and --lon-column."
+        )
+    return columns[0] if columns else None
+
+
+def has_positions(table: Table) -> bool:
+    """Tell whether some column seems to hold positions."""
+    named = (named_column(table, LATITUDE, grid=grid) for grid in (False, True))
+    return any(column is not None for column in named) or point_column(table) is not None
+
+
+def is_wkt(table: Table, column: int) -> bool:
+    """Tell whether a column holds points in well-known text."""
+    return any(map(_WKT_POINT.fullmatch, table.sample(column)))
+
+
+def split_point(cell: str, *, lon_first: bool | None) -> tuple[str, str]:
+    """Return the x and y in a cell, or question marks if it holds something else.
+
+    WKT puts x first. Where `lon_first` is None, so does a pair in square brackets, as in GeoJSON,
+    and any other pair has latitude first.
+    """
+    if wkt := _WKT_POINT.fullmatch(cell):
+        return wkt["x"], wkt["y"]
+    # Socrata portals put an address above the pair.
+    last_line = cell.rpartition("\n")[2]
+    if len(last_line) <= _LONGEST_POINT:
+        if bracketed := _JSON_POINT.search(last_line):
+            return (
+                (bracketed[2], bracketed[1]) if lon_first is False else (bracketed[1], bracketed[2])
+            )
+        for divider in _PAIR_DIVIDERS:
+            parts = [part.strip() for part in divider.split(last_line.strip("() "))]
+            if len(parts) == 2:
+                return (parts[0], parts[1]) if lon_first else (parts[1], parts[0])
+    return ("?", "?") if cell else ("", "")
+
+
+def names_lon_first(name: str) -> bool | None:
+    """Tell whether the name of a column of pairs puts longitude first; None if it does not say."""
+    for word in words(name):
+        if word in LATITUDE.names or word.startswith("latl"):
+            return False
+        if word in LONGITUDE.names or word in ("lonlat", "lnglat"):
+            return True
+    return None
+
+
+def declared_srid(table: Table, column: int) -> str | None:
+    """Return the coordinate system that a column of extended WKT names."""
+    points = (_WKT_POINT.fullmatch(cell) for cell in table.sample(column))
+    return next((f"EPSG:{point['srid']}" for point in points if point and point["srid"]), None)
+
+
+def _is_pair(cell: str) -> bool:
+    pair = split_point(cell, lon_first=None)
+    # Whole numbers are more likely a street address, or one number with a decimal comma.
+    exact = not any(part.lstrip("+-").isdigit() for part in pair)
+    return exact and bool(np.isfinite(parse_angles(pair).degrees).all())
+
+
+def _holds_numbers(table: Table, column: int) -> bool:
+    return any(any(map(str.isdigit, cell[:8])) for cell in table.sample(column, 1000))
+
+
+def _unambiguous(table: Table, columns: Sequence[int], axis: Axis) -> int:
+    if len(columns) == 1:
+        return columns[0]
+    values = [read_angles(table, find_parts(table, c, axis), axis).degrees for c in columns]
+    known = [(c, v) for c, v in zip(columns, values, strict=True) if np.isfinite(v).any()]
+    if not known:
+        return columns[0]
+    fullest, degrees = max(known, key=lambda entry: np.isfinite(entry[1]).sum())
+    # The same angle in two notations differs only by rounding: 1e-4 degrees is 11 m.
+    if all((np.isnan(other) | (np.abs(other - degrees) <= 1e-4)).all() for _, other in known):
+        return fullest
+    raise InputError(
+        f"{table.source} has several columns that could be the {axis.word}: "
+        f"{_names(table, [column for column, _ in known])}. Name the right one with {axis.option} "
+        "(for sites), or rename the others."
+    )
+
+
+def _names(table: Table, columns: Sequence[int]) -> str:
+    return listing([table.header[column] for column in columns])
+
+
+# From a file's coordinate system to latitude and longitude on WGS 84.
+
+if TYPE_CHECKING:
+    from pyproj import CRS
+
+# Agencies use a grid well beyond its official area.
+_AREA_MARGIN_KM = 500
+
+
+def parse_crs(crs: str, *, source: str) -> "CRS":
+    """Return the coordinate system for an EPSG code, WKT or a PROJ string."""
+    from pyproj import CRS
+    from pyproj.exceptions import CRSError
+
+    try:
+        system = CRS.from_user_input(crs.strip())
+    except (CRSError, UnicodeError):
+        system = None
+    if system is None or not (system.is_projected or system.is_geographic):
+        raise InputError(
+            f"{source}: {crs[:60]!r} is not a known coordinate system for maps. "
+            "Give its code with --crs, such as --crs EPSG:2263."
+        )
+    return system
+
+
+def to_degrees(
+    x: NDArray[np.float64], y: NDArray[np.float64], system: "CRS", *, source: str
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Return longitudes and latitudes, infinite where a point lies outside the system."""
+    from pyproj import Transformer
+    from pyproj.exceptions import ProjError
+
+    if system.equals("EPSG:4326", ignore_axis_order=True):
+        return x, y
+    given = np.isfinite(x) & np.isfinite(y)
+    if system.is_projected and given.any() and np.abs([x[given], y[given]]).max() <= 180:
+        raise InputError(
+            f"{source}: the coordinates look like degrees, but {system.name} is a projected "
+            "system. Leave --crs out or, if the file itself names it, give --crs EPSG:4326."
+        )
+    try:
+        transformer = Transformer.from_crs(system, "EPSG:4326", always_xy=True)
+        # pyproj takes an array of one element for a scalar, so lists are safer.
+        lon, lat = np.array(transformer.transform(x.tolist(), y.tolist()), dtype=np.float64)
+    except ProjError:
+        raise InputError(
+            f"{source}: {system.name} cannot be converted to latitude and longitude. "
+            "Give another system with --crs."
+        ) from None
+    if system.area_of_use and given.any():
+        area = widen(system.area_of_use.bounds, _AREA_MARGIN_KM)
+        if inside(area, lat[given], lon[given]).mean() < 0.5:
+            warnings.warn(
+                f"{source}: most positions fall far outside the area that {system.name} is meant "
+                "for. Check --crs, and that x and y are not swapped.",
+                InputWarning,
+                stacklevel=2,
+            )
+    return lon, lat
+
 
 __all__ = ["POSITION_HINTS", "Located", "locate", "locate_points", "positions"]
 
@@ -69,7 +277,7 @@ def locate(
     x_column, y_column = _choose(table, lat_column, lon_column, projected=projected)
     if x_column == y_column:
         x_cells, y_cells = _split_points(table, x_column, projected=projected)
-        crs = crs or columns.declared_srid(table, x_column)
+        crs = crs or declared_srid(table, x_column)
     else:
         x_cells, y_cells = table.text(x_column), table.text(y_column)
 
@@ -120,10 +328,10 @@ def locate_points(
 
 
 def _split_points(table: Table, column: int, *, projected: bool) -> tuple[list[str], list[str]]:
-    lon_first = projected or columns.names_lon_first(table.header[column])
-    pairs = [columns.split_point(cell, lon_first=lon_first) for cell in table.text(column)]
+    lon_first = projected or names_lon_first(table.header[column])
+    pairs = [split_point(cell, lon_first=lon_first) for cell in table.text(column)]
     x_cells, y_cells = [x for x, _ in pairs], [y for _, y in pairs]
-    if lon_first is not None or columns.is_wkt(table, column):
+    if lon_first is not None or is_wkt(table, column):
         return x_cells, y_cells
     # Bare pairs come in both orders, and no option could exchange the halves of one column.
     if not look_swapped(parse_angles(y_cells[:1000]).degrees, parse_angles(x_cells[:1000]).degrees):
@@ -173,11 +381,11 @@ def _choose(
     empty = None
     for kind in ("grid", "point", "degrees") if projected else ("degrees", "point", "grid"):
         if kind == "point":
-            x = y = columns.point_column(table) if named_x is None and named_y is None else None
+            x = y = point_column(table) if named_x is None and named_y is None else None
         else:
             grid = kind == "grid"
-            x = columns.named_column(table, LONGITUDE, grid=grid) if named_x is None else named_x
-            y = columns.named_column(table, LATITUDE, grid=grid) if named_y is None else named_y
+            x = named_column(table, LONGITUDE, grid=grid) if named_x is None else named_x
+            y = named_column(table, LATITUDE, grid=grid) if named_y is None else named_y
         if x is None or y is None:
             continue
         if table.sample(x, 1) and table.sample(y, 1):
@@ -212,7 +420,7 @@ def _no_columns_message(table: Table) -> str:
             "Add a line above it that names the columns, such as id,lat,lon. For sites you can "
             "also count the columns from 1, as in --lat-column 2 --lon-column 3."
         )
-    missing = [axis for axis in (LATITUDE, LONGITUDE) if columns.named_column(table, axis) is None]
+    missing = [axis for axis in (LATITUDE, LONGITUDE) if named_column(table, axis) is None]
     return (
         f"{table.source} has no column of {' or '.join(axis.word for axis in missing)}. "
         f"{table.columns_sentence()} Call the right ones lat and lon or, for sites, name them "

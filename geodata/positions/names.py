@@ -64,7 +64,7 @@ POSITION_HINTS = (
 """Names that mark the header of a table with positions."""
 
 
-class Part(enum.Enum):
+class AnglePart(enum.Enum):
     """What a column holds of an angle, with the words for it."""
 
     DEGREES = _keys("d deg degs degree degrees degre degres grad grado grados grau graus gradi")
@@ -90,15 +90,15 @@ class Label:
     """
 
     axis: Axis | None
-    part: Part | None
+    part: AnglePart | None
     rest: frozenset[str]
 
 
-_PART_OF_WORD = {word: part for part in Part for word in part.value}
+_PART_OF_WORD = {word: part for part in AnglePart for word in part.value}
 _PART_OF_SYMBOL = (
-    (re.compile("[°º˚]"), Part.DEGREES),
-    (re.compile(r"(?:[\"″”]|'')\W*$"), Part.SECONDS),
-    (re.compile(r"['′’]\W*$"), Part.MINUTES),
+    (re.compile("[°º˚]"), AnglePart.DEGREES),
+    (re.compile(r"(?:[\"″”]|'')\W*$"), AnglePart.SECONDS),
+    (re.compile(r"['′’]\W*$"), AnglePart.MINUTES),
 )
 _AXIS_STEM = "latitude|longitude|lat|long|lon|lng"
 _PART_STEM = "|".join(_PART_OF_WORD)
@@ -120,7 +120,7 @@ def label_of(name: str) -> Label:
     axes = [axis for axis in (LATITUDE, LONGITUDE) if set(found).intersection(axis.names)]
     parts = [part for symbol, part in _PART_OF_SYMBOL if symbol.search(name)]
     # "Lat (deg min sec)" is a whole angle, so the largest part that is named counts.
-    parts += [part for part in Part if set(found).intersection(part.value)]
+    parts += [part for part in AnglePart if set(found).intersection(part.value)]
     known = {*LATITUDE.names, *LONGITUDE.names, *_PART_OF_WORD, *_FILLERS, "n", "e", "w"}
     return Label(
         axis=axes[0] if len(axes) == 1 else None,
@@ -135,7 +135,7 @@ def labels_of(header: tuple[str, ...]) -> list[Label]:
     bounded = {(label.axis, label.rest - {"max"}) for label in labels if "max" in label.rest}
     return [
         Label(label.axis, None, label.rest | {"min"})
-        if label.part is Part.MINUTES and (label.axis, label.rest) in bounded
+        if label.part is AnglePart.MINUTES and (label.axis, label.rest) in bounded
         else label
         for label in labels
     ]

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from geodata.errors import InputWarning
 from geodata.positions.angles import parse_angles
-from geodata.positions.names import LATITUDE, LONGITUDE, Label, Part, labels_of
+from geodata.positions.names import LATITUDE, LONGITUDE, AnglePart, Label, labels_of
 from geodata.tables.cells import Table
 from geodata.tables.headers import listing, name_key
 
@@ -55,12 +55,12 @@ def _unused_parts(
     second = {
         (labels[column].axis, labels[column].rest)
         for column in spare
-        if labels[column].part in (None, Part.DEGREES)
+        if labels[column].part in (None, AnglePart.DEGREES)
     }
     is_whole = {LATITUDE: (lat % 1 == 0).mean() > 0.5, LONGITUDE: (lon % 1 == 0).mean() > 0.5}
 
     def looks_like_a_part(column: int, label: Label) -> bool:
-        sixtieths = label.part in (Part.MINUTES, Part.SECONDS)
+        sixtieths = label.part in (AnglePart.MINUTES, AnglePart.SECONDS)
         if label.axis is None:
             return sixtieths and not label.rest and column - 1 in used
         if is_whole[label.axis] or label.rest & _PART_WORDS:
@@ -90,7 +90,7 @@ def _unused_hemispheres(
         likely = east_west or label.axis or label.part or "south" in keys
         if likely and keys <= _NORTH_SOUTH and keys - {"n", "north"} and (lat >= 0).all():
             found.append(column)
-        elif label.axis and label.part is Part.HEMISPHERE and keys:
+        elif label.axis and label.part is AnglePart.HEMISPHERE and keys:
             degrees = lat if label.axis is LATITUDE else lon
             if keys - _NORTH_SOUTH - _EAST_WEST and (degrees >= 0).all():
                 found.append(column)

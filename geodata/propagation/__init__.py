@@ -1,12 +1,8 @@
 """Propagation models: the built-in ones, and `bind`, which makes any model ready to call."""
 
 from geodata.propagation.binding import Model, Propagation, bind
-from geodata.propagation.egli import egli
-from geodata.propagation.free_space import free_space
-from geodata.propagation.hata import hata
-from geodata.propagation.log_distance import log_distance
+from geodata.propagation.formulas import egli, free_space, hata, log_distance, two_ray
 from geodata.propagation.longley_rice import longley_rice
-from geodata.propagation.two_ray import two_ray
 
 MODELS: dict[str, Model] = {
     "free-space": free_space,

@@ -1,14 +1,16 @@
-"""A model's parameters: the types that built-in models declare, and checking the values given."""
+"""What a model declares about itself: its parameters, and the range for which it was made."""
 
 import difflib
 import inspect
 import typing
 from collections.abc import Callable, Mapping
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 from pydantic import Field, PydanticUserError, TypeAdapter, ValidationError
 
 from geodata.errors import InputError
+
+# A model's parameters: the types that built-in models declare, and checking the values given.
 
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 Positive = Annotated[Number, Field(gt=0)]
@@ -56,3 +58,36 @@ def _adapter(model: Callable[..., Any], annotation: Any) -> TypeAdapter[Any]:
         return TypeAdapter(annotation)
     except (PydanticUserError, NameError, AttributeError, SyntaxError, TypeError):
         return TypeAdapter(Any)
+
+
+# The range of inputs for which a model was made.
+
+F = TypeVar("F", bound=Callable[..., Any])
+ValidRange = Mapping[str, tuple[float, float]]
+
+BASIC_INPUTS = ("distance_m", "frequency_mhz", "tx_height_m", "rx_height_m")
+
+
+def valid_for(**ranges: tuple[float, float]) -> Callable[[F], F]:
+    """Decorate a model with its `valid_range`: the lowest and highest value of each input."""
+
+    def decorate(model: F) -> F:
+        vars(model)["valid_range"] = ranges
+        return model
+
+    return decorate
+
+
+def valid_range_of(model: Callable[..., Any], *, name: str) -> ValidRange:
+    """Return the model's `valid_range` attribute, checked; empty if it has none."""
+    declared = getattr(model, "valid_range", {})
+    try:
+        ranges = {key: (float(low), float(high)) for key, (low, high) in declared.items()}
+    except (AttributeError, TypeError, ValueError):
+        ranges = None
+    if ranges is None or not ranges.keys() <= set(BASIC_INPUTS):
+        raise InputError(
+            f"The propagation model '{name}' has valid_range = {declared!r}. Make it a dict "
+            f"from any of {', '.join(BASIC_INPUTS)} to a pair (lowest, highest)."
+        )
+    return ranges

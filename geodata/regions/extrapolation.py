@@ -14,7 +14,7 @@ from geodata.earth.projection import Floats, destination
 from geodata.errors import InputWarning
 from geodata.propagation.longley_rice import longley_rice, warning_flags
 from geodata.regions.caching import Arrays, cached
-from geodata.regions.radials import azimuths_deg
+from geodata.regions.radii import azimuths_deg
 from geodata.regions.transmitters import FARTHEST_M, NEAREST_M, Transmitters
 
 _IN_WORDS = {

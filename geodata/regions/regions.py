@@ -10,11 +10,10 @@ from numpy.typing import NDArray
 
 from geodata.earth.projection import Floats, destination, unwrapped
 from geodata.errors import InputError, InputWarning
-from geodata.propagation.free_space import free_space
+from geodata.propagation.formulas import free_space
 from geodata.regions.caching import cached
-from geodata.regions.discs import disc_radii_m, sector_radii_m
 from geodata.regions.extrapolation import warn_if_extrapolated
-from geodata.regions.radials import azimuths_deg, radial_radii_m
+from geodata.regions.radii import azimuths_deg, disc_radii_m, radial_radii_m, sector_radii_m
 from geodata.regions.transmitters import NEAREST_M, Transmitters
 
 if TYPE_CHECKING:

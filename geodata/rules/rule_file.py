@@ -2,23 +2,19 @@
 
 import re
 import tomllib
+from collections.abc import Sequence
+from functools import lru_cache
 from itertools import pairwise
 from math import inf
+from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import (
-    BaseModel,
-    BeforeValidator,
-    ConfigDict,
-    Field,
-    ValidationError,
-    model_validator,
-)
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from geodata.errors import InputError
+from geodata.files.text import read_text
 from geodata.rules.channels import BAND_PLANS, BandPlan, plan_of, spell
-from geodata.rules.land_mobile import METROS, Metro
-from geodata.rules.model import ANYWHERE, Congestion, LandMobile, Limit, Rules
+from geodata.rules.model import ANYWHERE, METROS, Congestion, LandMobile, Limit, Metro, Rules
 
 _LAST_CHANNEL = 999
 _SPAN = re.compile(r"([0-9]{1,3})(?:[-–]([0-9]{1,3}))?")
@@ -76,19 +72,19 @@ Km = Annotated[float, Field(ge=0, le=1000)]
 Metres = Annotated[float, Field(ge=0, le=10_000)]
 
 
-class _Table(BaseModel):
+class _TomlTable(BaseModel):
     """Any table may cite its source. An unknown key is an error, as it may be a misspelt limit."""
 
     model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
     source: str = ""
 
 
-class _Block(_Table):
+class _Block(_TomlTable):
     channels: Channels
     low_edge_mhz: float = Field(ge=30, le=3000)
 
 
-class _OwnPlan(_Table):
+class _OwnPlan(_TomlTable):
     width_mhz: float = Field(gt=0, le=100)
     blocks: list[_Block] = Field(min_length=1)
 
@@ -103,33 +99,33 @@ class _OwnPlan(_Table):
         return plan
 
 
-class _Protected(_Table):
+class _Protected(_TomlTable):
     channels: Channels
     digital_dbu: Dbu
     analog_dbu: Dbu | None = None
 
 
-class _Area(_Table):
+class _Area(_TomlTable):
     name: str
     channels: Channels
     lat: float = Field(ge=-90, le=90)
     lon: float = Field(ge=-180, le=180)
 
 
-class _LandMobile(_Table):
+class _LandMobile(_TomlTable):
     areas: Annotated[list[_Area], BeforeValidator(_areas)]
     cochannel_km: Km
     adjacent_km: Km
 
 
-class _Congestion(_Table):
+class _Congestion(_TomlTable):
     bands: list[Channels] = Field(min_length=1)
     open_share: float = Field(ge=0, le=1)
     eirp_dbm: Dbm
     haat_m: Metres
 
 
-class _Limit(_Table):
+class _Limit(_TomlTable):
     max_eirp_dbm: Dbm | None = None
     max_height_m: Metres | None = None
     max_haat_m: Metres | None = None
@@ -155,7 +151,7 @@ class _Limit(_Table):
         return Limit("eirp", self.max_eirp_dbm, *terms)
 
 
-class _Device(_Table):
+class _Device(_TomlTable):
     channels: Channels
     unused_by_default: Channels = ()
     eirp_dbm: list[Dbm] = Field(min_length=1, max_length=100)
@@ -185,7 +181,7 @@ class _Device(_Table):
         return self
 
 
-class _File(_Table):
+class _File(_TomlTable):
     band_plan: Annotated[Any, BeforeValidator(_plan)]
     protected: list[_Protected] = Field(min_length=1)
     land_mobile: _LandMobile | None = None
@@ -268,3 +264,35 @@ def _parsed(text: str, source: str) -> _File:
         raise InputError(f"{source}: {f'{key}: ' * bool(key)}{cause}. {example}") from None
     except (ValueError, RecursionError) as error:
         raise InputError(f"{source} is not valid TOML: {error}. {example}") from None
+
+
+# Finds a set of rules: one of the built-in files beside this module, or the user's own.
+
+BUILT_IN = {file.stem: file for file in sorted(Path(__file__).parent.glob("*.toml"))}
+
+_parse_once = lru_cache(maxsize=8)(parse_rules)
+
+
+def rule_text(rules: str | Path) -> str:
+    """Return the text of the built-in rules of that name, or of the file at that path."""
+    if isinstance(rules, Path):
+        return read_text(rules)
+    if rules not in BUILT_IN:
+        raise InputError(f"There are no rules {rules!r}. Built in are {' and '.join(BUILT_IN)}.")
+    return read_text(BUILT_IN[rules])
+
+
+def rules_for(rules: str | Path, device: str, channels: Sequence[int] = ()) -> Rules:
+    """Read the rules, and check that they allow each of `channels` at all."""
+    found = _parse_once(rule_text(rules), device, source=str(rules))
+    if barred := set(channels) - set(found.channels):
+        raise InputError(
+            f"spectrum.channels: {rules} never allows a {device} device on channel "
+            f"{spell(barred)}. Choose from {spell(found.channels)}."
+        )
+    return found
+
+
+def default_channels(rules: str | Path, device: str) -> tuple[int, ...]:
+    """Return the channels that the rules allow, less those that they mark as unused by default."""
+    return rules_for(rules, device).default_channels

@@ -12,10 +12,10 @@ from geodata.errors import InputError, InputWarning
 from geodata.positions.coordinates import POSITION_HINTS, locate
 from geodata.regions.transmitters import FARTHEST_M
 from geodata.sites import Sites
-from geodata.sites.heights import heights_m
-from geodata.sites.lookup import NO_SITE, SiteLookup
+from geodata.sites.antenna_columns import heights_m
+from geodata.sites.sites import NO_SITE, SiteLookup
+from geodata.tables.cells import account_for
 from geodata.tables.read import Skipped, read_table
-from geodata.tables.skipped_rows import account_for
 
 _SITE = ("site", "site_id", "ap", "ap_id", "access_point", "bssid")
 

@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from geodata.earth.projection import Floats
-from geodata.interference.uses import NOBODY, Heard, Uses
+from geodata.interference.transmissions import NOBODY, ReceivedPower, Transmissions
 from geodata.regions.caching import cached
 from geodata.regions.transmitters import Transmitters
 from geodata.service.clients import Clients
@@ -28,7 +28,7 @@ def noise_dbm(bandwidth_mhz: float, noise_figure_db: float) -> float:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Served:
-    """What each row of some `Uses` gives its clients.
+    """What each row of some `Transmissions` gives its clients.
 
     Attributes:
         sinr_db: The mean over its clients and channels; NaN if it uses no channel.
@@ -86,7 +86,7 @@ class Links:
                 mbps[is_open, k] = _means(self._rate(sinr_db), start)
         return mbps
 
-    def serve(self, uses: Uses, interference: Iterable[Heard]) -> Served:
+    def serve(self, uses: Transmissions, interference: Iterable[ReceivedPower]) -> Served:
         """Return what each row gives its clients, under the interference at those clients."""
         rows = len(uses.site)
         channels, sinr_db, airtime, mbps, strongest_mw = np.zeros((5, rows))

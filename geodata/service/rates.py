@@ -7,7 +7,7 @@ import numpy as np
 
 from geodata.earth.projection import Floats
 from geodata.errors import InputError
-from geodata.propagation.calling import raised
+from geodata.propagation.binding import raised
 
 Rate = Callable[..., Any]
 

@@ -9,12 +9,13 @@ from numpy.typing import NDArray
 
 from geodata.errors import InputError, InputWarning
 from geodata.positions.angles import parse_angle
-from geodata.sites.records import FEATURE_ID
 from geodata.sites.survey import is_mac, mac_column
 from geodata.tables.cells import Table
 from geodata.tables.headers import name_key, words
 from geodata.tables.numerals import looks_numeric
 
+FEATURE_ID = "feature id"
+"""The column for an id that a feature has apart from its attributes."""
 ID_NAMES = ("id", "site id", "ap id", "hotspot id", "identifier", "identifiant", "uid", "uuid")
 NAME_NAMES = (
     *("name", "nom", "nombre", "nome", "naam", "navn", "namn", "nazwa", "název", "bezeichnung"),

@@ -12,27 +12,25 @@ from numpy.typing import NDArray
 from geodata import limits
 from geodata.errors import InputError, InputWarning
 from geodata.files.text import FilePath
-from geodata.positions.columns import has_positions
-from geodata.positions.coordinates import Located, locate, locate_points
+from geodata.positions.coordinates import Located, has_positions, locate, locate_points
 from geodata.positions.unused_columns import warn_of_partial_positions
-from geodata.sites.formats.detect import read_records
-from geodata.sites.heights import heights_m
-from geodata.sites.identity import site_ids, site_names, unique_ids
-from geodata.sites.options import ReadOptions
-from geodata.sites.plausibility import line_list, warn_of_odd_positions
-from geodata.sites.records import NOT_A_POINT, Records
-from geodata.sites.sectors import (
+from geodata.sites.antenna_columns import (
     antenna_names,
     azimuths_deg,
     beamwidths_deg,
+    heights_m,
     warn_of_unused_sector_columns,
 )
+from geodata.sites.formats.detect import read_records
+from geodata.sites.identity import site_ids, site_names, unique_ids
+from geodata.sites.plausibility import line_list, warn_of_odd_positions
+from geodata.sites.records import NOT_A_POINT, ReadOptions, Records
 from geodata.sites.sites import Sites
 from geodata.sites.survey import merge_sightings, not_access_points
 from geodata.sites.totals import total_rows
 from geodata.tables.cells import Skipped, Table
+from geodata.tables.headers import A_TOTAL
 from geodata.tables.numerals import looks_numeric
-from geodata.tables.total_labels import A_TOTAL
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -114,7 +112,7 @@ def _records(source: "FilePath | pd.DataFrame", options: ReadOptions) -> Records
     if isinstance(source, str | os.PathLike):
         records = read_records(source, options)
     else:
-        from geodata.sites.formats.frame import read_frame
+        from geodata.sites.formats.gis import read_frame
 
         records = read_frame(source, options)
     return replace(records, table=replace(records.table, private=options.anonymize))

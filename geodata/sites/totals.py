@@ -10,8 +10,7 @@ from geodata.sites.identity import NAME_NAMES
 from geodata.sites.plausibility import outliers
 from geodata.sites.survey import is_mac, mac_column
 from geodata.tables.cells import Table
-from geodata.tables.headers import words
-from geodata.tables.total_labels import is_total_label, may_hold_total_label
+from geodata.tables.headers import is_total_label, may_hold_total_label, words
 
 _WORD_TOTAL = re.compile(r"\b(?:sub)?totals?\b", re.IGNORECASE)
 _ROUNDING_DEG = 0.006

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from geodata.earth.projection import Floats
 from geodata.errors import InputWarning
 from geodata.rules.model import Limit, Rules
-from geodata.rules.rule_sets import rules_for
+from geodata.rules.rule_file import rules_for
 from geodata.spectrum.clearance import Block, clearances
 from geodata.spectrum.protection import (
     TV,
@@ -35,7 +35,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False)
-class Answer:
+class PermittedPower:
     """What the rules allow at some sites, and what that rests on.
 
     Attributes:
@@ -79,7 +79,9 @@ class Answer:
         return pd.DataFrame(columns).astype({"name": "str", "kind": "str", "shape": "str"})
 
 
-def apply_rules(masts: Masts, tv: Contours | None, rules: Rules, channels: Sequence[int]) -> Answer:
+def apply_rules(
+    masts: Masts, tv: Contours | None, rules: Rules, channels: Sequence[int]
+) -> PermittedPower:
     """Work out the highest power that each site may use on each channel."""
     points_km, haat_class = masts.points_km(), rules.haat_class(masts.haat_m)
     bands = rules.congestion.bands if rules.congestion else ()
@@ -121,7 +123,7 @@ def apply_rules(masts: Masts, tv: Contours | None, rules: Rules, channels: Seque
     _apply_limits(dbm, masts, rules, channels, less_congested)
     contours = Contours.joined([found for _, found in bearing])
     kind = np.array([kind for kind, found in bearing for _ in range(len(found))], object)
-    return Answer(rules, masts, dbm, less_congested, contours, kind)
+    return PermittedPower(rules, masts, dbm, less_congested, contours, kind)
 
 
 def max_eirp_dbm(

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from geodata.earth.projection import Floats
 from geodata.rules.model import RADIO_SOURCE, Limit, Rules
 from geodata.spectrum.clearance import clearances
-from geodata.spectrum.power import Answer
+from geodata.spectrum.power import PermittedPower
 from geodata.spectrum.protection import LAND_MOBILE, TV, Protection, holds, neighbours, protections
 
 _NUMBERS = ("station_channel", "distance_km", "required_km", "for_eirp_dbm", "haat_m")
@@ -56,7 +56,7 @@ def given_reasons(
     return reasons.table(channels, dbm)
 
 
-def explain(answer: Answer, channels: Sequence[int]) -> pd.DataFrame:
+def explain(answer: PermittedPower, channels: Sequence[int]) -> pd.DataFrame:
     """Return a row per site and channel, site by site. docs/spectrum.md describes the columns."""
     rules, dbm = answer.rules, answer.dbm
     reasons = _Reasons(dbm.shape, "maximum", "the most that the rules allow")
@@ -86,7 +86,7 @@ def explain(answer: Answer, channels: Sequence[int]) -> pd.DataFrame:
 
 def _blame_contours(
     reasons: _Reasons,
-    answer: Answer,
+    answer: PermittedPower,
     channels: Sequence[int],
     level: NDArray[np.intp],
     unexplained: NDArray[np.bool_],
@@ -117,7 +117,7 @@ def _blame_contours(
 
 
 def _nearest(
-    protection: Protection, answer: Answer, channels: Sequence[int]
+    protection: Protection, answer: PermittedPower, channels: Sequence[int]
 ) -> list[tuple[Floats, NDArray[np.intp]]]:
     """Return the nearest contour's distance and row as [site, channel]: on it, and beside it."""
     rules, shape = answer.rules, answer.dbm.shape
@@ -139,7 +139,7 @@ def _nearest(
     return found
 
 
-def _holds(limit: Limit, answer: Answer, channels: Sequence[int]) -> NDArray[np.bool_]:
+def _holds(limit: Limit, answer: PermittedPower, channels: Sequence[int]) -> NDArray[np.bool_]:
     rules: Rules = answer.rules
     return np.column_stack([holds(limit, c, rules, answer.less_congested) for c in channels])
 

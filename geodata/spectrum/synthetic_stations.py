@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from geodata.earth.bbox import bbox_around
 from geodata.earth.towns import towns_in
-from geodata.rules.rule_sets import default_channels
+from geodata.rules.rule_file import default_channels
 from geodata.spectrum.power import max_eirp_dbm
 from geodata.stations.model import Stations
 

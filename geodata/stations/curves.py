@@ -20,7 +20,7 @@ MIN_ERP_DBK = -40.0  # 0.1 W, the weakest licensed transmitter that we have met
 
 
 @dataclass(frozen=True)
-class Band:
+class TvBand:
     """A band with curves of its own, the field strengths that they were fitted at, and range."""
 
     name: str
@@ -35,9 +35,9 @@ class Band:
 
 
 BANDS = (
-    Band("low_vhf", 0, digital_dbu=28, analog_dbu=47, max_erp_dbk=20),
-    Band("high_vhf", 130, digital_dbu=36, analog_dbu=56, max_erp_dbk=27),
-    Band("uhf", 300, digital_dbu=41, analog_dbu=64, max_erp_dbk=37),
+    TvBand("low_vhf", 0, digital_dbu=28, analog_dbu=47, max_erp_dbk=20),
+    TvBand("high_vhf", 130, digital_dbu=36, analog_dbu=56, max_erp_dbk=27),
+    TvBand("uhf", 300, digital_dbu=41, analog_dbu=64, max_erp_dbk=37),
 )
 
 
@@ -79,7 +79,7 @@ def band_of(channel: ArrayLike, plan: BandPlan) -> NDArray[np.intp]:
 
 
 def fitted_km(
-    band: Band,
+    band: TvBand,
     coefficients: NDArray[np.float64],
     erp_dbk: NDArray[np.float64],
     haat_m: NDArray[np.float64],
@@ -106,7 +106,7 @@ def fitted_km(
 
 
 def fit_terms(
-    band: Band, erp_dbk: NDArray[np.float64], haat_m: NDArray[np.float64], *, degree: int
+    band: TvBand, erp_dbk: NDArray[np.float64], haat_m: NDArray[np.float64], *, degree: int
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """Return the Chebyshev polynomials of power and of log height, each scaled to [-1, 1]."""
     power = np.interp(erp_dbk, (MIN_ERP_DBK, band.max_erp_dbk), (-1, 1))

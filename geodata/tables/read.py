@@ -7,12 +7,10 @@ from dataclasses import replace
 
 from geodata.errors import InputError
 from geodata.files.text import FilePath, decode, read_bytes
-from geodata.tables.builder import TableBuilder, check_size
-from geodata.tables.cells import Skipped, Table
-from geodata.tables.delimited import HEAD_ROWS, find_dialect, split_lines, split_rows
+from geodata.tables.cells import Skipped, Table, TableBuilder, check_size
+from geodata.tables.delimited import HEAD_ROWS, RowJoiner, find_dialect, split_lines, split_rows
 from geodata.tables.headers import joined_header, name_key, start_without_header
 from geodata.tables.numerals import decimal_marks, looks_numeric
-from geodata.tables.overlong_rows import RowJoiner
 from geodata.tables.workbook import is_workbook, sheet_rows
 
 __all__ = ["Skipped", "Table", "is_workbook", "parse_table", "parse_workbook", "read_table"]

@@ -12,7 +12,7 @@ from geodata import limits
 from geodata.errors import InputError
 from geodata.files.archive import Archive, is_archive
 from geodata.files.safe_xml import xml_records
-from geodata.tables.builder import cell_text, check_size
+from geodata.tables.cells import cell_text, check_size
 from geodata.tables.delimited import HEAD_ROWS
 from geodata.tables.headers import find_header, listing, start_without_header
 

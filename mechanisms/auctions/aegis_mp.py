@@ -15,21 +15,29 @@ from numpy.typing import NDArray
 
 from _aegis.jit import compiled_counting, inlined
 from mechanisms.auctions.resale import resell
-from mechanisms.bidding.bidders import PLUG_IN, Bidders, Proxy, appraise, can_afford, offer_shrink
-from mechanisms.bidding.strategies import Strategy, random
+from mechanisms.bidding import (
+    PLUG_IN,
+    Proxies,
+    Proxy,
+    Strategy,
+    appraise,
+    can_afford,
+    offer_shrink,
+    random,
+)
 from mechanisms.compiled.collisions import (
+    ConflictGraph,
     Group,
-    Rivals,
     clear,
     collides,
     copy_group,
     free_part,
     is_empty,
     join,
+    prefetch,
     settle,
     uncontested,
 )
-from mechanisms.compiled.prefetch import prefetch
 from mechanisms.limits import MAX_VALUE
 from mechanisms.market import Market
 from mechanisms.masks import Flags, Floats, Masks
@@ -54,7 +62,7 @@ def aegis_mp(
     resell_idle: bool = False,
 ) -> Outcome:
     """Raise the losers' bids round by round, until everybody who is left is a winner."""
-    rules = Rules(max(epsilon, reserve_price), bid_factor, reuse=True)
+    rules = AuctionRules(max(epsilon, reserve_price), bid_factor, reuse=True)
     if resell_idle:
         return resell(market, partial(hold, market, rules, strategy, rng), reuse=True)
     outcome = hold(market, rules, strategy, rng, market.available)
@@ -64,7 +72,7 @@ def aegis_mp(
     return outcome
 
 
-class Rules(NamedTuple):
+class AuctionRules(NamedTuple):
     """What the auctioneer announces. Without `reuse`, all buyers conflict on all channels."""
 
     opening_bid: float
@@ -72,10 +80,10 @@ class Rules(NamedTuple):
     reuse: bool
 
 
-class Sale(NamedTuple):
+class AuctionState(NamedTuple):
     """All that the auctioneer knows."""
 
-    rivals: Rivals
+    rivals: ConflictGraph
     opening_bid: float
     steps: Floats  # A bid is opening_bid × steps[level].
     level: Counts
@@ -88,11 +96,11 @@ class Sale(NamedTuple):
     free: Masks  # scratch
 
     @staticmethod
-    def open(market: Market, rules: Rules, on_sale: Masks) -> "Sale":
+    def open(market: Market, rules: AuctionRules, on_sale: Masks) -> "AuctionState":
         """Start everybody at the opening bid, asking for all her channels (Algorithm 2, line 2)."""
         steps = _steps(rules.opening_bid, rules.bid_factor)
-        return Sale(
-            rivals=Rivals.of(market, reuse=rules.reuse),
+        return AuctionState(
+            rivals=ConflictGraph.of(market, reuse=rules.reuse),
             opening_bid=float(rules.opening_bid),
             steps=steps,
             level=np.zeros(len(market), np.uint32),
@@ -121,10 +129,14 @@ def _steps(opening_bid: float, bid_factor: float) -> Floats:
 
 
 def hold(
-    market: Market, rules: Rules, strategy: Strategy, rng: np.random.Generator, on_sale: Masks
+    market: Market,
+    rules: AuctionRules,
+    strategy: Strategy,
+    rng: np.random.Generator,
+    on_sale: Masks,
 ) -> Outcome:
     """Hold one ascending auction, in which each buyer may bid for her row of `on_sale`."""
-    sale, bidders = Sale.open(market, rules, on_sale), Bidders.of(market, strategy)
+    sale, bidders = AuctionState.open(market, rules, on_sale), Proxies.of(market, strategy)
     if bidders.strategy == PLUG_IN:
         rounds = sum(1 for _ in watch(market, sale, strategy, rng))
     else:
@@ -134,7 +146,7 @@ def hold(
 
 @compiled_counting
 def _play_compiled(
-    sale: Sale, bidders: Bidders, rng: np.random.Generator, one_word: bool | None
+    sale: AuctionState, bidders: Proxies, rng: np.random.Generator, one_word: bool | None
 ) -> int:
     """Algorithm 2. With `one_word` it is compiled apart, and without the loops over words."""
     if one_word is not None:
@@ -149,7 +161,7 @@ def _play_compiled(
 
 
 @inlined
-def _admit(sale: Sale, bidders: Bidders) -> bool:
+def _admit(sale: AuctionState, bidders: Proxies) -> bool:
     """Let in the buyers who will pay the opening bid. Return whether there are any."""
     anybody = False
     for i in range(len(sale.active)):
@@ -161,7 +173,7 @@ def _admit(sale: Sale, bidders: Bidders) -> bool:
 
 @inlined
 def _allocate(
-    sale: Sale, number: int, bidders: Bidders, proxy: Proxy | None, rng: np.random.Generator
+    sale: AuctionState, number: int, bidders: Proxies, proxy: Proxy | None, rng: np.random.Generator
 ) -> None:
     """Algorithm 3, GDY_ALG: leave the winners of round `number` in `sale.kept`."""
     rivals, greedy, kept = sale.rivals, sale.greedy, sale.kept
@@ -194,7 +206,7 @@ def _allocate(
 
 
 @inlined
-def _sort_by_bid(sale: Sale, levels: int) -> None:
+def _sort_by_bid(sale: AuctionState, levels: int) -> None:
     """Fill `order` and `level_end` by a counting sort, which keeps ties in buyer order."""
     place = sale.level_end
     for level in range(levels):
@@ -211,7 +223,7 @@ def _sort_by_bid(sale: Sale, levels: int) -> None:
 
 
 @inlined
-def _look_ahead(sale: Sale, bidders: Bidders, turn: int) -> None:
+def _look_ahead(sale: AuctionState, bidders: Proxies, turn: int) -> None:
     """In a market too large for the processor's cache, fetch what coming turns will read."""
     if len(sale.order) > _FITS_THE_CACHE and turn + 2 * _TURNS_AHEAD < sale.level_end[0]:
         soon, later = sale.order[turn + _TURNS_AHEAD], sale.order[turn + 2 * _TURNS_AHEAD]
@@ -228,7 +240,7 @@ def _look_ahead(sale: Sale, bidders: Bidders, turn: int) -> None:
 
 
 @inlined
-def _raise_or_leave(sale: Sale, bidders: Bidders) -> bool:
+def _raise_or_leave(sale: AuctionState, bidders: Proxies) -> bool:
     """Algorithm 2, lines 6 to 8. Return whether a bid rose."""
     bids_rose = False
     for i in range(len(sale.active)):
@@ -253,10 +265,10 @@ class Round:
 
 
 def watch(
-    market: Market, sale: Sale, strategy: Strategy, rng: np.random.Generator
+    market: Market, sale: AuctionState, strategy: Strategy, rng: np.random.Generator
 ) -> Iterator[Round]:
     """Yield each round of Algorithm 2. The steps run uncompiled, and so can call a plug-in."""
-    bidders, proxy = Bidders.of(market, strategy), Proxy(market, strategy, rng)
+    bidders, proxy = Proxies.of(market, strategy), Proxy(market, strategy, rng)
     rounds, bids_rose = 0, _admit(sale, bidders)
     while bids_rose:
         rounds += 1

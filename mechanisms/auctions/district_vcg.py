@@ -13,16 +13,18 @@ import numpy as np
 from _aegis.jit import compiled_counting
 from mechanisms.compiled.collisions import assign, is_empty, settle
 from mechanisms.compiled.seller import Seller, next_buyer, rank_all
-from mechanisms.districts.bits import words_for
-from mechanisms.districts.growth import District, dissolve, grow
 from mechanisms.districts.offers import (
+    District,
     Listing,
     Reports,
+    dissolve,
     drop_dominated,
     fill,
+    grow,
     list_offers,
     room_for,
     take_part,
+    words_for,
 )
 from mechanisms.districts.search import NOTHING, solve
 from mechanisms.errors import MarketError

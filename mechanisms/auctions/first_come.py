@@ -4,8 +4,8 @@ import numpy as np
 
 from _aegis.jit import compiled
 from mechanisms.compiled.collisions import (
+    ConflictGraph,
     Group,
-    Rivals,
     assign,
     best_inside,
     free_part,
@@ -21,7 +21,7 @@ def first_come(market: Market, rng: np.random.Generator, *, reserve_price: float
     """In buyer order, give each her best bundle that is still free, at the reserve price."""
     served, held = Group.empty(market), np.zeros(market.available.shape, np.uint64)
     _serve(
-        Rivals.of(market),
+        ConflictGraph.of(market),
         market.available,
         (market.bundle_start, market.bundle_masks, market.bundle_values),
         float(reserve_price),
@@ -34,7 +34,7 @@ def first_come(market: Market, rng: np.random.Generator, *, reserve_price: float
 
 @compiled
 def _serve(
-    rivals: Rivals,
+    rivals: ConflictGraph,
     available: Masks,
     reports: tuple[Ints, Masks, Floats],
     reserve_price: float,

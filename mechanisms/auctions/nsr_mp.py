@@ -5,9 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from mechanisms.auctions.aegis_mp import EPSILON, Rules, hold
+from mechanisms.auctions.aegis_mp import EPSILON, AuctionRules, hold
 from mechanisms.auctions.resale import resell
-from mechanisms.bidding.strategies import Strategy, random
+from mechanisms.bidding import Strategy, random
 from mechanisms.market import Market
 from mechanisms.outcome import Outcome
 
@@ -23,6 +23,6 @@ def nsr_mp(
     resell_idle: bool = False,
 ) -> Outcome:
     """Run the ascending auction as if all buyers conflicted on all channels."""
-    rules = Rules(max(epsilon, reserve_price), bid_factor, reuse=False)
+    rules = AuctionRules(max(epsilon, reserve_price), bid_factor, reuse=False)
     sell = partial(hold, market, rules, strategy, rng)
     return resell(market, sell, reuse=False) if resell_idle else sell(market.available)

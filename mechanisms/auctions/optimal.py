@@ -16,9 +16,7 @@ import numpy as np
 from mechanisms.auctions import district_vcg
 from mechanisms.auctions.posted_price import posted_price
 from mechanisms.errors import MarketError
-from mechanisms.exact.bracket import Bracket
-from mechanisms.exact.packing import Packing, Solution, packings
-from mechanisms.exact.restriction import restricted
+from mechanisms.exact.packing import Bracket, Packing, Solution, packings, restricted
 from mechanisms.exact.solver import TIME_LIMIT_S, solve_all
 from mechanisms.market import Market, owners
 from mechanisms.outcome import Outcome
@@ -61,7 +59,7 @@ def _within_reach(market: Market, seconds: float) -> bool:
     reach = CONNECTED_BUNDLES_IN_A_SECOND * math.sqrt(max(seconds, 10))
     if bundles <= reach:
         return True
-    from mechanisms.exact.large.graph import most_connected_bundles
+    from mechanisms.exact.bundle_graph import most_connected_bundles
 
     return most_connected_bundles(market) <= reach
 
@@ -95,7 +93,7 @@ def _improve(
 ) -> Bracket:
     if enough(start) or time.monotonic() >= deadline:
         return start
-    from mechanisms.exact.large.improvement import improve  # It is slow to import.
+    from mechanisms.exact.improvement import improve  # It is slow to import.
 
     return improve(market, start, enough, deadline)
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from _aegis.jit import compiled
-from mechanisms.compiled.collisions import Group, Rivals, free_part, join, settle
+from mechanisms.compiled.collisions import ConflictGraph, Group, free_part, join, settle
 from mechanisms.market import Market
 from mechanisms.masks import Flags, Masks
 from mechanisms.outcome import Outcome
@@ -16,7 +16,7 @@ def resell(market: Market, sell: Callable[[Masks], Outcome], *, reuse: bool) -> 
 
     `sell` holds one auction of the channels that it is given for each buyer.
     """
-    rivals, winners = Rivals.of(market, reuse=reuse), Group.empty(market)
+    rivals, winners = ConflictGraph.of(market, reuse=reuse), Group.empty(market)
     on_sale, held = market.available.copy(), np.zeros(market.available.shape, np.uint64)
     payment, rounds = np.zeros(len(market)), 0
     while (sold := sell(on_sale)).won.any():
@@ -28,7 +28,9 @@ def resell(market: Market, sell: Callable[[Masks], Outcome], *, reuse: bool) -> 
 
 
 @compiled
-def _withdraw(on_sale: Masks, rivals: Rivals, winners: Group, won: Flags, held: Masks) -> None:
+def _withdraw(
+    on_sale: Masks, rivals: ConflictGraph, winners: Group, won: Flags, held: Masks
+) -> None:
     """Add the latest winners. They bid no more, and their rivals cannot have what they hold."""
     for i in range(len(won)):
         if won[i]:

@@ -6,8 +6,7 @@ import time
 import numpy as np
 
 from mechanisms.errors import MarketError
-from mechanisms.exact.bracket import Bracket
-from mechanisms.exact.packing import Packing, Solution, packings
+from mechanisms.exact.packing import Bracket, Packing, Solution, packings
 from mechanisms.exact.solver import TIME_LIMIT_S, Solver, solve_all
 from mechanisms.market import Market
 from mechanisms.outcome import Outcome
@@ -56,7 +55,7 @@ def _weights_without(part: Packing, best: Solution, deadline: float) -> dict[int
     """Return, for each winner, the greatest weight that the others reach without her."""
     found: dict[int, float] = {}
     if len(part.weights) > SMALL_PART and len(part.by_buyer) > 1:
-        from mechanisms.exact.absences import weights_without  # It is slow to import.
+        from mechanisms.exact.leave_one_out import weights_without  # It is slow to import.
 
         found = weights_without(part, best, deadline)
     solver = Solver(part)

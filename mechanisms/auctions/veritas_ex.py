@@ -11,7 +11,7 @@ import numpy as np
 
 from _aegis.jit import compiled, compiled_counting, inlined
 from mechanisms.auctions.aegis_sg import NO_BID, highest_first
-from mechanisms.compiled.collisions import Rivals, assign, is_subset, settle
+from mechanisms.compiled.collisions import ConflictGraph, assign, is_subset, settle
 from mechanisms.market import Market
 from mechanisms.masks import Floats, Ints, Masks, sizes
 from mechanisms.outcome import Outcome
@@ -21,7 +21,7 @@ from mechanisms.packed import union_by_buyer
 class _Declarations(NamedTuple):
     """The declarations, and each buyer's place in the order (past its end if she is out)."""
 
-    rivals: Rivals
+    rivals: ConflictGraph
     union: Masks
     demand: Ints
     bids: Floats
@@ -51,7 +51,7 @@ def _declarations(market: Market, reserve_price: float) -> _Declarations:
     place = np.full(len(market), len(market), np.int64)
     place[order] = np.arange(len(order))
     union = union_by_buyer(market.bundle_masks, start)
-    return _Declarations(Rivals.of(market), union, demand, bids, order, place)
+    return _Declarations(ConflictGraph.of(market), union, demand, bids, order, place)
 
 
 @inlined

@@ -4,9 +4,14 @@ The paper makes a virtual channel for each conflict and channel, and two buyers 
 bundles share one. That is so exactly when `bundle[i] & bundle[j] & conflict mask` is not 0.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, cast
 
 import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import lower_builtin, type_callable
 from numpy.typing import NDArray
 
 from _aegis.jit import compiled, inlined
@@ -16,7 +21,7 @@ from mechanisms.outcome import Outcome
 from mechanisms.packed import contested_masks, union_by_buyer
 
 
-class Rivals(NamedTuple):
+class ConflictGraph(NamedTuple):
     """A market's conflicts. Without `reuse`, all buyers conflict on all channels instead."""
 
     start: Ints
@@ -25,9 +30,11 @@ class Rivals(NamedTuple):
     reuse: bool
 
     @staticmethod
-    def of(market: Market, *, reuse: bool = True) -> "Rivals":
+    def of(market: Market, *, reuse: bool = True) -> "ConflictGraph":
         """Take the conflicts out of a market."""
-        return Rivals(market.conflict_start, market.conflict_buyers, market.conflict_masks, reuse)
+        return ConflictGraph(
+            market.conflict_start, market.conflict_buyers, market.conflict_masks, reuse
+        )
 
 
 class Group(NamedTuple):
@@ -85,13 +92,13 @@ def assign(target: NDArray[np.uint64], source: NDArray[np.uint64]) -> None:
 
 
 @inlined
-def closed_row(rivals: Rivals, i: int) -> int:
+def closed_row(rivals: ConflictGraph, i: int) -> int:
     """Return buyer i's row of `Group.closed`. Without reuse one row serves everybody."""
     return i if rivals.reuse else 0
 
 
 @inlined
-def collides(group: Group, rivals: Rivals, i: int, bundle: Masks) -> bool:
+def collides(group: Group, rivals: ConflictGraph, i: int, bundle: Masks) -> bool:
     """Whether buyer i, holding `bundle`, collides with anybody in the group."""
     closed = group.closed[closed_row(rivals, i)]
     shared = bundle[0] & closed[0]
@@ -101,7 +108,7 @@ def collides(group: Group, rivals: Rivals, i: int, bundle: Masks) -> bool:
 
 
 @inlined
-def free_part(group: Group, rivals: Rivals, i: int, bundle: Masks, free: Masks) -> None:
+def free_part(group: Group, rivals: ConflictGraph, i: int, bundle: Masks, free: Masks) -> None:
     """Write into `free` the channels of `bundle` on which i collides with nobody in the group."""
     closed = group.closed[closed_row(rivals, i)]
     free[0] = bundle[0] & ~closed[0]
@@ -110,7 +117,7 @@ def free_part(group: Group, rivals: Rivals, i: int, bundle: Masks, free: Masks) 
 
 
 @inlined
-def join(group: Group, rivals: Rivals, i: int, bundle: Masks) -> None:
+def join(group: Group, rivals: ConflictGraph, i: int, bundle: Masks) -> None:
     """Add buyer i to the group, which closes `bundle` to her neighbours."""
     group.members[i] = True
     for word in range(len(bundle)):
@@ -179,3 +186,31 @@ def settle(
 def uncontested(market: Market) -> Masks:
     """Return the channels on which each buyer has no conflict at all."""
     return market.available & ~union_by_buyer(contested_masks(market), market.conflict_start)
+
+
+# Asking the processor for memory before it is needed. This changes speed only, never a result.
+
+_FOR_READING, _INTO_EVERY_CACHE, _DATA = 0, 3, 1
+
+
+def prefetch(array: NDArray[Any], row: int) -> None:
+    """Start to load a row, which need not exist. Called from Python it does nothing."""
+
+
+@type_callable(prefetch)
+def _result_type(context: Any) -> Callable[[Any, Any], Any]:
+    return lambda array, row: types.void
+
+
+def _instruction(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    array = context.make_array(signature.args[0])(context, builder, arguments[0])
+    row = context.cast(builder, arguments[1], signature.args[1], types.intp)
+    offset = builder.mul(row, builder.extract_value(array.strides, 0))
+    address = builder.gep(builder.bitcast(array.data, cgutils.voidptr_t), [offset])
+    given = [address, *map(cgutils.int32_t, (_FOR_READING, _INTO_EVERY_CACHE, _DATA))]
+    kind = ir.FunctionType(ir.VoidType(), [value.type for value in given])
+    builder.call(builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind), given)
+    return context.get_dummy_value()
+
+
+cast(Any, lower_builtin)(prefetch, types.Array, types.Integer)(_instruction)

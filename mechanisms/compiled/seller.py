@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from _aegis.jit import inlined
-from mechanisms.compiled.collisions import Rivals, lowest_position, size_of
+from mechanisms.compiled.collisions import ConflictGraph, lowest_position, size_of
 from mechanisms.market import Market
 from mechanisms.masks import Floats, Ints, Masks, sizes
 
@@ -20,7 +20,7 @@ from mechanisms.masks import Floats, Ints, Masks, sizes
 class Seller(NamedTuple):
     """All that the seller knows, with a row per buyer. Call `rank_all` before anything else."""
 
-    rivals: Rivals
+    rivals: ConflictGraph
     free: Masks  # The channels that she can still get; none once she has been visited.
     share: Floats  # 1 / the number of channels available to her
     pressure: Floats  # Over her free channels, the sum of the shares of rivals who can get them.
@@ -35,7 +35,7 @@ class Seller(NamedTuple):
         n = len(market)
         luck = rng.random(n)
         return Seller(
-            rivals=Rivals.of(market),
+            rivals=ConflictGraph.of(market),
             free=market.available.copy(),
             share=1 / np.maximum(sizes(market.available), 1),
             pressure=np.zeros(n),

@@ -5,7 +5,7 @@ A *candidate* is a bundle that may win. In a relaxation it may win in part: that
 
 import math
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -13,8 +13,10 @@ from itertools import pairwise
 import numpy as np
 
 from mechanisms.cliques import Neighbours, channel_cliques, connected, neighbours_of
-from mechanisms.market import Market
-from mechanisms.masks import Floats, to_ints
+from mechanisms.compiled.collisions import settle
+from mechanisms.market import Market, owners, starts
+from mechanisms.masks import Floats, Ints, to_ints
+from mechanisms.outcome import Outcome
 
 TOLERANCE = 1e-6  # A share this near to 0 or 1 counts as whole.
 _EVERY_CHANNEL = -1
@@ -173,3 +175,79 @@ def _union(masks: Iterable[int]) -> int:
     for mask in masks:
         union |= mask
     return union
+
+
+# A market cut down to some of its bundles.
+
+
+def restricted(market: Market, bundles: Ints) -> Market:
+    """Return the market of just these bundles, given as ascending rows, and of their buyers."""
+    owner = np.searchsorted(market.bundle_start, bundles, side="right") - 1
+    buyers, new_owner = np.unique(owner, return_inverse=True)
+    place = np.full(len(market), -1, np.int32)
+    place[buyers] = np.arange(len(buyers))
+    first = market.conflict_start[buyers]
+    degree = market.conflict_start[buyers + 1] - first
+    edges = np.arange(degree.sum()) + np.repeat(first - (np.cumsum(degree) - degree), degree)
+    others = place[market.conflict_buyers[edges]]
+    inside = others >= 0
+    return Market(
+        channels=market.channels,
+        ids=buyers,
+        available=market.available[buyers],
+        bundle_start=starts(new_owner, len(buyers)),
+        bundle_masks=market.bundle_masks[bundles],
+        bundle_values=market.bundle_values[bundles],
+        conflict_start=starts(np.repeat(np.arange(len(buyers)), degree)[inside], len(buyers)),
+        conflict_buyers=others[inside],
+        conflict_masks=market.conflict_masks[edges[inside]],
+    )
+
+
+# An allocation and a bound, between which a market's optimum lies.
+
+
+@dataclass(frozen=True)
+class Bracket:
+    """The winning rows of a market's bundles, their welfare, and a ceiling on any allocation's."""
+
+    bundles: Ints
+    welfare: float
+    bound: float
+
+    @staticmethod
+    def of_solutions(market: Market, solved: Sequence[tuple[Packing, Solution]]) -> "Bracket":
+        """Put together the solutions of some independent parts."""
+        bundles = np.array([part.bundles[c] for part, s in solved for c in s.chosen], np.int64)
+        welfare = math.fsum(market.bundle_values[bundles].tolist())
+        return Bracket(bundles, welfare, welfare + math.fsum(s.bound - s.weight for _, s in solved))
+
+    @staticmethod
+    def of_outcome(market: Market, outcome: Outcome) -> "Bracket":
+        """Take the bundles that another mechanism's winners use. It proves no bound."""
+        owner = owners(market.bundle_start)
+        used = (market.bundle_masks == outcome.used[owner]).all(axis=1) & outcome.won[owner]
+        matches = np.flatnonzero(used & (market.bundle_values == outcome.value[owner]))
+        first = np.unique(owner[matches], return_index=True)[1]
+        return Bracket(matches[first], outcome.welfare, math.inf)
+
+    def within(self, gap: float) -> bool:
+        """Whether the bound exceeds the welfare by no more than this part of it."""
+        return self.bound - self.welfare <= gap * self.welfare
+
+    def narrowed(self, other: "Bracket") -> "Bracket":
+        """Return the better allocation under the lower bound. Both are of the same buyers."""
+        best = other if other.welfare > self.welfare else self
+        return Bracket(best.bundles, best.welfare, max(min(self.bound, other.bound), best.welfare))
+
+    def beside(self, other: "Bracket") -> "Bracket":
+        """Add the bracket of other buyers, who cannot collide with these."""
+        bundles = np.concatenate([self.bundles, other.bundles])
+        return Bracket(bundles, self.welfare + other.welfare, self.bound + other.bound)
+
+    def outcome(self, market: Market, payment: Floats) -> Outcome:
+        """Give each winning bundle to its buyer."""
+        won, held = np.zeros(len(market), bool), np.zeros(market.available.shape, np.uint64)
+        winners = owners(market.bundle_start)[self.bundles]
+        won[winners], held[winners] = True, market.bundle_masks[self.bundles]
+        return settle(market, won, held, payment)

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from reports.figures import style
-from reports.figures.intervals import draw_means, look
+from reports.figures.style import draw_means, look
 from reports.palette import COLOURS
 
 _MECHANISMS = ("aegis-sg", "aegis-mp", "veritas-ex", "crwdp", "nsr-mp", "optimal")

@@ -6,8 +6,12 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
+import numpy as np
+import pandas as pd
 from cycler import cycler
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
 from reports.errors import ReportError
 from reports.palette import COLOURS, SERIES
@@ -84,3 +88,23 @@ def save(figure: Figure, path: Path) -> Path:
             f"cannot write {path}: {error.strerror}. Choose another folder for the figures."
         ) from error
     return path
+
+
+# Means with their confidence intervals, as lines or as points.
+
+
+def look(number: int) -> dict[str, Any]:
+    """Return the colour, marker and dash of a series, which tell it apart in grey too."""
+    lap, place = divmod(number, len(SERIES))
+    return {
+        "color": SERIES[place],
+        "marker": MARKERS[(place + lap) % len(MARKERS)],
+        "linestyle": DASHES[(place + 2 * lap) % len(DASHES)],
+    }
+
+
+def draw_means(axes: Axes, x: ArrayLike, rows: pd.DataFrame, **style: Any) -> None:
+    """Draw the column `mean`, with a bar from `low` to `high`."""
+    mean, low, high = (rows[name].to_numpy(float) for name in ("mean", "low", "high"))
+    spread = np.nan_to_num([mean - low, high - mean]).clip(min=0)
+    axes.errorbar(x, mean, spread, elinewidth=0.7, capsize=1.5, capthick=0.7, **style)

@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from reports.figures import style
-from reports.figures.intervals import draw_means, look
+from reports.figures.style import draw_means, look
 from reports.palette import COLOURS
 
 MAX_PANELS = 12

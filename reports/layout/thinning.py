@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from reports.data import Indices, RunData
-from reports.tables.timeline import ranges
+from reports.tables.excerpt import ranges
 
 MAX_SITES = 25_000
 MAX_PERIODS = 25_000

@@ -9,9 +9,9 @@ from reports.data import RunData
 from reports.layout.placement import place
 from reports.numerals import UNDEFINED, number, percent
 from reports.page.document import Document, draw
-from reports.tables.differences import require_same_sites
 from reports.tables.totals import add_up
 from reports.text import metrics, scenario
+from reports.text.metrics import require_same_sites
 from reports.text.notices import Notice, map_notices, run_notices
 
 

@@ -7,7 +7,7 @@ import folium
 from reports.charts import charts
 from reports.data import RunData
 from reports.layout.placement import place
-from reports.page import assets
+from reports.page import document
 from reports.page.document import Document, draw
 from reports.tables.totals import add_up
 from reports.text import metrics, scenario
@@ -45,5 +45,5 @@ def folium_map(data: RunData) -> folium.Map:
     Document("map.html", drawing, data=data, notices=notices)
     (run_map,) = drawing.maps
     # We have no use for jQuery, but folium's popups do, and the caller may add some.
-    run_map.add_js_link("jquery", assets.jquery_script())
+    run_map.add_js_link("jquery", document.jquery_script())
     return run_map

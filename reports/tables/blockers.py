@@ -13,9 +13,7 @@ from numpy.typing import NDArray
 
 from reports.data import Indices, RunData
 from reports.mechanism_notes import notes_on
-from reports.tables.channel_lists import ChannelLists, unpack
-from reports.tables.excerpt import Excerpt
-from reports.tables.timeline import Spans, positions_in, ranges
+from reports.tables.excerpt import ChannelLists, Excerpt, Spans, positions_in, ranges, unpack
 
 _BATCH_WORDS = 1 << 21
 

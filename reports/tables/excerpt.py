@@ -5,12 +5,109 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from reports.data import Indices, RunData
 from reports.mechanism_notes import notes_on
-from reports.tables.channel_lists import ChannelLists
-from reports.tables.timeline import Spans, lease_spans, loss_spans, ranges
+
+# Columns of channel lists, such as "21 22", as numbers.
+
+
+@dataclass(frozen=True, eq=False)
+class ChannelLists:
+    """A column with each distinct list parsed once: row i holds the channels `member[code[i]]`."""
+
+    code: NDArray[np.intp]
+    member: NDArray[np.bool_]
+
+    @classmethod
+    def parse(cls, column: "pd.Series[str]", channels: Sequence[int]) -> "ChannelLists":
+        """Parse a column. Channels that are not among `channels` are left out."""
+        code, lists = pd.factorize(column, use_na_sentinel=False)
+        position = {str(channel): k for k, channel in enumerate(channels)}
+        member = np.zeros((len(lists), len(channels)), bool)
+        for row, text in zip(member, lists.tolist(), strict=True):
+            row[[position[word] for word in str(text).split() if word in position]] = True
+        return cls(code, member)
+
+    def sizes(self) -> NDArray[np.int64]:
+        """Return the number of channels in each row."""
+        sizes: NDArray[np.int64] = self.member.sum(axis=1)[self.code]
+        return sizes
+
+    def holds(self, k: int) -> NDArray[np.bool_]:
+        """Return which rows hold the channel at position `k`."""
+        holds: NDArray[np.bool_] = self.member[self.code, k]
+        return holds
+
+    def masks(self) -> NDArray[np.uint64]:
+        """Return each row as a bit mask, laid out as the conflicts' masks are."""
+        padded = np.pad(self.member, ((0, 0), (0, -self.member.shape[1] % 64)))
+        return np.packbits(padded, axis=1, bitorder="little").view("<u8")[self.code]
+
+
+def unpack(masks: NDArray[np.uint64], channel_count: int) -> NDArray[np.bool_]:
+    """Return bit masks as rows of booleans."""
+    octets = np.ascontiguousarray(masks, "<u8").view(np.uint8)
+    return np.unpackbits(octets, axis=1, count=channel_count, bitorder="little").view(bool)
+
+
+# Which site each lease and lost bid belongs to, and in which periods it shows.
+
+
+@dataclass(frozen=True, eq=False)
+class Spans:
+    """Rows of a table, each at one site from period `first` up to, but not including, `stop`.
+
+    Sites and periods are positions, counted from 0.
+    """
+
+    row: Indices
+    site: Indices
+    first: Indices
+    stop: Indices
+
+    def __len__(self) -> int:
+        return len(self.row)
+
+    def take(self, which: Indices | NDArray[np.bool_]) -> "Spans":
+        """Return some of the spans."""
+        return Spans(self.row[which], self.site[which], self.first[which], self.stop[which])
+
+    def during(self, periods: Indices) -> "Spans":
+        """Return the spans that include one of the ascending `periods`, counted along them."""
+        first, stop = np.searchsorted(periods, self.first), np.searchsorted(periods, self.stop)
+        return Spans(self.row, self.site, first, stop).take(first < stop)
+
+
+def lease_spans(data: RunData, leases: pd.DataFrame) -> Spans:
+    """Return the periods in which each of some leases is active."""
+    first = leases["period"].to_numpy(np.intp) - 1
+    stop = np.searchsorted(data.periods["time_h"].to_numpy(float), leases["end_h"].to_numpy(float))
+    # A lease that the horizon cuts off as it is granted still shows in its own period.
+    stop = np.maximum(stop, first + 1)
+    return Spans(np.arange(len(first)), data.site_rows(leases["site"]), first, stop)
+
+
+def loss_spans(data: RunData, losses: pd.DataFrame) -> Spans:
+    """Return the period of each of some lost bids."""
+    first = losses["period"].to_numpy(np.intp) - 1
+    return Spans(np.arange(len(first)), data.site_rows(losses["site"]), first, first + 1)
+
+
+def positions_in(known: ArrayLike, values: ArrayLike) -> Indices:
+    """Return the position of each whole number among distinct `known` ones, or -1."""
+    index, wanted = (pd.Index(np.asarray(column, np.int64)) for column in (known, values))
+    positions: Indices = index.get_indexer(wanted)
+    return positions
+
+
+def ranges(start: Indices, stop: Indices) -> tuple[Indices, Indices]:
+    """Lay the ranges from `start[i]` to `stop[i]` end to end. Return each item's i, and itself."""
+    sizes = stop - start
+    owner = np.repeat(np.arange(len(sizes)), sizes)
+    return owner, np.arange(len(owner)) + np.repeat(stop - np.cumsum(sizes), sizes)
+
 
 _LEASE = [
     *("lease", "period", "user", "site", "start_h", "end_h", "allocated", "used"),

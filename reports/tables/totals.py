@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from reports.data import RunData
-from reports.tables.channel_lists import ChannelLists
+from reports.tables.excerpt import ChannelLists
 
 Values = NDArray[np.float32]
 

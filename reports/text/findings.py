@@ -12,7 +12,7 @@ from reports.text.assumptions import assumptions
 
 
 @dataclass(frozen=True)
-class Finding:
+class Sentence:
     """A sentence in two parts, and where the page shows its evidence.
 
     Attributes:
@@ -28,7 +28,7 @@ class Finding:
     view: dict[str, Any] = field(default_factory=dict)
 
 
-def findings(data: RunData, totals: Totals) -> list[Finding]:
+def findings(data: RunData, totals: Totals) -> list[Sentence]:
     """Return three to five findings. The last is the assumption that most limits the result."""
     found = [
         _throughput(data),
@@ -40,17 +40,17 @@ def findings(data: RunData, totals: Totals) -> list[Finding]:
     if len(kept) < 3:
         kept.append(_open_channels(data))
     weakest = assumptions(data)[0]
-    return [*kept, Finding(weakest.claim, weakest.rest, "assumptions")]
+    return [*kept, Sentence(weakest.claim, weakest.rest, "assumptions")]
 
 
-def _throughput(data: RunData) -> Finding | None:
+def _throughput(data: RunData) -> Sentence | None:
     total, median, low = map(data.metric, ("throughput_mbps", "user_mbps_median", "user_mbps_p5"))
     if not data.summary["leases"] or math.isnan(total + median + low):
         return None
     worst = f"the worst-off 5% got {rounded(low)} Mbit/s or less"
     if not low:  # "5% got nothing" would hide how many more did
         worst = f"{percent(data.metric('unserved_share'))} of those present got nothing"
-    return Finding(
+    return Sentence(
         f"The median user got {rounded(median)} Mbit/s",
         f", and {worst}; all sites together carried {rounded(total)} Mbit/s on average.",
         "map",
@@ -58,16 +58,16 @@ def _throughput(data: RunData) -> Finding | None:
     )
 
 
-def _unserved(data: RunData, fates: Fates) -> Finding:
+def _unserved(data: RunData, fates: Fates) -> Sentence:
     asked = fates.served + fates.unserved
     if not asked:
         arrived = count(fates.never_bid, "user")
         rest = f": {arrived} arrived in {count(len(data.periods), 'period')}."
-        return Finding("Nobody asked for a lease", rest, "chart-users")
+        return Sentence("Nobody asked for a lease", rest, "chart-users")
     if not fates.unserved:
         shared = "" if notes_on(data).exclusive else ", since those who conflict take turns"
         rest = f", {count(asked, 'user')} in all{shared}."
-        return Finding("Every user who asked got channels", rest, "chart-fates")
+        return Sentence("Every user who asked got channels", rest, "chart-fates")
     others = {"incumbents": len(data.incumbents), "their own bids": data.setting("demand.bidder")}
     rivals = " or ".join(["rivals", *(name for name, present in others.items() if present)])
     causes = [
@@ -76,7 +76,7 @@ def _unserved(data: RunData, fates: Fates) -> Finding:
         *([(fates.reserve, "because of the reserve price")] if fates.reserve else []),
     ]
     parts = [f"{number(users) if users else 'none'} {why}" for users, why in sorted(causes)[::-1]]
-    return Finding(
+    return Sentence(
         f"{percent(fates.unserved / asked)} of users never got a lease",
         f" ({fates.unserved:,} of the {asked:,} who asked): "
         f"{', '.join(parts[:-1])} and {parts[-1]}.",
@@ -84,17 +84,17 @@ def _unserved(data: RunData, fates: Fates) -> Finding:
     )
 
 
-def _idle(data: RunData, airtime: float) -> Finding | None:
+def _idle(data: RunData, airtime: float) -> Sentence | None:
     allocated, used = (data.periods[f"channels_{kind}"].mean() for kind in ("allocated", "used"))
     if not allocated > 0:
         return None
     if not notes_on(data).exclusive and airtime < 1:
         rest = f", but a user had hers for only {percent(airtime)} of the time on average."
-        return Finding("No channel was held idle", rest, "chart-channels")
+        return Sentence("No channel was held idle", rest, "chart-channels")
     if used == allocated:
         rest = f": all {rounded(allocated)} that sites held in the average period were in use."
-        return Finding("No allocated channel lay idle", rest, "chart-channels")
-    return Finding(
+        return Sentence("No allocated channel lay idle", rest, "chart-channels")
+    return Sentence(
         f"{percent(1 - used / allocated)} of the allocated channels lay idle",
         f": in the average period sites held {rounded(allocated)} channels and used "
         f"{rounded(used)}.",
@@ -102,12 +102,12 @@ def _idle(data: RunData, airtime: float) -> Finding | None:
     )
 
 
-def _busiest(data: RunData) -> Finding | None:
+def _busiest(data: RunData) -> Sentence | None:
     channel = data.busiest_channel
     totals = data.channel_totals.set_index("channel").loc[[channel]].iloc[0]
     if not totals["allocated"] > 0:
         return None
-    return Finding(
+    return Sentence(
         f"Channel {channel} was the busiest",
         f": of the {count(totals['sites_open'], 'site')} where it is open, "
         f"{rounded(totals['allocated'])} held it and {rounded(totals['used'])} used it in the "
@@ -117,10 +117,10 @@ def _busiest(data: RunData) -> Finding | None:
     )
 
 
-def _open_channels(data: RunData) -> Finding:
+def _open_channels(data: RunData) -> Sentence:
     per_site = data.is_open.sum(axis=1)
     shut = int((per_site == 0).sum())
-    return Finding(
+    return Sentence(
         f"The average site has {rounded(per_site.mean())} of "
         f"{count(len(data.channels), 'channel')} open",
         f", and there is none at {count(shut, 'site')}." if shut else ", and every site has some.",

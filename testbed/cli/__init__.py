@@ -2,7 +2,7 @@
 
 import typer
 
-from testbed.cli import auction, audit, channels, console, export, fetch, inputs, run, studies, view
+from testbed.cli import auction, audit, channels, console, fetch, inputs, run, studies
 
 app = typer.Typer(
     name="aegis",
@@ -18,10 +18,10 @@ app.callback()(console.show_version)
 for command in (
     run.run,
     inputs.init,
-    view.view,
+    run.view,
     run.report,
     run.compare,
-    export.export,
+    run.export,
     fetch.fetch,
     inputs.sites,
     channels.channels,

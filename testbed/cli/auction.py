@@ -90,7 +90,7 @@ def convert(
 def prepared(mechanism: str, assignments: list[str] | None) -> "Auction":
     """Return the auction that `--mechanism` and `--option` describe."""
     from mechanisms import MarketError
-    from testbed.leasing.auctioneer import prepare_auction
+    from testbed.leasing.loaded_plugins import prepare_auction
     from testbed.scenario.toml import parse_assignment, parse_value
 
     if mechanism == "unlicensed":

@@ -105,7 +105,7 @@ def _print_audit(result: "Audit", files: dict[str, Path], flags: list[str]) -> N
 
 
 def _print_market(market: "Market") -> None:
-    from mechanisms.auditing.lies import show
+    from mechanisms.auditing.cases import show
 
     console.print_table(
         ["buyer", "available", "wants", "conflicts with"],

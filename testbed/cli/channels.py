@@ -59,7 +59,7 @@ def rules(
     name: Annotated[str, typer.Argument(help="fcc-2012 or fcc-2020.")] = "fcc-2012",
 ) -> None:
     """Print a built-in rule file, to read or to start your own from."""
-    from geodata.rules.rule_sets import rule_text
+    from geodata.rules.rule_file import rule_text
 
     typer.echo(rule_text(name.strip().lower()), nl=False)
 

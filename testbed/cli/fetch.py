@@ -15,7 +15,7 @@ from testbed.cli.scenario_options import Crs, LatColumn, LonColumn, Place, Setti
 from testbed.errors import InputError
 
 if TYPE_CHECKING:
-    from testbed.fetching.plan import Outcome
+    from testbed.fetching import FetchResult
 
 _FLAGS = {"spectrum.stations": "--stations", "propagation.model": "--propagation"}
 _SHORT_PATHS = (
@@ -60,8 +60,7 @@ def fetch(
     crs: Crs = None,
 ) -> None:
     """Download terrain, TV stations and their contours, and print the command that uses them."""
-    from testbed.fetching.plan import fetch_all, make_plan
-    from testbed.fetching.terrain import CREDIT
+    from testbed.fetching import CREDIT, fetch_all, make_plan
 
     settings = [*([_box_setting(bbox)] if bbox else []), *(settings or [])]
     scenario = build_scenario(
@@ -99,7 +98,7 @@ def _box_setting(text: str) -> str:
     return f"sites.bbox=[{west},{south},{east},{north}]"
 
 
-def _by_hand(outcome: "Outcome") -> str:
+def _by_hand(outcome: "FetchResult") -> str:
     lines = [
         "error: files are missing. Save them with a browser, or use --skip; then run this again."
     ]

@@ -1,17 +1,20 @@
-"""The commands that make a run, or draw one: `run`, `report` and `compare`."""
+"""The commands that make a run, draw it or hand it on: run, report, compare, view and export."""
 
 import contextlib
 import math
 from collections.abc import Mapping
+from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from testbed.cli import console
-from testbed.cli.folders import RUNS, new_file, reserved
+from testbed.cli.console import RUNS, new_file, reserved
 from testbed.cli.scenario_options import takes_scenario
 from testbed.errors import InputError, SaveError
+
+# The commands that make a run, or draw one: `run`, `report` and `compare`.
 
 if TYPE_CHECKING:
     from reports import RunData
@@ -162,7 +165,7 @@ def _report_data(folder: Path) -> "RunData":
 
 
 def _headlines(result: "Run") -> list[tuple[str, str]]:
-    from testbed.metrics.values import headlines
+    from testbed.metrics.table import headlines
 
     summary = result.summary
     synthetic = [kind for kind in ("sites", "stations") if summary[f"synthetic_{kind}"]]
@@ -193,3 +196,86 @@ def _figure(value: float, *, sign: str = "") -> str:
         return "-"
     value = round(value, 9) + 0.0  # a difference of rounding errors is 0, and not -0.000
     return f"{value:{sign},.{0 if float(value).is_integer() else 3}f}"
+
+
+# The command that hands a run to a GIS or to Google Earth: `export`.
+
+
+def export(
+    run_dir: RunFolder,
+    out: Annotated[
+        Path, typer.Option(metavar="FILE", help="NAME.gpkg for a GIS, NAME.kmz for Google Earth.")
+    ],
+    channel: Annotated[
+        list[int] | None,
+        typer.Option(metavar="K", help="Only what concerns this channel. May be repeated."),
+    ] = None,
+    start: Annotated[
+        str, typer.Option(metavar="TIME", help="The time of hour 0, in UTC unless it has a zone.")
+    ] = "2000-01-01T00:00",
+    force: Annotated[bool, typer.Option("--force", help="Replace a file that is there.")] = False,
+) -> None:
+    """Write a run's sites, regions, conflicts, leases and contours as map layers."""
+    from testbed.exporting.export import export_run
+
+    try:
+        origin = datetime.fromisoformat(start)
+    except ValueError:
+        origin = datetime.min
+    if origin.year < 1000:
+        raise InputError(f"--start {start}: give a time such as 2026-03-01 or 2026-03-01T08:00-05.")
+    with console.progress() as progress:
+        counts = export_run(
+            run_dir, out, start=origin, channels=channel or (), force=force, progress=progress
+        )
+    listed = ", ".join(f"{count:,} {layer}" for layer, count in counts.items())
+    typer.echo(f"Wrote {out}: {listed}.")
+
+
+# The command that shows a report in the browser, with its online map: `view`.
+
+
+def view(
+    run_dir: Annotated[
+        Path, typer.Argument(help="A folder that `aegis run` wrote, or a page of `aegis compare`.")
+    ],
+    port: Annotated[
+        int, typer.Option(metavar="N", min=0, max=65535, help="The port; 0 takes a free one.")
+    ] = 0,
+    no_browser: Annotated[
+        bool, typer.Option("--no-browser", help="Only print the address.")
+    ] = False,
+) -> None:
+    """Serve a run's report to this computer alone, and open it in the browser."""
+    import threading
+    import webbrowser
+
+    from testbed.exporting.report_server import ReportServer
+
+    with ReportServer(_page(run_dir), port=port) as server, contextlib.suppress(KeyboardInterrupt):
+        typer.echo(server.url)
+        console.note(f"Serving {run_dir} to this computer only. Ctrl-C stops it.")
+        if not no_browser:
+            # In a thread, since some browsers do not return until they are closed.
+            threading.Thread(target=webbrowser.open, args=[server.url], daemon=True).start()
+        server.serve_forever()
+
+
+def _page(path: Path) -> bytes:
+    """Return a page that is stored, or else draw the run's."""
+    from testbed.storage.reading import is_run
+    from testbed.storage.writing import REPORT
+
+    stored = path / REPORT if is_run(path) else path
+    if stored.is_file() and stored.suffix.lower() in {".html", ".htm"}:
+        try:
+            return stored.read_bytes()
+        except OSError as error:
+            raise InputError(f"{stored} cannot be read: {error.strerror}.") from None
+
+    import reports
+    from testbed.run import Run
+
+    run = Run.load(path)
+    console.note(f"Drawing the report. `aegis report {path}` would keep it.")
+    return str(reports.report_html(run.report_data(path.resolve().name))).encode(errors="replace")

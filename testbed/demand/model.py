@@ -2,23 +2,78 @@
 
 import functools
 import inspect
-from collections.abc import Callable
+import math
+import numbers
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mechanisms.masks import Floats, Ints, Masks, to_channels
+from mechanisms.masks import Floats, Ints, Masks, from_channels, to_channels
 from testbed import plugins
-from testbed.demand.bundles import BundleError, Bundles, checked, listed, packed
-from testbed.demand.capacity import CAPACITY, Links, Need, check_site_needs, revalued
-from testbed.demand.uniform import draw_many, uniform
+from testbed.demand.valuations import (
+    CAPACITY,
+    LinkCapacities,
+    Need,
+    check_site_needs,
+    draw_many,
+    revalued,
+    uniform,
+)
 from testbed.errors import InputError, suggest
 from testbed.geometry.area import Area
 from testbed.geometry.sites import site_numbers
 from testbed.scenario import Scenario
-from testbed.scenario.sections.demand import DemandSection
+from testbed.scenario.sections import DemandSection
 from testbed.streams import Stream
+
+# Checking and packing the (channels, value) pairs that come from a user's code.
+
+Bundles = list[tuple[tuple[int, ...], float]]
+
+
+class BundleError(ValueError):
+    """Bundles cannot be used. `found` is the faulty part, and `rule` says what it should be."""
+
+    def __init__(self, found: str, rule: str) -> None:
+        super().__init__(found, rule)
+        self.found, self.rule = found, rule
+
+
+def listed(answer: object) -> object:
+    """Read a generator or a dict of bundles to its end, which runs the user's code."""
+    pairs = answer.items() if isinstance(answer, Mapping) else answer
+    return list(pairs) if hasattr(pairs, "__iter__") else pairs
+
+
+def checked(pairs: object, open_channels: Collection[int]) -> Bundles:
+    """Return `listed` pairs as the bundles of a user who has these channels."""
+    try:
+        bundles = [(frozenset(wanted), value) for wanted, value in pairs]  # type: ignore[attr-defined]
+    except (TypeError, ValueError):
+        raise BundleError(
+            repr(pairs)[:80], "Bundles are (channels, value) pairs, such as [([21, 22], 0.7)]."
+        ) from None
+    for wanted, value in bundles:
+        if not wanted or not wanted.issubset(open_channels):
+            raise BundleError(
+                f"the bundle {list(wanted)}", "A bundle holds one or more of her channels."
+            )
+        if not isinstance(value, numbers.Real) or not 0 <= float(value) < math.inf:
+            raise BundleError(f"the value {value!r}", "A value is a finite number, 0 or more.")
+    return [(tuple(sorted(wanted)), float(value)) for wanted, value in bundles]
+
+
+def packed(valuations: Sequence[Bundles], channels: Sequence[int]) -> tuple[Ints, Masks, Floats]:
+    """Return how many bundles each user has, and all their masks and values in order."""
+    bundles = [bundle for wish in valuations for bundle in wish]
+    return (
+        np.array([len(wish) for wish in valuations], np.int64),
+        from_channels((wanted for wanted, _ in bundles), channels),
+        np.array([value for _, value in bundles], np.float64),
+    )
+
 
 # `capacity` draws the bundles of `uniform`, and values them anew.
 DEMAND_MODELS: dict[str, plugins.Plugin] = {"uniform": uniform, CAPACITY: uniform}
@@ -42,7 +97,7 @@ class DemandModel:
         self._options = {} if by_capacity else plugins.own_copy(section.options)
         self._takes = self._check_signature()
 
-    def on(self, area: Area, scenario: Scenario, links: Callable[[], Links]) -> Draw:
+    def on(self, area: Area, scenario: Scenario, links: Callable[[], LinkCapacities]) -> Draw:
         """Return the function that draws for users in this area. Only `capacity` calls `links`."""
         if (need := self._need) is None:
             return functools.partial(self._draw, area)
@@ -70,7 +125,7 @@ class DemandModel:
         if self._model is uniform:
             return draw_many(available, seeds, *self._shape.values())
         places, channels = area.band.sites, area.band.channels
-        wishes = [
+        valuations = [
             self._ask(
                 channels=tuple(sorted(open_here)),
                 rng=np.random.default_rng(seed),
@@ -85,7 +140,7 @@ class DemandModel:
                 to_channels(available, channels), sites, times_h.tolist(), seeds, strict=True
             )
         ]
-        return packed(wishes, channels)
+        return packed(valuations, channels)
 
     def _check_signature(self) -> set[str]:
         """Return the names of the offered arguments that the model takes."""

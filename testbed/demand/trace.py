@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from geodata.sites import Sites
-from geodata.sites.lookup import NO_SITE, SiteLookup
+from geodata.sites.sites import NO_SITE, SiteLookup
 from geodata.tables.read import Table, read_table
 from mechanisms.masks import Flags, Floats, Ints
 from testbed.demand.arrivals import Arrivals

@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import geopandas as gpd
 import numpy as np
@@ -12,13 +12,128 @@ import pandas as pd
 import shapely
 from numpy.typing import NDArray
 
-from geodata.earth.projection import unwrapped
-from mechanisms.masks import pack
+from geodata.earth.projection import course, unwrapped
+from geodata.regions import Regions
+from mechanisms.masks import Flags, Masks, pack, to_channels, unpack
 from testbed.errors import InputError, InputWarning
-from testbed.exporting.conflicts import Pairs, conflicting_pairs, pair_table
-from testbed.exporting.regions import WGS_84, position_of, region_frame
-from testbed.schema import power_column
+from testbed.schema import TEXT, power_column
 from testbed.storage.geometry import Geometry, contour_outlines
+
+# A run's conflicts as a table and as graphs.
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+
+class Pairs(NamedTuple):
+    """Rows `a` < `b` of the site table that conflict, and the channels on which they do."""
+
+    a: NDArray[np.int32]
+    b: NDArray[np.int32]
+    masks: Masks
+
+
+def conflicting_pairs(sites: pd.DataFrame, channels: Sequence[int], geometry: Geometry) -> Pairs:
+    """Return each conflict once."""
+    here = np.repeat(np.arange(len(sites), dtype=np.int32), np.diff(geometry.conflict_start))
+    once = here < geometry.conflict_neighbours
+    a, b = here[once], geometry.conflict_neighbours[once]
+    # A measured conflict may name a channel that the rules close at one of its sites.
+    is_open = pack(_open(sites, channels))
+    return Pairs(a, b, geometry.conflict_masks[once] & is_open[a] & is_open[b])
+
+
+def conflict_table(
+    sites: pd.DataFrame, channels: Sequence[int], geometry: Geometry
+) -> pd.DataFrame:
+    """Return a row for each pair of sites that conflict."""
+    return pair_table(sites, channels, conflicting_pairs(sites, channels, geometry))
+
+
+def pair_table(sites: pd.DataFrame, channels: Sequence[int], pairs: Pairs) -> pd.DataFrame:
+    """Spell pairs out, with the sites' ids and the channels' numbers."""
+    lat, lon = sites["lat"].to_numpy(), sites["lon"].to_numpy()
+    _, distance_m = course(lat[pairs.a], lon[pairs.a], lat[pairs.b], lon[pairs.b])
+    sets = to_channels(pairs.masks, channels)
+    spelled = {numbers: " ".join(map(str, numbers)) for numbers in set(sets)}
+    return pd.DataFrame(
+        {
+            "site_a": sites["id"].array.take(pairs.a),
+            "site_b": sites["id"].array.take(pairs.b),
+            "channels": pd.Series([spelled[numbers] for numbers in sets], dtype=TEXT),
+            "distance_m": distance_m.round(2),
+        }
+    )
+
+
+def conflict_graphs(
+    sites: pd.DataFrame, channels: Sequence[int], geometry: Geometry
+) -> dict[int, "nx.Graph[str]"]:
+    """Return a graph per channel, of the sites at which it is open, with their positions."""
+    import networkx as nx
+
+    pairs = conflicting_pairs(sites, channels, geometry)
+    ids = sites["id"].to_numpy(dtype=object)
+    places = [
+        {} if np.isnan(lat) else {"lat": lat, "lon": lon}
+        for lat, lon in zip(sites["lat"].tolist(), sites["lon"].tolist(), strict=True)
+    ]
+    is_open, contested = _open(sites, channels), unpack(pairs.masks, len(channels))
+    graphs: dict[int, nx.Graph[str]] = {}
+    for k, channel in enumerate(channels):
+        graph = graphs[channel] = nx.Graph(channel=channel)
+        graph.add_nodes_from((ids[row], places[row]) for row in np.flatnonzero(is_open[:, k]))
+        here = contested[:, k]
+        graph.add_edges_from(zip(ids[pairs.a[here]], ids[pairs.b[here]], strict=True))
+    return graphs
+
+
+def _open(sites: pd.DataFrame, channels: Sequence[int]) -> Flags:
+    return sites[[power_column(channel) for channel in channels]].notna().to_numpy()
+
+
+# A run's interference regions as polygons.
+
+WGS_84 = "EPSG:4326"
+
+
+def region_frame(
+    sites: pd.DataFrame, channels: Sequence[int], geometry: Geometry, channel: int
+) -> gpd.GeoDataFrame:
+    """Return the region of each site at which `channel` is open.
+
+    `sites` is the run's site table, or some of its rows under their own index.
+    """
+    k = position_of(channel, channels)
+    if geometry.radius_m is None:
+        raise InputError(
+            "This run has no regions, since its conflicts were measured (propagation.measured). "
+            "They are in run.conflicts and run.graphs()."
+        )
+    sites = sites[sites[power_column(channels[k])].notna()]
+    lat, lon = sites["lat"].to_numpy(), sites["lon"].to_numpy()
+    radius_m = geometry.radius_m[sites.index.to_numpy(), k : k + 1]
+    corner_lat, corner_lon = Regions(lat, lon, radius_m).corners(np.arange(len(sites)), 0)
+    # Counted from the site's own longitude, a region across 180 stays in one piece.
+    clockwise = np.stack([unwrapped(corner_lon, lon[:, None]), corner_lat], axis=-1)
+    columns = {
+        "site": sites["id"].array,
+        "channel": np.full(len(sites), channels[k]),
+        "max_eirp_dbm": sites[power_column(channels[k])].to_numpy(),
+        "radius_m": radius_m.max(axis=(1, 2)).astype(np.float64).round(2),
+    }
+    polygons = np.asarray(shapely.polygons(clockwise[:, ::-1]))
+    return gpd.GeoDataFrame(columns, geometry=polygons, crs=WGS_84)
+
+
+def position_of(channel: int, channels: Sequence[int]) -> int:
+    """Return where a channel number stands among the run's channels."""
+    if channel not in channels:
+        raise InputError(
+            f"This run has no channel {channel!r}. Its channels are {' '.join(map(str, channels))}."
+        )
+    return list(channels).index(channel)
+
 
 ROWS_AT_ONCE = 20_000
 

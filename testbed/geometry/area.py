@@ -15,7 +15,7 @@ from testbed.progress import Progress, silent
 from testbed.scenario import Scenario
 
 if TYPE_CHECKING:
-    from geodata.interference.summed import Airwaves
+    from geodata.interference.summed import InterferenceModel
     from geodata.propagation import Propagation
 
 _DEFAULT_CUTOFF_DB = 30.0
@@ -30,19 +30,23 @@ class Area:
         open_channels: A mask per site.
         conflicts: Between sites, per channel.
         radius_m: The regions by site, channel and radial; None where conflicts were measured.
-        airwaves: The transmitters and the model; None likewise.
+        interference_model: The transmitters and the model; None likewise.
     """
 
     band: Band
     open_channels: Masks
     conflicts: Conflicts
     radius_m: NDArray[np.float32] | None = None
-    airwaves: "Airwaves | None" = None
+    interference_model: "InterferenceModel | None" = None
 
     @property
     def propagation(self) -> "Propagation | None":
         """The model with its options, unless conflicts were measured."""
-        return None if self.airwaves is None else self.airwaves.transmitters.propagation
+        return (
+            None
+            if self.interference_model is None
+            else self.interference_model.transmitters.propagation
+        )
 
 
 def build_area(scenario: Scenario, progress: Progress = silent) -> Area:
@@ -54,7 +58,7 @@ def build_area(scenario: Scenario, progress: Progress = silent) -> Area:
 
     from geodata.antennas.of_sites import antennas_of
     from geodata.conflicts.search import find_conflicts
-    from geodata.interference.summed import Airwaves
+    from geodata.interference.summed import InterferenceModel
     from geodata.propagation import MODELS, bind
     from geodata.regions import Transmitters, interference_regions
 
@@ -86,7 +90,7 @@ def build_area(scenario: Scenario, progress: Progress = silent) -> Area:
         open_channels=_open(band),
         conflicts=find_conflicts(regions, rule=section.conflict),
         radius_m=regions.radius_m,
-        airwaves=Airwaves(
+        interference_model=InterferenceModel(
             transmitters, regions.longest_m(), section.threshold_dbm, cutoff_db(scenario)
         ),
     )

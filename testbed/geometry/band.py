@@ -10,15 +10,15 @@ from numpy.typing import ArrayLike, NDArray
 from geodata.conflicts.adjacency import Conflicts
 from geodata.earth.projection import Floats
 from geodata.rules.channels import US, BandPlan
-from geodata.rules.rule_sets import default_channels
+from geodata.rules.rule_file import default_channels
 from geodata.sites import Sites
+from geodata.spectrum.clearance import within_reach
 from geodata.spectrum.given.read import read_power
-from geodata.spectrum.power import Answer
-from geodata.spectrum.reach import within_reach
+from geodata.spectrum.power import PermittedPower
 from geodata.stations.contours import Contours
 from geodata.tables.read import Skipped
 from testbed.errors import InputWarning
-from testbed.geometry.ruling import rule_on
+from testbed.geometry.availability import compute_availability
 from testbed.geometry.sites import measured_sites, place_sites
 from testbed.progress import Progress, silent
 from testbed.scenario import Scenario
@@ -50,7 +50,7 @@ class Band:
     skipped: dict[str, tuple[Skipped, ...]]
     plan: BandPlan = US
     measured: Conflicts | None = None
-    answer: Answer | None = None
+    answer: PermittedPower | None = None
     tv: Contours | None = None
 
     @property
@@ -129,7 +129,7 @@ def build_band(scenario: Scenario, progress: Progress = silent) -> Band:
         power, dbm = "unknown", np.full((len(sites), len(channels)), _PLACEHOLDER_DBM, np.float32)
     else:
         power, channels = "rules", channels or default_channels(spectrum.rules, spectrum.device)
-        answer, tv, skipped["spectrum.stations"] = rule_on(scenario, sites, channels)
+        answer, tv, skipped["spectrum.stations"] = compute_availability(scenario, sites, channels)
         dbm, plan = answer.dbm, answer.rules.plan
 
     band = Band(

@@ -8,9 +8,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from geodata.rules.model import Rules
-from geodata.rules.rule_file import parse_rules
-from geodata.rules.rule_sets import rules_for
-from geodata.spectrum.power import Answer
+from geodata.rules.rule_file import parse_rules, rules_for
+from geodata.spectrum.power import PermittedPower
 from geodata.spectrum.protection import Masts
 from geodata.spectrum.reasons import explain, given_reasons
 from geodata.stations.contours import Contours
@@ -41,7 +40,7 @@ def reasons_table(
     ids: NDArray[np.object_],
     channels: tuple[int, ...],
     dbm: NDArray[np.float32],
-    answer: Answer | None,
+    answer: PermittedPower | None,
 ) -> pd.DataFrame:
     """Return a row per site and channel. `answer` is None where no rules were applied."""
     spectrum = scenario.spectrum
@@ -75,7 +74,7 @@ def run_reasons(
         haat_m = height_m if geometry.haat_m is None else geometry.haat_m[rows]
         masts = Masts(sites["lat"].to_numpy(float), sites["lon"].to_numpy(float), height_m, haat_m)
         exempt = geometry.less_congested
-        answer = Answer(
+        answer = PermittedPower(
             _kept_rules(scenario, geometry),
             masts,
             dbm,

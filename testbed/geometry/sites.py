@@ -11,13 +11,13 @@ from geodata.earth.bbox import BBox, bbox_around
 from geodata.earth.places import find_place, full_name, full_names
 from geodata.measured import Measured, read_measured
 from geodata.sites import Sites, generate_sites, read_sites
-from geodata.sites.options import ReadOptions
 from geodata.sites.plausibility import outliers
 from geodata.sites.read import read_site_numbers
-from geodata.tables.skipped_rows import account_for
+from geodata.sites.records import ReadOptions
+from geodata.tables.cells import account_for
 from testbed.errors import InputError, InputWarning
 from testbed.scenario import Scenario
-from testbed.scenario.sections.sites import DEFAULT_SITE_COUNT, PAPER_BBOX, SitesSection
+from testbed.scenario.sections import DEFAULT_SITE_COUNT, PAPER_BBOX, SitesSection
 from testbed.streams import Stream
 
 

@@ -13,9 +13,9 @@ from mechanisms.market import Market
 from mechanisms.masks import to_channels
 from mechanisms.outcome import Outcome
 from testbed import plugins
-from testbed.demand.bundles import BundleError, Bundles, checked, listed
+from testbed.demand.model import BundleError, Bundles, checked, listed
 from testbed.errors import InputError
-from testbed.leasing.crowd import Rows
+from testbed.leasing.population import Rows
 
 
 @dataclass(frozen=True, kw_only=True)

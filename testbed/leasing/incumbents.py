@@ -13,8 +13,8 @@ from testbed.errors import InputError, InputWarning
 from testbed.geometry.area import Area
 from testbed.geometry.sites import require_positions
 from testbed.scenario import Scenario
-from testbed.scenario.messages import explain
-from testbed.scenario.sections.incumbents import ScheduledIncumbent
+from testbed.scenario.fields import explain
+from testbed.scenario.sections import ScheduledIncumbent
 from testbed.streams import Stream
 from testbed.timetable import Timetable
 

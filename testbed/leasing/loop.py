@@ -1,26 +1,145 @@
 """The market's own events on the SimPy clock: auctions, expiries, incumbents and the horizon."""
 
+import contextlib
 import functools
-from collections.abc import Callable
+import signal
+import threading
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from heapq import heappush
+from typing import Self, cast
 
 import numpy as np
 import simpy
-from simpy.core import StopSimulation
+from simpy.core import EmptySchedule, SimTime, StopSimulation
+from simpy.events import NORMAL, EventPriority
 
 from geodata.earth.projection import sites_within
 from mechanisms.errors import MarketError
 from mechanisms.masks import Floats, Masks
 from mechanisms.registry import Auction
+from testbed import plugins
 from testbed.errors import InputError
-from testbed.leasing.clock import Clock
-from testbed.leasing.crowd import NOWHERE, Rows
-from testbed.leasing.exchange import Exchange
 from testbed.leasing.incumbents import Incumbent
-from testbed.leasing.interrupts import Interrupts
+from testbed.leasing.market_state import MarketState
+from testbed.leasing.population import NOWHERE, Rows
 from testbed.leasing.records import auction_result
 from testbed.progress import Progress
 from testbed.timetable import Phase, Timetable
+
+# The SimPy environment of a run. Its unit is the hour.
+
+
+class _MarketEvent(simpy.Event):
+    """An auction, an expiry or the like, as against an event of a user's process."""
+
+
+class Clock(simpy.Environment):
+    """An environment that knows when auctions are, and names a process that fails.
+
+    SimPy adds up delays in floating point, so ten timeouts of 0.1 h would miss the auction at 1 h
+    by a rounding error, to one side or the other. Here they end exactly at it.
+
+    Attributes:
+        failure: What stopped the run, if anything has. Every later step raises it again.
+    """
+
+    def __init__(self, timetable: Timetable) -> None:
+        super().__init__(0.0)
+        self._timetable = timetable
+        self.failure: BaseException | None = None
+
+    def at(self, time_h: float, phase: Phase, action: Callable[[], object]) -> None:
+        """Call `action` at exactly this time. Events of one instant go in the order of phases."""
+        event = _MarketEvent(self)
+        event._ok, event._value = True, None
+        event.callbacks.append(lambda _: action())  # type: ignore[arg-type]
+        heappush(self._queue, (time_h, EventPriority(phase), next(self._eid), event))
+
+    def schedule(
+        self, event: simpy.Event, priority: EventPriority = NORMAL, delay: SimTime = 0
+    ) -> None:
+        """Schedule one of SimPy's own events, at an auction's instant if it is all but there."""
+        if delay != delay:
+            raise ValueError("a delay should be a number of hours, not nan")
+        time_h = self.now if not delay else self.after(delay)
+        heappush(self._queue, (time_h, priority, next(self._eid), event))
+
+    def after(self, hours: float) -> float:
+        """Return the time that is `hours` from now."""
+        return max(self.now, self._timetable.snap_one(self.now + hours))
+
+    def step(self) -> None:
+        """Process the next event. If a user's process fails, say which and when."""
+        if self.failure:
+            raise self.failure
+        event = self._queue[0][3] if self._queue else None
+        try:
+            super().step()
+        except (StopSimulation, EmptySchedule):
+            raise
+        except (Exception, SystemExit) as error:
+            if isinstance(event, _MarketEvent):
+                self.failure = error
+                raise
+            # SimPy raises a copy of a failed event's exception, and the original has the line.
+            cause: BaseException = error
+            if event is not None and not event.ok and self.active_process is None:
+                cause = cast(BaseException, event.value)
+            self.failure = self._blamed(self.active_process or event, cause)
+            raise self.failure from cause
+
+    def _blamed(self, culprit: simpy.Event | None, cause: BaseException) -> InputError:
+        who = f"process {culprit.name}" if isinstance(culprit, simpy.Process) else "a process"
+        if "Invalid yield value" in str(cause):
+            what = "it yielded something that is no event. Yield sim.env.timeout(hours), say."
+        else:
+            what = str(cause) if isinstance(cause, InputError) else plugins.describe(cause)
+        return InputError(f"{who} failed at {self.now:g} h: {what}")
+
+
+# Holds Ctrl-C back while the books are half written.
+
+
+class Interrupts:
+    """Inside this context Ctrl-C waits for the next `allowed` block. A second one does not wait."""
+
+    def __init__(self) -> None:
+        self._allowed = self.pending = self._installed = False
+
+    def __enter__(self) -> Self:
+        self._installed = (
+            threading.current_thread() is threading.main_thread()
+            and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+        )
+        if self._installed:
+            signal.signal(signal.SIGINT, self._on_signal)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._installed:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+
+    @contextlib.contextmanager
+    def allowed(self) -> Iterator[None]:
+        """Mark work that can be dropped at any point."""
+        self._allowed = True
+        try:
+            if self.pending:
+                raise KeyboardInterrupt
+            yield
+        except Exception:
+            # Compiled code turns an interrupt on its way out into some other error.
+            if self.pending:
+                raise KeyboardInterrupt from None
+            raise
+        finally:
+            self._allowed = False
+
+    def _on_signal(self, *_: object) -> None:
+        insisting, self.pending = self.pending, True
+        if self._allowed or insisting:
+            raise KeyboardInterrupt
 
 
 class LeaseLoop:
@@ -35,7 +154,7 @@ class LeaseLoop:
 
     def __init__(
         self,
-        exchange: Exchange,
+        market_state: MarketState,
         timetable: Timetable,
         auction: Auction,
         *,
@@ -46,7 +165,11 @@ class LeaseLoop:
         self.env, self.auction = Clock(timetable), auction
         self.incumbents: list[Incumbent] = []
         self.over = False
-        self._exchange, self._timetable, self._lease_periods = exchange, timetable, lease_periods
+        self._market_state, self._timetable, self._lease_periods = (
+            market_state,
+            timetable,
+            lease_periods,
+        )
         self._rng, self._progress = rng, progress
         self._interrupts = Interrupts()
         self._next_auction: simpy.Event | None = None
@@ -74,7 +197,7 @@ class LeaseLoop:
     def catch_up(self) -> None:
         """Let users come and go until now, for a process that looks at the market."""
         if not self.over:
-            self._exchange.catch_up(self.env.now, Phase.PROCESS)
+            self._market_state.catch_up(self.env.now, Phase.PROCESS)
 
     def next_auction(self) -> simpy.Event:
         """Return the event that fires just after the next auction."""
@@ -84,14 +207,14 @@ class LeaseLoop:
 
     def add_user(self, site: int, masks: Masks, values: Floats, stay_h: float) -> int:
         """Let a user arrive now. Return her row, or `NOWHERE` if she is turned away."""
-        exchange, now = self._exchange, self.env.now
+        market_state, now = self._market_state, self.env.now
         departure_h = max(self.env.after(stay_h), float(np.nextafter(now, np.inf)))
-        user = exchange.add_user(site, masks, values, now, departure_h)
+        user = market_state.add_user(site, masks, values, now, departure_h)
         if self._just_after_auction:
-            exchange.after_auction.users.append(user)
-        if exchange.crowd.site[user] == NOWHERE:
+            market_state.after_auction.users.append(user)
+        if market_state.population.site[user] == NOWHERE:
             return NOWHERE
-        self._at(departure_h, Phase.DEPARTURE, lambda: exchange.depart(user, departure_h))
+        self._at(departure_h, Phase.DEPARTURE, lambda: market_state.depart(user, departure_h))
         return user
 
     def schedule_incumbents(self, incumbents: list[Incumbent]) -> None:
@@ -105,7 +228,7 @@ class LeaseLoop:
         (row,) = self._enter([replace(incumbent, starts_after_auction=late)])
         revoked = self._start(row)
         if late:
-            self._exchange.after_auction.revocations.extend(revoked.tolist())
+            self._market_state.after_auction.revocations.extend(revoked.tolist())
         return row
 
     def end_incumbent(self, row: int) -> None:
@@ -116,11 +239,11 @@ class LeaseLoop:
                 end_h=self.env.now,
                 ends_after_auction=self._just_after_auction,
             )
-            self._exchange.end_incumbent(*self._covered[row])
+            self._market_state.end_incumbent(*self._covered[row])
 
     @property
     def _just_after_auction(self) -> bool:
-        held = self._exchange.periods_held
+        held = self._market_state.periods_held
         return held > 0 and self.env.now == self._timetable.time_h(held)
 
     def _at(self, time_h: float, phase: Phase, action: Callable[[], object]) -> None:
@@ -128,33 +251,33 @@ class LeaseLoop:
 
         def act() -> None:
             if not self.over:
-                self._exchange.catch_up(time_h, phase)
+                self._market_state.catch_up(time_h, phase)
                 action()
 
         self.env.at(time_h, phase, act)
 
     def _hold_auction(self) -> None:
-        exchange, timetable, time_h = self._exchange, self._timetable, self.env.now
-        period = exchange.periods_held + 1
+        market_state, timetable, time_h = self._market_state, self._timetable, self.env.now
+        period = market_state.periods_held + 1
         try:
             with self._interrupts.allowed():
                 self._progress("Holding auctions", period - 1, timetable.periods)
-                users, outcome = exchange.hold(self.auction, self._rng, time_h)
+                users, outcome = market_state.hold(self.auction, self._rng, time_h)
         except KeyboardInterrupt:
             self._close()
         except MarketError as error:
             raise InputError(str(error)) from error
-        exchange.settle(users, outcome, time_h)
+        market_state.settle(users, outcome, time_h)
 
         expiry_h = timetable.time_h(period + self._lease_periods)
-        self._at(expiry_h, Phase.EXPIRY, lambda: exchange.expire(period, expiry_h))
+        self._at(expiry_h, Phase.EXPIRY, lambda: market_state.expire(period, expiry_h))
         if period < timetable.periods:
             self._at(timetable.time_h(period + 1), Phase.AUCTION, self._hold_auction)
         else:
             self._progress("Holding auctions", period, period)
         if self._next_auction is not None:
             event, self._next_auction = self._next_auction, None
-            event.succeed(auction_result(exchange, timetable))
+            event.succeed(auction_result(market_state, timetable))
 
     def _close(self) -> None:
         """End the run, also for a caller of `env.run()` whose processes would go on for ever."""
@@ -162,7 +285,7 @@ class LeaseLoop:
         raise StopSimulation(None)
 
     def _enter(self, incumbents: list[Incumbent]) -> range:
-        band, first = self._exchange.area.band, len(self.incumbents)
+        band, first = self._market_state.area.band, len(self.incumbents)
         if incumbents:
             lat, lon, radius_m = np.array([(i.lat, i.lon, i.radius_m) for i in incumbents]).T
             covered = sites_within(band.sites, lat, lon, radius_m)
@@ -174,6 +297,6 @@ class LeaseLoop:
 
     def _start(self, row: int) -> Rows:
         if (end_h := self.incumbents[row].end_h) < self._timetable.horizon_h:
-            ending = functools.partial(self._exchange.end_incumbent, *self._covered[row])
+            ending = functools.partial(self._market_state.end_incumbent, *self._covered[row])
             self._at(end_h, Phase.INCUMBENT, ending)
-        return self._exchange.start_incumbent(*self._covered[row], self.env.now)
+        return self._market_state.start_incumbent(*self._covered[row], self.env.now)

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mechanisms.masks import to_channels
-from testbed.leasing.crowd import Rows
-from testbed.leasing.exchange import Exchange
+from testbed.leasing.market_state import MarketState
+from testbed.leasing.population import Rows
 from testbed.timetable import Timetable
 
 Channels = tuple[int, ...]
@@ -63,24 +63,24 @@ class AuctionResult:
         return math.fsum(lease.value for lease in self.winners)
 
 
-def user_records(exchange: Exchange, users: Rows) -> tuple[User, ...]:
+def user_records(market_state: MarketState, users: Rows) -> tuple[User, ...]:
     """Return a record for each of these rows."""
-    crowd = exchange.crowd
+    population = market_state.population
     return tuple(
         User(
             user=user + 1,
-            site=str(exchange.sites.ids[crowd.site[user]]),
-            arrival_h=float(crowd.arrival_h[user]),
+            site=str(market_state.sites.ids[population.site[user]]),
+            arrival_h=float(population.arrival_h[user]),
             bundles=tuple(bundles),
-            losses=int(exchange.losses_in_a_row[user]),
+            losses=int(market_state.losses_in_a_row[user]),
         )
-        for user, bundles in zip(users.tolist(), exchange.wishes.of(users), strict=True)
+        for user, bundles in zip(users.tolist(), market_state.valuations.of(users), strict=True)
     )
 
 
-def lease_records(exchange: Exchange, timetable: Timetable, rows: Rows) -> tuple[Lease, ...]:
+def lease_records(market_state: MarketState, timetable: Timetable, rows: Rows) -> tuple[Lease, ...]:
     """Return a record for each of these rows of the book."""
-    book, channels = exchange.book, exchange.area.band.channels
+    book, channels = market_state.book, market_state.area.band.channels
     period = np.searchsorted(book.period_start, rows, "right")
     allocated = to_channels(book.allocated.rows[rows], channels)
     used = to_channels(book.used.rows[rows], channels)
@@ -88,7 +88,7 @@ def lease_records(exchange: Exchange, timetable: Timetable, rows: Rows) -> tuple
         Lease(
             lease=row + 1,
             user=int(book.user.rows[row]) + 1,
-            site=str(exchange.sites.ids[book.site.rows[row]]),
+            site=str(market_state.sites.ids[book.site.rows[row]]),
             start_h=timetable.time_h(int(period[i])),
             allocated=allocated[i],
             used=used[i],
@@ -99,13 +99,13 @@ def lease_records(exchange: Exchange, timetable: Timetable, rows: Rows) -> tuple
     )
 
 
-def auction_result(exchange: Exchange, timetable: Timetable) -> AuctionResult:
+def auction_result(market_state: MarketState, timetable: Timetable) -> AuctionResult:
     """Return the latest auction."""
-    granted = np.arange(*exchange.book.period_start[-2:], dtype=np.int32)
-    losers = exchange.losers.rows[exchange.losers_start[-2] :]
+    granted = np.arange(*market_state.book.period_start[-2:], dtype=np.int32)
+    losers = market_state.losers.rows[market_state.losers_start[-2] :]
     return AuctionResult(
-        period=exchange.periods_held,
-        time_h=timetable.time_h(exchange.periods_held),
-        winners=lease_records(exchange, timetable, granted),
+        period=market_state.periods_held,
+        time_h=timetable.time_h(market_state.periods_held),
+        winners=lease_records(market_state, timetable, granted),
         losers=tuple((losers + 1).tolist()),
     )

@@ -5,14 +5,15 @@ of rows. docs/metrics.md lists the same rows, and a test holds it to them.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from testbed.metrics.record import Record, ratio
+from testbed.metrics.record import MetricInputs, ratio
+from testbed.schema import Tables
 
 SHARE, COUNT = "share", "count"
 
@@ -35,7 +36,7 @@ class Metric:
     label: str
     unit: str
     meaning: str
-    compute: Callable[[Record], float]
+    compute: Callable[[MetricInputs], float]
     leads: bool = False
     swept: bool = True
 
@@ -48,19 +49,19 @@ def _percentile(values: NDArray[Any], percent: float) -> float:
     return float(np.percentile(values, percent)) if len(values) else math.nan
 
 
-def _unlinked_share(r: Record) -> float:
+def _unlinked_share(r: MetricInputs) -> float:
     if not len(r.service):
         return math.nan
     clients = r.service.clients.sum()
     return ratio(clients - r.service.clients_linked.sum(), clients)
 
 
-def _exceeded_share(r: Record) -> float:
+def _exceeded_share(r: MetricInputs) -> float:
     exceeded = (r.periods.interference_exceeded * r.periods.leases_active).round()
     return ratio(exceeded.sum(min_count=1), r.total("leases_active"))
 
 
-def _idle_share(r: Record) -> float:
+def _idle_share(r: MetricInputs) -> float:
     allocated = r.total("channels_allocated")
     return ratio(allocated - r.total("channels_used"), allocated)
 
@@ -291,3 +292,62 @@ METRICS = (
     ),
 )
 SWEPT = tuple(metric for metric in METRICS if metric.swept)
+
+
+# The metrics' values, in the forms that the summary, the terminal and the report take.
+
+
+def measure(record: MetricInputs, metrics: Iterable[Metric] = METRICS) -> dict[str, float | None]:
+    """Return each metric by name; None where the run does not define it."""
+    values: dict[str, float | None] = {}
+    for metric in metrics:
+        value = float(metric.compute(record))
+        values[metric.name] = (
+            None if not math.isfinite(value) else int(value) if metric.unit == COUNT else value
+        )
+    return values
+
+
+def described(metric: Metric) -> dict[str, Any]:
+    """Return a metric as plain data. The `unit` of a share or a count is empty."""
+    return {
+        "name": metric.name,
+        "label": metric.label,
+        "unit": "" if metric.unit in (SHARE, COUNT) else metric.unit,
+        "meaning": metric.meaning,
+        "share": metric.unit == SHARE,
+        "leads": metric.leads,
+    }
+
+
+def figures(
+    summary: Mapping[str, Any], tables: Tables, period_hours: float
+) -> list[dict[str, Any]]:
+    """Return every metric as plain data, with the run's `value`.
+
+    One that the summary of an older run lacks is computed from its tables, if they allow it.
+    """
+    record = MetricInputs(
+        tables=tables,
+        period_hours=period_hours,
+        sites=summary["sites"],
+        conflicts=summary["conflicts"],
+    )
+    values = {**measure(record, (m for m in METRICS if m.name not in summary)), **summary}
+    return [described(metric) | {"value": values[metric.name]} for metric in METRICS]
+
+
+def headlines(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
+    """Return the label and the value with its unit of each leading metric that the run defines."""
+    return [
+        (metric.label, _spelled(value, metric.unit))
+        for metric in METRICS
+        if metric.leads and (value := summary.get(metric.name)) is not None
+    ]
+
+
+def _spelled(value: float, unit: str) -> str:
+    if unit == SHARE:
+        return f"{value:.1%}"
+    number = f"{value:,.0f}" if abs(value) >= 999.5 else f"{value:.3g}"
+    return f"{number} {unit}"

@@ -1,22 +1,198 @@
 """The paper's ten findings, each as checks on the evidence. `mp` names a reading of aegis-mp."""
 
-from collections.abc import Callable, Iterator, Sequence
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from enum import StrEnum
+from functools import cached_property
 from itertools import pairwise
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from testbed.reproduction import verdicts as v
 from testbed.reproduction.design import (
     BASELINES,
     CHANNEL_COUNTS,
+    COUNTS,
     GEOGRAPHIC,
     GRAPH,
+    METRICS,
     OPTIMAL,
     SG,
+    Design,
 )
-from testbed.reproduction.evidence import Evidence
-from testbed.reproduction.verdicts import Check, check
-from testbed.sweeps.results.intervals import Estimate, mean_of, ratio_of
+from testbed.sweeps.results import Estimate, mean_of, ratio_of, results_table
+from testbed.sweeps.study import RunRecord, Study
+
+# The rule by which data is turned into a verdict.
+#
+# A claim is one or more checks. A check names the range in which the paper's words put a figure.
+# It holds if our 95% interval lies inside that range, fails if it lies outside, and is otherwise
+# undecided. A check of many cases ("at every size") is as good as its worst case.
+
+
+class Claim(StrEnum):
+    """What the data says of one check, from worst to best."""
+
+    FAILS = "fails"
+    UNDECIDED = "undecided"
+    HOLDS = "holds"
+
+
+class Verdict(StrEnum):
+    """What it says of a claim."""
+
+    REPRODUCED = "reproduced"
+    PARTLY = "partly reproduced"
+    NOT_REPRODUCED = "not reproduced"
+    UNDECIDED = "undecided"
+
+
+@dataclass(frozen=True)
+class Range:
+    """The figures above `low` and below `high`."""
+
+    low: float = -math.inf
+    high: float = math.inf
+
+    def judge(self, estimate: Estimate) -> Claim:
+        """Return where an interval lies. One that could not be computed decides nothing."""
+        if self.low < estimate.low and estimate.high < self.high:
+            return Claim.HOLDS
+        if estimate.high <= self.low or estimate.low >= self.high:
+            return Claim.FAILS
+        return Claim.UNDECIDED
+
+    def margin(self, estimate: Estimate) -> float:
+        """Return how far inside the range a mean is; negative if it is outside."""
+        if math.isnan(estimate.mean):
+            return -math.inf
+        return min(estimate.mean - self.low, self.high - estimate.mean)
+
+    def __str__(self) -> str:
+        if self == NONE:
+            return "0"
+        if math.isinf(self.low):
+            return f"< {self.high:.3g}"
+        return (
+            f"> {self.low:.3g}" if math.isinf(self.high) else f"{self.low:.3g} to {self.high:.3g}"
+        )
+
+
+def about(figure: float) -> Range:
+    """Return what "about" allows: a fifth of the figure either way."""
+    return Range(0.8 * figure, 1.2 * figure)
+
+
+POSITIVE, NEGATIVE = Range(low=0), Range(high=0)
+NONE = Range(high=1e-9)
+FAR_BELOW = Range(high=0.5)
+SLIGHTLY_BELOW = Range(0.8, 1)
+WELL_BELOW = Range(high=0.9)
+ALMOST_ALL = Range(low=0.9)
+MOST = Range(low=0.5)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Check:
+    """A check, by its worst case.
+
+    Attributes:
+        figure: What is measured.
+        expected: Where the paper puts it.
+        case: The worst case.
+        estimate: Ours in that case.
+        finding: On that case, and so on the check.
+        cases: How many there are.
+        cases_holding: How many of them hold.
+    """
+
+    figure: str
+    expected: Range
+    case: str
+    estimate: Estimate
+    finding: Claim
+    cases: int
+    cases_holding: int
+
+
+def check(figure: str, expected: Range, cases: Mapping[str, Estimate]) -> Check:
+    """Judge a figure in each of some named cases."""
+    estimates = cases or {"no data": mean_of([])}
+    findings = {name: expected.judge(estimate) for name, estimate in estimates.items()}
+    worst = min(
+        estimates,
+        key=lambda name: (list(Claim).index(findings[name]), expected.margin(estimates[name])),
+    )
+    return Check(
+        figure=figure,
+        expected=expected,
+        case=worst,
+        estimate=estimates[worst],
+        finding=findings[worst],
+        cases=len(cases),
+        cases_holding=list(findings.values()).count(Claim.HOLDS),
+    )
+
+
+def verdict_on(checks: Iterable[Check]) -> Verdict:
+    """Return the verdict on a claim with these checks."""
+    findings = {each.finding for each in checks}
+    if Claim.FAILS in findings:
+        return Verdict.PARTLY if Claim.HOLDS in findings else Verdict.NOT_REPRODUCED
+    return Verdict.REPRODUCED if findings == {Claim.HOLDS} else Verdict.UNDECIDED
+
+
+# The runs of a reproduction, to be looked up by metric, mechanism and size.
+
+KEYS = ["experiment", "size", "mechanism"]
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """What the claims are judged on.
+
+    Attributes:
+        design: The sizes that were run.
+        results: A row per run.
+        details: The figures of the runs with detail, by (size, mechanism) and then by seed.
+    """
+
+    design: Design
+    results: pd.DataFrame
+    details: dict[tuple[Any, Any], dict[int, Any]] = field(default_factory=dict)
+
+    @staticmethod
+    def of(design: Design, study: Study, records: Sequence[RunRecord]) -> "Evidence":
+        """Collect the records."""
+        evidence = Evidence(design, results_table(study, records, METRICS, counts=COUNTS))
+        for record in records:
+            if "channels" in record.figures:
+                labels = study.variants[record.trial.variant].labels
+                runs = evidence.details.setdefault((labels["size"], labels["mechanism"]), {})
+                runs[record.trial.seed] = record.figures
+        return evidence
+
+    def runs(
+        self, metric: str, mechanism: str, size: int, experiment: str = GEOGRAPHIC
+    ) -> "pd.Series[float]":
+        """Return a metric by seed; NaN for a run that failed."""
+        return self._variants[experiment, size, mechanism][metric].astype(float)
+
+    def per_channel(self, metric: str, mechanism: str, size: int) -> pd.DataFrame:
+        """Return a metric with a row per seed and a column per channel."""
+        runs = self.details.get((size, mechanism), {})
+        tables = [figures["channels"] for figures in runs.values()]
+        values = np.array([table[metric] for table in tables], dtype=float)
+        if not tables:
+            return pd.DataFrame()
+        return pd.DataFrame(values, index=list(runs), columns=tables[0]["channel"])
+
+    @cached_property
+    def _variants(self) -> dict[Any, pd.DataFrame]:
+        return {key: runs.set_index("seed") for key, runs in self.results.groupby(KEYS)}
+
 
 Checks = Iterator[Check]
 
@@ -34,11 +210,11 @@ def _beats_the_baselines(data: Evidence, mp: str) -> Checks:
                 for rival in BASELINES
                 for n in data.design.sizes
             }
-            yield check(f"{metric}: {name} less a baseline", v.POSITIVE, leads)
+            yield check(f"{metric}: {name} less a baseline", POSITIVE, leads)
 
 
 def _more_buyers(data: Evidence, mp: str) -> Checks:
-    trends = {"welfare": v.POSITIVE, "revenue": v.POSITIVE, "satisfaction": v.NEGATIVE}
+    trends = {"welfare": POSITIVE, "revenue": POSITIVE, "satisfaction": NEGATIVE}
     for metric, expected in trends.items():
         steps = _steps(data, metric, (SG, mp), GEOGRAPHIC, data.design.sizes)
         yield check(f"{metric}: change with more buyers", expected, steps)
@@ -47,20 +223,20 @@ def _more_buyers(data: Evidence, mp: str) -> Checks:
 def _low_revenue(data: Evidence, mp: str) -> Checks:
     for name in (SG, mp):
         shares = _at_every_size(data, ("revenue", name), ("welfare", name))
-        yield check(f"revenue / welfare: {name}", v.FAR_BELOW, shares)
+        yield check(f"revenue / welfare: {name}", FAR_BELOW, shares)
 
 
 def _ranking(data: Evidence, mp: str) -> Checks:
     for metric in ("welfare", "revenue"):
         ratios = _at_every_size(data, (metric, mp), (metric, SG))
-        yield check(f"{metric}: {mp} / {SG}", v.SLIGHTLY_BELOW, ratios)
+        yield check(f"{metric}: {mp} / {SG}", SLIGHTLY_BELOW, ratios)
     for name in (SG, mp):
         ratios = _at_every_size(data, ("welfare", name), ("welfare", OPTIMAL))
-        yield check(f"welfare: {name} / optimal", v.WELL_BELOW, ratios)
+        yield check(f"welfare: {name} / optimal", WELL_BELOW, ratios)
 
 
 def _eccentricity(data: Evidence, mp: str) -> Checks:
-    for name, expected in ((SG, v.NONE), (mp, v.about(0.67))):
+    for name, expected in ((SG, NONE), (mp, about(0.67))):
         share = _share(data, "winners_eccentric", "winners", name, data.design.sizes[-1])
         yield check(f"share of winners above 1: {name}", expected, share)
 
@@ -74,21 +250,21 @@ def _utilization(data: Evidence, mp: str) -> Checks:
         f"radios: used under {SG} less {mp}": data.per_channel("used", SG, n),
     }.items():
         gap = (more - used).reindex(columns=in_reach.index[in_reach])
-        yield check(figure, v.POSITIVE, {f"channel {k}": mean_of(gap[k]) for k in gap.columns})
+        yield check(figure, POSITIVE, {f"channel {k}": mean_of(gap[k]) for k in gap.columns})
 
 
 def _availability(data: Evidence, mp: str) -> Checks:
     n = data.design.sizes[-1]
     shares = data.per_channel("open", SG, n)
-    for channel, expected in ((47, v.ALMOST_ALL), (33, v.about(0.36))):
+    for channel, expected in ((47, ALMOST_ALL), (33, about(0.36))):
         cases = {f"n = {n}": mean_of(shares[channel])} if channel in shares else {}
         yield check(f"share of buyers with channel {channel}", expected, cases)
 
 
 def _prices(data: Evidence, mp: str) -> Checks:
     for figure, metric, expected in (
-        ("share of winners paying 0", "winners_paying_nothing", v.about(0.5)),
-        ("share paying over 0.2 a channel", "winners_paying_much", v.about(0.1)),
+        ("share of winners paying 0", "winners_paying_nothing", about(0.5)),
+        ("share paying over 0.2 a channel", "winners_paying_much", about(0.1)),
     ):
         yield check(figure, expected, _share(data, metric, "winners", SG, data.design.middle))
 
@@ -96,19 +272,17 @@ def _prices(data: Evidence, mp: str) -> Checks:
 def _fairness(data: Evidence, mp: str) -> Checks:
     for name in (SG, mp):
         share = _share(data, "channels_unfair", "channels_priced", name, data.design.middle)
-        yield check(f"share of channels under 0.3: {name}", v.MOST, share)
+        yield check(f"share of channels under 0.3: {name}", MOST, share)
 
 
 def _more_channels(data: Evidence, mp: str) -> Checks:
-    trends = {"welfare": v.POSITIVE, "satisfaction": v.POSITIVE, "utilization": v.NEGATIVE}
+    trends = {"welfare": POSITIVE, "satisfaction": POSITIVE, "utilization": NEGATIVE}
     for metric, expected in trends.items():
         steps = _steps(data, metric, (SG, mp), GRAPH, CHANNEL_COUNTS)
         yield check(f"{metric}: change with more channels", expected, steps)
     for name in (SG, mp, "crwdp", "nsr-mp"):
         steps = _steps(data, "revenue", (name,), GRAPH, CHANNEL_COUNTS)
-        yield check(
-            f"revenue: change under {name}", v.NEGATIVE if name == SG else v.POSITIVE, steps
-        )
+        yield check(f"revenue: change under {name}", NEGATIVE if name == SG else POSITIVE, steps)
 
 
 CLAIMS: dict[str, Callable[[Evidence, str], Checks]] = {

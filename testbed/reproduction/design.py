@@ -1,17 +1,91 @@
 """Which auctions the reproduction holds."""
 
+import math
 import warnings
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from itertools import combinations
 from pathlib import Path
 from typing import Any
 
+import networkx as nx
+import numpy as np
+
+from geodata.measured import read_measured
+from mechanisms.masks import sizes
+from mechanisms.metrics import Metrics, utilization
+from testbed.demand.model import DemandModel
 from testbed.errors import InputError, InputWarning
+from testbed.geometry.area import Area
 from testbed.geometry.sites import cropped, read_site_file
-from testbed.reproduction.single_auction import hold_auction
+from testbed.leasing.loaded_plugins import prepare_auction
 from testbed.scenario import Scenario
-from testbed.sweeps.messages import collected_warnings
-from testbed.sweeps.study import Study, Variant
+from testbed.snapshot import market_on
+from testbed.streams import Stream
+from testbed.sweeps.study import Study, Variant, collected_warnings
+
+# One run in the paper's sense: a single auction with a buyer at every site, and its metrics.
+#
+# Every mechanism gets the same market. Under a single-minded one each buyer declares her most
+# valuable bundle. That is the first she drew, a random bundle with a uniform value, so those
+# mechanisms face exactly the paper's single-minded buyers, and stay paired with the others.
+
+HIGH_PRICE = 0.2
+LOW_JAIN_INDEX = 0.3
+PRICE_STEPS = np.arange(101) / 100
+
+MEANS = ("welfare", "revenue", "satisfaction", "utilization")
+COUNTS = (
+    "buyers",
+    "conflicts",
+    "winners",
+    "winners_eccentric",
+    "winners_paying_nothing",
+    "winners_paying_much",
+    "channels_priced",
+    "channels_unfair",
+    "proven",
+)
+METRICS = (*MEANS, *COUNTS, "bound")
+
+
+def hold_auction(area: Area, scenario: Scenario, *, detail: bool) -> dict[str, Any]:
+    """Return the `METRICS`; with `detail`, also figures per channel and distributions."""
+    market = market_on(area, scenario, DemandModel(scenario.demand))
+    auction = prepare_auction(scenario.auction.mechanism, scenario.auction.options)
+    outcome = auction(market, Stream.MECHANISM.of(scenario.seed))
+    metrics = Metrics.of(market, outcome)
+    price, jain = metrics.price_per_channel, metrics.jain_index
+    figures: dict[str, Any] = {
+        "welfare": metrics.welfare,
+        "revenue": metrics.revenue if outcome.bound is None else None,  # the optimum sets no price
+        "satisfaction": metrics.satisfaction,
+        "utilization": float(metrics.used.mean()),
+        "buyers": len(market),
+        "conflicts": int(area.conflicts.edge_count),
+        "winners": len(price),
+        "winners_eccentric": int((metrics.eccentricity > 1).sum()),
+        "winners_paying_nothing": int((price == 0).sum()),
+        "winners_paying_much": int((price > HIGH_PRICE).sum()),
+        "channels_priced": int((~np.isnan(jain)).sum()),
+        "channels_unfair": int((jain < LOW_JAIN_INDEX).sum()),
+        "proven": None if outcome.proven is None else int(outcome.proven),
+        "bound": outcome.bound,
+    }
+    if detail:
+        held = (sizes(masks[outcome.won]).tolist() for masks in (outcome.used, outcome.allocated))
+        figures["channels"] = {
+            "channel": list(market.channels),
+            "open": (utilization(market.available, len(market.channels)) / len(market)).tolist(),
+            "allocated": metrics.allocated.tolist(),
+            "used": metrics.used.tolist(),
+            "jain_index": [None if math.isnan(index) else index for index in jain.tolist()],
+        }
+        figures["paying_at_most"] = np.sort(price).searchsorted(PRICE_STEPS, "right").tolist()
+        figures["holdings"] = [[*k, n] for k, n in sorted(Counter(zip(*held, strict=True)).items())]
+    return figures
+
 
 GEOGRAPHIC, GRAPH = "geographic", "graph"
 SG, MP, OPTIMAL = "aegis-sg", "aegis-mp", "optimal"
@@ -116,3 +190,45 @@ def _variant_per_mechanism(
             runs=min(design.optimum_runs, design.runs) if name == OPTIMAL else design.runs,
             arguments={"detail": detail and name.startswith("aegis-")},
         )
+
+
+# The conflict graph of the paper's second experiment: the user's own, or a stand-in.
+
+ACCESS_POINTS = 78
+AREA_KM2 = 7.0
+# Discs of this radius would just cover the area if the access points stood on a square grid.
+COVERAGE_KM = math.sqrt(AREA_KM2 / ACCESS_POINTS / 2)
+
+
+@dataclass(frozen=True)
+class PaperGraph:
+    """Sites numbered from 0, and the pairs of them that conflict on every channel."""
+
+    sites: int
+    pairs: list[tuple[int, int]]
+
+    def as_graphml(self) -> str:
+        """Return the graph as a file that `propagation.measured` takes."""
+        graph: nx.Graph[int] = nx.empty_graph(self.sites)
+        graph.add_edges_from(self.pairs)
+        return "\n".join(nx.generate_graphml(graph)) + "\n"
+
+
+def generated_graph(seed: int) -> PaperGraph:
+    """Scatter the paper's 78 access points over 7 km²; two conflict if their coverage overlaps."""
+    places_km = math.sqrt(AREA_KM2) * Stream.SITES.of(seed).random((ACCESS_POINTS, 2))
+    pairs = [
+        (a, b)
+        for a, b in combinations(range(ACCESS_POINTS), 2)
+        if math.dist(places_km[a], places_km[b]) <= 2 * COVERAGE_KM
+    ]
+    return PaperGraph(ACCESS_POINTS, pairs)
+
+
+def measured_graph(path: Path, *, threshold_dbm: float) -> PaperGraph:
+    """Read a graph. The experiment has channels of its own, so a conflict on any counts on all."""
+    measured = read_measured(path, channels=None, threshold_dbm=threshold_dbm)
+    count, conflicts = len(measured.ids), measured.conflicts
+    a, b = np.repeat(np.arange(count), np.diff(conflicts.start)), conflicts.neighbours
+    keep = (a < b) & conflicts.masks.any(axis=1)
+    return PaperGraph(count, list(zip(a[keep].tolist(), b[keep].tolist(), strict=True)))

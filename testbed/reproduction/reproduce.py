@@ -1,22 +1,118 @@
 """Runs both experiments, and writes their tables and figures."""
 
 import tempfile
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from testbed.progress import Progress, silent
-from testbed.reproduction.design import Design, fitted, plan
-from testbed.reproduction.evidence import Evidence
-from testbed.reproduction.graph import Graph
-from testbed.reproduction.tables import tables_of
+from testbed.reproduction.claims import CLAIMS, KEYS, Evidence, paired_ratio, verdict_on
+from testbed.reproduction.design import (
+    MEANS,
+    MP,
+    OPTIMAL,
+    PRICE_STEPS,
+    READINGS,
+    SG,
+    Design,
+    PaperGraph,
+    fitted,
+    plan,
+)
 from testbed.scenario import Scenario
 from testbed.storage.atomic import write_text
 from testbed.sweeps.engine import Finished, running_study
-from testbed.sweeps.results.tables import write_tables
+from testbed.sweeps.results import Estimate, mean_of, summary_table, write_tables
 from testbed.sweeps.study import Study
 from testbed.sweeps.sweep import drawing, figure_format
+
+# The tables of a reproduction. docs/reproduction.md says what their columns mean.
+
+
+def tables_of(data: Evidence) -> dict[str, pd.DataFrame]:
+    """Return every table by the name of its file."""
+    estimate = list(Estimate._fields)
+    return {
+        "results": data.results,
+        "summary": summary_table(data.results, KEYS, MEANS),
+        "claims": pd.DataFrame([row for mp in (MP, *READINGS) for row in _claims(data, mp)]),
+        "strategies": pd.DataFrame(
+            _strategies(data), columns=["size", "mechanism", "metric", *estimate]
+        ),
+        "channels": pd.DataFrame(
+            _channels(data), columns=["size", "mechanism", "metric", "channel", *estimate]
+        ),
+        "eccentricity": pd.DataFrame(
+            _eccentricity(data), columns=["size", "used", "eccentricity", "winners"]
+        ),
+        "prices": pd.DataFrame(
+            _prices(data), columns=["size", "mechanism", "price", "share_at_most"]
+        ),
+    }
+
+
+def _claims(data: Evidence, mp: str) -> Iterator[dict[str, Any]]:
+    for number, (statement, checks_of) in enumerate(CLAIMS.items(), start=1):
+        checks = list(checks_of(data, mp))
+        for check in checks:
+            yield {
+                "reading": mp,
+                "claim": number,
+                "statement": statement,
+                "verdict": str(verdict_on(checks)),
+                "figure": check.figure,
+                "expected": str(check.expected),
+                "worst_case": check.case,
+                **check.estimate._asdict(),
+                "finding": str(check.finding),
+                "cases": check.cases,
+                "cases_holding": check.cases_holding,
+            }
+
+
+def _strategies(data: Evidence) -> Iterator[tuple[Any, ...]]:
+    n = data.design.sizes[-1]
+    for name in (SG, MP, *READINGS):
+        welfare, winners = data.runs("welfare", name, n), data.runs("winners", name, n)
+        figures = {
+            "welfare": mean_of(welfare),
+            "share_of_optimum": paired_ratio(welfare, data.runs("welfare", OPTIMAL, n)),
+            "revenue": mean_of(data.runs("revenue", name, n)),
+            "satisfaction": mean_of(data.runs("satisfaction", name, n)),
+            "eccentric_share": paired_ratio(data.runs("winners_eccentric", name, n), winners),
+        }
+        yield from ((n, name, metric, *estimate) for metric, estimate in figures.items())
+
+
+def _channels(data: Evidence) -> Iterator[tuple[Any, ...]]:
+    largest = data.design.sizes[-1]
+    sizes = {"open": largest, "allocated": largest, "used": largest}
+    for name in (SG, MP):
+        for metric, n in (sizes | {"jain_index": data.design.middle}).items():
+            for channel, runs in data.per_channel(metric, name, n).items():
+                yield n, name, metric, channel, *mean_of(runs)
+
+
+def _eccentricity(data: Evidence) -> Iterator[tuple[Any, ...]]:
+    """Count the winners of one auction, as the paper does. Ours is the first."""
+    n = data.design.sizes[-1]
+    for figures in list(data.details.get((n, MP), {}).values())[:1]:
+        for used, allocated, winners in figures["holdings"]:
+            yield n, used, allocated / used, winners
+
+
+def _prices(data: Evidence) -> Iterator[tuple[Any, ...]]:
+    n = data.design.middle
+    for name in (SG, MP):
+        runs = data.details.get((n, name), {}).values()
+        if winners := sum(figures["winners"] for figures in runs):
+            shares = np.sum([figures["paying_at_most"] for figures in runs], axis=0) / winners
+            yield from ((n, name, *point) for point in zip(PRICE_STEPS, shares, strict=True))
+
 
 FIGURES = "figures"
 _GRAPH = "graph.graphml"
@@ -35,7 +131,7 @@ class Reproduction:
 def reproduce(
     scenario: Scenario,
     design: Design,
-    graph: Graph,
+    graph: PaperGraph,
     *,
     out: Path,
     workers: int | None = None,

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from geodata.interference.uses import Uses
+from geodata.interference.transmissions import Transmissions
 from mechanisms.masks import Floats
 from testbed.geometry.area import Area
 from testbed.progress import Progress
-from testbed.results.ledger import Ledger
+from testbed.results.history import RunHistory
 from testbed.results.on_air import OnAir, on_air
 
 
@@ -31,19 +31,19 @@ class Interference:
 
 
 def measure_interference(
-    ledger: Ledger, area: Area, threshold_dbm: float, progress: Progress
+    history: RunHistory, area: Area, threshold_dbm: float, progress: Progress
 ) -> Interference:
     """Sum what each active lease receives from the others, just after every auction."""
-    worst = np.full(len(ledger.leases.site), np.nan, np.float32)
-    if area.airwaves is None:
-        return Interference(worst, np.full(ledger.timetable.periods, np.nan), threshold_dbm)
+    worst = np.full(len(history.leases.site), np.nan, np.float32)
+    if area.interference_model is None:
+        return Interference(worst, np.full(history.timetable.periods, np.nan), threshold_dbm)
     from geodata.interference.summed import worst_dbm
 
     summing = functools.partial(progress, "Summing interference")
     summing(0, 1)
-    summation, exceeded = area.airwaves.at_sites(), []
-    for block in on_air(ledger):
-        uses = uses_of(block, ledger)
+    summation, exceeded = area.interference_model.at_sites(), []
+    for block in on_air(history):
+        uses = uses_of(block, history)
         dbm = worst_dbm(summation(uses, summing), len(block.site))
         above = np.bincount(
             uses.group_of_rows()[dbm > threshold_dbm], minlength=len(block.first_period)
@@ -54,12 +54,12 @@ def measure_interference(
     return Interference(worst, np.concatenate(exceeded, dtype=np.float64), threshold_dbm)
 
 
-def uses_of(block: OnAir, ledger: Ledger) -> Uses:
+def uses_of(block: OnAir, history: RunHistory) -> Transmissions:
     """Return a block of who is on the air, as `geodata` takes it."""
-    return Uses(
+    return Transmissions(
         group_start=block.group_start,
         site=block.site,
         used=block.used,
         airtime=block.airtime,
-        taking_turns=None if ledger.sharing is None else ledger.sharing.conflicts,
+        taking_turns=None if history.sharing is None else history.sharing.conflicts,
     )

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from mechanisms.market import starts
 from mechanisms.masks import Ints, Masks
-from testbed.leasing.crowd import Rows
-from testbed.results.ledger import Ledger
-from testbed.sharing.airtime import airtime
+from testbed.leasing.population import Rows
+from testbed.results.history import RunHistory
+from testbed.sharing import airtime
 
 _ROWS_AT_ONCE = 1_000_000
 
@@ -43,17 +43,17 @@ class OnAir:
     airtime: NDArray[np.float32] | None = None
 
 
-def on_air(ledger: Ledger) -> Iterator[OnAir]:
+def on_air(history: RunHistory) -> Iterator[OnAir]:
     """Yield every period's group in order, in blocks of about a million rows."""
-    if ledger.sharing is None:
-        yield from _blocks(ledger)
+    if history.sharing is None:
+        yield from _blocks(history)
         return
-    sharing = ledger.sharing
-    for number, block in enumerate(_blocks(ledger)):
+    sharing = history.sharing
+    for number, block in enumerate(_blocks(history)):
         if number not in sharing.airtime_by_block:
             sharing.airtime_by_block[number] = airtime(
                 sharing.conflicts,
-                len(ledger.band.channels),
+                len(history.band.channels),
                 group_start=block.group_start,
                 site=block.site,
                 used=block.used,
@@ -62,8 +62,8 @@ def on_air(ledger: Ledger) -> Iterator[OnAir]:
         yield replace(block, airtime=sharing.airtime_by_block[number])
 
 
-def _blocks(ledger: Ledger) -> Iterator[OnAir]:
-    leases, periods = ledger.leases, ledger.timetable.periods
+def _blocks(history: RunHistory) -> Iterator[OnAir]:
+    leases, periods = history.leases, history.timetable.periods
     begins = np.zeros(periods + 2, np.bool_)
     begins[leases.period] = begins[leases.last_period + 1] = True
     begins[[1, periods + 1]] = True

@@ -21,8 +21,8 @@ from testbed import plugins
 from testbed.errors import InputError, InputWarning
 from testbed.geometry.area import Area
 from testbed.progress import Progress, silent
+from testbed.results.history import RunHistory
 from testbed.results.interference import uses_of
-from testbed.results.ledger import Ledger
 from testbed.results.on_air import OnAir, on_air
 from testbed.scenario import Scenario
 
@@ -93,32 +93,32 @@ class Service:
         """The rows of `service.clients_file` that gave no client."""
         return () if self.plan.listed is None else self.plan.listed.skipped
 
-    def table(self, ledger: Ledger) -> pd.DataFrame:
+    def table(self, history: RunHistory) -> pd.DataFrame:
         """Return the table `service`."""
         columns = {
             "lease": self.lease + 1,
             "period": self.period,
-            "site": ledger.site_labels(ledger.leases.site[self.lease]),
+            "site": history.site_labels(history.leases.site[self.lease]),
             "sinr_db": _rounded(self.sinr_db, 4),
             "airtime": _rounded(self.airtime, 6),
             "throughput_mbps": _rounded(self.throughput_mbps, 4),
             "clients": self.clients,
             "clients_linked": self.clients_linked,
-            "interferer": ledger.site_labels(self.interferer),
+            "interferer": history.site_labels(self.interferer),
         }
         return pd.DataFrame(columns, copy=False)
 
-    def clients_table(self, ledger: Ledger) -> pd.DataFrame:
+    def clients_table(self, history: RunHistory) -> pd.DataFrame:
         """Return the table `clients`: those whose positions do not follow from the site table."""
-        links, airwaves = self.plan.links, self.plan.area.airwaves
+        links, interference_model = self.plan.links, self.plan.area.interference_model
         site, columns = np.empty(0, np.intp), dict.fromkeys(("lat", "lon", "height_m"), np.empty(0))
-        if links is not None and airwaves is not None:
-            clients, antennas = links.clients, airwaves.transmitters.antennas
+        if links is not None and interference_model is not None:
+            clients, antennas = links.clients, interference_model.transmitters.antennas
             sites = clients.listed if antennas is None else clients.listed | antennas.from_file
             rows, _ = clients.of(np.flatnonzero(sites))
             site = clients.site_of(rows)
             columns = {name: getattr(clients, name)[rows] for name in columns}
-        return pd.DataFrame({"site": ledger.site_labels(site.astype(np.int32)), **columns})
+        return pd.DataFrame({"site": history.site_labels(site.astype(np.int32)), **columns})
 
 
 def plan_service(scenario: Scenario, area: Area) -> ServicePlan:
@@ -127,11 +127,11 @@ def plan_service(scenario: Scenario, area: Area) -> ServicePlan:
     if not section.clients:
         return ServicePlan(area=area, why_not="service.clients = 0 turns it off.")
     rate = _rate(scenario, area.band.width_mhz)
-    if area.airwaves is None:
+    if area.interference_model is None:
         why_not = "propagation.measured gives conflicts, but no signal strength at any client."
         return ServicePlan(area=area, why_not=why_not)
 
-    transmitters = area.airwaves.transmitters
+    transmitters = area.interference_model.transmitters
     listed = read_clients(section.clients_file, area.band.sites) if section.clients_file else None
     range_m = section.range_m or _default_range_m(scenario, area)
     clients = place_clients(transmitters, count=section.clients, range_m=range_m, listed=listed)
@@ -148,11 +148,11 @@ def plan_service(scenario: Scenario, area: Area) -> ServicePlan:
     return ServicePlan(area=area, links=links, range_m=range_m, listed=listed)
 
 
-def measure_service(plan: ServicePlan, ledger: Ledger, progress: Progress = silent) -> Service:
+def measure_service(plan: ServicePlan, history: RunHistory, progress: Progress = silent) -> Service:
     """Work out what each active lease gives its clients, just after every auction."""
     why_not, parts = plan.why_not, []
     try:
-        parts = list(_served(plan, ledger, progress))
+        parts = list(_served(plan, history, progress))
     except _RateError:
         raise
     except InputError as error:
@@ -165,17 +165,17 @@ def measure_service(plan: ServicePlan, ledger: Ledger, progress: Progress = sile
 
 
 def _served(
-    plan: ServicePlan, ledger: Ledger, progress: Progress
+    plan: ServicePlan, history: RunHistory, progress: Progress
 ) -> Iterator[dict[str, NDArray[Any]]]:
     """Yield the columns of `Service`, some periods at a time."""
-    links, airwaves = plan.links, plan.area.airwaves
-    if links is None or airwaves is None:
+    links, interference_model = plan.links, plan.area.interference_model
+    if links is None or interference_model is None:
         return
     serving = functools.partial(progress, "Serving clients")
     serving(0, 1)
-    summation, clients = airwaves.summation(links.clients), np.diff(links.clients.start)
-    for part in (part for block in on_air(ledger) for part in _parts(block, clients)):
-        uses = uses_of(part, ledger)
+    summation, clients = interference_model.summation(links.clients), np.diff(links.clients.start)
+    for part in (part for block in on_air(history) for part in _parts(block, clients)):
+        uses = uses_of(part, history)
         served = vars(links.serve(uses, summation(uses, serving)))
         row, period = _by_period(part)
         by_row = served | {"lease": part.lease, "clients": clients[part.site]}
@@ -232,10 +232,10 @@ def _rate(scenario: Scenario, width_mhz: float) -> Callable[[Floats], Floats]:
 def _default_range_m(scenario: Scenario, area: Area) -> float:
     """Return the device's usual range, or the median radius of the regions if that is less."""
     assert area.radius_m is not None
-    assert area.airwaves is not None
+    assert area.interference_model is not None
     usual_m, antennas = (
         _DEFAULT_RANGE_M[scenario.spectrum.device],
-        area.airwaves.transmitters.antennas,
+        area.interference_model.transmitters.antennas,
     )
     radius_m = area.radius_m[:, :, 0] if area.radius_m.shape[2] == 1 else area.radius_m.mean(axis=2)
     if antennas is not None:  # a sector's clients stand in its beam

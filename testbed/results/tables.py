@@ -1,6 +1,6 @@
 """Builds the tables of a run from its ledger, each only when it is asked for."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
@@ -8,27 +8,229 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from mechanisms import metrics
 from mechanisms.market import owners
-from mechanisms.masks import Floats, sizes
-from testbed.leasing.book import EndedBy
-from testbed.leasing.crowd import Fate
-from testbed.results.channels import channel_table
-from testbed.results.events import event_table
+from mechanisms.masks import Floats, Masks, sizes
+from testbed.leasing.lease_table import EndedBy
+from testbed.leasing.population import NOWHERE, Fate
+from testbed.metrics.record import lease_history
+from testbed.results.history import RunHistory, labelled
 from testbed.results.interference import Interference
-from testbed.results.ledger import Ledger, labelled
-from testbed.results.rates import revenue_per_hour, welfare_per_hour
+from testbed.results.on_air import on_air
 from testbed.results.service import Service
 from testbed.schema import SECTOR_COLUMNS, TABLES, power_column
+from testbed.timetable import Timetable
+
+# Each channel's use and prices over a whole run.
+
+
+def channel_table(history: RunHistory) -> pd.DataFrame:
+    """Return a row per channel. Radios on it are means over periods, and prices over leases."""
+    band, leases = history.band, history.leases
+    count = len(band.channels)
+    share_of_run = (leases.last_period - leases.period + 1) / history.timetable.periods
+    price = metrics.price_per_channel(leases.payment, leases.allocated)
+    holders = _total_by_channel(np.ones(len(price)), leases.allocated, count)
+    with np.errstate(invalid="ignore"):
+        mean_price = _total_by_channel(price, leases.allocated, count) / holders
+    return pd.DataFrame(
+        {
+            "channel": np.array(band.channels, np.int64),
+            "sites_open": (~np.isnan(band.max_eirp_dbm)).sum(axis=0),
+            "allocated": _total_by_channel(share_of_run, leases.allocated, count),
+            "used": _total_by_channel(share_of_run, leases.used, count),
+            "price_per_channel": mean_price,
+            "jain_index": metrics.jain_index(leases.payment, leases.allocated, count),
+        }
+    )
+
+
+def _total_by_channel(weights: Floats, masks: Masks, channel_count: int) -> Floats:
+    """Sum the weights of the rows that hold each channel, eight channels to a pass."""
+    octets = masks.astype("<u8", copy=False).view(np.uint8)
+    holds = (np.arange(256)[:, None] >> np.arange(8)) & 1
+    totals = [
+        (np.bincount(octets[:, octet], weights, minlength=256)[:, None] * holds).sum(axis=0)
+        for octet in range(-(-channel_count // 8))
+    ]
+    return np.concatenate(totals, dtype=np.float64)[:channel_count]
+
+
+# The event log: everything in the ledger, in the order in which it happened.
+
+EVENTS = (
+    "expiry",
+    "departure",
+    "incumbent_end",
+    "incumbent_start",
+    "revocation",
+    "arrival",
+    "turned_away",
+    "win",
+    "loss",
+    "give_up",
+    "horizon",
+)
+"""The kinds of event, in their order at one instant."""
+
+_NUMBERED = ("user", "period", "lease", "incumbent")
+Block = dict[str, Any]
+
+
+def event_table(history: RunHistory) -> pd.DataFrame:
+    """Return a row per event."""
+    blocks = _blocks(history)
+    sizes = [len(block["time_h"]) for block in blocks]
+    # A large run's memory peaks here, so each array is let go of as soon as it is merged.
+    time_h = np.concatenate([block.pop("time_h") for block in blocks])
+    # Ties stay in the order of the blocks, but for what a process did after an auction.
+    late = [
+        offset + block.pop("late")
+        for offset, block in zip(np.cumsum([0, *sizes]), blocks, strict=False)
+    ]
+    moved = np.concatenate(late)
+    true_h, time_h[moved] = time_h[moved], np.nextafter(time_h[moved], np.inf)
+    order = np.argsort(time_h, kind="stable")
+    time_h[moved] = true_h
+    order = order.astype(np.min_scalar_type(len(order)))
+    time_h = time_h[order]
+
+    def column(name: str, dtype: type[np.integer]) -> NDArray[Any]:
+        parts = [np.broadcast_to(b.pop(name, -1), n) for b, n in zip(blocks, sizes, strict=True)]
+        return np.concatenate(parts, dtype=dtype, casting="unsafe")[order]
+
+    rows = {name: column(name, np.int32) for name in _NUMBERED}
+    site = np.append(history.users.site, np.int32(NOWHERE))[rows["user"]]
+    # Rows count from 0 and the tables from 1, which leaves 0 for "none".
+    numbers = {
+        name: pd.arrays.IntegerArray(np.add(row, 1, out=row), row == 0)
+        for name, row in rows.items()
+    }
+    return pd.DataFrame(
+        {
+            "time_h": time_h,
+            "event": labelled(column("event", np.int8), EVENTS),
+            "user": numbers.pop("user"),
+            "site": history.site_labels(site),
+            **numbers,
+        },
+        copy=False,
+    )
+
+
+def _blocks(history: RunHistory) -> list[Block]:
+    users, leases, timetable = history.users, history.leases, history.timetable
+    auctions_h, code = timetable.auctions_h, EVENTS.index
+
+    def lease_ends(event: str, cause: EndedBy, late: Sequence[int] = ()) -> Block:
+        rows = np.flatnonzero(leases.ended_by == cause).astype(np.int32)
+        ends_h, places = leases.end_h[rows], rows.searchsorted(late)
+        return _block(code(event), ends_h, late=places, user=leases.user[rows], lease=rows)
+
+    def incumbents(event: str, moments: list[tuple[float, bool]]) -> Block:
+        times_h, late = np.array(moments).reshape(-1, 2).T
+        rows = np.flatnonzero(times_h <= timetable.horizon_h)
+        return _block(code(event), times_h[rows], late=np.flatnonzero(late[rows]), incumbent=rows)
+
+    cut_short = np.flatnonzero(leases.ended_by == EndedBy.DEPARTURE)
+    lease_held = np.full(len(users.site), -1, np.int32)
+    lease_held[leases.user[cut_short]] = cut_short
+    departed, gave_up = (np.flatnonzero(users.fate == f) for f in (Fate.DEPARTED, Fate.GAVE_UP))
+    last_lost_in = auctions_h.searchsorted(users.left_h[gave_up])
+    came = np.where(users.fate == Fate.TURNED_AWAY, code("turned_away"), code("arrival"))
+    came_late = [user for user in history.after_auction.users if user < len(came)]
+    won_in, lost_in = leases.period - 1, owners(history.losers_start)
+    every_lease = np.arange(len(won_in), dtype=np.int32)
+    return [
+        lease_ends("expiry", EndedBy.EXPIRY),
+        _block(
+            code("departure"), users.left_h[departed], user=departed, lease=lease_held[departed]
+        ),
+        incumbents("incumbent_end", [(i.end_h, i.ends_after_auction) for i in history.incumbents]),
+        incumbents(
+            "incumbent_start", [(i.start_h, i.starts_after_auction) for i in history.incumbents]
+        ),
+        lease_ends("revocation", EndedBy.INCUMBENT, history.after_auction.revocations),
+        _block(came, users.arrival_h, late=came_late, user=np.arange(len(came))),
+        _block(code("win"), auctions_h[won_in], user=leases.user, period=won_in, lease=every_lease),
+        _block(code("loss"), auctions_h[lost_in], user=history.losers, period=lost_in),
+        _block(code("give_up"), users.left_h[gave_up], user=gave_up, period=last_lost_in),
+        lease_ends("horizon", EndedBy.HORIZON),
+    ]
+
+
+def _block(
+    event: Any, time_h: NDArray[np.float64], *, late: ArrayLike = (), **rows: NDArray[Any]
+) -> Block:
+    """`late` lists the places in the block of events that follow the auction of their instant."""
+    return {"event": event, "time_h": time_h, "late": np.asarray(late, np.int64), **rows}
+
+
+# Welfare and revenue as rates: a lease's value and payment count for each hour that it is held.
+
+
+def revenue_per_hour(history: RunHistory) -> Floats:
+    """Return, per period, what all holders pay for an hour."""
+    leases, timetable = history.leases, history.timetable
+    return _mean_by_period(
+        timetable.times_h(leases.period), leases.end_h, leases.payment, timetable
+    )
+
+
+def welfare_per_hour(history: RunHistory) -> Floats:
+    """Return, per period, what all holders get from an hour, after switching and sharing."""
+    leases, timetable = history.leases, history.timetable
+    ready_h = timetable.times_h(leases.period)
+    if history.switch_hours:
+        since_h = lease_history(leases.user, ready_h, leases.end_h, leases.used).since_h
+        ready_h = np.maximum(ready_h, since_h + history.switch_hours)
+    if history.sharing is None:
+        return _mean_by_period(ready_h, leases.end_h, leases.value, timetable)
+
+    welfare = np.zeros(timetable.periods)
+    for block in on_air(history):
+        assert block.airtime is not None
+        group, lease = owners(block.group_start), block.lease
+        airtime = block.airtime.sum(axis=1, dtype=np.float64) / sizes(block.used).clip(1)
+        welfare += _mean_by_period(
+            np.maximum(ready_h[lease], timetable.times_h(block.first_period)[group]),
+            np.minimum(leases.end_h[lease], timetable.times_h(block.last_period + 1)[group]),
+            leases.value[lease] * airtime,
+            timetable,
+        )
+    return welfare
+
+
+def _mean_by_period(start_h: Floats, end_h: Floats, rate: Floats, timetable: Timetable) -> Floats:
+    """Return the mean over each period of the summed rates of the spans that are running."""
+    count, edges_h = timetable.periods, np.append(timetable.auctions_h, timetable.horizon_h)
+    if not (running := start_h < end_h).all():
+        start_h, end_h, rate = start_h[running], end_h[running], rate[running]
+    first = edges_h.searchsorted(start_h, "right") - 1
+    opening = rate * (np.minimum(end_h, edges_h[first + 1]) - start_h)
+    total = np.bincount(first, opening, count).astype(np.float64)
+
+    longer = np.flatnonzero(end_h > edges_h[first + 1])
+    first, end_h, rate = first[longer], end_h[longer], rate[longer]
+    last = edges_h.searchsorted(end_h, "left") - 1
+    total += np.bincount(last, rate * (end_h - edges_h[last]), count)
+
+    def in_between(weights: Floats | None) -> Floats:
+        change = np.bincount(first + 1, weights, count) - np.bincount(last, weights, count)
+        return change.cumsum(dtype=np.float64)
+
+    # Where no span runs through, what was added and taken away again leaves rounding behind.
+    mean: Floats = total / timetable.period_hours + np.where(in_between(None), in_between(rate), 0)
+    return mean
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class LedgerTables:
+class HistoryTables:
     """The tables of `schema.TABLES`, in compact types. Each is the method of the same name."""
 
-    ledger: Ledger
+    history: RunHistory
     summed: Interference
     links: Service
     at_tv: pd.DataFrame
@@ -39,7 +241,7 @@ class LedgerTables:
 
     def sites(self) -> pd.DataFrame:
         """Return the sites, with their power per channel."""
-        sites, band = self.ledger.sites, self.ledger.band
+        sites, band = self.history.sites, self.history.band
         power = {
             power_column(channel): decimal(band.max_eirp_dbm[:, k])
             for k, channel in enumerate(band.channels)
@@ -64,8 +266,8 @@ class LedgerTables:
 
     @cached_property
     def _periods(self) -> pd.DataFrame:
-        ledger, leases, links = self.ledger, self.ledger.leases, self.links
-        count = ledger.timetable.periods
+        history, leases, links = self.history, self.history.leases, self.links
+        count = history.timetable.periods
 
         def granted(weights: NDArray[Any] | None = None) -> NDArray[Any]:
             return np.bincount(leases.period, weights, minlength=count + 1)[1:]
@@ -75,7 +277,7 @@ class LedgerTables:
             return np.cumsum(granted(weights) - ended).astype(np.int64)
 
         winners, leases_active = granted(), active()
-        buyers = winners + np.diff(ledger.losers_start)
+        buyers = winners + np.diff(history.losers_start)
         eccentricity = metrics.eccentricity(leases.allocated, leases.used)
         defined = ~np.isnan(eccentricity)  # a bidder who lied may have no use for what she won
         throughput_mbps = np.bincount(
@@ -85,8 +287,8 @@ class LedgerTables:
         with np.errstate(invalid="ignore"):
             return _frame(
                 period=np.arange(1, count + 1),
-                time_h=ledger.timetable.auctions_h,
-                users_present=ledger.users_present,
+                time_h=history.timetable.auctions_h,
+                users_present=history.users_present,
                 buyers=buyers,
                 winners=winners,
                 satisfaction=winners / buyers,
@@ -98,8 +300,8 @@ class LedgerTables:
                 eccentricity=granted(np.where(defined, eccentricity, 0)) / granted(defined),
                 price_per_channel=prices / winners,
                 interference_exceeded=self.summed.exceeded / leases_active,
-                welfare_per_hour=welfare_per_hour(ledger),
-                revenue_per_hour=revenue_per_hour(ledger),
+                welfare_per_hour=welfare_per_hour(history),
+                revenue_per_hour=revenue_per_hour(history),
                 throughput_mbps=np.full(count, np.nan)
                 if links.why_not
                 else throughput_mbps.astype(np.float64),
@@ -107,16 +309,16 @@ class LedgerTables:
 
     def leases(self) -> pd.DataFrame:
         """Return a row per lease."""
-        ledger, leases = self.ledger, self.ledger.leases
+        history, leases = self.history, self.history.leases
         return _frame(
             lease=_numbers(len(leases.user)),
             period=leases.period,
             user=leases.user + 1,
-            site=ledger.site_labels(leases.site),
-            start_h=ledger.timetable.auctions_h[leases.period - 1],
+            site=history.site_labels(leases.site),
+            start_h=history.timetable.auctions_h[leases.period - 1],
             end_h=leases.end_h,
-            allocated=ledger.channel_labels(leases.allocated),
-            used=ledger.channel_labels(leases.used),
+            allocated=history.channel_labels(leases.allocated),
+            used=history.channel_labels(leases.used),
             value=leases.value,
             payment=leases.payment,
             refund=leases.refund,
@@ -134,57 +336,57 @@ class LedgerTables:
 
     def users(self) -> pd.DataFrame:
         """Return a row per user who arrived."""
-        ledger, users = self.ledger, self.ledger.users
-        wins = np.bincount(ledger.leases.user, minlength=len(users.site))
+        history, users = self.history, self.history.users
+        wins = np.bincount(history.leases.user, minlength=len(users.site))
         return _frame(
             user=_numbers(len(users.site)),
-            site=ledger.site_labels(users.site),
+            site=history.site_labels(users.site),
             arrival_h=users.arrival_h,
             left_h=users.left_h,
             fate=_names(users.fate, Fate),
-            auctions=wins + np.bincount(ledger.losers, minlength=len(wins)),
+            auctions=wins + np.bincount(history.losers, minlength=len(wins)),
             leases=wins,
             planned_departure_h=users.planned_departure_h,  # for metrics; it is not saved
         )
 
     def bundles(self) -> pd.DataFrame:
         """Return what each user wanted."""
-        users = self.ledger.users
+        users = self.history.users
         return _frame(
             user=owners(users.bundle_start).astype(np.int32) + 1,
-            channels=self.ledger.channel_labels(users.bundle_masks),
+            channels=self.history.channel_labels(users.bundle_masks),
             value=users.bundle_values,
         )
 
     def events(self) -> pd.DataFrame:
         """Return the event log."""
-        return event_table(self.ledger)
+        return event_table(self.history)
 
     def channels(self) -> pd.DataFrame:
         """Return each channel's use and prices over the whole run."""
-        return channel_table(self.ledger)
+        return channel_table(self.history)
 
     def incumbents(self) -> pd.DataFrame:
         """Return the incumbents; one that outlasts the run ends at its horizon."""
-        horizon_h = self.ledger.timetable.horizon_h
+        horizon_h = self.history.timetable.horizon_h
         rows = (
             (n, i.lat, i.lon, i.radius_m, _spaced(i.channels), i.start_h, min(i.end_h, horizon_h))
-            for n, i in enumerate(self.ledger.incumbents, start=1)
+            for n, i in enumerate(self.history.incumbents, start=1)
         )
         return _from_rows("incumbents", rows)
 
     def contours(self) -> pd.DataFrame:
         """Return the protected areas that bear on the sites."""
-        contours = self.ledger.band.contours
+        contours = self.history.band.contours
         return pd.DataFrame() if contours is None else contours.reset_index(drop=True)
 
     def service(self) -> pd.DataFrame:
         """Return the throughput of each lease in each period."""
-        return self.links.table(self.ledger)
+        return self.links.table(self.history)
 
     def clients(self) -> pd.DataFrame:
         """Return the clients that a file gave."""
-        return self.links.clients_table(self.ledger)
+        return self.links.clients_table(self.history)
 
     def tv_interference(self) -> pd.DataFrame:
         """Return the worst point of each TV contour in each period."""
@@ -192,7 +394,7 @@ class LedgerTables:
 
     def skipped(self) -> pd.DataFrame:
         """Return the rows of input files that were left out."""
-        inputs = (self.ledger.band.skipped | {"service.clients_file": self.links.skipped}).items()
+        inputs = (self.history.band.skipped | {"service.clients_file": self.links.skipped}).items()
         return _from_rows(
             "skipped", ((key, s.line, s.reason) for key, rows in inputs for s in rows)
         )

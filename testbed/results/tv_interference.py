@@ -14,7 +14,7 @@ from geodata.threads import in_order
 from geodata.tv_interference import Edges, strength_km4, worst_points
 from testbed.geometry.band import Band
 from testbed.progress import Progress
-from testbed.results.ledger import Ledger
+from testbed.results.history import RunHistory
 from testbed.results.on_air import OnAir, on_air
 
 # At five times its separation a radio adds −28 dB. Contours farther from every site are left out,
@@ -42,13 +42,13 @@ class _Channel:
 _PREPARED: WeakKeyDictionary[Band, tuple[pd.DataFrame, list[_Channel]]] = WeakKeyDictionary()
 
 
-def measure_tv_interference(ledger: Ledger, progress: Progress) -> pd.DataFrame:
+def measure_tv_interference(history: RunHistory, progress: Progress) -> pd.DataFrame:
     """Return the table `tv_interference`, by period and then by contour.
 
     A contour has a row for each period in which a radio uses its channel. The column `contour` is
     empty for one that limits no site, since the table `contours` does not list it.
     """
-    band, periods = ledger.band, ledger.timetable.periods
+    band, periods = history.band, history.timetable.periods
     if band not in _PREPARED:
         _PREPARED[band] = _prepare(band)
     contours, channels = _PREPARED[band]
@@ -57,7 +57,7 @@ def measure_tv_interference(ledger: Ledger, progress: Progress) -> pd.DataFrame:
     if channels:
         progress(_STAGE, 0, periods)
         xyz_km = earth_centred_m(band.sites.lat, band.sites.lon) / 1000
-        for block in on_air(ledger):
+        for block in on_air(history):
             jobs = (functools.partial(_worst_cases, block, c, xyz_km) for c in channels)
             found += in_order(jobs, rows=len(block.site))
             progress(_STAGE, int(block.last_period[-1]), periods)

@@ -12,16 +12,18 @@ from pydantic import Field, PrivateAttr, ValidationError, model_validator
 
 from testbed import plugins
 from testbed.errors import InputError
-from testbed.scenario.fields import PluginSpecs, Section, Whole, key
-from testbed.scenario.messages import explain
-from testbed.scenario.sections.auction import ROUNDING, AuctionSection
-from testbed.scenario.sections.demand import DemandSection
-from testbed.scenario.sections.incumbents import IncumbentsSection
-from testbed.scenario.sections.propagation import PropagationSection
-from testbed.scenario.sections.report import ReportSection
-from testbed.scenario.sections.service import ServiceSection
-from testbed.scenario.sections.sites import SitesSection
-from testbed.scenario.sections.spectrum import SpectrumSection
+from testbed.scenario.fields import PluginSpecs, Section, Whole, explain, key
+from testbed.scenario.sections import (
+    ROUNDING,
+    AuctionSection,
+    DemandSection,
+    IncumbentsSection,
+    PropagationSection,
+    ReportSection,
+    ServiceSection,
+    SitesSection,
+    SpectrumSection,
+)
 from testbed.scenario.toml import read_toml
 from testbed.versions import Origin
 

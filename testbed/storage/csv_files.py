@@ -1,19 +1,110 @@
-"""Writes tables as CSV files in which numbers are exact and text stays text.
-
-A spreadsheet runs a cell that starts with = + - or @ as a formula. Such text is written with an
-apostrophe in front, as is text that starts with an apostrophe, so reading can always undo it.
-"""
+"""CSV files in which numbers are exact and text stays text: writing them and reading them back."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import IO, Any, NamedTuple
 
 import numpy as np
+import orjson
 import pandas as pd
 from numpy.typing import NDArray
+from pandas.api.types import union_categoricals
 
-from testbed.storage.cells import ROWS_AT_ONCE, Cells, lines, number_cells, split, text_cells
+from _aegis.jit import compiled
+from testbed.schema import REAL, TEXT, WHOLE_OR_EMPTY
+
+# Spells whole columns and lays them out as lines, without making a Python object of each cell.
+
+Text = NDArray[np.uint8]
+Places = NDArray[np.int64]
+
+ROWS_AT_ONCE = 8192  # so that their lines fit the processor's cache
+
+
+class Cells(NamedTuple):
+    """Some rows of one column. Row i is the `length[i]` bytes from `text[start[i]]`."""
+
+    text: Text
+    start: Places
+    length: Places
+
+    def take(self, rows: NDArray[Any]) -> "Cells":
+        """Return the cells at these positions."""
+        rows = rows.astype(np.intp, copy=False)
+        return Cells(self.text, self.start.take(rows), self.length.take(rows))
+
+
+def text_cells(texts: Sequence[bytes]) -> Cells:
+    """Return a cell for each text."""
+    length = np.fromiter(map(len, texts), np.int64, len(texts))
+    return Cells(_as_text(b"".join(texts)), length.cumsum() - length, length)
+
+
+def split(text: bytes, count: int, separator: bytes, *, first: int = 0) -> Cells:
+    """Return `count` cells from `text[first:]`. A separator ends each, or the text's last byte."""
+    cells = Cells(_as_text(text), np.empty(count, np.int64), np.empty(count, np.int64))
+    _find_cells(*cells, ord(separator), first)
+    return cells
+
+
+def number_cells(values: NDArray[Any]) -> Cells:
+    """Give each number its shortest exact spelling; `null` if it is not finite."""
+    listed = orjson.dumps(np.ascontiguousarray(values), option=orjson.OPT_SERIALIZE_NUMPY)
+    return split(listed, len(values), b",", first=1)
+
+
+def lines(columns: Sequence[Cells], after: Sequence[bytes]) -> memoryview:
+    """Return the rows, each cell followed by its column's text in `after`."""
+    width = np.full(len(columns[0].length), sum(map(len, after)))
+    for column in columns:
+        width += column.length
+    end = width.cumsum()
+    laid_out, cursor = np.empty(end[-1], np.uint8), end - width
+    for column, text in zip(columns, after, strict=True):
+        _append(laid_out, cursor, *column, _as_text(text))
+    return laid_out.data
+
+
+def _as_text(text: bytes) -> Text:
+    return np.frombuffer(text, np.uint8)
+
+
+@compiled
+def _find_cells(text: Text, start: Places, length: Places, separator: int, first: int) -> None:
+    # `length` first holds where each cell ends. Storing at every byte is faster than a branch.
+    count, row = np.uint64(len(start)), np.uint64(0)
+    for position in range(first, len(text)):
+        if row == count:
+            break
+        length[row] = position
+        row += np.uint64(text[np.uint64(position)] == separator)
+    for cell in range(len(start)):
+        start[cell], end = first, length[cell]
+        length[cell], first = end - first, end + 1
+
+
+@compiled
+def _append(
+    laid_out: Text, cursor: Places, text: Text, start: Places, length: Places, after: Text
+) -> None:
+    for row in range(len(cursor)):
+        # Unsigned indices spare numba the test for negative ones.
+        to, source, size = np.uint64(cursor[row]), np.uint64(start[row]), np.uint64(length[row])
+        for offset in range(size):
+            laid_out[to + np.uint64(offset)] = text[source + np.uint64(offset)]
+        if len(after) == 1:
+            laid_out[to + size] = after[0]
+        else:
+            for offset in range(len(after)):
+                laid_out[to + size + np.uint64(offset)] = after[offset]
+        cursor[row] += length[row] + len(after)
+
+
+# Writes tables as CSV files in which numbers are exact and text stays text.
+#
+# A spreadsheet runs a cell that starts with = + - or @ as a formula. Such text is written with an
+# apostrophe in front, as is text that starts with an apostrophe, so reading can always undo it.
 
 _NEEDS_APOSTROPHE = re.compile(r"[\t\r\n']|\s*[=+\-@\uff1d\uff0b\uff0d\uff20]")
 # Semicolons and tabs too: a spreadsheet set to split on one would start a new cell there.
@@ -85,3 +176,68 @@ def _text_cell(text: str) -> bytes:
     if _NEEDS_QUOTES.search(text):
         text = '"' + text.replace('"', '""') + '"'
     return text.encode(errors="replace")
+
+
+# Reads the CSV files that `csv_files.py` writes: numbers exactly, and text as text.
+
+# Before 3.1, pandas gets a number's last digit wrong unless asked; from 3.1 on, asking warns.
+_PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))
+_EXACT_FLOATS: dict[str, Any] = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
+
+
+def read_csv(
+    source: Path | IO[bytes], types: dict[str, str], *, rows_at_once: int
+) -> Iterator[pd.DataFrame]:
+    """Yield those columns of `types` that the file has, some rows at a time.
+
+    Raises:
+        ValueError: A cell does not suit its column.
+    """
+    text = [name for name, kind in types.items() if kind == TEXT]
+    try:
+        with (
+            np.errstate(invalid="ignore"),  # pandas first tries to cast an empty cell to an integer
+            pd.read_csv(
+                source,
+                usecols=types.__contains__,
+                # pandas reads whole numbers with gaps several times faster as floats.
+                dtype={n: REAL if kind == WHOLE_OR_EMPTY else kind for n, kind in types.items()},
+                index_col=False,
+                keep_default_na=False,
+                na_values={name: [""] for name in types if name not in text},
+                chunksize=rows_at_once,
+                **_EXACT_FLOATS,
+            ) as frames,
+        ):
+            for frame in frames:
+                yield compact(frame, types)
+    except (TypeError, OverflowError) as error:
+        raise ValueError(str(error)) from error
+
+
+def compact(frame: pd.DataFrame, types: dict[str, str]) -> pd.DataFrame:
+    """Give freshly read columns their types, with text as categories and no added apostrophe."""
+    columns: dict[str, Any] = {}
+    for name in frame.columns:
+        kind: Any = types[name]
+        if kind == TEXT:
+            codes, spelled = pd.factorize(frame[name].fillna("").to_numpy(object))
+            plain = np.array([cell.removeprefix("'") for cell in spelled], object)
+            merged, labels = pd.factorize(plain)
+            columns[name] = pd.Categorical.from_codes(merged[codes], pd.Index(labels, dtype=TEXT))
+        else:
+            columns[name] = frame[name].astype(kind)
+    return pd.DataFrame(columns, index=frame.index, copy=False)
+
+
+def joined(frames: Iterable[pd.DataFrame]) -> pd.DataFrame:
+    """Return the frames of `read_csv` as one, with its text still as categories."""
+    first, *rest = frames
+    if not rest:
+        return first
+    columns: dict[str, Any] = {}
+    for name in list(first.columns):
+        parts = [frame.pop(name) for frame in (first, *rest)]
+        is_text = isinstance(parts[0].dtype, pd.CategoricalDtype)
+        columns[name] = union_categoricals(parts) if is_text else pd.concat(parts).array
+    return pd.DataFrame(columns, copy=False)

@@ -8,7 +8,7 @@ import orjson
 import pandas as pd
 from numpy.typing import NDArray
 
-from testbed.storage.cells import ROWS_AT_ONCE, Cells, lines, number_cells, split, text_cells
+from testbed.storage.csv_files import ROWS_AT_ONCE, Cells, lines, number_cells, split, text_cells
 
 # A feature's text, cut at each place where a cell goes.
 _FEATURE = (

@@ -6,18 +6,85 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from geodata.propagation import MODELS, bind
+from geodata.service.rates import RATES
+from mechanisms.errors import MarketError
+from testbed import plugins
+from testbed.demand.trace import read_trace
 from testbed.errors import InputError
+from testbed.geometry.band import Band, build_band
+from testbed.leasing.loaded_plugins import load_plugins
 from testbed.progress import Progress, silent
-from testbed.sweeps.messages import WarnOnce, collected_warnings, without_local_details
-from testbed.sweeps.resuming import journal
-from testbed.sweeps.resuming.folder import JOURNAL, Manifest, check_folder, locked
-from testbed.sweeps.resuming.identity import identify, tasks_of
-from testbed.sweeps.resuming.inputs import Inputs
-from testbed.sweeps.study import Record, Study, Task, Trial
-from testbed.sweeps.validation import validate
+from testbed.scenario import Scenario
+from testbed.sweeps import folder as journal
+from testbed.sweeps.folder import JOURNAL, Manifest, check_folder, locked
+from testbed.sweeps.identity import Identity, Inputs, identify, part, tasks_of, with_variant_name
+from testbed.sweeps.study import (
+    RunRecord,
+    Study,
+    Task,
+    Trial,
+    WarnOnce,
+    collected_warnings,
+    without_local_details,
+)
 from testbed.sweeps.workers import cluster
 from testbed.sweeps.workers.local import run_locally, usable_cores
 from testbed.sweeps.workers.packing import PackedStudy
+from testbed.timetable import Timetable
+
+# Finds what is wrong with any variant before the first run, short of computing its geometry.
+
+_BAND = (
+    "sites.",
+    "spectrum.",
+    "propagation.measured",
+    "propagation.terrain",
+    "propagation.tx_height_m",
+)
+_MODEL = ("propagation.model", "propagation.options", "propagation.terrain", "propagation.measured")
+
+
+def validate(study: Study, identities: Sequence[Identity], progress: Progress) -> None:
+    """Load every plug-in, check every option, and read every input, once each."""
+    by_band: dict[str, list[int]] = {}
+    for position, identity in enumerate(identities):
+        by_band.setdefault(part(identity, _BAND), []).append(position)
+    models: set[str] = set()
+    done = 0
+    for positions in by_band.values():
+        band: Band | None = None
+        for position in positions:
+            progress("Checking variants", done, len(identities))
+            variant, model = study.variants[position], part(identities[position], _MODEL)
+            try:
+                _check_plugins(variant.scenario, propagation=model not in models)
+                band = band or build_band(variant.scenario)
+                _check_trace(variant.scenario, band)
+            except (InputError, MarketError) as error:
+                raise with_variant_name(variant, error) from error
+            models.add(model)
+            done += 1
+
+
+def _check_plugins(scenario: Scenario, *, propagation: bool) -> None:
+    load_plugins(scenario)
+    plugins.resolve(scenario.service.rate, plugins.RATE, RATES)
+    section = scenario.propagation
+    if propagation and not section.measured:
+        bind(
+            plugins.resolve(section.model, plugins.PROPAGATION, MODELS),
+            name=plugins.name_of(section.model),
+            options=plugins.own_copy(section.options),
+            terrain=section.terrain,
+        )
+
+
+def _check_trace(scenario: Scenario, band: Band) -> None:
+    if scenario.demand.trace:
+        timetable = Timetable(scenario.auction.periods, scenario.auction.period_hours)
+        read_trace(scenario.demand.trace, band.sites, timetable)
+
 
 MAX_RUNS = 1_000_000
 MAX_WORKERS = 1024
@@ -27,7 +94,7 @@ MAX_WORKERS = 1024
 class Finished:
     """A record per trial, in the study's order, and how many came from an earlier start."""
 
-    records: list[Record]
+    records: list[RunRecord]
     resumed: int
 
 
@@ -54,7 +121,7 @@ def running_study(
 
     with contextlib.ExitStack() as held:
         client = None if scheduler is None else held.enter_context(cluster.connected(scheduler))
-        kept: dict[Trial, Record] = {}
+        kept: dict[Trial, RunRecord] = {}
         if out:
             held.enter_context(locked(out, manifest))
             kept = journal.read_journal(out / JOURNAL)

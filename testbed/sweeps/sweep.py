@@ -1,26 +1,205 @@
 """A sweep: every combination of some settings, each simulated on the same seeds."""
 
 import contextlib
+import itertools
+import json
+import math
+import numbers
 import os
+import tomllib
 import warnings
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from reports.errors import ReportError
+from testbed import plugins
 from testbed.errors import InputError, InputWarning, SaveError
 from testbed.metrics.table import COUNT, SHARE, SWEPT
 from testbed.progress import Progress, silent
 from testbed.scenario import Scenario
 from testbed.scenario.model import warn_of_other_versions
+from testbed.scenario.sections import MAX_PERIODS, ROUNDING
+from testbed.scenario.toml import parse_assignment, parse_value
 from testbed.simulation import swept_metrics
+from testbed.sweeps import results as tables
 from testbed.sweeps.engine import MAX_RUNS, Finished, running_study, whole_number
-from testbed.sweeps.grid import Vary, variants_of
-from testbed.sweeps.hours import warn_of_unasked_changes, with_warm_up
-from testbed.sweeps.results import tables
-from testbed.sweeps.study import Study
+from testbed.sweeps.identity import with_variant_name
+from testbed.sweeps.study import Label, Study, Variant, name_of
+
+# From the keys to vary and their values to every combination of them.
+
+MAX_VARIANTS = 10_000
+
+Vary = Mapping[str, Iterable[Any] | Mapping[Any, Any]]
+
+
+def parse_vary(assignments: Iterable[str]) -> dict[str, list[Any]]:
+    """Read each `KEY=A,B,C`. A comma inside a list, a table or quotes does not separate."""
+    vary: dict[str, list[Any]] = {}
+    for assignment in assignments:
+        key, text = parse_assignment(assignment, flag="--vary")
+        if key in vary:
+            raise _twice(key)
+        vary[key] = [parse_value(item) for item in _split(text, key)]
+    return vary
+
+
+def variants_of(scenario: Scenario, vary: Vary, *, runs: int) -> tuple[Variant, ...]:
+    """Return every combination, the last key changing fastest."""
+    axes: dict[str, dict[Label, Any]] = {}
+    for key, values in vary.items():
+        parts = [part.strip() for part in str(key).split(".")]
+        dotted = ".".join([part.lower() for part in parts[:2]] + parts[2:])
+        if dotted in axes:
+            raise _twice(dotted)
+        axes[dotted] = _axis(dotted, values)
+    if "seed" in axes:
+        raise InputError(
+            "seed cannot be varied: variants share their seeds. Use --runs and --seed."
+        )
+    if (count := math.prod(map(len, axes.values()))) > MAX_VARIANTS:
+        raise InputError(f"{count:,} variants are above the limit of {MAX_VARIANTS:,}. Vary less.")
+
+    variants = []
+    for choice in itertools.product(*axes.values()):
+        labels = dict(zip(axes, choice, strict=True))
+        # A whole table goes in before a key of it, which it would otherwise wipe out.
+        settings = {key: axes[key][labels[key]] for key in sorted(axes, key=len)}
+        try:
+            changed = scenario.with_settings(settings)
+        except InputError as error:
+            raise InputError(f"variant {name_of(labels)}: {error}") from None
+        variants.append(Variant(labels=labels, scenario=changed, runs=runs))
+    return tuple(variants)
+
+
+def _split(text: str, key: str) -> list[str]:
+    items, pieces = [], iter(text.split(","))
+    for item in pieces:
+        while item.lstrip().startswith(("[", "{", '"', "'")) and not _is_toml(item):
+            if (piece := next(pieces, None)) is None:
+                raise InputError(
+                    f"--vary {key}: {item.strip()[:80]} is not a TOML value. Close its brackets "
+                    "and quotes, and quote the text inside a list or table."
+                )
+            item += f",{piece}"
+        if not item.strip():
+            raise InputError(f"--vary {key} has an empty value. Write {key}=A,B with no spaces.")
+        items.append(item.strip())
+    return items
+
+
+def _is_toml(text: str) -> bool:
+    try:
+        tomllib.loads(f"value = {text}")
+    except (ValueError, RecursionError):
+        return False
+    return True
+
+
+def _axis(key: str, values: Iterable[Any] | Mapping[Any, Any]) -> dict[Label, Any]:
+    """Return a key's values by label. The labels are all numbers, or else all text."""
+    if isinstance(values, str | bytes) or not isinstance(values, Iterable):
+        raise InputError(f"vary {key} takes a list of values, not {values!r}.")
+    given = list(values.values() if isinstance(values, Mapping) else values)
+    if not given:
+        raise InputError(f"vary {key} has no value. Give it one or more.")
+    labels = [_label(value) for value in (values if isinstance(values, Mapping) else given)]
+    if any(isinstance(label, str) for label in labels):
+        labels = [str(label) for label in labels]
+    axis: dict[Label, Any] = {}
+    for label, value in zip(labels, given, strict=True):
+        if label in axis:
+            remedy = "Give it once" if axis[label] is value or _is_plain(value) else _NAME_THEM
+            raise InputError(f"{key} is given the value {label} twice. {remedy}.")
+        axis[label] = value
+    return axis
+
+
+_NAME_THEM = 'Name the values, as in {"first": f, "second": g}'
+
+
+def _is_plain(value: Any) -> bool:
+    return not (callable(value) or hasattr(value, "columns"))
+
+
+def _label(value: Any) -> Label:
+    if hasattr(value, "columns"):
+        return "DataFrame"
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if value is None:
+        return "default"
+    if isinstance(value, str | os.PathLike):
+        return str(value)
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return value if abs(value) < 2**63 else str(value)
+    if callable(value):
+        return plugins.name_of(value)
+    return json.dumps(value, default=_label, ensure_ascii=False)
+
+
+def _twice(key: str) -> InputError:
+    return InputError(f"{key} is varied twice. List all its values once: {key}=A,B,C.")
+
+
+# Keeps variants with different periods comparable: the warm-up in hours, and a warning.
+
+
+def with_warm_up(
+    variants: Sequence[Variant], periods: int, hours: float | None
+) -> tuple[Variant, ...]:
+    """Give each variant its warm-up in periods. One in hours is rounded up to whole periods."""
+    periods = whole_number(periods, "--warm-up", least=0, most=MAX_PERIODS)
+    if hours is not None:
+        if isinstance(hours, bool) or not isinstance(hours, numbers.Real) or not 0 <= hours < 1e15:
+            raise InputError(f"--warm-up-hours is {hours!r}. Give a number of hours, 0 or more.")
+        if periods:
+            raise InputError("give --warm-up or --warm-up-hours, not both.")
+    given = f"--warm-up {periods}" if hours is None else f"--warm-up-hours {hours:g}"
+    changed = []
+    for variant in variants:
+        auction = variant.scenario.auction
+        count = periods if hours is None else math.ceil(hours / auction.period_hours - ROUNDING)
+        if count >= auction.periods:
+            cause = f"{given} leaves none of the {auction.periods} periods. Lower it."
+            raise with_variant_name(variant, InputError(cause))
+        changed.append(replace(variant, arguments={"warm_up": count}))
+    return tuple(changed)
+
+
+def warn_of_unasked_changes(variants: Sequence[Variant], warm_up: int) -> None:
+    """Warn if varying the period also varies a time that is given as a number of periods."""
+    scenarios = [variant.scenario for variant in variants]
+    if len({scenario.auction.period_hours for scenario in scenarios}) < 2:
+        return
+
+    def spread(periods: Callable[[Scenario], int]) -> str:
+        hours = [periods(scenario) * scenario.auction.period_hours for scenario in scenarios]
+        same = math.isclose(min(hours), max(hours), rel_tol=ROUNDING)
+        return "" if same else f"{min(hours):g} to {max(hours):g} h"
+
+    varied, changes = variants[0].labels, []
+    if "auction.periods" not in varied and any(s.auction.duration_hours is None for s in scenarios):
+        changes += [("duration", spread(lambda s: s.auction.periods), "auction.duration_hours")]
+    if "demand.patience" not in varied and any(s.demand.patience_hours is None for s in scenarios):
+        changes += [
+            ("users' patience", spread(lambda s: s.demand.patience), "demand.patience_hours")
+        ]
+    changes += [("warm-up", spread(lambda _: warm_up), "--warm-up-hours")]
+    if changes := [change for change in changes if change[1]]:
+        what = " and ".join(f"the {name} ({hours})" for name, hours, _ in changes)
+        keys = " and ".join(key for _, _, key in changes)
+        warnings.warn(
+            f"varying auction.period_hours also changes {what}. To compare like with like, "
+            f"set {keys}.",
+            InputWarning,
+            stacklevel=4,
+        )
+
 
 CHARTS = "charts"
 METRICS = tuple(metric.name for metric in SWEPT)

@@ -8,7 +8,7 @@ import shapely
 from pyproj import Geod
 
 from reports import RunData
-from reports.data import Metric
+from reports.data import MetricValue
 
 NAN = math.nan
 SCENARIO = {"propagation": {"threshold_dbm": -68}, "auction": {"periods": 3}}
@@ -158,7 +158,9 @@ def circle(lat, lon, radius_km):
 def _metrics(summary, periods):
     def metric(name, label, unit, value, **flags):
         value = NAN if value is None else value
-        return Metric(name=name, label=label, unit=unit, meaning="A meaning.", value=value, **flags)
+        return MetricValue(
+            name=name, label=label, unit=unit, meaning="A meaning.", value=value, **flags
+        )
 
     rates = ("throughput_mbps", "user_mbps_median", "user_mbps_p5")
     per_hour = periods["welfare_per_hour"].mean()

@@ -7,16 +7,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geodata.conflicts.adjacency import has_channel
-from geodata.earth.projection import Floats, earth_centred_m
-from geodata.interference.bearings import level_direction
+from geodata.earth.projection import Floats, earth_centred_m, level_direction
 from geodata.interference.by_distance import layout
-from geodata.interference.by_distance.cube import face_of, on_face, z_order
-from geodata.interference.by_distance.gain_table import GainTable, pattern_gains
-from geodata.interference.by_distance.grid import widest_cells
-from geodata.interference.by_distance.layout import MIXED, Channel, Scene, Sums
-from geodata.interference.by_distance.tree import LEAF_RADIOS, build_tree
-from geodata.interference.by_distance.walk import MOST_DEPTH, sum_over_tree, sum_pairs
-from geodata.interference.uses import Heard, Receivers, Uses
+from geodata.interference.by_distance.layout import (
+    MIXED,
+    Channel,
+    GainTable,
+    Scene,
+    Sums,
+    pattern_gains,
+)
+from geodata.interference.by_distance.tree import LEAF_RADIOS, build_tree, face_of, on_face, z_order
+from geodata.interference.by_distance.walk import MOST_DEPTH, sum_over_tree, sum_pairs, widest_cells
+from geodata.interference.transmissions import ReceivedPower, Receivers, Transmissions
 from geodata.regions.transmitters import Transmitters, height_classes
 from geodata.threads import in_order
 
@@ -25,7 +28,7 @@ _FEW_RADIOS = 256
 
 
 class ByDistance:
-    """Sums under a model of distance alone. `Airwaves` explains the arguments."""
+    """Sums under a model of distance alone. `InterferenceModel` explains the arguments."""
 
     def __init__(
         self, transmitters: Transmitters, receivers: Receivers, floor_dbm: float, region_m: Floats
@@ -43,11 +46,11 @@ class ByDistance:
             len(tx_height)
         )
 
-    def __call__(self, uses: Uses, progress: object = None) -> Iterator[Heard]:
+    def __call__(self, uses: Transmissions, progress: object = None) -> Iterator[ReceivedPower]:
         """Yield the sums on each channel that is used."""
         return in_order(self._jobs(uses), rows=len(uses.site))
 
-    def _jobs(self, uses: Uses) -> Iterator[Callable[[], Heard]]:
+    def _jobs(self, uses: Transmissions) -> Iterator[Callable[[], ReceivedPower]]:
         order = np.argsort(uses.group_of_rows() * np.int64(len(self._rank)) + self._rank[uses.site])
         used, sites = uses.used[order], uses.site[order].astype(np.int64)
         anyone = np.bitwise_or.reduce(used, axis=0, keepdims=True)
@@ -58,9 +61,9 @@ class ByDistance:
                 channel = self._channel(k, uses, row, sites[position], group_start)
                 yield functools.partial(self._heard, channel, row)
 
-    def _heard(self, channel: Channel, row: NDArray[np.intp]) -> Heard:
+    def _heard(self, channel: Channel, row: NDArray[np.intp]) -> ReceivedPower:
         sums = self._sums(channel)
-        return Heard(
+        return ReceivedPower(
             k=channel.k,
             row=row,
             total_mw=sums.total_mw,
@@ -71,7 +74,7 @@ class ByDistance:
     def _channel(
         self,
         k: int,
-        uses: Uses,
+        uses: Transmissions,
         row: NDArray[np.intp],
         site: NDArray[np.int64],
         group_start: NDArray[np.int64],

@@ -1,30 +1,41 @@
 """Walking down the tree: which senders go on a cell's grid, and which are added one by one."""
 
 import math
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
-from _aegis.jit import compiled, compiled_for_threads, inlined
-from geodata.interference.by_distance.grid import (
-    add_to_grid,
-    inherit_grid,
-    interpolated_mw,
-    widest_between,
-)
+from _aegis.jit import compiled, compiled_for_threads, compiled_with, inlined
+from geodata.earth.projection import Floats
 from geodata.interference.by_distance.layout import (
     CHILD,
+    CODE,
     END,
+    FARTHEST_M2,
     FIRST,
+    FIRST_STEP,
     HALF_SIDE,
+    LOW_BITS,
     MISFIT,
     MIXED,
+    NEAREST_M2,
+    PATTERN,
+    PEAK,
     POINTS_PER_CELL,
+    POWER,
+    QUADRANT_STEPS,
     RADIUS,
     RANGE,
     RX_HEIGHT,
     TX_HEIGHT,
+    U_HIGH,
+    U_LOW,
+    V_HIGH,
+    V_LOW,
     Channel,
+    GainTable,
     Ints,
     Scene,
     Senders,
@@ -35,10 +46,265 @@ from geodata.interference.by_distance.layout import (
     X,
     Y,
     Z,
+    step_of,
 )
-from geodata.interference.by_distance.senders import add_merged, add_radios, signals_at
-from geodata.interference.uses import NOBODY
+from geodata.interference.by_distance.tree import on_earth
+from geodata.interference.transmissions import NOBODY
 from geodata.regions.transmitters import FARTHEST_M
+
+# Filling a list of senders, and adding up their signals at a point.
+
+_PATTERN_STEPS = 4 * QUADRANT_STEPS + 1
+_NEAREST_M2, _FARTHEST_M2 = np.float32(NEAREST_M2), np.float32(FARTHEST_M2)
+# With these options, unsigned indices and no branch, the compiler vectorizes a loop.
+_VECTORIZED: dict[str, Any] = {
+    "error_model": "numpy",
+    "fastmath": {"reassoc", "nnan", "nsz", "contract"},
+    "_nrt": False,
+}
+
+
+@inlined
+def add_radios(
+    scene: Scene, channel: Channel, senders: Senders, count: int, first: int, end: int
+) -> int:
+    """Append a range of radios to the first `count` senders, and return the new count."""
+    for radio in range(first, end):
+        site = channel.site[radio]
+        for axis in range(3):
+            senders.xyz_m[axis, count] = scene.site[site, axis]
+        senders.power_mw[count] = senders.peak_mw[count] = channel.power_mw[radio]
+        senders.curve[count] = scene.site_kind[site, TX_HEIGHT] * channel.tx_stride - FIRST_STEP
+        senders.site[count], senders.slot[site] = site, count
+        if len(scene.aim):
+            senders.pattern[count] = scene.site_kind[site, PATTERN] * _PATTERN_STEPS
+            for axis in range(6):
+                senders.aim[axis, count] = scene.aim[site, axis]
+        count += 1
+    return count
+
+
+@inlined
+def add_merged(tree: Tree, tx_stride: int, senders: Senders, count: int, cell: int) -> int:
+    """Append the points that stand in for a cell's radios, and return the new count."""
+    for point in range(cell * POINTS_PER_CELL, (cell + 1) * POINTS_PER_CELL):
+        for axis in range(3):
+            senders.xyz_m[axis, count] = tree.merged[point, axis]
+        senders.power_mw[count] = tree.merged[point, POWER]
+        senders.peak_mw[count] = tree.merged[point, PEAK]
+        senders.curve[count] = tree.cell_kind[cell, TX_HEIGHT] * tx_stride - FIRST_STEP
+        senders.site[count], senders.pattern[count] = tree.loudest[cell], 0
+        for axis in range(6 if senders.aim.shape[1] else 0):
+            senders.aim[axis, count] = 0
+        count += 1
+    return count
+
+
+@compiled_with(**_VECTORIZED, forceinline=True)
+def signals_at(
+    scene: Scene,
+    channel: Channel,
+    senders: Senders,
+    count: int,
+    xyz_m: tuple[float, float, float],
+    rx_height: int,
+) -> tuple[np.float32, np.float32, int]:
+    """Return the sum of the senders' signals at a point, the strongest, and its sender's site."""
+    # Positive floats order as their bits do. With a sender's index in place of the lowest bits,
+    # one maximum finds both the strongest signal and its sender.
+    index_bits = 1
+    while index_bits < count:
+        index_bits = 2 * index_bits + 1
+    total_mw, best, signal_bits = np.float32(0), np.int32(0), np.int32(~index_bits)
+    a, b = np.float32(channel.slopes[0]), np.float32(channel.slopes[1])
+    by_formula = a > 0 and not len(scene.aim)
+    if not by_formula:
+        _look_up_gains(scene, channel, senders, count, xyz_m, rx_height)
+
+    for i in range(np.uint32(count)):
+        gain = _two_slopes(a, b, _chord_m2(senders, i, xyz_m)) if by_formula else senders.gain[i]
+        total_mw += senders.power_mw[i] * gain
+        bits = np.float32(senders.peak_mw[i] * gain).view(np.int32)
+        best = max(best, np.int32(bits & signal_bits | np.int32(i)))
+    peak_mw = np.int32(best & signal_bits).view(np.float32)
+    return total_mw, peak_mw, senders.site[best & index_bits]
+
+
+@compiled_with(**_VECTORIZED, forceinline=True)
+def _chord_m2(senders: Senders, i: int, xyz_m: tuple[float, float, float]) -> np.float32:
+    x, y = xyz_m[X] - senders.xyz_m[X, i], xyz_m[Y] - senders.xyz_m[Y, i]
+    z = xyz_m[Z] - senders.xyz_m[Z, i]
+    return min(max(np.float32(x * x + y * y + z * z), _NEAREST_M2), _FARTHEST_M2)
+
+
+@compiled_with(**_VECTORIZED, forceinline=True)
+def _two_slopes(a: np.float32, b: np.float32, chord_m2: np.float32) -> np.float32:
+    inverse = np.float32(1) / chord_m2
+    gain = inverse * min(a, b * inverse)
+    return gain if chord_m2 < _FARTHEST_M2 else np.float32(0)
+
+
+@compiled_with(**_VECTORIZED, forceinline=True)
+def _look_up_gains(
+    scene: Scene,
+    channel: Channel,
+    senders: Senders,
+    count: int,
+    xyz_m: tuple[float, float, float],
+    rx_height: int,
+) -> None:
+    """Fill `senders.gain` from the tables. Short loops do that twice as fast as a single one."""
+    table, step = channel.gain[rx_height * channel.rx_stride :], senders.step
+    for i in range(np.uintp(count)):
+        bits = np.float32(_chord_m2(senders, i, xyz_m)).view(np.int32)
+        step[i] = senders.curve[i] + (bits >> LOW_BITS)
+    for i in range(np.uintp(count)):
+        senders.gain[i] = table[step[i]]
+    if len(scene.aim):
+        _apply_patterns(scene, senders, count, xyz_m)
+
+
+@compiled_with(**_VECTORIZED)
+def _apply_patterns(
+    scene: Scene, senders: Senders, count: int, xyz_m: tuple[float, float, float]
+) -> None:
+    """Multiply `senders.gain` by the gain of each one's antenna towards a point."""
+    aim, step = senders.aim, senders.step
+    x_m, y_m, z_m = senders.xyz_m[X], senders.xyz_m[Y], senders.xyz_m[Z]
+    for i in range(np.uintp(count)):
+        x, y, z = xyz_m[X] - x_m[i], xyz_m[Y] - y_m[i], xyz_m[Z] - z_m[i]
+        ahead = x * aim[0, i] + y * aim[1, i] + z * aim[2, i]
+        right = x * aim[3, i] + y * aim[4, i] + z * aim[5, i]
+        ratio = right / (abs(ahead) + abs(right) + 1e-9)
+        turn = 1 + ratio if ahead >= 0 else 3 - ratio
+        step[i] = senders.pattern[i] + np.int32(turn * QUADRANT_STEPS)
+    for i in range(np.uintp(count)):
+        senders.gain[i] *= scene.pattern_gain[step[i]]
+
+
+# The coarse grid: 3 × 3 points across a cell, and how wide a cell may be at each distance.
+
+# Chebyshev's points: along a side from -1 to 1, these and 0 give a parabola the least error.
+_OUTER = math.sqrt(3) / 2
+# The most by which the grid may miss a single signal; 0.1 dB is 2.3%.
+_TOLERANCE = 0.015
+# Half sides of cells, as shares of their distance. Where the loss jumps, only 0 fits.
+_WIDTHS = np.array([0.3, 0.23, 0.2, 0.16, 0.14, 0.12, 0.1, 0.07, 0.04, 0.0])
+# The end of all signals at `FARTHEST_M` is a jump of our own making, which may be blurred.
+_WIDTH_AT_THE_END = 0.02
+# A sector's signal changes quickly from side to side.
+_WIDEST_WITH_SECTORS = 0.12
+_CURVES_TRIED = 4
+
+# `widest_cells` has 16 entries to each doubling of distance, out to twice the farthest signal.
+_LOW_BITS = LOW_BITS + 6
+_FIRST_ENTRY = FIRST_STEP >> 6
+_LAST_ENTRY = int(np.float32((2 * FARTHEST_M) ** 2).view(np.int32)) >> _LOW_BITS
+_ENTRIES = np.arange(_FIRST_ENTRY, _LAST_ENTRY + 1, dtype=np.int32)
+_ENTRIES_M = np.sqrt((_ENTRIES << _LOW_BITS).view(np.float32), dtype=np.float64)
+_LONGEST_SPAN = 48
+
+
+def widest_cells(table: GainTable, *, sectors: bool) -> Floats:
+    """Return the largest half side, over distance, at which a cell's grid fits the gain.
+
+    Row i, column j holds for all the distances of the entries i to i + j.
+    """
+    across = np.linspace(-1, 1, 17)
+    weights = np.array([_weights(position) for position in across])
+
+    def steps(positions: Floats) -> NDArray[np.int32]:
+        return step_of(_ENTRIES_M[:, None, None] * (1 + _WIDTHS[:, None] * positions))
+
+    curves = table.steps.reshape(-1, table.steps.shape[-1])
+    curves = curves[np.unique(np.linspace(0, len(curves) - 1, _CURVES_TRIED).astype(np.intp))]
+    true = curves[:, steps(across)]
+    fitted = curves[:, steps(np.array([-_OUTER, 0, _OUTER]))] @ weights.T
+    fits = (np.abs(fitted - true) <= _TOLERANCE * true).all(axis=(0, 3))
+    fits[:, -1] = True
+    # A width counts only if all narrower ones fit too, since their samples lie closer together.
+    widest = _WIDTHS[np.logical_and.accumulate(fits[:, ::-1], axis=1)[:, ::-1].argmax(axis=1)]
+    widest = np.minimum(widest, np.append(widest[1:], widest[-1]))
+    widest = np.maximum(widest, (_ENTRIES_M > 0.9 * FARTHEST_M) * _WIDTH_AT_THE_END)
+    widest = np.minimum(widest, _WIDEST_WITH_SECTORS) if sectors else widest
+    spans = sliding_window_view(np.pad(widest, (0, _LONGEST_SPAN - 1), "edge"), _LONGEST_SPAN)
+    return np.minimum.accumulate(spans, axis=1)
+
+
+@inlined
+def widest_between(widest: Floats, nearest_m: float, farthest_m: float) -> float:
+    """Return the width that fits at all of a range of distances, from `widest_cells`."""
+    first = _entry(nearest_m)
+    span = _entry(farthest_m) - first
+    return float(widest[first, span]) if span < _LONGEST_SPAN else 0.0
+
+
+@inlined
+def _entry(distance_m: float) -> int:
+    entry = int(np.float32(distance_m * distance_m).view(np.int32)) >> _LOW_BITS
+    return min(max(entry, _FIRST_ENTRY), _LAST_ENTRY) - _FIRST_ENTRY
+
+
+@compiled
+def add_to_grid(
+    scene: Scene, channel: Channel, senders: Senders, count: int, tree: Tree, cell: int
+) -> None:
+    """Add the senders' signals to a cell's grid."""
+    kind = tree.cell_kind[cell]
+    for i in range(3):
+        for j in range(3):
+            u, v = _grid_point(tree.cell[cell], i, j)
+            total_mw, peak_mw, site = signals_at(
+                scene, channel, senders, count, on_earth(kind[CODE], u, v), kind[RX_HEIGHT]
+            )
+            tree.grid_mw[cell, i, j] += total_mw
+            if i == j == 1 and peak_mw > tree.far_peak_mw[cell]:
+                tree.far_peak_mw[cell], tree.far_peak_site[cell] = peak_mw, site
+
+
+@compiled
+def inherit_grid(tree: Tree, parent: int, cell: int) -> None:
+    """Start a cell's grid from that of the cell around it."""
+    for i in range(3):
+        for j in range(3):
+            u, v = _grid_point(tree.cell[cell], i, j)
+            tree.grid_mw[cell, i, j] = interpolated_mw(
+                tree.cell[parent], tree.grid_mw[parent], u, v
+            )
+    tree.far_peak_mw[cell] = tree.far_peak_mw[parent]
+    tree.far_peak_site[cell] = tree.far_peak_site[parent]
+
+
+@inlined
+def interpolated_mw(box: Floats, grid_mw: Floats, u: float, v: float) -> float:
+    """Return the far field at a point of a cell."""
+    along_u = _weights(_position(box[U_LOW], box[U_HIGH], u))
+    v_0, v_1, v_2 = _weights(_position(box[V_LOW], box[V_HIGH], v))
+    total_mw = 0.0
+    for i in range(3):
+        total_mw += along_u[i] * (v_0 * grid_mw[i, 0] + v_1 * grid_mw[i, 1] + v_2 * grid_mw[i, 2])
+    return max(total_mw, 0.0)
+
+
+@inlined
+def _grid_point(box: Floats, i: int, j: int) -> tuple[float, float]:
+    u = (box[U_LOW] + box[U_HIGH] + (i - 1) * _OUTER * (box[U_HIGH] - box[U_LOW])) / 2
+    v = (box[V_LOW] + box[V_HIGH] + (j - 1) * _OUTER * (box[V_HIGH] - box[V_LOW])) / 2
+    return u, v
+
+
+@inlined
+def _position(low: float, high: float, value: float) -> float:
+    """Return where a value lies between two others, from -1 to 1."""
+    return (2 * value - low - high) / (high - low) if high - low > 1e-12 else 0.0
+
+
+@inlined
+def _weights(position: float) -> tuple[float, float, float]:
+    """Return how much each of the three points counts towards their parabola at a position."""
+    t = position / _OUTER
+    return t * (t - 1) / 2, 1 - t * t, t * (t + 1) / 2
+
 
 # A plain 0 would make numba compile each callee a second time, for that very value.
 _NO_SENDERS = cast(int, np.int64(0))

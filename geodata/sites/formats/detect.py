@@ -12,13 +12,10 @@ from geodata.files.safe_xml import root_tag
 from geodata.files.text import FilePath, decode, gunzipped, read_bytes
 from geodata.sites.formats import gis
 from geodata.sites.formats.geojson import read_json
-from geodata.sites.formats.gpx import read_gpx
-from geodata.sites.formats.kismet import read_kismet
-from geodata.sites.formats.kml import read_kml
-from geodata.sites.formats.netxml import read_netxml
+from geodata.sites.formats.kismet import read_kismet, read_netxml
+from geodata.sites.formats.placemarks import read_gpx, read_kml
 from geodata.sites.formats.qth import is_qth, read_qth
-from geodata.sites.options import ReadOptions
-from geodata.sites.records import Records
+from geodata.sites.records import ReadOptions, Records
 from geodata.tables.headers import listing
 from geodata.tables.read import parse_table, parse_workbook
 from geodata.tables.workbook import is_workbook

@@ -1,24 +1,63 @@
-"""Sites from a GeoPackage or a Shapefile, through GDAL.
-
-GDAL picks a driver by content, and some of its drivers open other files or fetch addresses. So it
-never sees the user's path: only a copy under a fixed name, alone in a temporary folder, whose
-first bytes have been checked to be those of the format meant.
-"""
+"""Sites from a GeoPackage or a Shapefile, through GDAL, and from a DataFrame or GeoDataFrame."""
 
 import contextlib
 import tempfile
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+from numpy.typing import NDArray
+from pyproj.exceptions import ProjError
 
 from geodata import limits
 from geodata.errors import InputError
 from geodata.files.text import decode
-from geodata.sites.formats.shapes import table_of, with_shapes
-from geodata.sites.options import ReadOptions
-from geodata.sites.records import Records
+from geodata.positions.coordinates import NO_POSITION
+from geodata.sites.records import NOT_A_POINT, Points, ReadOptions, Records
+from geodata.tables.cells import Table, TableBuilder, cell_text, check_size
 from geodata.tables.headers import listing
+
+# Records from columns of values and shapely geometries.
+
+_ROWS_AT_ONCE = 50_000
+
+
+def table_of(
+    source: str, header: Sequence[str], columns: Sequence[NDArray[Any]], *, rows: int
+) -> Table:
+    """Return a table of typed columns. Its rows have no lines, so they are numbered from 1."""
+    check_size(source, rows=rows, columns=len(header))
+    builder = TableBuilder(source, header)
+    for start in range(0, rows, _ROWS_AT_ONCE):
+        end = min(start + _ROWS_AT_ONCE, rows)
+        cells = [map(cell_text, column[start:end].tolist()) for column in columns]
+        for number, *row in zip(range(start + 1, end + 1), *cells, strict=True):
+            builder.add(number, row)
+    return builder.build()
+
+
+def with_shapes(table: Table, shapes: NDArray[np.object_], crs: str | None) -> Records:
+    """Return records whose points are those among the shapes, of which each row has one or None."""
+    import shapely
+
+    parts, row = shapely.get_parts(shapes, return_index=True)
+    is_point = (shapely.get_type_id(parts) == shapely.GeometryType.POINT) & ~shapely.is_empty(parts)
+    x, y = shapely.get_coordinates(parts[is_point]).T
+    absent = shapely.is_missing(shapes) | shapely.is_empty(shapes)
+    without = np.setdiff1d(np.arange(len(table)), row[is_point]).tolist()
+    without_point = {index: NO_POSITION if absent[index] else NOT_A_POINT for index in without}
+    return Records(table, Points(row[is_point].astype(np.int64), x, y), crs, without_point)
+
+
+# Sites from a GeoPackage or a Shapefile, through GDAL.
+#
+# GDAL picks a driver by content, and some of its drivers open other files or fetch addresses. So it
+# never sees the user's path: only a copy under a fixed name, alone in a temporary folder, whose
+# first bytes have been checked to be those of the format meant.
 
 SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg")
 """The files that may lie beside a .shp."""
@@ -146,3 +185,62 @@ def copied(parts: Mapping[str, bytes], source: str, kind: str) -> Iterator[str]:
         ) from None
     except (RuntimeError, ValueError, IndexError):
         raise InputError(f"{source} is a damaged {kind}. Export it again.") from None
+
+
+# Sites from a pandas DataFrame, or from a GeoDataFrame with its geometry.
+
+_SOURCE = "The DataFrame"
+
+
+def read_frame(frame: object, options: ReadOptions) -> Records:
+    """Read each row. A named index counts as a column."""
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(f"Sites must be a path or a pandas DataFrame, not {type(frame).__name__}.")
+    named = [name for name in frame.index.names if name is not None and name not in frame.columns]
+    if named:
+        frame = frame.reset_index(named)
+    geometry = _active_geometry(frame)
+    if geometry is not None and options.crs is None:
+        geometry = _in_usual_system(geometry)
+    header, columns, shapes = [], [], None if geometry is None else geometry.to_numpy(dtype=object)
+    for name, series in frame.items():
+        missing = series.isna().to_numpy()
+        values = np.where(missing, np.array(None), series.to_numpy(dtype=object))
+        if missing.all() or not shapely.is_geometry(values[~missing]).all():
+            header.append(str(name))
+            columns.append(values)
+        elif shapes is None:
+            shapes = values
+    table = table_of(_SOURCE, header, columns, rows=len(frame))
+    if shapes is None:
+        return Records(table)
+    crs = None if geometry is None else geometry.crs
+    return with_shapes(table, shapes, None if crs is None else crs.to_wkt())
+
+
+def _active_geometry(frame: pd.DataFrame) -> Any:
+    """Return a GeoDataFrame's geometry, or else the first column that geopandas has typed so."""
+    typed = [series for _, series in frame.items() if series.dtype.name == "geometry"]
+    if not typed:
+        return None
+    import geopandas
+
+    active = getattr(frame, "active_geometry_name", None)
+    return geopandas.GeoSeries(next((s for s in typed if s.name == active), typed[0]))
+
+
+def _in_usual_system(geometry: Any) -> Any:
+    """Convert geometry to degrees if the checks that files get would misjudge its system.
+
+    In a grid of one's own, 0,0 and other small numbers are true positions. Grads, and metres from
+    the Earth's centre, are neither degrees nor a grid.
+    """
+    crs = geometry.crs
+    if crs is None or (crs.area_of_use and crs.is_projected):
+        return geometry
+    if crs.is_geographic and crs.axis_info[0].unit_name == "degree" and not crs.is_derived:
+        return geometry
+    try:
+        return geometry.to_crs("EPSG:4326")
+    except ProjError:
+        return geometry  # and is refused by name, as a file's would be

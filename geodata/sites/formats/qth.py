@@ -6,7 +6,8 @@ from collections.abc import Iterable
 
 from geodata.errors import InputError
 from geodata.positions.angles import parse_angle
-from geodata.sites.records import FEATURE_ID, Records, RecordsBuilder
+from geodata.sites.identity import FEATURE_ID
+from geodata.sites.records import Records, RecordsBuilder
 
 _HEIGHT = re.compile(r"(\d+(?:[.,]\d*)?)\s*([a-z' ]*)", re.IGNORECASE)
 _LONGEST_FILE = 100_000

@@ -12,11 +12,10 @@ from numpy.typing import NDArray
 
 from geodata.errors import InputError
 from geodata.rules.channels import MAX_CHANNEL_NUMBER, MAX_CHANNELS, BandPlan, spell
-from geodata.sites.lookup import NO_SITE, SiteLookup
-from geodata.tables.builder import check_size
+from geodata.sites.sites import NO_SITE, SiteLookup
+from geodata.tables.cells import account_for, check_size
 from geodata.tables.headers import name_key
 from geodata.tables.read import Skipped, Table
-from geodata.tables.skipped_rows import account_for
 
 if TYPE_CHECKING:
     from geodata.sites import Sites

@@ -13,8 +13,8 @@ from geodata.stations.formats import plain
 from geodata.stations.formats.features import Features, polygons_in
 from geodata.stations.formats.rows import no_channel_of
 from geodata.stations.model import DrawnAreas
+from geodata.tables.cells import account_for
 from geodata.tables.read import Skipped
-from geodata.tables.skipped_rows import account_for
 
 # An edge is straight in degrees, and so curved on the ground. In steps this short it is off by 1 m.
 _LONGEST_EDGE_DEG = 0.05

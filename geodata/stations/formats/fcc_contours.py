@@ -20,7 +20,7 @@ from geodata.files.archive import Archive, is_archive
 from geodata.files.text import decode, gunzipped, read_bytes
 from geodata.sites.formats.gis import is_geopackage
 from geodata.stations.formats import features, plain
-from geodata.stations.formats.identifiers import is_low_power, join_keys
+from geodata.stations.formats.rows import is_low_power, join_keys
 
 _SUFFIXES = (".txt", ".kml", ".kmz", ".json", ".geojson", ".gpkg", ".zip", ".gz")
 _RECORD = re.compile(

@@ -15,10 +15,10 @@ from geodata.files.archive import Archive, is_archive
 from geodata.files.safe_json import json_records
 from geodata.files.safe_xml import root_tag, xml_records
 from geodata.files.text import decode
-from geodata.positions.crs import parse_crs, to_degrees
+from geodata.positions.coordinates import parse_crs, to_degrees
 from geodata.sites.formats import gis
 from geodata.sites.formats.geojson import declared_crs
-from geodata.tables.builder import TableBuilder
+from geodata.tables.cells import TableBuilder
 from geodata.tables.read import Table
 
 # Comments are not JSON, but a file that starts with one is better told so than read as a table.

@@ -1,16 +1,30 @@
 """A table that anyone can type: name, channel, lat, lon, erp_kw, haat_m, type."""
 
 import contextlib
+import math
 from collections.abc import Mapping
+from string import ascii_letters
 
 import numpy as np
 
 from geodata.errors import InputError
 from geodata.positions.coordinates import POSITION_HINTS, positions
-from geodata.stations.formats.identifiers import is_permit
-from geodata.stations.formats.rows import Floats, Rows, licence
-from geodata.stations.formats.units import KW_PER, M_PER, with_unit
+from geodata.stations.formats.rows import Floats, Rows, is_permit, licence
+from geodata.tables.numerals import parse_number
 from geodata.tables.read import Table
+
+# Numbers that carry their unit, such as `15. kW` or `820 ft`.
+
+KW_PER = {"kw": 1.0, "w": 1e-3, "watts": 1e-3}
+M_PER = {"m": 1.0, "meters": 1.0, "metres": 1.0, "ft": 0.3048, "feet": 0.3048}
+
+
+def with_unit(cell: str, factors: Mapping[str, float], *, bare: float = math.nan) -> float:
+    """Convert by the unit in the cell, or by `bare` if it has none. NaN if that cannot be done."""
+    digits = cell.rstrip(ascii_letters)
+    unit = cell[len(digits) :].lower()
+    return parse_number(digits) * (factors.get(unit, math.nan) if unit else bare)
+
 
 NAME = ("name", "call_sign", "call", "station", "uid", "id")
 CHANNEL = ("rf_channel", "channel", "ch", "chan", "canal", "kanal", "canale")

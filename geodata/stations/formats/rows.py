@@ -1,5 +1,6 @@
 """What every station format yields, and the checks that turn it into `Stations`."""
 
+import re
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -10,11 +11,35 @@ from numpy.typing import NDArray
 
 from geodata.errors import InputError, InputWarning
 from geodata.rules.channels import US, BandPlan, spell
-from geodata.stations.formats.identifiers import is_low_power, join_keys
 from geodata.stations.model import DEFAULT_HAAT_M, Licence, Stations
+from geodata.tables.cells import account_for
 from geodata.tables.headers import name_key
 from geodata.tables.read import Skipped
-from geodata.tables.skipped_rows import account_for
+
+# The FCC's service codes, statuses and file numbers, as far as contours depend on them.
+
+_LOW_POWER_SERVICES = frozenset({"ca", "tx", "dc", "ld", "dca", "lpd", "lpt", "drt"})
+# In the older file numbers the letters end with the service: BLDTA is a digital Class A licence.
+_LOW_POWER_FILE = re.compile(r"B[A-Z]{1,4}(?:D[TV][ALT]|T[TV][AL]?)\d{6}")
+_PERMITS = frozenset({"cp", "cpmod", "permit", "constructionpermit"})
+
+
+def join_keys(*numbers: str) -> tuple[str, ...]:
+    """Return file numbers or LMS ids in a form that does not depend on who wrote them down."""
+    bare = (re.sub(r"[^A-Z0-9]", "", number.upper()) for number in numbers)
+    keys = (re.sub(r"^(?:BLANK|LMS)?0*", "", number) for number in bare)
+    return tuple(filter(None, keys))
+
+
+def is_low_power(service: str, keys: tuple[str, ...] = ()) -> bool:
+    """Tell a Class A, low-power or translator station by its service code or file number."""
+    return name_key(service) in _LOW_POWER_SERVICES or any(map(_LOW_POWER_FILE.match, keys))
+
+
+def is_permit(status: str) -> bool:
+    """Tell whether a status is that of a construction permit."""
+    return name_key(status) in _PERMITS
+
 
 Floats = NDArray[np.float64]
 

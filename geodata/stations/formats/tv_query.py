@@ -5,11 +5,10 @@ import re
 
 import numpy as np
 
-from geodata.stations.formats.identifiers import is_permit
-from geodata.stations.formats.rows import Rows, licence
-from geodata.stations.formats.units import KW_PER, M_PER, with_unit
+from geodata.stations.formats.plain import KW_PER, M_PER, with_unit
+from geodata.stations.formats.rows import Rows, is_permit, licence
 from geodata.stations.model import Licence
-from geodata.tables.builder import check_size
+from geodata.tables.cells import check_size
 from geodata.tables.delimited import split_rows
 from geodata.tables.numerals import parse_number
 from geodata.tables.read import Skipped

@@ -3,21 +3,122 @@
 import contextlib
 import logging
 import math
+import tempfile
+import threading
 import time
 import uuid
 import warnings
 from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import CancelledError
+from dataclasses import dataclass, replace
 from importlib.metadata import version
+from pathlib import Path
 from typing import Any
 
 from testbed.errors import InputError
 from testbed.progress import Progress
-from testbed.sweeps.errors import WorkersError
-from testbed.sweeps.resuming.inputs import Inputs
-from testbed.sweeps.study import Record, Task
-from testbed.sweeps.workers import remote
+from testbed.sweeps.identity import Inputs
+from testbed.sweeps.study import RunRecord, Task, WorkersError
+from testbed.sweeps.workers.local import Worker
 from testbed.sweeps.workers.packing import PackedStudy, StudyWithFiles
+
+# What runs inside a Dask worker: it unpacks the files, and hands tasks to processes of its own.
+#
+# So a run that crashes costs the cluster no worker, and a Dask worker with many threads uses as
+# many cores.
+
+# Files and processes are released after this long unused, in case the client was killed.
+_IDLE_SECONDS = 60
+
+_lock = threading.RLock()
+_workspaces: dict[str, "_Workspace"] = {}
+
+
+@dataclass
+class Batch:
+    """Tasks that travel together."""
+
+    tasks: Sequence[Task]
+
+
+def receive(sent: StudyWithFiles) -> StudyWithFiles:
+    """Make the study a task's result, which Dask can recompute, unlike scattered data."""
+    return sent
+
+
+def run_batch(sent: StudyWithFiles, batch: Batch) -> list[RunRecord]:
+    """Run tasks on this Dask worker."""
+    if (here := version("aegis-testbed")) != sent.version:
+        raise WorkersError(
+            f"a worker has aegis-testbed {here}, and this machine has {sent.version}. "
+            "Install the same release everywhere."
+        )
+    with contextlib.ExitStack() as stack:
+        with _lock:
+            if sent.token not in _workspaces:
+                _workspaces[sent.token] = _Workspace(sent)
+            worker = stack.enter_context(_workspaces[sent.token].borrow())
+        return [worker.run(task) for task in batch.tasks]
+
+
+def release(token: str) -> None:
+    """End a study's processes on this Dask worker, and delete its files."""
+    with _lock:
+        if workspace := _workspaces.pop(token, None):
+            workspace.close()
+
+
+class _Workspace:
+    """One study's files and processes on one Dask worker."""
+
+    def __init__(self, sent: StudyWithFiles) -> None:
+        from distributed import get_worker
+
+        self._token = sent.token
+        # Dask clears this folder of a worker that was killed.
+        self._folder = tempfile.TemporaryDirectory(
+            prefix="aegis-", dir=get_worker().local_directory, ignore_cleanup_errors=True
+        )
+        copies = Path(self._folder.name).resolve()
+        self._packed = replace(sent.packed, copies=copies)
+        for place in self._packed.places.values():
+            place.mkdir()
+        for name, content in sent.files.items():
+            (copies / name).parent.mkdir(parents=True, exist_ok=True)
+            (copies / name).write_bytes(content)
+        self._workers: list[Worker] = []
+        self._idle: list[Worker] = []
+        self._timer: threading.Timer | None = None
+
+    @contextlib.contextmanager
+    def borrow(self) -> Iterator[Worker]:
+        """Lend out a process that no other thread is using. Enter with the lock held."""
+        if not self._idle:
+            self._workers.append(Worker(self._packed))
+            self._idle.append(self._workers[-1])
+        worker = self._idle.pop()
+        try:
+            yield worker
+        finally:
+            with _lock:
+                self._idle.append(worker)
+                if self._timer:
+                    self._timer.cancel()
+                self._timer = threading.Timer(_IDLE_SECONDS, self._release_if_idle)
+                self._timer.daemon = True
+                self._timer.start()
+
+    def close(self) -> None:
+        """End the processes and delete the files."""
+        for worker in self._workers:
+            worker.close()
+        self._folder.cleanup()
+
+    def _release_if_idle(self) -> None:
+        with _lock:
+            if len(self._idle) == len(self._workers):
+                release(self._token)
+
 
 _CONNECT_SECONDS = 10
 # A batch's records come back together, so a dead thread loses at most this many runs.
@@ -56,7 +157,7 @@ def run_on_cluster(
     inputs: Inputs,
     groups: Sequence[Sequence[Task]],
     progress: Progress,
-) -> Generator[Record, None, None]:
+) -> Generator[RunRecord, None, None]:
     """Yield records as they come. Each group holds the tasks of one geometry."""
     sent = _with_files(packed, inputs)
     try:
@@ -76,21 +177,23 @@ def run_on_cluster(
     finally:
         if client.status == "running":
             with contextlib.suppress(Exception):  # failing that, they release it when idle
-                client.run(remote.release, sent.token, on_error="ignore", callback_timeout=5)
+                client.run(release, sent.token, on_error="ignore", callback_timeout=5)
 
 
-def _gather(client: Any, sent: StudyWithFiles, batches: list[Sequence[Task]]) -> Iterator[Record]:
+def _gather(
+    client: Any, sent: StudyWithFiles, batches: list[Sequence[Task]]
+) -> Iterator[RunRecord]:
     distributed = _distributed()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")
-        on_cluster = client.submit(remote.receive, sent, key=f"aegis-inputs-{sent.token}")
+        on_cluster = client.submit(receive, sent, key=f"aegis-inputs-{sent.token}")
     pending: dict[str, tuple[Sequence[Task], bool]] = {}
     finished = distributed.as_completed(loop=client.loop)
 
     def submit(batch: Sequence[Task], *, again: bool = False) -> None:
         key = f"aegis-runs-{uuid.uuid4().hex}"
         pending[key] = (batch, again)
-        finished.add(client.submit(remote.run_batch, on_cluster, remote.Batch(batch), key=key))
+        finished.add(client.submit(run_batch, on_cluster, Batch(batch), key=key))
 
     for batch in batches:
         submit(batch)
@@ -101,7 +204,7 @@ def _gather(client: Any, sent: StudyWithFiles, batches: list[Sequence[Task]]) ->
         except distributed.KilledWorker:
             # Dask blames every task that a dead worker held, so each gets a chance by itself.
             if again:
-                yield Record(trial=batch[0].trial, error="Dask's workers kept dying during it.")
+                yield RunRecord(trial=batch[0].trial, error="Dask's workers kept dying during it.")
             for task in () if again else batch:
                 submit([task], again=True)
         future.release()

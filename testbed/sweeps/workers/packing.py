@@ -7,8 +7,8 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from testbed.sweeps.resuming import objects
-from testbed.sweeps.resuming.inputs import Inputs, plugin_specs
+from testbed.sweeps import identity as objects
+from testbed.sweeps.identity import Inputs, plugin_specs
 from testbed.sweeps.study import Study
 
 

@@ -6,7 +6,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from geodata.conflicts import nearby, search
+from geodata.conflicts import search
+from geodata.conflicts import search as nearby
 from geodata.conflicts.search import find_conflicts
 from geodata.errors import InputError
 from geodata.regions import Regions

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from geodata.conflicts.search import find_conflicts
-from geodata.interference.summed import Airwaves
-from geodata.interference.uses import Receivers, Uses
+from geodata.interference.summed import InterferenceModel
+from geodata.interference.transmissions import Receivers, Transmissions
 from geodata.regions import interference_regions
 from mechanisms.masks import pack
 from tests.geodata.scenes import GEOD, scattered, sector_db, sites_at, transmitters_of, with_sectors
@@ -71,7 +71,7 @@ def errors(
         regions = interference_regions(transmitters, threshold_dbm=-68)
         region_m, conflicts = regions.longest_m(), find_conflicts(regions, rule="overlap")
     airtime = (rng.random(using.shape) * using if shared else using).astype(np.float32)
-    uses = Uses(
+    uses = Transmissions(
         group_start=np.cumsum([0, *sizes]),
         site=site,
         used=pack(using),
@@ -79,7 +79,7 @@ def errors(
         taking_turns=conflicts,
     )
     group, sum_db, interferer_db = uses.group_of_rows(), [], []
-    summation = Airwaves(transmitters, region_m, -68, cutoff_db).summation(receivers)
+    summation = InterferenceModel(transmitters, region_m, -68, cutoff_db).summation(receivers)
     for heard in summation(uses):
         k = heard.k
         assert sorted(heard.row) == np.flatnonzero(using[:, k]).tolist()

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 from geodata.errors import InputWarning
 from geodata.interference import summed
-from geodata.interference.summed import Airwaves, worst_dbm
-from geodata.interference.uses import Uses
+from geodata.interference.summed import InterferenceModel, worst_dbm
+from geodata.interference.transmissions import Transmissions
 from geodata.propagation import MODELS
 from mechanisms.masks import pack
 from tests.geodata.interference.direct import around, errors, some_sectors, towns
@@ -47,13 +47,15 @@ def any_direction(distance_m, azimuth_deg):
 def at_sites_dbm(model, sites, *groups):
     """Each group is a list of (site, whether it uses the one channel)."""
     rows = [row for group in groups for row in group]
-    uses = Uses(
+    uses = Transmissions(
         group_start=np.cumsum([0, *map(len, groups)]),
         site=np.array([site for site, _ in rows], np.int32),
         used=pack(np.array([using for _, using in rows], bool).reshape(-1, 1)),
     )
-    airwaves = Airwaves(transmitters_of(bound(model), sites), np.zeros(len(sites)), -68, 30)
-    return worst_dbm(airwaves.at_sites()(uses), len(rows))
+    interference_model = InterferenceModel(
+        transmitters_of(bound(model), sites), np.zeros(len(sites)), -68, 30
+    )
+    return worst_dbm(interference_model.at_sites()(uses), len(rows))
 
 
 @pytest.mark.parametrize("antennas", [False, True])
@@ -107,12 +109,12 @@ def test_listeners_who_hear_nothing_but_the_grid(model, seed):
     sites = sites_at(np.r_[quiet.lat, towers.lat], np.r_[quiet.lon, towers.lon])
     eirp_dbm = np.where(np.arange(len(sites)) < len(quiet), -250, 20)[:, None]
     transmitters = transmitters_of(bound(model), sites, eirp_dbm)
-    uses = Uses(
+    uses = Transmissions(
         group_start=np.array([0, len(sites)]),
         site=np.arange(len(sites), dtype=np.int32),
         used=np.ones((len(sites), 1), np.uint64),
     )
-    summation = Airwaves(transmitters, np.zeros(len(sites)), -68, 0).at_sites()
+    summation = InterferenceModel(transmitters, np.zeros(len(sites)), -68, 0).at_sites()
     found_dbm = worst_dbm(summation(uses), len(sites))[: len(quiet)]
 
     ends = np.broadcast_arrays(quiet.lon[:, None], quiet.lat[:, None], centres.lon, centres.lat)

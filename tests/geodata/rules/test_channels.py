@@ -2,7 +2,7 @@ import pytest
 
 from geodata.errors import InputError
 from geodata.rules.channels import US, centre_mhz, spell
-from geodata.rules.rule_sets import default_channels, rules_for
+from geodata.rules.rule_file import default_channels, rules_for
 
 
 def test_centres_are_those_of_the_published_band_plans():

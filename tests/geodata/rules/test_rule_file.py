@@ -5,11 +5,10 @@ import pytest
 from hypothesis import given
 
 from geodata.errors import InputError
-from geodata.rules.rule_file import parse_rules
-from geodata.rules.rule_sets import BUILT_IN, rule_text, rules_for
+from geodata.rules.rule_file import BUILT_IN, parse_rules, rule_text, rules_for
 from geodata.stations.curves import contour_km
 from geodata.stations.protected import circles_of
-from testbed.scenario.sections.spectrum import BUILT_IN_RULES
+from testbed.scenario.sections import BUILT_IN_RULES
 from tests.geodata.spectrum.cases import answer_at, sites_from, stations_at
 from tests.geodata.spectrum.test_fuzz import damaged
 

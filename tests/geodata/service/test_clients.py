@@ -6,8 +6,7 @@ import pytest
 
 from geodata.errors import InputError, InputWarning
 from geodata.service.client_file import read_clients
-from geodata.service.clients import place_clients
-from geodata.service.placement import client_positions
+from geodata.service.clients import client_positions, place_clients
 from tests.geodata.scenes import GEOD, bound, sites_at, transmitters_of, with_sectors
 
 SITES = with_sectors(sites_at([40, 41, 42], -75), [np.nan, 10, 200], [np.nan, 80, 360])
@@ -33,7 +32,7 @@ def test_clients_stand_evenly_around_a_site_or_across_its_sector():
 
 
 def test_positions_need_no_numba():
-    code = "import sys, geodata.service.placement; sys.exit('numba' in sys.modules)"
+    code = "import sys, geodata.service.clients; sys.exit('numba' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
 
 

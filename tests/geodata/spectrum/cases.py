@@ -3,7 +3,7 @@
 import numpy as np
 import pyproj
 
-from geodata.rules.rule_sets import rules_for
+from geodata.rules.rule_file import rules_for
 from geodata.sites import Sites
 from geodata.spectrum.power import apply_rules
 from geodata.spectrum.protection import Masts

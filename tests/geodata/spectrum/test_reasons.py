@@ -32,11 +32,11 @@ def test_one_station_worked_by_hand(km, height_m, channel, expected):
 
 def test_each_rule_is_named_with_its_section():
     here, high = sites_at(*KANSAS), sites_at(*KANSAS, height_m=40)
-    crowd = Contours.circles(list("abcdefghijkl"), range(14, 26), *KANSAS, 50.0)
+    population = Contours.circles(list("abcdefghijkl"), range(14, 26), *KANSAS, 50.0)
     for found, limit, section in [
         (reason(here, None, 36), "channel", "15.709(a)(2)(i)"),
-        (reason(here, crowd, 30), "congested", "15.709(a)(2)(i)"),
-        (reason(high, crowd, 30), "mast", "15.709(g)(1)(i)"),
+        (reason(here, population, 30), "congested", "15.709(a)(2)(i)"),
+        (reason(high, population, 30), "mast", "15.709(g)(1)(i)"),
         (reason(high, STATION, 30, "fcc-2012"), "mast", "15.709(b)(2)"),
         (reason(here, None, 30, haat_m=300), "haat", "15.709(g)(1)(ii)"),
         (reason(here, None, 30, max_eirp_dbm=27), "radio", "spectrum.max_eirp_dbm"),

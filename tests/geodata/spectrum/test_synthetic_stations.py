@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from geodata.earth.towns import towns_in
-from geodata.rules.rule_sets import default_channels
+from geodata.rules.rule_file import default_channels
 from geodata.sites import generate_sites
 from geodata.spectrum.power import max_eirp_dbm
 from geodata.spectrum.synthetic_stations import synthetic_stations

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from geodata.errors import InputError, InputWarning
-from geodata.rules.rule_sets import rules_for
+from geodata.rules.rule_file import rules_for
 from geodata.stations import read_stations
 from geodata.stations.curves import contour_km
 from geodata.stations.formats.fcc_contours import read_rings

@@ -3,7 +3,7 @@ import pytest
 
 from geodata.errors import InputWarning
 from geodata.terrain import Terrain
-from geodata.terrain.haat import EIGHT_RADIALS_DEG, haat_m, radial_means_m
+from geodata.terrain.ground import EIGHT_RADIALS_DEG, haat_m, radial_means_m
 from tests.geodata.scenes import GEOD, write_geotiff
 
 

@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mechanisms import run_auction
-from mechanisms.auctions.aegis_mp import _FITS_THE_CACHE, Rules, Sale, watch
-from mechanisms.auditing.rounds import broken_properties
-from mechanisms.bidding.strategies import STRATEGIES
+from mechanisms.auctions.aegis_mp import _FITS_THE_CACHE, AuctionRules, AuctionState, watch
+from mechanisms.auditing.search import broken_properties
+from mechanisms.bidding import STRATEGIES
 from tests.mechanisms import reference
 from tests.mechanisms.markets import RESERVES, awards, cases, on_paper, result, scattered
 
@@ -80,8 +80,8 @@ def test_nsr_mp_is_the_reference_on_the_complete_graph(strategy, case, seed, res
 @given(case=cases(), seed=SEEDS, ladder=LADDERS, reuse=st.booleans())
 def test_every_round_has_the_papers_properties(strategy, case, seed, ladder, reuse):
     market, (epsilon, factor) = case.market, ladder
-    rules = Rules(epsilon, factor, reuse)
-    sale = Sale.open(market, rules, market.available)
+    rules = AuctionRules(epsilon, factor, reuse)
+    sale = AuctionState.open(market, rules, market.available)
     rounds = list(watch(market, sale, STRATEGIES[strategy], np.random.default_rng(seed)))
     broken = broken_properties(market, rules, market.available, rounds)
     assert list(broken) == []
@@ -154,8 +154,8 @@ def test_values_that_change_no_decision_change_nothing_that_the_auctioneer_does(
 
 def _tampered(number, **changes):
     market = on_paper([({1}, 10), ({2}, 1)], [({1}, 5)]).market
-    rules = Rules(1, 2, reuse=True)
-    sale = Sale.open(market, rules, market.available)
+    rules = AuctionRules(1, 2, reuse=True)
+    sale = AuctionState.open(market, rules, market.available)
     rounds = list(watch(market, sale, STRATEGIES["eager"], np.random.default_rng(0)))
     arrays = {k: np.array(v, getattr(rounds[number], k).dtype) for k, v in changes.items()}
     rounds[number] = dataclasses.replace(rounds[number], **arrays)

@@ -6,7 +6,8 @@ from hypothesis import given, settings
 
 from mechanisms import Market, MarketError, run_auction
 from mechanisms.auctions import vcg
-from mechanisms.exact import absences, cutting_planes
+from mechanisms.exact import cutting_planes
+from mechanisms.exact import leave_one_out as absences
 from tests.mechanisms import reference
 from tests.mechanisms.exact.checks import each_solver, papers_program, solved
 from tests.mechanisms.markets import RESERVES, awards, cases, on_paper, scattered

@@ -5,8 +5,7 @@ from examples.naive_multi_minded import naive_multi_minded
 from examples.pay_your_bid import pay_your_bid
 from mechanisms import Award, Bundle, MarketError, audit, run_auction
 from mechanisms.auctions import aegis_mp
-from mechanisms.auditing.cases import Case
-from mechanisms.auditing.lies import lies
+from mechanisms.auditing.cases import Case, lies
 
 
 def gain_from_the_lie(finding, mechanism, **options):

@@ -10,7 +10,8 @@ import pytest
 from scipy.optimize import LinearConstraint, milp
 
 from mechanisms import run_auction
-from mechanisms.exact import search, solver
+from mechanisms.exact import solver
+from mechanisms.exact import solver as search
 from tests.mechanisms.markets import scattered
 
 # Each means of solving, with the cheaper ones before it switched off.

@@ -3,10 +3,9 @@ import math
 import pytest
 from hypothesis import given, settings
 
-from mechanisms.exact import absences
+from mechanisms.exact import leave_one_out as absences
 from mechanisms.exact.packing import packings
-from mechanisms.exact.search import search
-from mechanisms.exact.solver import solve_all
+from mechanisms.exact.solver import search, solve_all
 from tests.mechanisms.markets import cases, scattered
 
 

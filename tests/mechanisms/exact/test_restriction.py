@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mechanisms.exact.restriction import restricted
+from mechanisms.exact.packing import restricted
 from tests.mechanisms.markets import cases
 
 

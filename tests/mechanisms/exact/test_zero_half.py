@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import linprog
 from scipy.sparse import vstack
 
-from mechanisms.exact.zero_half import as_matrix, zero_half_cuts
+from mechanisms.exact.cutting_planes import as_matrix, zero_half_cuts
 
 
 def test_a_ring_of_five_gives_at_most_two():

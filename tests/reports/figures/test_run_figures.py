@@ -6,9 +6,8 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 import reports
 from reports.charts import per_auction_charts
 from reports.figures import style
-from reports.figures.plot import plot
-from reports.figures.sheet import Sheet
-from reports.figures.static_map import Moment, allocation_map, channel_map, throughput_map
+from reports.figures.run_figures import plot
+from reports.figures.static_map import Moment, Sheet, allocation_map, channel_map, throughput_map
 from reports.layout import thinning
 from reports.layout.placement import place
 from tests.reports.reader import Picture

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from pyproj import Geod
 
-from reports.layout.density import density_grid
+from reports.layout.backdrop import density_grid
 from reports.layout.placement import place
 from tests.reports.runs import make_run
 

@@ -2,8 +2,8 @@ import pytest
 import shapely
 from pyproj import Geod
 
+from reports.layout.backdrop import contours_to_draw, lines_of
 from reports.layout.placement import place
-from reports.layout.shapes import contours_to_draw, lines_of
 from tests.reports.runs import make_run
 
 

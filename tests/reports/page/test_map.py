@@ -6,7 +6,8 @@ import shapely
 from pyproj import Geod
 
 from reports.data import Coasts
-from reports.layout import density, thinning
+from reports.layout import backdrop as density
+from reports.layout import thinning
 from reports.palette import RAMP
 from tests.reports.runs import NAN, make_run, served_street, street
 
@@ -236,9 +237,9 @@ def test_water_is_drawn_and_fades_when_the_zoom_outruns_it(open_page):
 def test_a_thinned_map_opens_on_the_density_of_all_sites(open_page, monkeypatch):
     monkeypatch.setattr(thinning, "MAX_SITES", 1)
     monkeypatch.setattr(density, "_MOST_CELLS_ACROSS", 3.5)
-    crowd = {f"c{i}": (39.9, -75.2) for i in range(60)}
+    population = {f"c{i}": (39.9, -75.2) for i in range(60)}
     few = {f"f{i}": (40.0, -75.0) for i in range(3)}
-    reader = open_page(make_run(crowd | few, losses=[(1, 1, "f0")]))
+    reader = open_page(make_run(population | few, losses=[(1, 1, "f0")]))
     assert reader.page.input_value("#view") == "density"
     assert "all 63 sites" in reader.page.inner_text(".panel")
     reader.page.mouse.move(*reader.where(place=(39.995, -75.01)))

@@ -12,7 +12,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from testbed import Run
-from testbed.fetching import download, fcc, terrain
+from testbed import fetching as download
+from testbed import fetching as fcc
+from testbed import fetching as terrain
 from tests.testbed.fetching.conftest import CONTOURS, QUERY, STATION, TILE, level_tile
 
 GEOD = pyproj.Geod(ellps="WGS84")

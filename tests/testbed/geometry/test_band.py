@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from geodata.rules.rule_sets import rule_text
+from geodata.rules.rule_file import rule_text
 from testbed import Run, Scenario, simulate
 from testbed.errors import InputError, InputWarning
 from testbed.geometry.band import build_band

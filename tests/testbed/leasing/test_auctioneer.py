@@ -3,7 +3,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from testbed.leasing.auctioneer import prepare_auction
+from testbed.leasing.loaded_plugins import prepare_auction
 from tests.mechanisms.test_plugins import MARKET
 
 RNG = np.random.default_rng(1)

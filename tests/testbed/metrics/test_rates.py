@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from testbed import Run, Scenario, simulate
 from testbed.geometry.area import build_area
-from testbed.metrics.values import figures
+from testbed.metrics.table import figures
 from testbed.simulation import swept_metrics
 from tests.testbed.scenarios import open_band, sites_in_a_row, worth_one, write_trace
 

@@ -13,9 +13,8 @@ from reports.figures.paper_figures import figure_5, figure_6, figure_7, figure_8
 from testbed import Scenario, build_market
 from testbed.geometry.area import build_area
 from testbed.reproduction import design
-from testbed.reproduction.graph import generated_graph, measured_graph
+from testbed.reproduction.design import generated_graph, hold_auction, measured_graph
 from testbed.reproduction.reproduce import reproduce
-from testbed.reproduction.single_auction import hold_auction
 from testbed.streams import Stream
 from tests.testbed.sweeps.cases import SITES, without_processes
 

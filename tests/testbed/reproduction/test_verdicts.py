@@ -6,11 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from testbed.reproduction import verdicts as v
-from testbed.reproduction.claims import CLAIMS
+from testbed.reproduction import claims as v
+from testbed.reproduction.claims import CLAIMS, Evidence
 from testbed.reproduction.design import Design
-from testbed.reproduction.evidence import Evidence
-from testbed.sweeps.results.intervals import Estimate
+from testbed.sweeps.results import Estimate
 
 DESIGN = Design(sizes=(100, 200), middle=100, runs=8, optimum_runs=8, time_limit_s=1)
 SHARES = {"aegis-sg": 0.8, "aegis-mp": 0.7, "optimal": 1, "crwdp": 0.1, "nsr-mp": 0.1}

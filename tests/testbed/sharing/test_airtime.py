@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from geodata.conflicts.adjacency import Conflicts
 from mechanisms.masks import pack
-from testbed.sharing.airtime import airtime
+from testbed.sharing import airtime
 
 
 def on_one_channel(graph, seed=1):

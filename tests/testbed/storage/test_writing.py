@@ -159,7 +159,7 @@ def press_ctrl_c_at(call, then):
 
 @pytest.mark.parametrize("during", ["an auction", "the bookkeeping"])
 def test_ctrl_c_gives_exactly_the_run_of_the_finished_periods(monkeypatch, during):
-    from testbed.leasing.book import LeaseBook
+    from testbed.leasing.lease_table import LeaseTable
 
     scenario = open_band(
         sites_in_a_row(*range(0, 9000, 500)),
@@ -172,7 +172,7 @@ def test_ctrl_c_gives_exactly_the_run_of_the_finished_periods(monkeypatch, durin
         pressing = press_ctrl_c_at(5, first_come)
         scenario = scenario.with_settings({"auction.mechanism": pressing})
     else:
-        monkeypatch.setattr(LeaseBook, "grant", press_ctrl_c_at(4, LeaseBook.grant))
+        monkeypatch.setattr(LeaseTable, "grant", press_ctrl_c_at(4, LeaseTable.grant))
     with pytest.raises(Interrupted) as caught:
         simulate(scenario)
     assert caught.value.run.summary["partial"]

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from testbed import InputError, Scenario
-from testbed.sweeps.grid import parse_vary, variants_of
+from testbed.sweeps.sweep import parse_vary, variants_of
 
 
 def grid(vary):

@@ -7,7 +7,7 @@ import pytest
 import testbed
 from testbed import InputError, InputWarning, Scenario
 from testbed.sweeps.sweep import METRICS
-from testbed.sweeps.workers import runner
+from testbed.sweeps.workers import serving as runner
 
 MECHANISMS = {"auction.mechanism": ["aegis-sg", "aegis-mp"]}
 

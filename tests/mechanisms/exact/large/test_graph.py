@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from hypothesis import assume, given
 
-from mechanisms.exact.large import graph as graphs
-from mechanisms.exact.large.allocation import open_around, take_in_turn
-from mechanisms.exact.large.separation import overfull_cliques
+from mechanisms.exact import bundle_graph as graphs
+from mechanisms.exact.bundle_graph import open_around, take_in_turn
+from mechanisms.exact.improvement import overfull_cliques
 from mechanisms.masks import positions
 from tests.mechanisms.markets import cases, on_paper, scattered
 

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from mechanisms.exact.large.graph import graph_of
-from mechanisms.exact.large.relaxation import Relaxation
-from mechanisms.exact.zero_half import as_matrix
+from mechanisms.exact.bundle_graph import graph_of
+from mechanisms.exact.cutting_planes import as_matrix
+from mechanisms.exact.improvement import Relaxation
 from tests.mechanisms.exact.large.test_graph import by_definition
 from tests.mechanisms.markets import on_paper, scattered
 

@@ -7,9 +7,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from testbed.cli.study_output import interval
-from testbed.sweeps.results.intervals import mean_of, ratio_of
-from testbed.sweeps.results.tables import differences_table, summary_table, with_differences
+from testbed.cli.studies import interval
+from testbed.sweeps.results import (
+    differences_table,
+    mean_of,
+    ratio_of,
+    summary_table,
+    with_differences,
+)
 
 # Student's sleep data (1908), whose paired difference is 1.58, from 0.7001 to 2.4599.
 DRUG_1 = [0.7, -1.6, -0.2, -1.2, -0.1, 3.4, 3.7, 0.8, 0.0, 2.0]

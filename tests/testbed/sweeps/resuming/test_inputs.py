@@ -5,8 +5,7 @@ import pandas as pd
 import pytest
 
 from testbed import Scenario
-from testbed.sweeps.resuming.inputs import Inputs
-from testbed.sweeps.resuming.objects import digest
+from testbed.sweeps.identity import Inputs, digest
 
 NOTEBOOK = """
 import functools

@@ -9,7 +9,7 @@ import pytest
 
 import testbed
 from testbed import InputError, Scenario
-from testbed.sweeps.resuming import folder
+from testbed.sweeps import folder
 
 SAMPLE = Path(__file__).parents[2] / "stored" / "sweep-1"
 COMMAND = "sweep city.toml --vary auction.mechanism=aegis-sg,mine.py:first_come --no-charts"

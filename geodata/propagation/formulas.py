@@ -1,0 +1,143 @@
+"""The path-loss models that are one formula: free space, two-ray, log-distance, Egli and Hata."""
+
+from collections.abc import Callable
+from typing import Literal
+
+import numpy as np
+
+from geodata.earth.projection import Floats
+from geodata.propagation.parameters import Number, Positive, valid_for
+
+# Free space: Friis's transmission formula for isotropic antennas.
+
+LIGHT_M_PER_US = 299.792458
+
+
+def free_space(distance_m: Floats, frequency_mhz: Floats) -> Floats:
+    """Return 20 log(4π d / λ) in dB, which is 32.45 + 20 log f[MHz] + 20 log d[km]."""
+    return 20 * np.log10(4 * np.pi * distance_m * frequency_mhz / LIGHT_M_PER_US)
+
+
+def free_space_range_m(loss_db: Floats, frequency_mhz: Floats) -> Floats:
+    """Return the distance at which free space has that loss."""
+    return 10 ** (loss_db / 20) * LIGHT_M_PER_US / (4 * np.pi * frequency_mhz)
+
+
+# Two-ray: the direct wave and its reflection from flat ground, in the two-slope form.
+
+
+def two_ray(
+    distance_m: Floats, frequency_mhz: Floats, tx_height_m: Floats, rx_height_m: Floats
+) -> Floats:
+    """Return free-space loss up to 4π ht hr / λ, and 40 log d − 20 log(ht hr) beyond, in dB."""
+    plane_earth_db = 40 * np.log10(distance_m) - 20 * np.log10(tx_height_m * rx_height_m)
+    # The two lines cross at exactly that distance, so the larger loss is the one that applies.
+    return np.asarray(np.maximum(free_space(distance_m, frequency_mhz), plane_earth_db))
+
+
+# Log-distance: a power law with an exponent that stands for the surroundings.
+
+
+def log_distance(
+    distance_m: Floats,
+    frequency_mhz: Floats,
+    *,
+    exponent: Positive = 3.0,
+    reference_distance_m: Positive = 1.0,
+    reference_loss_db: Number | None = None,
+) -> Floats:
+    """Return L0 + 10 n log(d / d0) in dB.
+
+    Args:
+        distance_m: d.
+        frequency_mhz: Sets L0 unless that is given.
+        exponent: n. Inside the reference distance the loss falls as in free space, with n = 2.
+        reference_distance_m: d0.
+        reference_loss_db: L0, the loss at d0; by default that of free space.
+    """
+    at_reference_db = (
+        free_space(np.asarray(reference_distance_m), frequency_mhz)
+        if reference_loss_db is None
+        else reference_loss_db
+    )
+    decades = np.log10(distance_m / reference_distance_m)
+    return np.asarray(at_reference_db + 10 * np.where(decades > 0, exponent, 2) * decades)
+
+
+# Egli (1957): plane-earth loss with a median correction for gently rolling terrain.
+
+
+@valid_for(distance_m=(1_000, 50_000), frequency_mhz=(40, 1_000))
+def egli(
+    distance_m: Floats, frequency_mhz: Floats, tx_height_m: Floats, rx_height_m: Floats
+) -> Floats:
+    """Return 87.96 + 40 log d[km] + 20 log f[MHz] − 20 log(ht hr) in dB, at least free space.
+
+    Sources differ in the constant. This one is plane earth times (f / 40 MHz)², for receivers
+    of any height, and not the variant with 76.3 − 10 log hr below 10 m.
+    """
+    loss_db = 20 * np.log10(distance_m**2 / (tx_height_m * rx_height_m) * frequency_mhz / 40)
+    return np.asarray(np.maximum(loss_db, free_space(distance_m, frequency_mhz)))
+
+
+# Okumura-Hata (Hata, 1980): formulas fitted to measurements in and around Tokyo.
+
+
+def _large_city_db(frequency_mhz: Floats, rx_height_m: Floats) -> Floats:
+    # Hata gives one curve up to 200 MHz and one from 400 MHz; no TV channel lies far between.
+    vhf_db: Floats = 8.29 * np.log10(1.54 * rx_height_m) ** 2 - 1.1
+    uhf_db: Floats = 3.2 * np.log10(11.75 * rx_height_m) ** 2 - 4.97
+    return np.asarray(np.where(frequency_mhz < 300, vhf_db, uhf_db))
+
+
+def _small_city_db(frequency_mhz: Floats, rx_height_m: Floats) -> Floats:
+    log_f = np.log10(frequency_mhz)
+    return (1.1 * log_f - 0.7) * rx_height_m - (1.56 * log_f - 0.8)
+
+
+def _suburban_db(frequency_mhz: Floats, rx_height_m: Floats) -> Floats:
+    return np.asarray(
+        _small_city_db(frequency_mhz, rx_height_m) + 2 * np.log10(frequency_mhz / 28) ** 2 + 5.4
+    )
+
+
+def _open_db(frequency_mhz: Floats, rx_height_m: Floats) -> Floats:
+    log_f = np.log10(frequency_mhz)
+    return np.asarray(
+        _small_city_db(frequency_mhz, rx_height_m) + 4.78 * log_f**2 - 18.33 * log_f + 40.94
+    )
+
+
+# What each environment and the receiver's height take off the basic urban loss.
+_RELIEF_DB: dict[str, Callable[[Floats, Floats], Floats]] = {
+    "large-city": _large_city_db,
+    "small-city": _small_city_db,
+    "suburban": _suburban_db,
+    "open": _open_db,
+}
+
+
+@valid_for(
+    distance_m=(1_000, 20_000),
+    frequency_mhz=(150, 1_500),
+    tx_height_m=(30, 200),
+    rx_height_m=(1, 10),
+)
+def hata(
+    distance_m: Floats,
+    frequency_mhz: Floats,
+    tx_height_m: Floats,
+    rx_height_m: Floats,
+    *,
+    environment: Literal["large-city", "small-city", "suburban", "open"] = "small-city",
+) -> Floats:
+    """Return the median loss in dB for the environment, and at least that of free space."""
+    log_height = np.log10(tx_height_m)
+    urban_db = (
+        69.55
+        + 26.16 * np.log10(frequency_mhz)
+        - 13.82 * log_height
+        + (44.9 - 6.55 * log_height) * np.log10(distance_m / 1000)
+    )
+    loss_db = urban_db - _RELIEF_DB[environment](frequency_mhz, rx_height_m)
+    return np.maximum(loss_db, free_space(distance_m, frequency_mhz))

@@ -1,1 +1,0 @@
-"""The buyers' side of an ascending auction."""

@@ -1,1 +1,0 @@
-"""One run as the page's scripts read it: a little JSON, and many packed columns."""

@@ -1,1 +1,0 @@
-"""Downloads public terrain, stations and contours."""

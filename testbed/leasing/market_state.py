@@ -1,0 +1,309 @@
+"""The state of the lease market, and what each kind of event does to it. Knows no schedule."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from _aegis.jit import compiled_with
+from mechanisms.market import Market
+from mechanisms.masks import Floats, Ints, Masks, pack, to_channels
+from mechanisms.outcome import Outcome
+from mechanisms.registry import Auction
+from testbed.demand.arrivals import Arrivals
+from testbed.demand.model import Draw, packed, valuation_seeds
+from testbed.geometry.area import Area
+from testbed.geometry.band import public_sites
+from testbed.leasing.bidders import Bidders, at_true_values
+from testbed.leasing.columns import Column, grown
+from testbed.leasing.lease_table import LeaseTable
+from testbed.leasing.population import NOWHERE, Fate, Rows, UserPopulation, Valuations, rows_of
+from testbed.scenario import Scenario
+from testbed.sharing import choose, count_rivals, unlicensed
+from testbed.timetable import Phase
+
+# One period's market, cut out of the area at the cost of its bidders and their neighbours.
+#
+# Rows are first listed and then fetched in one flat `take`. In a large area nearly every fetch
+# misses the cache, and only a flat loop lets the processor wait for many of them at once.
+
+_NOT_BIDDING = -1
+
+
+class MarketMaker:
+    """Builds each period's market."""
+
+    def __init__(self, area: Area, ids: NDArray[np.object_]) -> None:
+        self._area, self._ids = area, ids
+        self._buyer_at: Rows = np.full(len(ids), _NOT_BIDDING, np.int32)
+
+    def market(
+        self,
+        sites: Rows,
+        *,
+        permitted: Masks,
+        held: Masks | None,
+        valuations: tuple[Ints, Masks, Floats],
+    ) -> Market:
+        """Return the market of the users at `sites`.
+
+        Args:
+            sites: Where the buyers are, in the order that breaks ties.
+            permitted: Per site, the channels that neither the rules nor an incumbent close.
+            held: Per site, the channels of its running lease, which its neighbours cannot have.
+                None if no lease is running.
+            valuations: The buyers' bundles: where each one's begin, their masks, and their values.
+                These arrays are used up.
+        """
+        conflicts = self._area.conflicts
+        start, edges = rows_of(sites, conflicts.start)
+        neighbours, available = conflicts.neighbours.take(edges), permitted.take(sites, axis=0)
+        if held is not None:
+            _close_held(available, start, edges, neighbours, conflicts.masks, held)
+        others, edges = _among_buyers(sites, start, edges, neighbours, self._buyer_at)
+        masks = conflicts.masks.take(edges, axis=0)
+
+        bundle_start = valuations[0]
+        bundle_masks, bundle_values = _within_reach(available, *valuations)
+        return Market(
+            channels=self._area.band.channels,
+            ids=self._ids.take(sites),
+            available=available,
+            bundle_start=bundle_start,
+            bundle_masks=bundle_masks,
+            bundle_values=bundle_values,
+            conflict_start=start,
+            conflict_buyers=others,
+            conflict_masks=masks,
+        )
+
+    @staticmethod
+    def with_wishes(market: Market, counts: Ints, masks: Masks, values: Floats) -> Market:
+        """Return the same buyers with other bundles, of which each has `counts`."""
+        start = np.concatenate([[0], counts.cumsum()])
+        masks, values = _within_reach(market.available, start, masks.copy(), values)
+        return replace(market, bundle_start=start, bundle_masks=masks, bundle_values=values)
+
+
+@compiled_with()
+def _close_held(
+    available: Masks, start: Ints, edges: Ints, neighbours: Rows, masks: Masks, held: Masks
+) -> None:
+    """Take from `available` the channels on which a neighbour's lease is in conflict."""
+    for buyer in range(len(available)):
+        for word in range(available.shape[1]):
+            taken = np.uint64(0)
+            for row in range(start[buyer], start[buyer + 1]):
+                taken |= held[neighbours[row], word] & masks[edges[row], word]
+            available[buyer, word] &= ~taken
+
+
+@compiled_with()
+def _among_buyers(
+    sites: Rows, start: Ints, edges: Ints, neighbours: Rows, buyer_at: Rows
+) -> tuple[Rows, Ints]:
+    """Keep, in place, the edges that lead to a buyer. Return those buyers and those edges."""
+    for buyer in range(len(sites)):
+        buyer_at[sites[buyer]] = buyer
+    for row in range(len(neighbours)):
+        neighbours[row] = buyer_at[np.uint32(neighbours[row])]
+    for site in sites:
+        buyer_at[site] = _NOT_BIDDING
+
+    first, kept = 0, np.uint64(0)
+    for buyer in range(len(sites)):
+        for row in range(np.uint64(first), np.uint64(start[buyer + 1])):
+            other = neighbours[row]
+            neighbours[kept], edges[kept] = other, edges[row]
+            kept += np.uint64(other != _NOT_BIDDING)  # a branch here could not be predicted
+        first, start[buyer + 1] = start[buyer + 1], kept
+    return neighbours[:kept], edges[:kept]
+
+
+@compiled_with()
+def _within_reach(
+    available: Masks, start: Ints, masks: Masks, values: Floats
+) -> tuple[Masks, Floats]:
+    """Keep, in place, the bundles whose channels are all available now."""
+    first = kept = 0
+    for buyer in range(len(available)):
+        for row in range(first, start[buyer + 1]):
+            missing = np.uint64(0)
+            for word in range(masks.shape[1]):
+                missing |= masks[row, word] & ~available[buyer, word]
+                masks[kept, word] = masks[row, word]
+            values[kept] = values[row]
+            kept += missing == 0
+        first, start[buyer + 1] = start[buyer + 1], kept
+    return masks[:kept], values[:kept]
+
+
+@dataclass(frozen=True)
+class AfterAuction:
+    """The rows of what a process did at an auction's instant, but after it."""
+
+    users: list[int] = field(default_factory=list)
+    revocations: list[int] = field(default_factory=list)
+
+
+class MarketState:
+    """Users, leases and closed channels, with a record of all that has happened to them.
+
+    Attributes:
+        losers: The losers of each auction in turn, with `losers_start` marking the auctions.
+        users_present: At each auction.
+        losses_in_a_row: Per user, the auctions that she has lost since she last won.
+        unproven: How many auctions of an exact mechanism ended at their time limit.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        area: Area,
+        arrivals: Arrivals,
+        draw: Draw,
+        bidders: Bidders | None = None,
+    ) -> None:
+        site_count, words = area.open_channels.shape
+        user_count = len(arrivals.arrival_h)
+        self.area = area
+        self.sites = public_sites(scenario, area.band)
+        self.population = UserPopulation(arrivals, site_count)
+        self.book = LeaseTable(site_count, user_count, words)
+        self.valuations = Valuations(area.band.channels)
+        self.losers, self.losers_start = Column(np.int32), [0]
+        self.users_present: list[int] = []
+        self.losses_in_a_row = np.zeros(user_count, np.int32)
+        self.after_auction = AfterAuction()
+        self.unproven = 0
+
+        self._draw, self._seeds = draw, valuation_seeds(scenario.seed, user_count)
+        self._bidders = bidders
+        self._maker = MarketMaker(area, self.sites.ids)
+        self._patience = scenario.demand.patience
+        self._waiting: list[Rows] = [np.empty(0, np.int32)]
+        self._permitted: Masks = area.open_channels.copy()
+        self._incumbents_on = np.zeros((site_count, len(area.band.channels)), np.int32)
+
+    @property
+    def periods_held(self) -> int:
+        """How many auctions have been settled."""
+        return len(self.users_present)
+
+    def waiting(self) -> Rows:
+        """Return every present user without a lease, in order of arrival."""
+        users = np.concatenate(self._waiting)
+        present: Rows = users[self.population.fate[users] == Fate.PRESENT.value]
+        present.sort()
+        return present
+
+    def catch_up(self, time_h: float, phase: Phase) -> None:
+        """Play the arrivals and departures that come before `phase` at `time_h`."""
+        drawn, departed = self.population.catch_up(time_h, phase)
+        if len(departed):
+            self.book.release(departed, self.population.departure_h[departed])
+        if drawn.start < drawn.stop:
+            self._welcome(drawn)
+
+    def add_user(
+        self, site: int, masks: Masks, values: Floats, arrival_h: float, departure_h: float
+    ) -> int:
+        """Enter a user who is not among the scenario's arrivals, and return her row."""
+        user = self.population.add(site, arrival_h, departure_h)
+        self.book.make_room(len(self.population.site))
+        self.losses_in_a_row = grown(self.losses_in_a_row, len(self.population.site), 0)
+        count = 0 if self.population.site[user] == NOWHERE else len(values)
+        self.valuations.extend(np.array([count]), masks[:count], values[:count])
+        self._waiting.append(np.array([user], np.int32))
+        return user
+
+    def depart(self, user: int, time_h: float) -> None:
+        """Let a user from `add_user` leave, unless she has given up."""
+        if self.population.fate[user] == Fate.PRESENT:
+            rows = np.array([user], np.int32)
+            self.population.leave(rows, time_h, Fate.DEPARTED)
+            self.book.release(rows, np.array([time_h]))
+
+    def expire(self, period: int, time_h: float) -> None:
+        """End the leases granted in `period`. Their users bid again."""
+        self._waiting.append(self.book.user.rows[self.book.expire(period, time_h)])
+
+    def start_incumbent(self, sites: Rows, channels: Rows, time_h: float) -> Rows:
+        """Close channels (by position) to sites. Revoke the leases that hold one; return those."""
+        self._count_incumbent(sites, channels, +1)
+        mask = pack(np.isin(np.arange(self._incumbents_on.shape[1]), channels))
+        revoked = self.book.revoke(sites, mask, time_h)
+        self._waiting.append(self.book.user.rows[revoked])
+        return revoked
+
+    def end_incumbent(self, sites: Rows, channels: Rows) -> None:
+        """Open the channels again, where no other incumbent is on them."""
+        self._count_incumbent(sites, channels, -1)
+
+    def hold(
+        self, auction: Auction, rng: np.random.Generator, time_h: float
+    ) -> tuple[Rows, Outcome]:
+        """Hold an auction among those who wait, and return them and its outcome.
+
+        No record changes before `settle`, so Ctrl-C may stop this at any point.
+        """
+        users, channels = self.waiting(), self.area.band.channels
+        sites, shared = self.population.site[users], auction.mechanism is unlicensed
+        market = true_market = self._maker.market(
+            sites,
+            permitted=self._permitted,
+            held=self.book.held if self.book.running and not shared else None,
+            valuations=self.valuations.packed(users),
+        )
+        if self._bidders:
+            truths = self.valuations.of(users)
+            open_channels = to_channels(self.area.open_channels[sites], channels)
+            reports = self._bidders.reports(users, truths, open_channels, time_h)
+            market = self._maker.with_wishes(market, *packed(reports, channels))
+
+        if shared:
+            rivals_on = count_rivals(self.area.conflicts, sites, self.book.held, len(channels))
+            outcome = choose(market, rivals_on)
+        else:
+            outcome = auction(market, rng)
+        if self._bidders:
+            truthful = [report == truth for report, truth in zip(reports, truths, strict=True)]
+            outcome = at_true_values(outcome, true_market, truthful)
+        return users, outcome
+
+    def settle(self, users: Rows, outcome: Outcome, time_h: float) -> None:
+        """Lease to the winners. The losers wait for the next auction, or give up."""
+        self.users_present.append(self.population.present)
+        self.unproven += outcome.proven is False
+        self.book.grant(users, self.population.site[users], outcome)
+        losers = users[~outcome.won]
+        losses = self.losses_in_a_row[losers] + 1
+        self.losses_in_a_row[users] = 0
+        self.losses_in_a_row[losers] = losses
+        self.losers.extend(losers)
+        self.losers_start.append(len(self.losers))
+        self._waiting = [losers]
+        if len(out_of_patience := losers[losses >= self._patience]):
+            self.population.leave(out_of_patience, time_h, Fate.GAVE_UP)
+        if self._bidders:
+            self._bidders.tell(users, outcome, self.area.band.channels, self.periods_held, time_h)
+            self._bidders.keep(lambda user: self.population.fate[user] == Fate.PRESENT.value)
+
+    def _welcome(self, drawn: slice) -> None:
+        """Draw the bundles of those of the latest newcomers who found a site."""
+        population = self.population
+        users = np.arange(
+            population.arrived - (drawn.stop - drawn.start), population.arrived, dtype=np.int32
+        )
+        seated = population.site[users] != NOWHERE
+        users, counts = users[seated], np.zeros(len(seated), np.int64)
+        counts[seated], masks, values = self._draw(
+            population.site[users], population.arrival_h[users], self._seeds[drawn][seated]
+        )
+        self.valuations.extend(counts, masks, values)
+        self._waiting.append(users)
+
+    def _count_incumbent(self, sites: Rows, channels: Rows, change: int) -> None:
+        self._incumbents_on[np.ix_(sites, channels)] += change
+        closed = pack(self._incumbents_on[sites] > 0)
+        self._permitted[sites] = self.area.open_channels[sites] & ~closed

@@ -1,0 +1,201 @@
+"""What happened in a run, as plain arrays. Users and leases are rows, counted from 0."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from geodata.conflicts.adjacency import Conflicts
+from geodata.sites import Sites
+from mechanisms.market import owners
+from mechanisms.masks import Floats, Ints, Masks
+from testbed.geometry.band import Band
+from testbed.leasing.incumbents import Incumbent
+from testbed.leasing.lease_table import EndedBy
+from testbed.leasing.market_state import AfterAuction, MarketState
+from testbed.leasing.population import Fate, Rows
+from testbed.scenario import Scenario
+from testbed.streams import Stream
+from testbed.timetable import Timetable
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Users:
+    """Everyone who arrived, with her bundles. `left_h` is NaN while she is present."""
+
+    site: Rows
+    arrival_h: Floats
+    left_h: Floats
+    planned_departure_h: Floats
+    fate: NDArray[np.int8]
+    bundle_start: Ints
+    bundle_masks: Masks
+    bundle_values: Floats
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Leases:
+    """Every lease. It is active at the auctions of periods `period` to `last_period`."""
+
+    period: Rows
+    last_period: Rows
+    user: Rows
+    site: Rows
+    allocated: Masks
+    used: Masks
+    value: Floats
+    payment: Floats
+    refund: Floats
+    end_h: Floats
+    ended_by: NDArray[np.int8]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Sharing:
+    """What airtime is computed from, in a run whose holders may conflict.
+
+    Attributes:
+        conflicts: Between sites.
+        seeds: Per period, the seed of the random orders in which users try to transmit.
+        airtime_by_block: What `on_air` has computed so far, since several tables need it.
+    """
+
+    conflicts: Conflicts
+    seeds: NDArray[np.uint64]
+    airtime_by_block: dict[int, NDArray[np.float32]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class RunHistory:
+    """The whole record of a run. Period p's losers are `losers[losers_start[p - 1]:...[p]]`."""
+
+    band: Band
+    sites: Sites
+    timetable: Timetable
+    users: Users
+    leases: Leases
+    losers: Rows
+    losers_start: Ints
+    users_present: Ints
+    incumbents: tuple[Incumbent, ...]
+    after_auction: AfterAuction
+    switch_hours: float
+    sharing: Sharing | None
+
+    @cached_property
+    def _site_type(self) -> pd.CategoricalDtype:
+        return pd.CategoricalDtype(pd.Index(self.sites.ids, dtype="str"))
+
+    def site_labels(self, rows: Rows) -> pd.Categorical:
+        """Return the ids of sites; missing where the row is -1."""
+        return pd.Categorical.from_codes(rows, dtype=self._site_type, validate=False)
+
+    def channel_labels(self, masks: Masks) -> pd.Categorical:
+        """Return each mask as channel numbers with spaces between."""
+        if masks.shape[1] == 1:  # hashing is many times faster than sorting rows
+            codes, words = pd.factorize(masks[:, 0])
+            distinct = words[:, None]
+        else:
+            distinct, codes = np.unique(masks, axis=0, return_inverse=True)
+        octets = distinct.astype("<u8", copy=False).view(np.uint8).T
+        parts = [table[octet] for table, octet in zip(self._spellings, octets, strict=False)]
+        return labelled(codes, map(str.rstrip, map("".join, zip(*parts, strict=True))))
+
+    @cached_property
+    def _spellings(self) -> list[NDArray[np.object_]]:
+        """For each byte of a mask, the text of each of its values."""
+        tables, channels = [], self.band.channels
+        for first in range(0, len(channels), 8):
+            texts = [""]
+            for channel in channels[first : first + 8]:
+                texts += [f"{text}{channel} " for text in texts]
+            tables.append(np.array(texts, dtype=object))
+        return tables
+
+
+def labelled(codes: NDArray[np.integer], labels: Iterable[str]) -> pd.Categorical:
+    """Return a column of text that stores each distinct text once."""
+    return pd.Categorical.from_codes(codes, pd.Index(list(labels), dtype="str"), validate=False)
+
+
+def finalize_run(
+    scenario: Scenario, market_state: MarketState, incumbents: Sequence[Incumbent], *, shared: bool
+) -> RunHistory:
+    """Return the record of an exchange, as that of a run of as many periods as it has held.
+
+    `shared` says whether holders may conflict, and so take turns.
+    """
+    timetable = Timetable(market_state.periods_held, scenario.auction.period_hours)
+    stopped_early = timetable.periods < scenario.auction.periods
+    started = (i for i in incumbents if i.start_h <= timetable.horizon_h)
+    sharing = None
+    if shared:
+        seeds = Stream.AIRTIME.of(scenario.seed).integers(2**64, size=timetable.periods, dtype="u8")
+        sharing = Sharing(conflicts=market_state.area.conflicts, seeds=seeds)
+    return RunHistory(
+        band=market_state.area.band,
+        sites=market_state.sites,
+        timetable=timetable,
+        users=_users(
+            market_state, timetable.last_auction_h if stopped_early else timetable.horizon_h
+        ),
+        leases=_leases(market_state, timetable, scenario.auction.lease_periods),
+        losers=market_state.losers.rows,
+        losers_start=np.array(market_state.losers_start),
+        users_present=np.array(market_state.users_present),
+        incumbents=tuple(sorted(started, key=lambda i: i.start_h)),
+        after_auction=market_state.after_auction,
+        switch_hours=scenario.demand.switch_minutes / 60,
+        sharing=sharing,
+    )
+
+
+def _users(market_state: MarketState, arrived_by_h: float) -> Users:
+    population, valuations = market_state.population, market_state.valuations
+    count = int(population.arrival_h[: population.arrived].searchsorted(arrived_by_h, "right"))
+    arrival_h, departure_h = population.arrival_h[:count], population.departure_h[:count]
+    fate = population.fate[:count]
+    left_h = np.select(
+        [fate == Fate.DEPARTED, fate == Fate.TURNED_AWAY],
+        [departure_h, arrival_h],
+        population.gave_up_h[:count],
+    )
+    bundle_start = valuations.start.rows[: count + 1]
+    return Users(
+        site=population.site[:count],
+        arrival_h=arrival_h,
+        left_h=left_h,
+        planned_departure_h=departure_h,
+        fate=fate,
+        bundle_start=bundle_start,
+        bundle_masks=valuations.masks.rows[: bundle_start[-1]],
+        bundle_values=valuations.values.rows[: bundle_start[-1]],
+    )
+
+
+def _leases(market_state: MarketState, timetable: Timetable, lease_periods: int) -> Leases:
+    book = market_state.book
+    period = (owners(np.array(book.period_start)) + 1).astype(np.int32)
+    end_h = np.minimum(book.end_h.rows, timetable.horizon_h, out=book.end_h.rows)
+
+    refund = np.zeros(len(period))
+    revoked = np.flatnonzero(book.ended_by.rows == EndedBy.INCUMBENT)
+    due_h = timetable.times_h(period[revoked].astype(np.int64) + lease_periods)
+    share_left = (due_h - end_h[revoked]) / (lease_periods * timetable.period_hours)
+    refund[revoked] = book.payment.rows[revoked] * share_left.clip(0, 1)
+    return Leases(
+        period=period,
+        last_period=timetable.auctions_h.searchsorted(end_h, "left").astype(np.int32),
+        user=book.user.rows,
+        site=book.site.rows,
+        allocated=book.allocated.rows,
+        used=book.used.rows,
+        value=book.value.rows,
+        payment=book.payment.rows,
+        refund=refund,
+        end_h=end_h,
+        ended_by=book.ended_by.rows,
+    )

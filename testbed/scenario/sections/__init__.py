@@ -1,1 +1,0 @@
-"""Every key of a scenario, with its default, its range and the comment that `init` writes."""

@@ -1,1 +1,0 @@
-"""Unlicensed use of the band: everyone picks her channels, and neighbours take turns."""

@@ -1,1 +1,0 @@
-"""What a study keeps of each run, and the statistics over runs."""
