@@ -17,12 +17,13 @@ import numba
 from numba.extending import register_jitable
 
 from _aegis.cache_folder import has_home, is_writable, spare_folder
+from _aegis.messages import PACKAGES
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 _CONFIG: Any = numba.config
 _ROOT = Path(__file__).parents[1]
-_PACKAGES = "|".join(["_aegis", "geodata", "mechanisms", "reports", "testbed"])
+_PACKAGES = "|".join(PACKAGES)
 # Only imports at the top level count: compiled code cannot see one made inside a function.
 _IMPORT = re.compile(
     rf"^(?:from|import) ((?:{_PACKAGES})\b[\w.]*)(?: import (\([^)]*\)|.*))?", re.MULTILINE

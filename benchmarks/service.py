@@ -10,10 +10,10 @@ from unittest import mock
 
 import numpy as np
 
+from _aegis.arrays import Floats
 from benchmarks.harness import Figure, best_of
 from benchmarks.scaling import even_scenario
 from benchmarks.terrain import write_hills
-from geodata.earth.projection import Floats
 from geodata.propagation import MODELS
 from geodata.propagation.formulas import free_space
 from testbed import Scenario, assembly, simulate

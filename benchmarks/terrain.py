@@ -9,8 +9,9 @@ from unittest import mock
 import numpy as np
 import rasterio
 
+from _aegis.arrays import Floats
 from benchmarks.harness import Figure, best_of
-from geodata.earth.projection import Floats, destination
+from geodata.earth.projection import destination
 from geodata.propagation import MODELS, Propagation, bind
 from geodata.regions import Regions, Transmitters, interference_regions
 from geodata.sites import Sites

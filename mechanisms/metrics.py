@@ -8,8 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from _aegis.arrays import Floats, Ints
 from mechanisms.market import Market
-from mechanisms.masks import Floats, Ints, Masks, sizes, unpack
+from mechanisms.masks import Masks, sizes, unpack
 from mechanisms.outcome import Outcome
 
 _WINNERS_AT_ONCE = 2**14

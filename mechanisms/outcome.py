@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from _aegis.arrays import Flags, Floats
 from mechanisms.market import Market
-from mechanisms.masks import Flags, Floats, Masks, to_channels
+from mechanisms.masks import Masks, to_channels
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

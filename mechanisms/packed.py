@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mechanisms.masks import Floats, Ints, Masks
+from _aegis.arrays import Floats, Ints
+from mechanisms.masks import Masks
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

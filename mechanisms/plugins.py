@@ -6,13 +6,12 @@ import dataclasses
 import math
 import numbers
 import reprlib
-import traceback
 from collections.abc import Iterator, Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from _aegis.messages import describe_error
 from mechanisms.compiled.collisions import settle
 from mechanisms.errors import MarketError, OutcomeError
 from mechanisms.market import Market
@@ -36,10 +35,7 @@ def blame(who: str) -> Iterator[None]:
     try:
         yield
     except (Exception, SystemExit) as error:
-        frames = traceback.extract_tb(error.__traceback__)
-        foreign = [f for f in frames if not Path(f.filename).is_relative_to(Path(__file__).parent)]
-        place = f" at {Path(foreign[0].filename).name}, line {foreign[0].lineno}" if foreign else ""
-        raise MarketError(f"{who} raised {type(error).__name__}{place}: {error}") from error
+        raise MarketError(f"{who} raised {describe_error(error)}") from error
 
 
 def private_copy(market: Market) -> Market:

@@ -1,6 +1,5 @@
 """The mechanisms by name, and the one way in which they and plug-ins are run."""
 
-import difflib
 import inspect
 import math
 import numbers
@@ -11,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from _aegis.messages import nearest
 from mechanisms.auctions.aegis_mp import aegis_mp
 from mechanisms.auctions.aegis_sg import aegis_sg
 from mechanisms.auctions.crwdp import crwdp
@@ -34,8 +34,8 @@ from mechanisms.plugins import accept, blame, name_of, private_copy, private_opt
 def choices(given: object, known: Iterable[str]) -> str:
     """Return the remedy for an unknown name: the nearest known one, and the list."""
     names = list(known)
-    near = difflib.get_close_matches(str(given).lower(), names, n=1)
-    return (f"did you mean {near[0]!r}? " if near else "") + f"Choose from {', '.join(names)}"
+    near = nearest(str(given), names)
+    return (f"did you mean {near!r}? " if near else "") + f"Choose from {', '.join(names)}"
 
 
 def _number(name: str, value: object, *, lowest: float, highest: float = MAX_VALUE) -> float:

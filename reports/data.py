@@ -10,8 +10,9 @@ import pandas as pd
 from numpy.typing import NDArray
 from shapely.geometry.base import BaseGeometry
 
+from _aegis.arrays import Indices
+
 Box = tuple[float, float, float, float]
-Indices = NDArray[np.intp]
 
 
 @dataclass(frozen=True, kw_only=True)

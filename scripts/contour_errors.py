@@ -14,7 +14,8 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geodata.earth.projection import Floats, course
+from _aegis.arrays import Floats
+from geodata.earth.projection import course
 from geodata.rules.rule_file import rules_for
 from geodata.spectrum.power import apply_rules
 from geodata.spectrum.protection import Masts

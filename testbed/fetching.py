@@ -5,7 +5,6 @@ import http.client
 import math
 import urllib.error
 import urllib.request
-import warnings
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from importlib.metadata import version
@@ -28,7 +27,7 @@ from geodata.files.archive import Archive, is_archive
 from geodata.files.text import gunzipped
 from geodata.limits import MAX_FILE_BYTES
 from geodata.stations.formats import tv_query
-from testbed.errors import InputError, InputWarning
+from testbed.errors import InputError, warn
 from testbed.geometry.sites import chosen_box, cropped, read_site_file
 from testbed.progress import Progress
 from testbed.scenario.sections import SitesSection
@@ -293,7 +292,7 @@ def make_plan(
             "The FCC lists the stations of the United States, and this area lies outside. Give "
             "your own with `aegis run --stations FILE`, or they will be synthetic."
         )
-        warnings.warn(message, InputWarning, stacklevel=2)
+        warn(message)
     elif "stations" not in skip:
         plan.downloads.append(listed := stations(area, folder, mirror))
         # The list is of the band as it is now, which ends at channel 36.

@@ -5,7 +5,6 @@ import hashlib
 import importlib
 import importlib.metadata
 import sys
-import traceback
 import types
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
@@ -13,7 +12,8 @@ from functools import cache, reduce
 from pathlib import Path
 from typing import Any
 
-from testbed.errors import InputError, suggest
+from _aegis.messages import describe_error, suggest
+from testbed.errors import InputError
 
 Plugin = Callable[..., Any]
 
@@ -56,7 +56,9 @@ def resolve(spec: str | Plugin, kind: Kind, built_in: Mapping[str, Plugin]) -> P
     except InputError:
         raise
     except (Exception, SystemExit) as error:
-        raise InputError(f"{kind.noun} {spec} could not be loaded: {describe(error)}") from error
+        raise InputError(
+            f"{kind.noun} {spec} could not be loaded: {describe_error(error)}"
+        ) from error
     if not callable(found):
         raise InputError(f"{kind.noun} {spec} is a {type(found).__name__}, not a {kind.form}.")
     return found  # type: ignore[no-any-return]
@@ -111,17 +113,6 @@ def spelling_of(spec: str | Plugin) -> str:
     if "." not in module.__name__ and not module.__package__ and module.__file__:
         return f"{module.__file__}:{name}"  # a loose file may not be on the next run's path
     return f"{module.__name__}:{name}"
-
-
-def describe(error: BaseException) -> str:
-    """Return a plug-in's exception on one line, with the place that raised it."""
-    frames = [f for f in traceback.extract_tb(error.__traceback__) if f.filename[0] != "<"]
-    ours = str(Path(__file__).parent)
-    theirs = [
-        f for f in frames if not f.filename.startswith(ours) and "importlib" not in f.filename
-    ]
-    place = f" ({Path(theirs[-1].filename).name}, line {theirs[-1].lineno})" if theirs else ""
-    return f"{type(error).__name__}: {error}{place}"
 
 
 def _entry_point(name: str, kind: Kind, built_in: Mapping[str, Plugin]) -> Any:

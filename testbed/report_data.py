@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from _aegis.arrays import Indices
 from geodata.coasts import backdrop
 from geodata.earth.bbox import BBox, widen
 from geodata.earth.places import Place, search_key, towns_called
 from geodata.earth.towns import built_up_radius_km, nearest_town, towns_in
 from geodata.service.clients import client_positions
-from reports.data import Coasts, Indices, MetricValue, RunData
+from reports.data import Coasts, MetricValue, RunData
 from testbed.geometry.reasons import run_reasons
 from testbed.metrics.table import figures
 from testbed.scenario.model import Scenario, as_plain

@@ -3,10 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from _aegis.arrays import Floats, Ints
 from _aegis.jit import compiled_with
 from geodata.conflicts.adjacency import Conflicts
 from mechanisms.market import Market
-from mechanisms.masks import Floats, Ints, Masks
+from mechanisms.masks import Masks
 from mechanisms.outcome import Outcome
 from testbed.streams import next_random
 

@@ -2,7 +2,6 @@
 
 import math
 import numbers
-import warnings
 from collections.abc import Generator, Iterable, Mapping
 from functools import cached_property
 from typing import Any, Self
@@ -17,7 +16,7 @@ from testbed import plugins
 from testbed.assembly import assemble_run, record_of, tabulate
 from testbed.demand.arrivals import Arrivals, random_arrivals
 from testbed.demand.model import BundleError, checked, listed, packed
-from testbed.errors import InputError, InputWarning
+from testbed.errors import InputError, warn
 from testbed.geometry.area import Area, build_area
 from testbed.leasing.incumbents import draw_incumbents, incumbent_from_now
 from testbed.leasing.loaded_plugins import load_plugins, with_options
@@ -258,12 +257,10 @@ class Simulation:
         if not self._market_state.periods_held:
             raise KeyboardInterrupt
         if unproven := self._market_state.unproven:
-            warnings.warn(
+            warn(
                 f"{self._loop.auction.name} did not prove its result in {unproven:,} of "
                 f"{self._market_state.periods_held:,} auctions, so welfare may lie below the "
-                "optimum, and the run may not repeat. Raise auction.options.time_limit.",
-                InputWarning,
-                stacklevel=2,
+                "optimum, and the run may not repeat. Raise auction.options.time_limit."
             )
         shared = self._loop.auction.mechanism is unlicensed
         history = finalize_run(

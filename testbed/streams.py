@@ -22,6 +22,9 @@ class Stream(IntEnum):
     PROCESSES = 8
     AIRTIME = 9
     NEEDS = 10
+    SHADOWING = 11
+    OPERATORS = 12
+    UNCERTAIN = 13
 
     def of(self, seed: int) -> np.random.Generator:
         """Return this stream of `seed`, at its start."""

@@ -7,7 +7,7 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
-from mechanisms.masks import Floats
+from _aegis.arrays import Floats
 
 _SAME_INSTANT_H = 2e-9
 

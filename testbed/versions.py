@@ -3,14 +3,13 @@
 import functools
 import json
 import platform
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from testbed.errors import InputWarning
+from testbed.errors import warn
 
 # Those that supply towns and coasts, draw random numbers, or compute geometry, optima and tables.
 _PACKAGES = (
@@ -58,11 +57,9 @@ class Origin:
             if self.versions.get(name, installed) != installed
         ]
         if changes:
-            warnings.warn(
+            warn(
                 f"{self.folder} was made with {', '.join(changes)}, so the same scenario may give "
-                "other tables. To repeat it exactly, install those versions.",
-                InputWarning,
-                stacklevel=3,
+                "other tables. To repeat it exactly, install those versions."
             )
 
 

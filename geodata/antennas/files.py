@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
+from _aegis.arrays import Floats
 from geodata.antennas.patterns import sampled_pattern_db
-from geodata.earth.projection import Floats
 from geodata.errors import InputError
 from geodata.files.text import read_text
 from geodata.tables.numerals import parse_number

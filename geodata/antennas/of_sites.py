@@ -1,7 +1,6 @@
 """From the sector columns of a site file to each site's antenna."""
 
 import unicodedata
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +15,7 @@ from geodata.antennas.patterns import (
     half_power_beam,
     sector_pattern_db,
 )
-from geodata.errors import InputError, InputWarning
+from geodata.errors import InputError, warn
 from geodata.sites import Sites
 from geodata.tables.headers import listing
 
@@ -78,7 +77,7 @@ def _pattern_files(sites: Sites, folder: Path | None) -> tuple[list[Path], NDArr
     none = np.full(len(sites), -1, np.intp)
     if sites.antenna is None:
         if folder is not None:
-            _warn("spectrum.antennas is not used, because the sites have no column `antenna`.")
+            warn("spectrum.antennas is not used, because the sites have no column `antenna`.")
         return [], none
     name_of_site, names = pd.factorize(sites.antenna)
     if folder is None:
@@ -130,8 +129,4 @@ def _folded(name: str) -> str:
 
 def _warn_of(sites: NDArray[np.bool_], what: str) -> None:
     if sites.any():
-        _warn(f"{sites.sum():,} of {len(sites):,} sites have {what}.")
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, InputWarning, stacklevel=2)
+        warn(f"{sites.sum():,} of {len(sites):,} sites have {what}.")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from geodata.earth.projection import Floats
+from _aegis.arrays import Floats
 
 _STEPS_PER_DEG = 10
 ANGLES_DEG = np.arange(360 * _STEPS_PER_DEG + 1) / _STEPS_PER_DEG

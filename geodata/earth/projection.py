@@ -12,7 +12,7 @@ import numpy as np
 import pyproj
 from numpy.typing import ArrayLike, NDArray
 
-Floats = NDArray[np.float64]
+from _aegis.arrays import Floats
 
 EARTH_RADIUS_M = 6_371_008.8
 _WGS84 = pyproj.Geod(ellps="WGS84")

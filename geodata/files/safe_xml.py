@@ -25,12 +25,6 @@ def root_tag(text: str) -> str | None:
     return found[1] if found else None
 
 
-def parse_xml(text: str, *, source: str) -> Element:
-    """Return the root element of a document."""
-    ((_, root),) = xml_records(text, source=source, tags=None)
-    return root
-
-
 def xml_records(
     text: str, *, source: str, tags: Collection[str] | None
 ) -> Iterator[tuple[int, Element]]:

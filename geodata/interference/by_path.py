@@ -5,30 +5,28 @@ many periods the two share. Far receivers are sorted into a coarse grid of rings
 the sender, and the model is asked about one path to each cell.
 """
 
-import warnings
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from _aegis.arrays import Floats, Ints
 from _aegis.jit import compiled
 from geodata.conflicts.adjacency import has_channel
 from geodata.earth.projection import (
-    Floats,
     bearing_deg,
     destination,
     earth_centred_m,
     ground_distance_m,
     level_direction,
 )
-from geodata.errors import InputError, InputWarning
+from geodata.errors import InputError, warn
 from geodata.interference.transmissions import NOBODY, ReceivedPower, Receivers, Transmissions
 from geodata.regions.caching import Arrays, cached
 from geodata.regions.radii import longest_range_m
 from geodata.regions.transmitters import FARTHEST_M, NEAREST_M, Transmitters
 
-Ints = NDArray[np.int64]
 Report = Callable[[int, int], None]
 
 # A cell of the grid is 10% deep and 6° wide, and its receivers' heights are within 10%.
@@ -224,11 +222,7 @@ class ByPath:
     def _warn_of_far_paths(self, error: InputError) -> None:
         if not self._far_failed:
             self._far_failed = True
-            warnings.warn(
-                f"Some signals below the cut-off are left out of summed interference. {error}",
-                InputWarning,
-                stacklevel=2,
-            )
+            warn(f"Some signals below the cut-off are left out of summed interference. {error}")
 
 
 def _cells(distance_m: Floats, azimuth_deg: Floats, height_m: Floats) -> Ints:

@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from geodata.earth.projection import Floats
+from _aegis.arrays import Floats
 from geodata.interference.by_distance.channel_sums import ByDistance
 from geodata.interference.by_distance.layout import NODE_COUNT
 from geodata.interference.by_path import ByPath

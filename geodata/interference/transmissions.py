@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from _aegis.arrays import Floats
 from geodata.conflicts.adjacency import Conflicts
-from geodata.earth.projection import Floats
 
 NOBODY = -1
 

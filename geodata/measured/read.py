@@ -2,7 +2,6 @@
 
 import re
 import unicodedata
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain
@@ -12,7 +11,7 @@ from numpy.typing import NDArray
 
 from geodata import limits
 from geodata.conflicts.adjacency import Conflicts, mask_words
-from geodata.errors import InputError, InputWarning
+from geodata.errors import InputError, warn
 from geodata.files.text import FilePath, decode, read_bytes
 from geodata.measured import edge_list, graphml
 from geodata.measured.links import (
@@ -251,7 +250,7 @@ def read_measured(
     conflicts = Conflicts.from_edges(len(nodes.ids), nodes.a[rows], nodes.b[rows], masks)
     notices += [account_for(skipped)] if skipped else []
     if notices:
-        warnings.warn(f"{path}: {'; '.join(notices)}.", InputWarning, stacklevel=2)
+        warn(f"{path}: {'; '.join(notices)}.")
     return Measured(nodes.ids, chosen, conflicts, nodes.lat, nodes.lon, tuple(skipped))
 
 

@@ -1,7 +1,6 @@
 """The position of each row of a table, or the reason why it has none."""
 
 import re
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
@@ -11,7 +10,7 @@ from numpy.typing import NDArray
 
 from geodata.earth.bbox import inside, widen
 from geodata.earth.towns import look_swapped
-from geodata.errors import InputError, InputWarning
+from geodata.errors import InputError, warn
 from geodata.positions.angles import Angles, find_parts, parse_angles, read_angles, signed_by_name
 from geodata.positions.names import (
     LATITUDE,
@@ -214,11 +213,9 @@ def to_degrees(
     if system.area_of_use and given.any():
         area = widen(system.area_of_use.bounds, _AREA_MARGIN_KM)
         if inside(area, lat[given], lon[given]).mean() < 0.5:
-            warnings.warn(
+            warn(
                 f"{source}: most positions fall far outside the area that {system.name} is meant "
-                "for. Check --crs, and that x and y are not swapped.",
-                InputWarning,
-                stacklevel=2,
+                "for. Check --crs, and that x and y are not swapped."
             )
     return lon, lat
 
@@ -336,11 +333,9 @@ def _split_points(table: Table, column: int, *, projected: bool) -> tuple[list[s
     # Bare pairs come in both orders, and no option could exchange the halves of one column.
     if not look_swapped(parse_angles(y_cells[:1000]).degrees, parse_angles(x_cells[:1000]).degrees):
         return x_cells, y_cells
-    warnings.warn(
+    warn(
         f"{table.source}: the pairs in {table.header[column]!r} were read in the order that puts "
-        "them near towns, which is not the usual one. Call the column lat_lon or lon_lat to say.",
-        InputWarning,
-        stacklevel=2,
+        "them near towns, which is not the usual one. Call the column lat_lon or lon_lat to say."
     )
     return y_cells, x_cells
 
@@ -403,11 +398,9 @@ def _warn_of_grid_as_degrees(table: Table, x: int, y: int) -> None:
     lon, lat = (parse_angles(table.sample(column)).degrees for column in (x, y))
     both = np.concatenate([lon, lat])
     if (np.abs(both) <= 180).all() and np.allclose(both, both.round(1), rtol=0, atol=1e-9):
-        warnings.warn(
+        warn(
             f"{table.source}: {table.header[x]!r} and {table.header[y]!r} were read as degrees of "
-            "longitude and latitude. If they are metres, give their system with --crs.",
-            InputWarning,
-            stacklevel=2,
+            "longitude and latitude. If they are metres, give their system with --crs."
         )
 
 

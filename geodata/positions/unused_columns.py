@@ -1,12 +1,11 @@
 """Warnings that positions were perhaps read in part only, in a layout that is not understood."""
 
-import warnings
 from collections.abc import Collection
 
 import numpy as np
 from numpy.typing import NDArray
 
-from geodata.errors import InputWarning
+from geodata.errors import warn
 from geodata.positions.angles import parse_angles
 from geodata.positions.names import LATITUDE, LONGITUDE, AnglePart, Label, labels_of
 from geodata.tables.cells import Table
@@ -35,12 +34,12 @@ def warn_of_partial_positions(
         unused = unused or {column + 1 for column in used if _is_spare(table, column + 1, used)}
         origin = f", as read from {_names(table, used)}" if used else ""
         spare = f" If {_names(table, unused)} holds the rest, it was not used." if unused else ""
-        _warn(
+        warn(
             f"{table.source}: {whole.sum():,} of {len(whole):,} sites fall on whole degrees"
             f"{origin}, so may be up to 100 km off.{spare} {_REMEDY}"
         )
     elif unused and used:
-        _warn(
+        warn(
             f"{table.source}: {_names(table, unused)} may be part of the position, but only "
             f"{_names(table, used)} were used. Check the positions. {_REMEDY}"
         )
@@ -116,7 +115,3 @@ def _names(table: Table, columns: Collection[int]) -> str:
         numbers = ", ".join(str(column + 1) for column in sorted(columns))
         return f"column{'s' * (len(columns) > 1)} {numbers}"
     return listing([table.header[column] for column in sorted(columns)])
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, InputWarning, stacklevel=3)

@@ -1,8 +1,6 @@
 """A model joined with its parameters and terrain: what the rest of geodata calls."""
 
 import inspect
-import traceback
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -12,8 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geodata.earth.projection import Floats
-from geodata.errors import InputError, InputWarning
+from _aegis.arrays import Floats
+from _aegis.messages import describe_error
+from geodata.errors import InputError, warn
 from geodata.propagation.parameters import BASIC_INPUTS, ValidRange, checked_options, valid_range_of
 from geodata.terrain import Terrain
 
@@ -104,7 +103,7 @@ def _one_at_a_time(
         needs_arrays = isinstance(error, AttributeError | TypeError) and "'float'" in str(error)
         cause = on_arrays if on_arrays and needs_arrays and not results else error
         raise InputError(
-            f"The propagation model '{name}' raised {raised(cause, caller=__file__)} for "
+            f"The propagation model '{name}' raised {describe_error(cause)} for "
             f"{_described(inputs, len(results))}. Correct the model: it is called for every "
             "distance from 1 m to 1,000 km."
         ) from cause
@@ -137,14 +136,6 @@ def _flattened(inputs: Inputs) -> Inputs:
 
 def _described(inputs: Inputs, index: int | np.intp) -> str:
     return ", ".join(f"{key}={values[index]:.7g}" for key, values in inputs.items())
-
-
-def raised(error: BaseException, *, caller: str) -> str:
-    """Name an exception, and the line that raised it in the file that `caller` called into."""
-    frames = [f for f in traceback.extract_tb(error.__traceback__) if f.filename != caller]
-    own = [frame for frame in frames if frame.filename == frames[0].filename]
-    place = f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
-    return f"{type(error).__name__}: {error}{place}"
 
 
 Model = Callable[..., Any]
@@ -279,10 +270,8 @@ def _open_terrain(
             "GeoTIFF) in propagation.terrain."
         )
     if paths:
-        warnings.warn(
+        warn(
             f"propagation.terrain is ignored for path loss, because the model '{name}' takes no "
-            "terrain; longley-rice does. The rules still use it for heights and TV contours.",
-            InputWarning,
-            stacklevel=3,
+            "terrain; longley-rice does. The rules still use it for heights and TV contours."
         )
     return None

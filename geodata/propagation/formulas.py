@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from geodata.earth.projection import Floats
+from _aegis.arrays import Floats
 from geodata.propagation.parameters import Number, Positive, valid_for
 
 # Free space: Friis's transmission formula for isotropic antennas.

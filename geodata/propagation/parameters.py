@@ -1,6 +1,5 @@
 """What a model declares about itself: its parameters, and the range for which it was made."""
 
-import difflib
 import inspect
 import typing
 from collections.abc import Callable, Mapping
@@ -8,6 +7,7 @@ from typing import Annotated, Any, TypeVar
 
 from pydantic import Field, PydanticUserError, TypeAdapter, ValidationError
 
+from _aegis.messages import nearest
 from geodata.errors import InputError
 
 # A model's parameters: the types that built-in models declare, and checking the values given.
@@ -27,8 +27,8 @@ def checked_options(
     """Return `options` checked against the model's `parameters` and their annotations."""
     for key in options:
         if key not in parameters and not takes_any:
-            close = difflib.get_close_matches(key, parameters, n=1)
-            hint = f" Did you mean '{close[0]}'?" if close else ""
+            close = nearest(key, parameters)
+            hint = f" Did you mean '{close}'?" if close else ""
             raise InputError(
                 f"propagation.options: the model '{name}' has no parameter '{key}'.{hint} "
                 f"It takes {', '.join(parameters) or 'none'}."

@@ -4,14 +4,14 @@ A region's size rests on the loss along the paths from its site to its edge, so 
 """
 
 import math
-import warnings
 from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
 
-from geodata.earth.projection import Floats, destination
-from geodata.errors import InputWarning
+from _aegis.arrays import Floats
+from geodata.earth.projection import destination
+from geodata.errors import warn
 from geodata.propagation.longley_rice import longley_rice, warning_flags
 from geodata.regions.caching import Arrays, cached
 from geodata.regions.radii import azimuths_deg
@@ -72,7 +72,7 @@ def warn_if_extrapolated(
         (counted,) = cached(lambda: _itm_warnings(transmitters, radius_m), transmitters, radius_m)
         sentences += map(str, counted)
     if sentences:
-        warnings.warn(" ".join(sentences), InputWarning, stacklevel=3)
+        warn(" ".join(sentences))
 
 
 def _remedies(

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from geodata.earth.projection import Floats, destination
+from _aegis.arrays import Floats
+from geodata.earth.projection import destination
 from geodata.errors import InputError
 from geodata.propagation.formulas import free_space_range_m
 from geodata.regions.transmitters import FARTHEST_M, NEAREST_M, Transmitters

@@ -1,6 +1,5 @@
 """Interference regions: where a site's signal, at full power, is at or above the threshold."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -8,8 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from geodata.earth.projection import Floats, destination, unwrapped
-from geodata.errors import InputError, InputWarning
+from _aegis.arrays import Floats
+from geodata.earth.projection import destination, unwrapped
+from geodata.errors import InputError, warn
 from geodata.propagation.formulas import free_space
 from geodata.regions.caching import cached
 from geodata.regions.extrapolation import warn_if_extrapolated
@@ -118,12 +118,10 @@ def _warn_of_narrow_beams(width_deg: Floats, radials: int) -> None:
     narrow = width_deg < 2 * 360 / radials
     if narrow.any() and radials < _MOST_RADIALS:
         enough = min(int(np.ceil(2 * 360 / max(width_deg.min(), 1))), _MOST_RADIALS)
-        warnings.warn(
+        warn(
             f"{narrow.sum():,} of {len(narrow):,} sites have a beam too narrow for "
             f"propagation.radials = {radials}, so their regions may miss its peak. "
-            f"Set it to {enough}.",
-            InputWarning,
-            stacklevel=3,
+            f"Set it to {enough}."
         )
 
 
@@ -133,11 +131,9 @@ def _report_empty_regions(transmitters: Transmitters, threshold_dbm: float) -> N
     site, k = np.unravel_index(strongest, transmitters.eirp_dbm.shape)
     eirp_dbm, frequency_mhz = transmitters.eirp_dbm[site, k], transmitters.frequency_mhz[k]
     if eirp_dbm - free_space(np.asarray(NEAREST_M), frequency_mhz) < threshold_dbm:
-        warnings.warn(
+        warn(
             f"No signal is as strong as propagation.threshold_dbm = {threshold_dbm:g} even at "
-            f"{NEAREST_M:g} m, so only sites on one spot conflict. Is a minus sign missing?",
-            InputWarning,
-            stacklevel=3,
+            f"{NEAREST_M:g} m, so only sites on one spot conflict. Is a minus sign missing?"
         )
         return
     raise InputError(

@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from _aegis.arrays import Floats
 from geodata.antennas.patterns import Antennas
-from geodata.earth.projection import Floats
 from geodata.errors import InputError
 from geodata.propagation import Propagation
 from geodata.sites import Sites

@@ -1,14 +1,14 @@
 """Reading a table of real clients: the site that serves each, her position and her height."""
 
-import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from geodata.earth.projection import Floats, course
-from geodata.errors import InputError, InputWarning
+from _aegis.arrays import Floats
+from geodata.earth.projection import course
+from geodata.errors import InputError, warn
 from geodata.positions.coordinates import POSITION_HINTS, locate
 from geodata.regions.transmitters import FARTHEST_M
 from geodata.sites import Sites
@@ -53,6 +53,6 @@ def read_clients(path: Path, sites: Sites) -> ListedClients:
             "Each row needs a position, and the id of a site as `aegis sites` lists it."
         )
     if skipped:
-        warnings.warn(f"{path.name}: {account_for(skipped)}.", InputWarning, stacklevel=2)
+        warn(f"{path.name}: {account_for(skipped)}.")
     height_m = heights_m(table, rows, height_column=None, of_clients=True)
     return ListedClients(site[rows], located.lat[rows], located.lon[rows], height_m, tuple(skipped))

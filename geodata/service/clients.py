@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from geodata.earth.projection import Floats, course, destination
+from _aegis.arrays import Floats
+from geodata.earth.projection import course, destination
 from geodata.interference.transmissions import Receivers
 from geodata.regions.transmitters import NEAREST_M, Transmitters
 from geodata.service.client_file import ListedClients

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from geodata.earth.projection import Floats
+from _aegis.arrays import Floats
 from geodata.interference.transmissions import NOBODY, ReceivedPower, Transmissions
 from geodata.regions.caching import cached
 from geodata.regions.transmitters import Transmitters

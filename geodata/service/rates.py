@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from geodata.earth.projection import Floats
+from _aegis.arrays import Floats
+from _aegis.messages import describe_error
 from geodata.errors import InputError
-from geodata.propagation.binding import raised
 
 Rate = Callable[..., Any]
 
@@ -62,7 +62,7 @@ def _one_rate(rate: Rate, sinr_db: float, bandwidth_mhz: float, name: str) -> fl
     try:
         result = rate(sinr_db=sinr_db, bandwidth_mhz=bandwidth_mhz)
     except (Exception, SystemExit) as error:
-        fault = f"raised {raised(error, caller=__file__)}"
+        fault = f"raised {describe_error(error)}"
         raise _refusal(name, fault, sinr_db, bandwidth_mhz) from error
     value = np.asarray(result)
     if value.shape or value.dtype.kind not in "fiu":

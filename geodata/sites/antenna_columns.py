@@ -2,13 +2,12 @@
 
 import math
 import re
-import warnings
 from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
 
-from geodata.errors import InputError, InputWarning
+from geodata.errors import InputError, warn
 from geodata.tables.cells import Table
 from geodata.tables.headers import listing, name_key, words
 from geodata.tables.numerals import parse_number
@@ -69,12 +68,10 @@ def heights_m(
     unusable = (cells != "") & ~((height_m > 0) & (height_m <= _TALLEST_M))
     if unusable.any():
         which, key = ("Clients", "rx_height_m") if of_clients else ("Sites", "tx_height_m")
-        warnings.warn(
+        warn(
             f"{table.source}, line {table.lines[rows[unusable]].min()}: {table.header[column]!r} "
             f"is not a height above 0 and up to {_TALLEST_M:,} m. {which} like this "
-            f"({unusable.sum():,}) get the scenario's propagation.{key}.",
-            InputWarning,
-            stacklevel=2,
+            f"({unusable.sum():,}) get the scenario's propagation.{key}."
         )
     return np.where(unusable, np.nan, height_m)
 
@@ -126,11 +123,9 @@ def _height_column(table: Table, remedy: str) -> int | None:
         _check_that_they_agree(table, likely, remedy, refuse=bool(clear))
         return likely[0]
     if vague:
-        warnings.warn(
+        warn(
             f"{table.source}: column {table.header[vague[0]]!r} is not used, since it may be above "
-            f"sea level. If it is the antenna's height above ground, {remedy}.",
-            InputWarning,
-            stacklevel=2,
+            f"sea level. If it is the antenna's height above ground, {remedy}."
         )
     return None
 
@@ -148,7 +143,7 @@ def _check_that_they_agree(table: Table, columns: list[int], remedy: str, *, ref
     remedy = f"Choose one, and {remedy}."
     if refuse:
         raise InputError(f"{problem} {remedy}")
-    warnings.warn(f"{problem} The first is used. {remedy}", InputWarning, stacklevel=2)
+    warn(f"{problem} The first is used. {remedy}")
 
 
 def _split_unit(name: str) -> tuple[str, float | None]:
@@ -213,11 +208,7 @@ def warn_of_unused_sector_columns(table: Table) -> None:
         if names and _column(table, angle) is None
     ]
     if renamings:
-        warnings.warn(
-            f"{table.source}: to have its sector antennas used, rename {' and '.join(renamings)}.",
-            InputWarning,
-            stacklevel=2,
-        )
+        warn(f"{table.source}: to have its sector antennas used, rename {' and '.join(renamings)}.")
 
 
 def _column(table: Table, angle: str) -> int | None:
@@ -244,11 +235,9 @@ def _angles(
     degrees = np.array([value[cell] for cell in cells], dtype=np.float64)
     unusable = (cells != "") & ~in_range(degrees)
     if unusable.any():
-        warnings.warn(
+        warn(
             f"{table.source}, line {table.lines[rows[unusable]].min()}: {table.header[column]!r} "
             f"is not an angle {range_in_words} degrees. Sites like this ({unusable.sum():,}) "
-            f"are taken to have no {angle}.",
-            InputWarning,
-            stacklevel=2,
+            f"are taken to have no {angle}."
         )
     return np.where(unusable, np.nan, degrees)

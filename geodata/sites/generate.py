@@ -1,16 +1,15 @@
 """Sites spread by population, for when there is no survey."""
 
-import warnings
 from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
 
+from _aegis.arrays import Floats
 from geodata import limits
 from geodata.earth.bbox import KM_PER_DEGREE, BBox, width_degrees, wrap_longitude
-from geodata.earth.projection import Floats
 from geodata.earth.towns import MIN_POPULATION, Towns, built_up_radius_km, nearest_town, towns_in
-from geodata.errors import InputError, InputWarning
+from geodata.errors import InputError, warn
 from geodata.sites.sites import Sites, no_names, numbered_ids
 
 _TRIES_IN_OWN_TOWN = 30
@@ -56,11 +55,9 @@ def generate_sites(
         if len(at_sea):
             close = np.full(len(towns), _ISLET_SIGMA_KM)
             lat[at_sea], lon[at_sea] = _scatter(draws[at_sea], towns, close, bbox)
-            warnings.warn(
+            warn(
                 f"The coastline data shows too little land here for {len(at_sea):,} of the sites. "
-                "They were put within a few hundred metres of their towns' centres.",
-                InputWarning,
-                stacklevel=2,
+                "They were put within a few hundred metres of their towns' centres."
             )
     return Sites(numbered_ids(count), no_names(count), lat, lon, np.full(count, np.nan))
 

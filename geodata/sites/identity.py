@@ -1,13 +1,12 @@
 """The id and the name of each site."""
 
-import warnings
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
-from geodata.errors import InputError, InputWarning
+from geodata.errors import InputError, warn
 from geodata.positions.angles import parse_angle
 from geodata.sites.survey import is_mac, mac_column
 from geodata.tables.cells import Table
@@ -53,11 +52,9 @@ def site_ids(table: Table, rows: NDArray[np.int64], *, id_column: str | None) ->
         if not lines and (any(ids) if is_certain else all(ids)):
             return ids
         if lines and is_certain:
-            warnings.warn(
+            warn(
                 f"{table.source}, lines {lines}: column {table.header[column]!r} has the same "
-                "value twice, so it is not used for the sites' ids.",
-                InputWarning,
-                stacklevel=2,
+                "value twice, so it is not used for the sites' ids."
             )
     return [""] * len(rows)
 

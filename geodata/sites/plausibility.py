@@ -1,13 +1,11 @@
 """Warnings about positions that are possible, but probably not what was meant."""
 
-import warnings
-
 import numpy as np
 from numpy.typing import NDArray
 
 from geodata.earth.bbox import rough_distance_km, wrap_longitude
 from geodata.earth.towns import look_swapped
-from geodata.errors import InputWarning
+from geodata.errors import warn
 
 _OUTLIER_KM = 200
 _OUTLIER_SPREADS = 10
@@ -38,20 +36,16 @@ def warn_of_odd_positions(
     """Warn of outliers, and of sites that lie near towns only with their axes exchanged."""
     far = outliers(lat, lon)
     if far.any():
-        warnings.warn(
+        warn(
             f"{source}: {far.sum():,} of {len(lat):,} sites lie over {_OUTLIER_KM} km from the "
             f"rest ({line_list(lines[far])}). These outliers are kept, but lie outside the "
-            "study area. To leave them out, correct the file or set sites.place or sites.bbox.",
-            InputWarning,
-            stacklevel=2,
+            "study area. To leave them out, correct the file or set sites.place or sites.bbox."
         )
     if look_swapped(lat, lon):
-        warnings.warn(
+        warn(
             f"{source}: latitude and longitude may be swapped. As read, the sites lie far from "
             f"any town (the first at latitude {lat[0]:.1f}, longitude {lon[0]:.1f}); exchanged, "
-            "they would not. For a table, --lat-column and --lon-column settle it.",
-            InputWarning,
-            stacklevel=2,
+            "they would not. For a table, --lat-column and --lon-column settle it."
         )
 
 

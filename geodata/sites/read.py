@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geodata import limits
-from geodata.errors import InputError, InputWarning
+from geodata.errors import InputError, InputWarning, warn
 from geodata.files.text import FilePath
 from geodata.positions.coordinates import Located, has_positions, locate, locate_points
 from geodata.positions.unused_columns import warn_of_partial_positions
@@ -213,11 +213,9 @@ def _points_of(
 def _warn_of_short_rows(table: Table, lines: NDArray[np.int64]) -> None:
     short = lines[np.isin(lines, table.short_lines)]
     if len(short):
-        warnings.warn(
+        warn(
             f"{table.source}, {line_list(short)}: fewer cells than the header has. The last ones "
-            "were taken as empty; check that none is missing before them.",
-            InputWarning,
-            stacklevel=2,
+            "were taken as empty; check that none is missing before them."
         )
 
 

@@ -2,13 +2,12 @@
 
 import functools
 import re
-import warnings
 from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
-from geodata.errors import InputWarning
+from geodata.errors import warn
 from geodata.tables.cells import Table
 from geodata.tables.headers import name_key, words
 from geodata.tables.numerals import parse_number
@@ -121,11 +120,9 @@ def _clients(table: Table, *, is_survey: bool) -> dict[int, str]:
         if not found or len(found) < len(table) or is_stated:
             rejected |= found
         else:
-            warnings.warn(
+            warn(
                 f"{table.source}: column {table.header[column]!r} marks every row as a client, "
-                "not an access point. They are taken for sites all the same.",
-                InputWarning,
-                stacklevel=2,
+                "not an access point. They are taken for sites all the same."
             )
     return rejected
 

@@ -12,20 +12,14 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from geodata.earth.projection import (
-    EARTH_RADIUS_M,
-    Floats,
-    Places,
-    earth_centred_m,
-    ground_distance_m,
-)
+from _aegis.arrays import Floats, Indices
+from geodata.earth.projection import EARTH_RADIUS_M, Places, earth_centred_m, ground_distance_m
 from geodata.stations.contours import Contours
 
 # Polygons laid flat, each on a map in km around its own centre, where shapely can measure them.
 #
 # The map is azimuthal equidistant. It stretches a distance 150 km from the centre by under 0.01%.
 
-Indices = NDArray[np.intp]
 
 _DIRECTIONS = 128
 _ANGLES = np.arange(_DIRECTIONS) * (2 * np.pi / _DIRECTIONS)

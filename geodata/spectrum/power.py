@@ -1,6 +1,5 @@
 """Maximum permissible power per site and channel: what a white-space database would answer."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from math import inf
@@ -10,8 +9,8 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from geodata.earth.projection import Floats
-from geodata.errors import InputWarning
+from _aegis.arrays import Floats
+from geodata.errors import warn
 from geodata.rules.model import Limit, Rules
 from geodata.rules.rule_file import rules_for
 from geodata.spectrum.clearance import Block, clearances
@@ -226,10 +225,8 @@ def _warn_of_height(
     limit: Limit, rules: Rules, closed: NDArray[np.bool_], *, everything: np.bool_
 ) -> None:
     remedy = "Lower propagation.tx_height_m or the heights in the site file"
-    warnings.warn(
+    warn(
         f"{rules.name} allows {limit}: {'all' if everything else 'some'} channels are closed at "
         f"{closed.sum():,} of the {len(closed):,} sites. "
-        f"{remedy}{', or choose lower ground' * (limit.on == 'haat')}.",
-        InputWarning,
-        stacklevel=4,
+        f"{remedy}{', or choose lower ground' * (limit.on == 'haat')}."
     )

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from geodata.earth.projection import Floats
+from _aegis.arrays import Floats
 from geodata.errors import InputError
 from geodata.rules.channels import BandPlan
 from geodata.rules.model import Limit, Rules

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from geodata.earth.projection import Floats
+from _aegis.arrays import Floats
 from geodata.rules.model import RADIO_SOURCE, Limit, Rules
 from geodata.spectrum.clearance import clearances
 from geodata.spectrum.power import PermittedPower

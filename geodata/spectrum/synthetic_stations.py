@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
+from _aegis.arrays import Floats
 from geodata.earth.bbox import bbox_around
 from geodata.earth.towns import towns_in
 from geodata.rules.rule_file import default_channels
@@ -20,7 +21,6 @@ from geodata.stations.model import Stations
 if TYPE_CHECKING:
     from geodata.sites import Sites
 
-Floats = NDArray[np.float64]
 Cells = NDArray[np.int64]
 
 _OPEN_CHANNELS = (4.5, 8.5)  # inside the promised 4 to 10, as only a sample of sites is checked

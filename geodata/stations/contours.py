@@ -8,7 +8,8 @@ import numpy as np
 import shapely
 from numpy.typing import ArrayLike, NDArray
 
-from geodata.earth.projection import EARTH_RADIUS_M, Floats, destination, unwrapped
+from _aegis.arrays import Floats
+from geodata.earth.projection import EARTH_RADIUS_M, destination, unwrapped
 
 CIRCLE, COMPUTED, PUBLISHED = "circle", "computed", "published"
 RADIALS_DEG = np.arange(360.0)

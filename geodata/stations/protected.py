@@ -1,14 +1,14 @@
 """The contour that each station is protected to: published, computed, or else a circle."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from geodata.earth.projection import Floats, course, destination, unwrapped
-from geodata.errors import InputWarning
+from _aegis.arrays import Floats
+from geodata.earth.projection import course, destination, unwrapped
+from geodata.errors import warn
 from geodata.rules.model import Rules
 from geodata.stations.contours import COMPUTED, PUBLISHED, RADIALS_DEG, Contours, around
 from geodata.stations.curves import BANDS, MAX_HAAT_M, MIN_HAAT_M, band_of, contour_km
@@ -129,11 +129,9 @@ def published_contours(
                 )
     listed = np.array([bool(rings_of(licence, rings)) for licence in stations.licences], bool)
     if len(damaged := stations.name[listed & ~served]):
-        warnings.warn(
+        warn(
             f"spectrum.contours: the contours of {len(damaged):,} stations, such as {damaged[0]}, "
-            "are damaged or cut short, so computed ones are used. Download the file again.",
-            InputWarning,
-            stacklevel=3,
+            "are damaged or cut short, so computed ones are used. Download the file again."
         )
     if not found:
         return Contours.none(), served

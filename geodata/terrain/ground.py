@@ -1,7 +1,6 @@
 """The ground under a study: heights at points and along paths, from any number of tiles."""
 
 import math
-import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Self
@@ -9,8 +8,9 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geodata.earth.projection import Floats, destination, midpoint, unwrapped
-from geodata.errors import InputError, InputWarning
+from _aegis.arrays import Floats
+from geodata.earth.projection import destination, midpoint, unwrapped
+from geodata.errors import InputError, warn
 from geodata.terrain.tile import FILLED_CELLS, Tile
 
 _SUFFIXES = (".hgt", ".hgt.gz", ".hgt.zip", ".tif", ".tiff")
@@ -107,7 +107,7 @@ class Terrain:
         """Warn, unless this terrain has said the same before."""
         if message not in self.warnings:
             self.warnings.append(message)
-            warnings.warn(message, InputWarning, stacklevel=3)
+            warn(message)
 
     def _unknown_ground(self, lat: Floats, lon: Floats, total: int) -> InputError:
         covered = np.any([tile.covers(lat, lon) for tile in self._tiles], axis=0)

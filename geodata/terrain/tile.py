@@ -12,7 +12,8 @@ import numpy as np
 import pyproj
 from numpy.typing import NDArray
 
-from geodata.earth.projection import Floats, course, unwrapped
+from _aegis.arrays import Floats
+from geodata.earth.projection import course, unwrapped
 from geodata.errors import InputError
 from geodata.files.text import read_bytes
 

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from _aegis.arrays import Flags, Floats
 from _aegis.jit import compiled_counting, inlined
 from mechanisms.auctions.resale import resell
 from mechanisms.bidding import (
@@ -40,7 +41,7 @@ from mechanisms.compiled.collisions import (
 )
 from mechanisms.limits import MAX_VALUE
 from mechanisms.market import Market
-from mechanisms.masks import Flags, Floats, Masks
+from mechanisms.masks import Masks
 from mechanisms.outcome import Outcome
 
 EPSILON = 1e-5

@@ -3,10 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from _aegis.arrays import Flags, Floats, Ints
 from _aegis.jit import compiled
 from mechanisms.compiled.collisions import assign, best_inside
 from mechanisms.market import Market
-from mechanisms.masks import Flags, Floats, Ints, Masks
+from mechanisms.masks import Masks
 from mechanisms.outcome import Outcome
 
 NO_BID = -1.0

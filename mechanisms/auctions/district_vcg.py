@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from _aegis.arrays import Flags, Floats
 from _aegis.jit import compiled_counting
 from mechanisms.compiled.collisions import assign, is_empty, settle
 from mechanisms.compiled.seller import Seller, next_buyer, rank_all
@@ -29,7 +30,7 @@ from mechanisms.districts.offers import (
 from mechanisms.districts.search import NOTHING, solve
 from mechanisms.errors import MarketError
 from mechanisms.market import Market
-from mechanisms.masks import Flags, Floats, Masks
+from mechanisms.masks import Masks
 from mechanisms.outcome import Outcome
 
 DISTRICT_SIZE = 24

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from _aegis.arrays import Floats, Ints
 from _aegis.jit import compiled
 from mechanisms.compiled.collisions import (
     ConflictGraph,
@@ -13,7 +14,7 @@ from mechanisms.compiled.collisions import (
     settle,
 )
 from mechanisms.market import Market
-from mechanisms.masks import Floats, Ints, Masks
+from mechanisms.masks import Masks
 from mechanisms.outcome import Outcome
 
 

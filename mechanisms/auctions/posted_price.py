@@ -7,6 +7,7 @@ data and from what earlier buyers took, never from her report, so she can do no 
 
 import numpy as np
 
+from _aegis.arrays import Flags, Floats, Ints
 from _aegis.jit import compiled
 from mechanisms.compiled.collisions import assign, is_subset, settle
 from mechanisms.compiled.seller import (
@@ -19,7 +20,7 @@ from mechanisms.compiled.seller import (
     record_sale,
 )
 from mechanisms.market import Market
-from mechanisms.masks import Flags, Floats, Ints, Masks
+from mechanisms.masks import Masks
 from mechanisms.outcome import Outcome
 
 

@@ -4,10 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
+from _aegis.arrays import Flags
 from _aegis.jit import compiled
 from mechanisms.compiled.collisions import ConflictGraph, Group, free_part, join, settle
 from mechanisms.market import Market
-from mechanisms.masks import Flags, Masks
+from mechanisms.masks import Masks
 from mechanisms.outcome import Outcome
 
 

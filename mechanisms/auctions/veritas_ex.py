@@ -9,11 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from _aegis.arrays import Floats, Ints
 from _aegis.jit import compiled, compiled_counting, inlined
 from mechanisms.auctions.aegis_sg import NO_BID, highest_first
 from mechanisms.compiled.collisions import ConflictGraph, assign, is_subset, settle
 from mechanisms.market import Market
-from mechanisms.masks import Floats, Ints, Masks, sizes
+from mechanisms.masks import Masks, sizes
 from mechanisms.outcome import Outcome
 from mechanisms.packed import union_by_buyer
 

@@ -14,9 +14,10 @@ from numba.core import cgutils
 from numba.extending import lower_builtin, type_callable
 from numpy.typing import NDArray
 
+from _aegis.arrays import Flags, Floats, Ints
 from _aegis.jit import compiled, inlined
 from mechanisms.market import Market
-from mechanisms.masks import Flags, Floats, Ints, Masks
+from mechanisms.masks import Masks
 from mechanisms.outcome import Outcome
 from mechanisms.packed import contested_masks, union_by_buyer
 

@@ -11,10 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from _aegis.arrays import Floats, Ints
 from _aegis.jit import inlined
 from mechanisms.compiled.collisions import ConflictGraph, lowest_position, size_of
 from mechanisms.market import Market
-from mechanisms.masks import Floats, Ints, Masks, sizes
+from mechanisms.masks import Masks, sizes
 
 
 class Seller(NamedTuple):

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from _aegis.arrays import Floats, Ints
 from _aegis.jit import compiled_counting, inlined
 from mechanisms.compiled.collisions import (
     ConflictGraph,
@@ -18,7 +19,7 @@ from mechanisms.compiled.collisions import (
     size_of,
 )
 from mechanisms.compiled.seller import Seller, add_loss, mark_visited, price_of, record_sale
-from mechanisms.masks import Floats, Ints, Masks
+from mechanisms.masks import Masks
 
 # Sets of offers as rows of 64-bit words, laid out as sets of channels are.
 

@@ -10,10 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from _aegis.arrays import Floats, Ints
 from _aegis.jit import compiled, compiled_counting, inlined
 from mechanisms.compiled.collisions import assign, is_empty, lowest_position
 from mechanisms.districts.offers import Offers, add, first_from, has, overlap, remove, subtract
-from mechanisms.masks import Floats, Ints, Masks
+from mechanisms.masks import Masks
 
 # A ceiling on the weight that a set of offers can yield, by Lagrangian relaxation.
 #

@@ -11,10 +11,11 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
 
+from _aegis.arrays import Flags, Floats, Ints
 from _aegis.jit import compiled, inlined
 from mechanisms.compiled.collisions import ConflictGraph, is_subset, lowest_position
 from mechanisms.market import Market, owners, starts
-from mechanisms.masks import Flags, Floats, Ints, Masks, pack
+from mechanisms.masks import Masks, pack
 
 _WORDS_AT_A_TIME = 1 << 17  # The clock is read between such batches.
 

@@ -8,9 +8,10 @@ from functools import cache
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
+from _aegis.arrays import Flags, Floats, Ints
 from mechanisms.exact.highs import ROUNDING, Model, branch_on
 from mechanisms.exact.packing import TOLERANCE, Packing
-from mechanisms.masks import Flags, Floats, Ints, positions
+from mechanisms.masks import positions
 
 # Clique cuts: groups of candidates that exclude each other, and whose shares add up to over 1.
 

@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING
 import highspy
 import numpy as np
 
+from _aegis.arrays import Flags, Floats
 from mechanisms.exact.packing import TOLERANCE, Packing
-from mechanisms.masks import Flags, Floats
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array, vstack
 
+from _aegis.arrays import Flags, Floats, Ints
 from _aegis.jit import compiled, inlined
 from mechanisms.compiled.collisions import lowest_position
 from mechanisms.exact.bundle_graph import BundleGraph, bit_of, graph_of, open_around, take_in_turn
@@ -21,7 +22,7 @@ from mechanisms.exact.highs import branch_on
 from mechanisms.exact.packing import Bracket, Packing, packings, restricted
 from mechanisms.exact.solver import search
 from mechanisms.market import Market
-from mechanisms.masks import Flags, Floats, Ints, Masks, pack
+from mechanisms.masks import Masks, pack
 
 # Improves an allocation by solving one neighbourhood at a time, while the other winners stay.
 

@@ -16,10 +16,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csc_array
 
+from _aegis.arrays import Floats
 from mechanisms.exact.cutting_planes import CuttingPlanes, is_whole
 from mechanisms.exact.highs import Model
 from mechanisms.exact.packing import TOLERANCE, Packing, Solution
-from mechanisms.masks import Floats
 
 FIRST_SIZE = 60  # buyers in a neighbourhood
 GROWTH = 3

@@ -12,10 +12,11 @@ from itertools import pairwise
 
 import numpy as np
 
+from _aegis.arrays import Floats, Ints
 from mechanisms.cliques import Neighbours, channel_cliques, connected, neighbours_of
 from mechanisms.compiled.collisions import settle
 from mechanisms.market import Market, owners, starts
-from mechanisms.masks import Floats, Ints, to_ints
+from mechanisms.masks import to_ints
 from mechanisms.outcome import Outcome
 
 TOLERANCE = 1e-6  # A share this near to 0 or 1 counts as whole.

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from _aegis.arrays import Floats, Ints
 from mechanisms import limits
 from mechanisms.errors import MarketError
-from mechanisms.masks import Floats, Ints, Masks, pack, to_channels, word_count
+from mechanisms.masks import Masks, pack, to_channels, word_count
 from mechanisms.packed import PackedMarket, starts
 
 _NUMBER = (int, float, np.integer, np.floating)

@@ -1,6 +1,5 @@
 """The market file: JSON, in the format `aegis-market/1`."""
 
-import difflib
 import json
 import math
 import re
@@ -13,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from _aegis.messages import nearest
 from mechanisms import limits
 from mechanisms.errors import MarketError, MarketWarning
 from mechanisms.formats.assemble import assemble, channel_numbers, require_room, rows_by_id
@@ -118,8 +118,8 @@ class _Reader:
         for key in found:
             if key not in known and (key not in self.ignored or key.lower() in known):
                 # A near miss is a typing error, and ignoring it would change the market.
-                if near := difflib.get_close_matches(key.lower().strip(), known, n=1, cutoff=0.7):
-                    raise MarketError(f"{place}: unknown key {key!r}; did you mean {near[0]!r}?")
+                if near := nearest(key, known, likeness=0.7):
+                    raise MarketError(f"{place}: unknown key {key!r}; did you mean {near!r}?")
                 self.ignored.add(key)
         for key in required:
             if key not in found:

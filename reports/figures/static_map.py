@@ -19,7 +19,8 @@ from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 from numpy.typing import ArrayLike, NDArray
 from pyproj import Geod, Proj
 
-from reports.data import Indices, RunData
+from _aegis.arrays import Floats, Indices
+from reports.data import RunData
 from reports.layout import thinning
 from reports.layout.backdrop import (
     CoastSheet,
@@ -29,7 +30,7 @@ from reports.layout.backdrop import (
     lines_of,
     towns_to_draw,
 )
-from reports.layout.placement import Floats, Placement
+from reports.layout.placement import Placement
 from reports.mechanism_notes import notes_on
 from reports.palette import COLOURS, RAMP
 from reports.tables.excerpt import ChannelLists, positions_in, read_excerpt, unpack

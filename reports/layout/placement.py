@@ -7,9 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.sparse import csgraph, csr_array
 
+from _aegis.arrays import Floats
 from reports.data import Box, RunData
-
-Floats = NDArray[np.float64]
 
 KM_PER_DEGREE = 111.2
 _SMALLEST_VIEW_KM = 1.5

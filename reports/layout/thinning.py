@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from reports.data import Indices, RunData
+from _aegis.arrays import Indices
+from reports.data import RunData
 from reports.tables.excerpt import ranges
 
 MAX_SITES = 25_000

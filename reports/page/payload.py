@@ -9,7 +9,8 @@ import pandas as pd
 import shapely
 from numpy.typing import NDArray
 
-from reports.data import Indices, RunData
+from _aegis.arrays import Indices
+from reports.data import RunData
 from reports.layout.backdrop import (
     coast_sheet,
     contours_to_draw,

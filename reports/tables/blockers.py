@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from reports.data import Indices, RunData
+from _aegis.arrays import Indices
+from reports.data import RunData
 from reports.mechanism_notes import notes_on
 from reports.tables.excerpt import ChannelLists, Excerpt, Spans, positions_in, ranges, unpack
 

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from reports.data import Indices, RunData
+from _aegis.arrays import Indices
+from reports.data import RunData
 from reports.mechanism_notes import notes_on
 
 # Columns of channel lists, such as "21 22", as numbers.

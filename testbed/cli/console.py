@@ -208,7 +208,8 @@ def _locked(path: Path) -> Iterator[bool]:
     """
     import filelock
 
-    from testbed.storage.atomic import check_writable, hidden_name
+    from _aegis.atomic import hidden_name
+    from testbed.storage.atomic import check_writable
 
     with contextlib.ExitStack() as stack:
         ours = True

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from mechanisms.masks import Floats
+from _aegis.arrays import Floats
 from testbed.errors import InputError
 from testbed.scenario import Scenario
 from testbed.streams import Stream

@@ -10,7 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mechanisms.masks import Floats, Ints, Masks, from_channels, to_channels
+from _aegis.arrays import Floats, Ints
+from _aegis.messages import describe_error, suggest
+from mechanisms.masks import Masks, from_channels, to_channels
 from testbed import plugins
 from testbed.demand.valuations import (
     CAPACITY,
@@ -21,7 +23,7 @@ from testbed.demand.valuations import (
     revalued,
     uniform,
 )
-from testbed.errors import InputError, suggest
+from testbed.errors import InputError
 from testbed.geometry.area import Area
 from testbed.geometry.sites import site_numbers
 from testbed.scenario import Scenario
@@ -170,7 +172,7 @@ class DemandModel:
         try:
             pairs = listed(self._model(**arguments, **self._options))
         except (Exception, SystemExit) as error:
-            raise InputError(f"{self._name} failed {whom}: {plugins.describe(error)}") from error
+            raise InputError(f"{self._name} failed {whom}: {describe_error(error)}") from error
         try:
             return checked(pairs, user["channels"])
         except BundleError as error:

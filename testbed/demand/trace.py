@@ -1,16 +1,15 @@
 """Arrivals read from a table of site, arrival and departure."""
 
-import warnings
 from pathlib import Path
 
 import numpy as np
 
+from _aegis.arrays import Flags, Floats, Ints
 from geodata.sites import Sites
 from geodata.sites.sites import NO_SITE, SiteLookup
 from geodata.tables.read import Table, read_table
-from mechanisms.masks import Flags, Floats, Ints
 from testbed.demand.arrivals import Arrivals
-from testbed.errors import InputError, InputWarning
+from testbed.errors import InputError, warn
 from testbed.timetable import Timetable
 
 _SITE = ("site", "site_id", "id", "ap", "bssid", "mac")
@@ -32,11 +31,9 @@ def read_trace(path: Path, sites: Sites, timetable: Timetable) -> Arrivals:
     order = np.argsort(arrival_h, kind="stable")
     order = order[arrival_h[order] <= timetable.last_auction_h]
     if late := len(table) - len(order):
-        warnings.warn(
+        warn(
             f"{path.name}: {late:,} of {len(table):,} users arrive after the last auction, at "
-            f"{timetable.last_auction_h:g} h, and are left out. Raise auction.periods.",
-            InputWarning,
-            stacklevel=2,
+            f"{timetable.last_auction_h:g} h, and are left out. Raise auction.periods."
         )
     return Arrivals(
         arrival_h=arrival_h[order],

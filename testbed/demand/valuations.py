@@ -9,10 +9,12 @@ from typing import Any, Protocol, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from _aegis.arrays import Floats, Ints
 from _aegis.jit import compiled_with
+from _aegis.messages import suggest
 from mechanisms.market import owners
-from mechanisms.masks import Floats, Ints, Masks, pack, to_channels, unpack
-from testbed.errors import InputError, suggest
+from mechanisms.masks import Masks, pack, to_channels, unpack
+from testbed.errors import InputError
 from testbed.streams import next_random
 
 # The paper's demand: random bundles of a user's open channels, with values close to her top.

@@ -1,6 +1,5 @@
 """The five layers of an export, whatever its format."""
 
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -12,10 +11,11 @@ import pandas as pd
 import shapely
 from numpy.typing import NDArray
 
+from _aegis.arrays import Flags
 from geodata.earth.projection import course, unwrapped
 from geodata.regions import Regions
-from mechanisms.masks import Flags, Masks, pack, to_channels, unpack
-from testbed.errors import InputError, InputWarning
+from mechanisms.masks import Masks, pack, to_channels, unpack
+from testbed.errors import InputError, warn
 from testbed.schema import TEXT, power_column
 from testbed.storage.geometry import Geometry, contour_outlines
 
@@ -196,12 +196,12 @@ def _regions(
     sites: pd.DataFrame, channels: Sequence[int], geometry: Geometry, kept: Sequence[int]
 ) -> Layer:
     if geometry.radius_m is None:
-        _warn("The layer regions is empty, since this run's conflicts were measured.")
+        warn("The layer regions is empty, since this run's conflicts were measured.")
         sites = sites[:0]
         geometry = geometry._replace(radius_m=np.empty((0, len(channels), 1), np.float32))
     count = int(sites[[power_column(channel) for channel in kept]].count().sum())
     if count > _MANY_REGIONS:
-        _warn(f"{count:,} regions make a large file. --channel K exports one channel alone.")
+        warn(f"{count:,} regions make a large file. --channel K exports one channel alone.")
     batches = (
         region_frame(sites[rows], channels, geometry, channel)
         for channel in kept
@@ -294,7 +294,3 @@ def _points(sites: pd.DataFrame) -> NDArray[Any]:
 
 def _features(table: pd.DataFrame, shapes: NDArray[Any]) -> gpd.GeoDataFrame:
     return gpd.GeoDataFrame(table.reset_index(drop=True), geometry=shapes, crs=WGS_84)
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, InputWarning, stacklevel=2)

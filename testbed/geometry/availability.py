@@ -1,7 +1,6 @@
 """Applies a scenario's rules to its sites, with its stations, their contours and the terrain."""
 
 import functools
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple, TypeVar
@@ -9,7 +8,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from geodata.earth.projection import Floats
+from _aegis.arrays import Floats
 from geodata.files.text import read_bytes
 from geodata.rules.model import Rules
 from geodata.rules.rule_file import parse_rules, rules_for
@@ -25,7 +24,7 @@ from geodata.stations.protected import circles_of, farthest_km, protected_contou
 from geodata.tables.read import Skipped
 from geodata.terrain import Terrain
 from geodata.terrain.ground import haat_m
-from testbed.errors import InputError, InputWarning
+from testbed.errors import InputError, warn
 from testbed.geometry.sites import require_positions, warn_of_us_rules_abroad
 from testbed.scenario import Scenario
 from testbed.streams import Stream
@@ -63,7 +62,7 @@ class _Ground:
                 return work(self._terrain)
             except InputError as error:
                 self._paths = ()
-                _warn(f"Heights and TV contours are worked out without terrain. {error}")
+                warn(f"Heights and TV contours are worked out without terrain. {error}")
         return work(None)
 
 
@@ -91,7 +90,7 @@ def compute_availability(
     listed = _stations_in(path, read_bytes(path), rules.text, spectrum.device, spectrum.permits)
     if isinstance(listed, DrawnAreas):
         if spectrum.contours:
-            _warn(f"spectrum.contours is not used: {path} has polygons of its own.")
+            warn(f"spectrum.contours is not used: {path} has polygons of its own.")
         tv = listed.contours
     else:
         tv = _contours_near(sites, listed, spectrum.contours, rules, ground)
@@ -150,7 +149,7 @@ def _warn_of_missing_rings(
         cause = ""
     missing = np.array([not rings_of(own, rings) for own in stations.licences], bool)
     if missing.any():
-        _warn(
+        warn(
             f"spectrum.contours: {missing.sum():,} of the {len(stations):,} stations have no "
             f"published contour there and keep a computed one; {(missing & near).sum():,} of "
             f"those could reach the sites.{cause}"
@@ -162,11 +161,7 @@ def _warn_out_of_reach(path: Path, stations: Stations | Contours, sites: Sites) 
     if len(stations):
         km = to_nearest_site_km(stations, sites)
         nearest = f" The nearest, {stations.name[km.argmin()]}, is {km.min():,.0f} km away."
-    _warn(
+    warn(
         f"{path} has no station within reach of the sites, so no station closes anything and the "
         f"channels are open for that reason alone.{nearest} Check that the file covers this area."
     )
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, InputWarning, stacklevel=2)

@@ -1,14 +1,13 @@
 """The sites of a run, with the power that each may use on each channel."""
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from _aegis.arrays import Floats
 from geodata.conflicts.adjacency import Conflicts
-from geodata.earth.projection import Floats
 from geodata.rules.channels import US, BandPlan
 from geodata.rules.rule_file import default_channels
 from geodata.sites import Sites
@@ -17,7 +16,7 @@ from geodata.spectrum.given.read import read_power
 from geodata.spectrum.power import PermittedPower
 from geodata.stations.contours import Contours
 from geodata.tables.read import Skipped
-from testbed.errors import InputWarning
+from testbed.errors import warn
 from testbed.geometry.availability import compute_availability
 from testbed.geometry.sites import measured_sites, place_sites
 from testbed.progress import Progress, silent
@@ -161,11 +160,7 @@ def _warn_if_closed(band: Band) -> None:
         by = " by limits on height, " if too_high else " by "
         by += "TV stations or land mobile (spectrum.land_mobile)"
     if closed.all():
-        _warn(f"every channel is closed at every site{by}, so nothing can be leased.")
+        warn(f"every channel is closed at every site{by}, so nothing can be leased.")
     elif answer and band.channels != answer.rules.default_channels and closed.any():
         numbers = " ".join(map(str, np.compress(closed, band.channels)))
-        _warn(f"spectrum.channels: closed at every site{by}: {numbers}.")
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, InputWarning, stacklevel=2)
+        warn(f"spectrum.channels: closed at every site{by}: {numbers}.")

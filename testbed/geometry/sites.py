@@ -1,6 +1,5 @@
 """The first step of a run: its sites, from a file, a measured graph or the generator."""
 
-import warnings
 from dataclasses import asdict, fields
 from pathlib import Path
 
@@ -15,7 +14,7 @@ from geodata.sites.plausibility import outliers
 from geodata.sites.read import read_site_numbers
 from geodata.sites.records import ReadOptions
 from geodata.tables.cells import account_for
-from testbed.errors import InputError, InputWarning
+from testbed.errors import InputError, warn
 from testbed.scenario import Scenario
 from testbed.scenario.sections import DEFAULT_SITE_COUNT, PAPER_BBOX, SitesSection
 from testbed.streams import Stream
@@ -57,7 +56,7 @@ def place_sites(section: SitesSection, seed: int) -> Sites:
     sites = read_site_file(section)
     source = section.file.name if isinstance(section.file, Path) else "the site table"
     if sites.skipped:
-        warnings.warn(f"{source}: {account_for(sites.skipped)}.", InputWarning, stacklevel=2)
+        warn(f"{source}: {account_for(sites.skipped)}.")
     sites = cropped(section, sites)
     return sites.sample(section.count, rng) if section.count else sites
 
@@ -105,12 +104,10 @@ def warn_of_us_rules_abroad(scenario: Scenario) -> None:
         return
     place = find_place(name)
     if not place.is_in_the_us:
-        warnings.warn(
+        warn(
             f"{full_name(place.town)} is outside the US, but US rules and channels ({rules}) are "
             "being applied. For others, name a rule file in spectrum.rules, or give each site's "
-            "channels in spectrum.power; see docs/spectrum.md.",
-            InputWarning,
-            stacklevel=2,
+            "channels in spectrum.power; see docs/spectrum.md."
         )
 
 
@@ -125,11 +122,9 @@ def _warn_if_ambiguous(name: str) -> None:
         if distinct
         else "For another, give sites.bbox."
     )
-    warnings.warn(
+    warn(
         f"sites.place: {len(place.others) + 1} towns are called {name!r}. The largest is taken: "
-        f"{taken}, with {place.town.population:,} people. {advice}",
-        InputWarning,
-        stacklevel=2,
+        f"{taken}, with {place.town.population:,} people. {advice}"
     )
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from _aegis.messages import describe_error
 from mechanisms import metrics
 from mechanisms.compiled.collisions import settle
 from mechanisms.market import Market
@@ -113,8 +114,7 @@ class Bidders:
             return method(*arguments)
         except (Exception, SystemExit) as error:
             raise InputError(
-                f"{self._name} failed for user {user + 1} at {time_h:g} h: "
-                f"{plugins.describe(error)}"
+                f"{self._name} failed for user {user + 1} at {time_h:g} h: {describe_error(error)}"
             ) from error
 
 

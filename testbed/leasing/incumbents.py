@@ -1,7 +1,6 @@
 """The incumbents of a run: those that the scenario schedules, and random ones."""
 
 import math
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +8,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from mechanisms.masks import unpack
-from testbed.errors import InputError, InputWarning
+from testbed.errors import InputError, warn
 from testbed.geometry.area import Area
 from testbed.geometry.sites import require_positions
 from testbed.scenario import Scenario
@@ -89,7 +88,7 @@ def _scheduled(scenario: Scenario, area: Area, timetable: Timetable) -> list[Inc
     for number, given in enumerate(scenario.incumbents.scheduled, start=1):
         if set(given.channels).isdisjoint(area.band.channels):
             message = f"incumbents.scheduled[{number}] is on no channel that this run leases."
-            warnings.warn(message, InputWarning, stacklevel=2)
+            warn(message)
         start_h, end_h = timetable.snap(np.array([given.start_h, given.end_h or math.inf])).tolist()
         found.append(_placed(scenario, given, start_h, end_h))
     return found

@@ -4,7 +4,8 @@ from enum import IntEnum
 
 import numpy as np
 
-from mechanisms.masks import Floats, Masks
+from _aegis.arrays import Floats
+from mechanisms.masks import Masks
 from mechanisms.outcome import Outcome
 from testbed.leasing.columns import Column, grown
 from testbed.leasing.population import Rows

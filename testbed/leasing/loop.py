@@ -14,11 +14,12 @@ import simpy
 from simpy.core import EmptySchedule, SimTime, StopSimulation
 from simpy.events import NORMAL, EventPriority
 
+from _aegis.arrays import Floats
+from _aegis.messages import describe_error
 from geodata.earth.projection import sites_within
 from mechanisms.errors import MarketError
-from mechanisms.masks import Floats, Masks
+from mechanisms.masks import Masks
 from mechanisms.registry import Auction
-from testbed import plugins
 from testbed.errors import InputError
 from testbed.leasing.incumbents import Incumbent
 from testbed.leasing.market_state import MarketState
@@ -94,7 +95,7 @@ class Clock(simpy.Environment):
         if "Invalid yield value" in str(cause):
             what = "it yielded something that is no event. Yield sim.env.timeout(hours), say."
         else:
-            what = str(cause) if isinstance(cause, InputError) else plugins.describe(cause)
+            what = str(cause) if isinstance(cause, InputError) else describe_error(cause)
         return InputError(f"{who} failed at {self.now:g} h: {what}")
 
 

@@ -5,9 +5,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from _aegis.arrays import Floats, Ints
 from _aegis.jit import compiled_with
 from mechanisms.market import Market
-from mechanisms.masks import Floats, Ints, Masks, pack, to_channels
+from mechanisms.masks import Masks, pack, to_channels
 from mechanisms.outcome import Outcome
 from mechanisms.registry import Auction
 from testbed.demand.arrivals import Arrivals

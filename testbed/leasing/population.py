@@ -10,8 +10,9 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
+from _aegis.arrays import Floats, Ints
 from _aegis.jit import compiled_with
-from mechanisms.masks import Floats, Ints, Masks, to_channels, word_count
+from mechanisms.masks import Masks, to_channels, word_count
 from testbed.demand.arrivals import Arrivals
 from testbed.demand.model import Bundles
 from testbed.leasing.columns import Column, grown

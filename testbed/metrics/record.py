@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from mechanisms.masks import Flags, Floats
+from _aegis.arrays import Flags, Floats
 from testbed.schema import Tables
 
 # How each lease follows on its user's previous one.

@@ -1,7 +1,6 @@
 """Which auctions the reproduction holds."""
 
 import math
-import warnings
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -16,7 +15,7 @@ from geodata.measured import read_measured
 from mechanisms.masks import sizes
 from mechanisms.metrics import Metrics, utilization
 from testbed.demand.model import DemandModel
-from testbed.errors import InputError, InputWarning
+from testbed.errors import InputError, warn
 from testbed.geometry.area import Area
 from testbed.geometry.sites import cropped, read_site_file
 from testbed.leasing.loaded_plugins import prepare_auction
@@ -143,11 +142,9 @@ def fitted(design: Design, scenario: Scenario) -> Design:
     if sizes[0] < 1:
         least = largest // design.sizes[0]
         raise InputError(f"sites.file has {count} sites. The experiment needs at least {least}.")
-    warnings.warn(
+    warn(
         f"sites.file has only {count:,} sites, so the markets have {sizes[0]:,} to {count:,} "
-        f"buyers in place of {design.sizes[0]:,} to {largest:,}.",
-        InputWarning,
-        stacklevel=2,
+        f"buyers in place of {design.sizes[0]:,} to {largest:,}."
     )
     return replace(design, sizes=sizes, middle=design.middle * count // largest)
 

@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from _aegis.arrays import Floats, Ints
 from geodata.conflicts.adjacency import Conflicts
 from geodata.sites import Sites
 from mechanisms.market import owners
-from mechanisms.masks import Floats, Ints, Masks
+from mechanisms.masks import Masks
 from testbed.geometry.band import Band
 from testbed.leasing.incumbents import Incumbent
 from testbed.leasing.lease_table import EndedBy

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from _aegis.arrays import Floats
 from geodata.interference.transmissions import Transmissions
-from mechanisms.masks import Floats
 from testbed.geometry.area import Area
 from testbed.progress import Progress
 from testbed.results.history import RunHistory

@@ -7,8 +7,9 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
+from _aegis.arrays import Ints
 from mechanisms.market import starts
-from mechanisms.masks import Ints, Masks
+from mechanisms.masks import Masks
 from testbed.leasing.population import Rows
 from testbed.results.history import RunHistory
 from testbed.sharing import airtime

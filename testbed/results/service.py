@@ -1,7 +1,6 @@
 """Service over a run: the Mbit/s that each lease gives its clients in each period."""
 
 import functools
-import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
@@ -11,14 +10,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from _aegis.arrays import Floats
 from geodata.service.client_file import ListedClients, read_clients
 from geodata.service.clients import place_clients
 from geodata.service.links import Links, noise_dbm
 from geodata.service.rates import RATES, checked_mbps
 from geodata.tables.read import Skipped
-from mechanisms.masks import Floats
 from testbed import plugins
-from testbed.errors import InputError, InputWarning
+from testbed.errors import InputError, warn
 from testbed.geometry.area import Area
 from testbed.progress import Progress, silent
 from testbed.results.history import RunHistory
@@ -136,7 +135,7 @@ def plan_service(scenario: Scenario, area: Area) -> ServicePlan:
     range_m = section.range_m or _default_range_m(scenario, area)
     clients = place_clients(transmitters, count=section.clients, range_m=range_m, listed=listed)
     if section.clients_file and not clients.listed.all():
-        _warn(
+        warn(
             f"{section.clients_file.name} has no client for {(~clients.listed).sum():,} of "
             f"{len(clients.listed):,} sites. Those get {section.clients} at {range_m:,g} m."
         )
@@ -251,9 +250,5 @@ def _rounded(values: NDArray[np.float32], decimals: int) -> Floats:
 
 
 def _given_up(error: InputError) -> str:
-    _warn(f"The run has no throughput, because a path to a client has no loss. {error}")
+    warn(f"The run has no throughput, because a path to a client has no loss. {error}")
     return f"a path to a client has no loss. {error}"
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, InputWarning, stacklevel=2)

@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from _aegis.arrays import Floats
 from mechanisms import metrics
 from mechanisms.market import owners
-from mechanisms.masks import Floats, Masks, sizes
+from mechanisms.masks import Masks, sizes
 from testbed.leasing.lease_table import EndedBy
 from testbed.leasing.population import NOWHERE, Fate
 from testbed.metrics.record import lease_history

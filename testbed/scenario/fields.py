@@ -20,8 +20,8 @@ from pydantic import (
 )
 from pydantic_core import ErrorDetails
 
+from _aegis.messages import suggest
 from testbed import plugins
-from testbed.errors import suggest
 
 MAX_CHANNELS = 4096
 
@@ -162,6 +162,7 @@ StationSource = Annotated[str | Path, PlainValidator(_station_source)]
 PluginSpec = Annotated[str | plugins.Plugin, PlainValidator(_plugin)]
 PluginSpecs = Annotated[tuple[PluginSpec, ...], BeforeValidator(_as_list)]
 Options = Annotated[dict[str, Any], AfterValidator(_options)]
+Columns = dict[Annotated[str, Word], Name]
 Box = Annotated[tuple[Number, Number, Number, Number], BeforeValidator(_four), AfterValidator(_box)]
 Channels = Annotated[
     tuple[Annotated[Whole, Field(ge=0, le=10**6)], ...],

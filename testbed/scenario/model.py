@@ -16,6 +16,7 @@ from testbed.scenario.fields import PluginSpecs, Section, Whole, explain, key
 from testbed.scenario.sections import (
     ROUNDING,
     AuctionSection,
+    ColumnsSection,
     DemandSection,
     IncumbentsSection,
     PropagationSection,
@@ -46,6 +47,7 @@ class Scenario(Section):
     auction: AuctionSection = Field(default_factory=AuctionSection)
     incumbents: IncumbentsSection = Field(default_factory=IncumbentsSection)
     service: ServiceSection = Field(default_factory=ServiceSection)
+    columns: ColumnsSection = Field(default_factory=ColumnsSection)
     report: ReportSection = Field(default_factory=ReportSection)
 
     _origin: Origin = PrivateAttr(default_factory=Origin)

@@ -11,8 +11,6 @@ from geodata.limits import MAX_SITES
 from testbed.scenario import fields as f
 from testbed.scenario.fields import key
 
-# The keys of `[sites]`.
-
 DEFAULT_SITE_COUNT = 1000
 PAPER_BBOX = (-76.578, 39.641, -74.872, 40.422)
 
@@ -39,6 +37,10 @@ class SitesSection(f.Section):
     id_column: f.Name | None = key(None, "", example="serial")
     name_column: f.Name | None = key(None, "", example="label")
     height_column: f.Name | None = key(None, "Antenna height above ground, m.", example="mast_m")
+    operator_column: f.Name | None = key(None, "Who owns each site.", example="provider")
+    operators: Annotated[f.Whole, Field(ge=1, le=MAX_SITES)] | None = key(
+        None, "In place of operator_column: deal the sites among so many, at random.", example=3
+    )
     crs: f.Name | None = key(None, "For projected coordinates.", example="EPSG:2263")
     layer: f.Name | None = key(None, "For a file with several layers or sheets.", example="aps")
     encoding: f.Name | None = key(None, "For text in a code page.", example="cp1252")
@@ -49,10 +51,10 @@ class SitesSection(f.Section):
             raise ValueError("place and bbox both give the area, so leave one of them out")
         if self.radius_km and not self.place:
             raise ValueError("radius_km is measured from a town, so it needs place")
+        if self.operators and self.operator_column:
+            raise ValueError("operators and operator_column both name the owners; give one of them")
         return self
 
-
-# The keys of `[spectrum]`.
 
 BUILT_IN_RULES = ("fcc-2012", "fcc-2020")
 _FILE: TypeAdapter[Path] = TypeAdapter(f.File)
@@ -67,6 +69,9 @@ def _rules(value: Any, info: ValidationInfo) -> str | Path:
     return _FILE.validate_python(value, context=info.context)
 
 
+Rules = Annotated[str | Path, PlainValidator(_rules)]
+
+
 class SpectrumSection(f.Section):
     """Which channels are open at each site, and at what power."""
 
@@ -75,8 +80,9 @@ class SpectrumSection(f.Section):
         (), "The FCC's contours for those stations: files or folders.", example=["contours.zip"]
     )
     permits: bool = key(False, "Protect construction permits as well as licences.")
-    rules: Annotated[str | Path, PlainValidator(_rules)] = key(
-        "fcc-2012", 'Or "fcc-2020", or a TOML file of your own.'
+    rules: Rules = key("fcc-2012", 'Or "fcc-2020", or a TOML file of your own.')
+    tv_reference: Rules | None = key(
+        None, "The rules that set 0 dB of interference at TV. Default: rules.", example="fcc-2020"
     )
     device: Annotated[Literal["portable", "fixed"], f.Word] = key("portable", 'Or "fixed".')
     channels: f.Channels | None = key(
@@ -107,7 +113,23 @@ class SpectrumSection(f.Section):
         return self
 
 
-# The keys of `[propagation]`.
+Offset = Annotated[f.Number, Field(ge=-200, le=200)]
+
+
+class ActualSection(f.Section):
+    """How signals really travel, if not as planned. It changes Mbit/s, and never a lease."""
+
+    model: f.PluginSpec | None = key(
+        None, "Default: the planning model, with its options and offset.", example="log-distance"
+    )
+    options: f.Options = key({}, "Parameters of this model.")
+    offset_db: Offset | None = key(
+        None, "Added to its loss. Default: the planning model's, or 0 with a model.", example=6
+    )
+    shadowing_db: f.Number = key(0.0, "Standard deviation of log-normal shadowing.", ge=0, le=30)
+    correlation_m: f.Number = key(
+        100.0, "Distance at which the shadowing's correlation falls to 1/e.", ge=0.1, le=1e6
+    )
 
 
 class PropagationSection(f.Section):
@@ -117,6 +139,7 @@ class PropagationSection(f.Section):
         "free-space", "Or log-distance, two-ray, egli, hata, longley-rice, file.py:function."
     )
     options: f.Options = key({}, "Parameters of the model.")
+    offset_db: Offset = key(0.0, "Added to the loss of any model. `aegis calibrate` fits it.")
     threshold_dbm: f.Number = key(
         -68.0, "A region ends where the signal falls below this.", ge=-200, le=100
     )
@@ -128,6 +151,9 @@ class PropagationSection(f.Section):
     terrain: f.Files = key(
         (), "SRTM or GeoTIFF files, or folders of them.", example=["N44W072.hgt"]
     )
+    terrain_unit: f.Name | None = key(
+        None, 'Of the heights: "m" or "ft". Default: as the file says, or else m.', example="ft"
+    )
     radials: f.Whole = key(36, "Directions per region, where they differ.", ge=4, le=720)
     interference_cutoff_db: Annotated[f.Number, Field(ge=0, le=200)] | None = key(
         None, "Signals farther below the threshold are summed on a coarse grid.", example=30
@@ -135,9 +161,7 @@ class PropagationSection(f.Section):
     measured: f.File | None = key(
         None, "Edges, GraphML or signal strengths, in place of the geometry.", example="edges.csv"
     )
-
-
-# The keys of `[demand]`.
+    actual: ActualSection = Field(default_factory=ActualSection)
 
 
 class DemandSection(f.Section):
@@ -155,6 +179,7 @@ class DemandSection(f.Section):
     trace: f.File | None = key(
         None, "Site, arrival_h, departure_h, in place of random arrivals.", example="trace.csv"
     )
+    always_on: bool = key(False, "Every site has one user throughout, who never gives up.")
     patience: f.Count = key(3, "Auctions lost in a row before a user gives up.")
     patience_hours: f.Positive | None = key(
         None, "In place of patience. It is rounded up to whole periods.", example=3
@@ -163,8 +188,12 @@ class DemandSection(f.Section):
     bidder: f.PluginSpec | None = key(
         None, "A class that says what she reports. Default: the truth.", example="bidders.py:Shade"
     )
-    model: f.PluginSpec = key("uniform", "Draws bundles and values. Or capacity, file.py:function.")
-    options: f.Options = key({}, "Of the model. capacity takes need_mbps and need_column.")
+    model: f.PluginSpec = key(
+        "uniform", "Draws bundles and values. Or capacity, bonded, file.py:function."
+    )
+    options: f.Options = key(
+        {}, "capacity and bonded take need_mbps and need_column; bonded also value."
+    )
     max_bundles: f.Whole = key(10, "", ge=1, le=1000)
     max_bundle_size: f.Count = key(3, "")
     closeness: f.Number = key(5.0, "Her top value is at most this many times her lowest.", ge=1)
@@ -175,10 +204,10 @@ class DemandSection(f.Section):
             raise ValueError("daily_profile needs a rate above 0")
         if self.trace and (self.daily_profile or self.arrivals_per_hour is not None):
             raise ValueError("a trace sets the arrivals; drop arrivals_per_hour and daily_profile")
+        if self.always_on and (self.trace or self.daily_profile):
+            raise ValueError("under always_on nobody comes or goes; drop trace and daily_profile")
         return self
 
-
-# The keys of `[auction]`.
 
 MAX_PERIODS = 1_000_000
 # In periods. It lets 0.3 h be three periods of 0.1 h, and 1 h three of 0.33333333 h.
@@ -206,6 +235,12 @@ class AuctionSection(f.Section):
     period_hours: f.Number = key(1.0, "From one auction to the next.", ge=1e-6, le=1e6)
     lease_periods: f.Count = key(1, "How long a lease lasts.")
     lease_hours: f.Positive | None = key(None, "In place of lease_periods.", example=4)
+    warm_up_hours: f.NonNegative = key(0.0, "The first hours, which totals and findings leave out.")
+
+    @property
+    def warm_up_periods(self) -> int:
+        """The number of periods that begin within the warm-up."""
+        return math.ceil(self.warm_up_hours / self.period_hours - ROUNDING)
 
     @model_validator(mode="after")
     def _count_periods(self) -> Self:
@@ -225,9 +260,6 @@ class AuctionSection(f.Section):
         if periods > (most := MAX_PERIODS if name == "duration_hours" else 10**9) + 0.5:
             raise ValueError(f"{name} = {hours:g} is over {most:,} periods of {period_h:g} h")
         return round(periods)
-
-
-# The keys of `[incumbents]`.
 
 
 class ScheduledIncumbent(f.Section):
@@ -262,9 +294,6 @@ class IncumbentsSection(f.Section):
     )
 
 
-# The keys of `[service]`.
-
-
 class ServiceSection(f.Section):
     """Each site's clients, and the Mbit/s that they get."""
 
@@ -279,11 +308,27 @@ class ServiceSection(f.Section):
     clients_file: f.File | None = key(
         None, "Site, lat, lon and perhaps height_m of real clients.", example="clients.csv"
     )
-    noise_figure_db: f.Number = key(7.0, "Of a client's receiver.", ge=0, le=100)
+    client_gain_dbi: f.Number = key(0.0, "Gain of a client's antenna.", ge=-30, le=40)
+    client_beamwidth_deg: Annotated[f.Number, Field(ge=1, le=360)] | None = key(
+        None, "Her antenna then points at her site. Default: omnidirectional.", example=60
+    )
+    noise_figure_db: f.Number = key(7.0, "Noise figure of a client's receiver.", ge=0, le=100)
+    efficiency: f.Number = key(
+        1.0, "Goodput ÷ physical rate. ns-3 gives 0.87; TCP in a trial 0.39 to 0.48.", gt=0, le=1
+    )
     rate: f.PluginSpec = key("802.11af", "From SINR to Mbit/s. Or shannon, file.py:function.")
 
 
-# The keys of `[report]`.
+class ColumnsSection(f.Section):
+    """Which column of a table has which meaning, and in which unit: meaning = "COLUMN:UNIT"."""
+
+    sites: f.Columns = key({}, "In sites.file.", example={"height": "AGL:ft"})
+    stations: f.Columns = key({}, "In spectrum.stations.", example={"channel": "RF"})
+    power: f.Columns = key({}, "In spectrum.power.", example={"site": "AP"})
+    measured: f.Columns = key({}, "In propagation.measured.", example={"source": "from"})
+    trace: f.Columns = key({}, "In demand.trace.", example={"arrival": "login"})
+    clients: f.Columns = key({}, "In service.clients_file.", example={"height": "mast:ft"})
+    survey: f.Columns = key({}, "In a survey for `aegis calibrate`.", example={"rssi": "level"})
 
 
 class ReportSection(f.Section):

@@ -1,6 +1,7 @@
 """The commented scenario that `aegis init` writes, made from the keys' own declarations."""
 
 import json
+from collections.abc import Iterator
 from typing import Any
 
 from pydantic import BaseModel
@@ -17,15 +18,17 @@ _COMMENT_COLUMN = 30
 
 def template() -> str:
     """Return a scenario file that shows every key and runs as the default scenario."""
-    lines = [_HEADER]
-    for name, field in Scenario.model_fields.items():
-        section = field.annotation
-        if isinstance(section, type) and issubclass(section, BaseModel):
-            lines += ["", f"# {section.__doc__}", f"[{name}]"]
-            lines += [_line(key, inner) for key, inner in section.model_fields.items()]
+    return "\n".join([_HEADER, *_lines(Scenario, ())]) + "\n"
+
+
+def _lines(section: type[BaseModel], path: tuple[str, ...]) -> Iterator[str]:
+    for name, field in section.model_fields.items():
+        inner = field.annotation
+        if isinstance(inner, type) and issubclass(inner, BaseModel):
+            yield from ("", f"# {inner.__doc__}", f"[{'.'.join((*path, name))}]")
+            yield from _lines(inner, (*path, name))
         else:
-            lines.append(_line(name, field))
-    return "\n".join(lines) + "\n"
+            yield _line(name, field)
 
 
 def _line(key: str, field: FieldInfo) -> str:

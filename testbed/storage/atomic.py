@@ -1,18 +1,25 @@
-"""Files and folders that appear whole or not at all, whatever stops the program."""
+"""Saves results whole or not at all, with one clear message where that fails."""
 
 import contextlib
 import errno
 import os
-import shutil
-import uuid
 from collections.abc import Iterator
 from pathlib import Path
 
+from _aegis.atomic import DraftKeptError, drafted
 from testbed.errors import InputError, SaveError
 
 
 class FolderTakenError(InputError):
-    """The folder that a result was meant for holds something else."""
+    """The folder that a result was meant for holds something else.
+
+    Attributes:
+        draft: Where the finished result lies instead, if it had been written by then.
+    """
+
+    def __init__(self, message: str, draft: Path | None = None) -> None:
+        super().__init__(message)
+        self.draft = draft
 
 
 def check_writable(path: Path) -> None:
@@ -34,10 +41,8 @@ def replacing_file(path: Path) -> Iterator[Path]:
     """Yield a path to write to, which then takes the place of `path`."""
     if path.is_dir():
         raise InputError(f"{path} is a folder. Name a file.")
-    with _draft_of(path) as draft:
+    with _saving(path), drafted(path) as draft:
         yield draft
-        flush(draft)
-        draft.replace(path.resolve())
 
 
 def write_text(path: Path, text: str) -> None:
@@ -53,55 +58,22 @@ def replacing_folder(path: Path, *, force: bool) -> Iterator[Path]:
     Raises:
         FolderTakenError: `path` is by then a folder with something in it, and `force` is off.
     """
-    with _draft_of(path) as draft:
+    with _saving(path), drafted(path, replace_folder=force) as draft:
         draft.mkdir()
         yield draft
-        for file in draft.iterdir():
-            flush(file)
-        target = path.resolve()
-        old = hidden_name(target, f"old-{uuid.uuid4().hex[:8]}")
-        try:
-            with contextlib.suppress(FileNotFoundError):
-                if force:
-                    target.rename(old)
-                else:
-                    target.rmdir()
-            # Like rmdir, this fails on a folder that is not empty, however late it appeared.
-            draft.rename(target)
-        except OSError as error:
-            if error.errno in (errno.ENOTEMPTY, errno.EEXIST):
-                raise FolderTakenError(f"{path} was filled by another process meanwhile.") from None
-            raise
-        finally:
-            if old.exists() and not target.exists():
-                old.rename(target)
-        shutil.rmtree(old, ignore_errors=True)
-
-
-def hidden_name(path: Path, purpose: str) -> Path:
-    """Return the path of a hidden file or folder beside `path`, which serves in writing it."""
-    return path.with_name(f".{path.name[:100]}.{purpose}")
 
 
 @contextlib.contextmanager
-def _draft_of(path: Path) -> Iterator[Path]:
+def _saving(path: Path) -> Iterator[None]:
     check_writable(path)
-    target = path.resolve()
-    draft = hidden_name(target, f"draft-{uuid.uuid4().hex[:8]}")
     try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        yield draft
+        yield
+    except DraftKeptError as error:
+        kept = f"The result is whole, and lies at {error.draft}."
+        if error.errno in (errno.ENOTEMPTY, errno.EEXIST):
+            message = f"{path} was filled by another process meanwhile. {kept}"
+            raise FolderTakenError(message, draft=error.draft) from None
+        raise SaveError(f"{path} could not be put in place: {error.strerror}. {kept}") from error
     except OSError as error:
         cause = error.strerror or error
         raise SaveError(f"{path} could not be written, and is as it was: {cause}.") from error
-    finally:
-        shutil.rmtree(draft, ignore_errors=True)
-        with contextlib.suppress(OSError):
-            draft.unlink()
-
-
-def flush(path: Path) -> None:
-    """Get a file onto the disk before it has its name; some disks only now say they are full."""
-    if path.is_file() and not path.is_symlink() and os.access(path, os.W_OK):
-        with path.open("rb+") as file:
-            os.fsync(file.fileno())

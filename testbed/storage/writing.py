@@ -8,16 +8,11 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
+from _aegis.atomic import flush
 from testbed.errors import InputError, SaveError
 from testbed.scenario import Scenario
 from testbed.schema import FORMAT, TABLES, Tables, column_types, completed
-from testbed.storage.atomic import (
-    FolderTakenError,
-    check_writable,
-    flush,
-    replacing_folder,
-    write_text,
-)
+from testbed.storage.atomic import FolderTakenError, check_writable, replacing_folder, write_text
 from testbed.storage.contents import Shape, write_contents
 from testbed.storage.geometry import Geometry, write_geometry
 from testbed.storage.reading import is_run

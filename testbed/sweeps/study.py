@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from testbed.errors import InputWarning
+from testbed.errors import warn
 
 if TYPE_CHECKING:
     from testbed.scenario import Scenario
@@ -133,4 +133,4 @@ class WarnOnce:
         for message in messages:
             if (shape := _NUMBERS.sub("#", message)) not in self._seen:
                 self._seen.add(shape)
-                warnings.warn(message, InputWarning, stacklevel=2)
+                warn(message)

@@ -7,7 +7,6 @@ import math
 import numbers
 import os
 import tomllib
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -17,7 +16,7 @@ import pandas as pd
 
 from reports.errors import ReportError
 from testbed import plugins
-from testbed.errors import InputError, InputWarning, SaveError
+from testbed.errors import InputError, SaveError, warn
 from testbed.metrics.table import COUNT, SHARE, SWEPT
 from testbed.progress import Progress, silent
 from testbed.scenario import Scenario
@@ -193,11 +192,9 @@ def warn_of_unasked_changes(variants: Sequence[Variant], warm_up: int) -> None:
     if changes := [change for change in changes if change[1]]:
         what = " and ".join(f"the {name} ({hours})" for name, hours, _ in changes)
         keys = " and ".join(key for _, _, key in changes)
-        warnings.warn(
+        warn(
             f"varying auction.period_hours also changes {what}. To compare like with like, "
-            f"set {keys}.",
-            InputWarning,
-            stacklevel=4,
+            f"set {keys}."
         )
 
 
@@ -280,7 +277,7 @@ def sweep(
         message = (
             f"{len(failed):,} of {len(finished.records):,} runs failed; the first: {failed[0]}"
         )
-        warnings.warn(message, InputWarning, stacklevel=2)
+        warn(message)
     return result
 
 
@@ -293,11 +290,9 @@ def plan_sweep(
     warn_of_other_versions(scenario)
     warn_of_unasked_changes(variants, warm_up)
     if len({(v.scenario.spectrum.rules, v.scenario.spectrum.device) for v in variants}) > 1:
-        warnings.warn(
+        warn(
             "tv_interference_db is counted from each variant's own rules, so it cannot be compared "
-            "between rules or devices. See docs/tv-interference.md.",
-            InputWarning,
-            stacklevel=3,
+            "between rules or devices. See docs/tv-interference.md."
         )
     return Study(kind="sweep", variants=variants, measure=swept_metrics)
 
@@ -339,12 +334,10 @@ def _warn_of_missing_metrics(finished: Finished) -> None:
     done = [record.figures for record in finished.records if not record.error]
     if older := [figures for figures in done if not figures.keys() >= set(METRICS)]:
         missing = [name for name in METRICS if name not in older[0]]
-        warnings.warn(
+        warn(
             f"{len(older):,} of the runs were made by an earlier release, which did not measure "
             f"{missing[0]} and {len(missing) - 1} other metrics. Those cells are empty; to fill "
-            "them, run the sweep in a new folder.",
-            InputWarning,
-            stacklevel=4,
+            "them, run the sweep in a new folder."
         )
 
 

@@ -6,8 +6,9 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from _aegis.arrays import Floats
 from geodata.conflicts.adjacency import has_channel
-from geodata.earth.projection import Floats, earth_centred_m, level_direction
+from geodata.earth.projection import earth_centred_m, level_direction
 from geodata.interference.by_distance import layout
 from geodata.interference.by_distance.layout import (
     MIXED,

@@ -5,11 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from _aegis.arrays import Floats, Ints
 from geodata.antennas.patterns import Antennas
-from geodata.earth.projection import Floats, ground_distance_m
+from geodata.earth.projection import ground_distance_m
 from geodata.regions.transmitters import FARTHEST_M, NEAREST_M, Transmitters
-
-Ints = NDArray[np.int64]
 
 MIXED = -1
 """In place of a height's class: the heights differ, or a sender has a sector antenna."""

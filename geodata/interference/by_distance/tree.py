@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from _aegis.arrays import Floats, Ints
 from _aegis.jit import compiled, compiled_for_threads, inlined
-from geodata.earth.projection import Floats
 from geodata.interference.by_distance.layout import (
     CHILD,
     CODE,
@@ -28,7 +28,6 @@ from geodata.interference.by_distance.layout import (
     V_HIGH,
     V_LOW,
     Channel,
-    Ints,
     Scene,
     Tree,
     X,

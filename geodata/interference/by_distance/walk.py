@@ -7,8 +7,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from _aegis.arrays import Floats, Ints
 from _aegis.jit import compiled, compiled_for_threads, compiled_with, inlined
-from geodata.earth.projection import Floats
 from geodata.interference.by_distance.layout import (
     CHILD,
     CODE,
@@ -36,7 +36,6 @@ from geodata.interference.by_distance.layout import (
     V_LOW,
     Channel,
     GainTable,
-    Ints,
     Scene,
     Senders,
     Sums,

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from geodata.earth.projection import Floats
+from _aegis.arrays import Floats
 from geodata.propagation.longley_rice.paths import Paths, curvature_per_m, irregularity_share
 
 # A path at a frequency, with the quantities that every mode of propagation shares.

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from geodata.earth.projection import Floats
+from _aegis.arrays import Floats
 from geodata.propagation.formulas import free_space
 from geodata.propagation.longley_rice.attenuation import (
     Link,

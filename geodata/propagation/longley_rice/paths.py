@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from geodata.earth.projection import Floats
+from _aegis.arrays import Floats
 
 # How much a choice of good ground raises an antenna above its surroundings, at most.
 SITING_GAIN_M = {"random": 0.0, "careful": 4.0, "very-careful": 9.0}

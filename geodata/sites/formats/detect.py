@@ -2,11 +2,10 @@
 
 import contextlib
 import re
-import warnings
 from collections.abc import Callable
 from pathlib import Path, PurePosixPath
 
-from geodata.errors import InputError, InputWarning
+from geodata.errors import InputError, warn
 from geodata.files.archive import Archive, is_archive
 from geodata.files.safe_xml import root_tag
 from geodata.files.text import FilePath, decode, gunzipped, read_bytes
@@ -98,11 +97,7 @@ def _warn_of_pending_edits(source: str) -> None:
     # SQLite keeps recent changes in a log beside the file, until the last program closes it.
     with contextlib.suppress(OSError):
         if Path(f"{source}-wal").stat().st_size:
-            warnings.warn(
-                f"{source} is open in another program, whose latest edits are not read. Close it.",
-                InputWarning,
-                stacklevel=2,
-            )
+            warn(f"{source} is open in another program, whose latest edits are not read. Close it.")
 
 
 def _parts_beside(path: Path, data: bytes) -> dict[str, bytes]:

@@ -3,13 +3,12 @@
 import itertools
 import re
 import statistics
-import warnings
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from geodata.errors import InputWarning
+from geodata.errors import warn
 from geodata.files.safe_json import json_records, parse_json
 from geodata.positions.names import LATITUDE, label_of, may_name_points
 from geodata.sites.identity import FEATURE_ID
@@ -360,11 +359,9 @@ def _choose_table(document: Any, source: str, options: ReadOptions) -> Found | N
     if others:
         names = [".".join(table.path) for table in (best, *others)]
         which = "" if options.anonymize else f" ({listing(names, most=8)})"
-        warnings.warn(
+        warn(
             f"{source} holds {len(names):,} lists of positions{which}. Only the longest is read; "
-            "name another with --set sites.layer=NAME.",
-            InputWarning,
-            stacklevel=2,
+            "name another with --set sites.layer=NAME."
         )
     # One site whose members are objects looks like a table keyed by id.
     is_keyed = FEATURE_ID in best.records[0] if isinstance(best.records[0], dict) else False

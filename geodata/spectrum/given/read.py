@@ -1,6 +1,5 @@
 """Power per site and channel that the user gives, in place of stations and rules."""
 
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -8,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from geodata.errors import InputError, InputWarning
+from geodata.errors import InputError, warn
 from geodata.files.text import FilePath, decode, read_bytes, read_text
 from geodata.rules.channels import BandPlan, band_plan_named, spell
 from geodata.spectrum.given.paws import read_paws
@@ -64,7 +63,7 @@ def read_power(
     if absent := set(chosen) - set(column):
         notices.append(f"it opens channel {spell(absent)} nowhere")
     if notices:
-        warnings.warn(f"{path}: {'; '.join(notices)}.", InputWarning, stacklevel=2)
+        warn(f"{path}: {'; '.join(notices)}.")
     return chosen, dbm, plan
 
 

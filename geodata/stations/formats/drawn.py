@@ -1,12 +1,10 @@
 """Polygons with a channel and a name, which are protected just as they are drawn."""
 
-import warnings
-
 import numpy as np
 import shapely
 
 from geodata.earth.projection import unwrapped
-from geodata.errors import InputError, InputWarning
+from geodata.errors import InputError, warn
 from geodata.rules.channels import BandPlan
 from geodata.stations.contours import PUBLISHED, Contours
 from geodata.stations.formats import plain
@@ -46,7 +44,7 @@ def read(features: Features, plan: BandPlan) -> DrawnAreas:
     if not found:
         raise InputError(f"{source} holds no usable polygon; {account_for(skipped)}.")
     if skipped:
-        warnings.warn(f"{source}: {account_for(skipped)}.", InputWarning, stacklevel=3)
+        warn(f"{source}: {account_for(skipped)}.")
 
     names, channels, drawn = zip(*found, strict=True)
     lon, lat = shapely.get_coordinates(shapely.centroid(drawn)).T

@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 import shapely
 
-from geodata.earth.projection import Floats
+from _aegis.arrays import Floats
 from geodata.errors import InputError
 from geodata.files.archive import Archive, is_archive
 from geodata.files.text import decode, gunzipped, read_bytes

@@ -7,9 +7,10 @@ from string import ascii_letters
 
 import numpy as np
 
+from _aegis.arrays import Floats
 from geodata.errors import InputError
 from geodata.positions.coordinates import POSITION_HINTS, positions
-from geodata.stations.formats.rows import Floats, Rows, is_permit, licence
+from geodata.stations.formats.rows import Rows, is_permit, licence
 from geodata.tables.numerals import parse_number
 from geodata.tables.read import Table
 

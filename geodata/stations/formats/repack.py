@@ -8,8 +8,9 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from _aegis.arrays import Floats
 from geodata.stations.formats import plain
-from geodata.stations.formats.rows import Floats, Rows
+from geodata.stations.formats.rows import Rows
 from geodata.tables.read import Table
 
 _EAST_OF_GREENWICH = ("GU", "MP", "")  # Guam, the Northern Marianas, or no state given

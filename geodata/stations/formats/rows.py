@@ -1,7 +1,6 @@
 """What every station format yields, and the checks that turn it into `Stations`."""
 
 import re
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from math import nan
@@ -9,7 +8,8 @@ from math import nan
 import numpy as np
 from numpy.typing import NDArray
 
-from geodata.errors import InputError, InputWarning
+from _aegis.arrays import Floats
+from geodata.errors import InputError, warn
 from geodata.rules.channels import US, BandPlan, spell
 from geodata.stations.model import DEFAULT_HAAT_M, Licence, Stations
 from geodata.tables.cells import account_for
@@ -40,8 +40,6 @@ def is_permit(status: str) -> bool:
     """Tell whether a status is that of a construction permit."""
     return name_key(status) in _PERMITS
 
-
-Floats = NDArray[np.float64]
 
 MAX_ERP_KW = 5000  # the most that the FCC ever licensed, to analog UHF stations
 MAX_HAAT_M = 9000
@@ -102,7 +100,7 @@ def vetted(rows: Rows, plan: BandPlan, *, permits: bool) -> Stations:
         leave_out(rows.permit, "a construction permit, protected only with spectrum.permits = true")
     if rows.us_channels and plan != US:
         message = f"{rows.source} lists US channels, but they are read in the rules' own band plan."
-        warnings.warn(message, InputWarning, stacklevel=3)
+        warn(message)
 
     licences = tuple(rows.licences[row] for row in np.flatnonzero(keep))
     stated_m, mast_m = rows.haat_m[keep], np.array([own.mast_m for own in licences])
@@ -178,4 +176,4 @@ def _warn(source: str, haat_m: Floats, by_mast: int, skipped: list[Skipped]) -> 
         )
     if lacking or skipped:
         message = f"{source}: {'; '.join([*parts, account_for(skipped)])}."
-        warnings.warn(message, InputWarning, stacklevel=4)
+        warn(message)

@@ -10,9 +10,10 @@ from itertools import pairwise
 
 import numpy as np
 
+from _aegis.arrays import Floats
 from geodata.stations.contours import RADIALS_DEG
 from geodata.stations.formats import plain, repack
-from geodata.stations.formats.rows import Floats, Rows
+from geodata.stations.formats.rows import Rows
 from geodata.tables.numerals import parse_number
 from geodata.tables.read import Table
 

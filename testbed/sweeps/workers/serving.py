@@ -18,6 +18,7 @@ from typing import IO, Any, NoReturn
 
 import cloudpickle
 
+from _aegis.messages import describe_error
 from geodata.propagation import MODELS
 from mechanisms.errors import MarketError
 from testbed import plugins
@@ -221,7 +222,7 @@ class Runner:
             except MemoryError:
                 record = replace(record, error="out of memory.")
             except (Exception, SystemExit, KeyboardInterrupt) as error:
-                record = replace(record, error=plugins.describe(error))
+                record = replace(record, error=describe_error(error))
         folders = self._places.values()
         return replace(
             record,

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from geodata.errors import InputError
 from geodata.files.safe_json import json_records, parse_json
-from geodata.files.safe_xml import parse_xml, root_tag, xml_records
+from geodata.files.safe_xml import root_tag, xml_records
 from geodata.limits import MAX_NESTING
 
 tricky_text = st.text('ab"\\[]{},:\n é')
@@ -15,6 +15,11 @@ values = st.recursive(
     lambda inner: st.lists(inner, max_size=3) | st.dictionaries(tricky_text, inner, max_size=3),
     max_leaves=8,
 )
+
+
+def parse_xml(text, *, source):
+    ((_, root),) = xml_records(text, source=source, tags=None)
+    return root
 
 
 @given(st.lists(values, max_size=4), values, st.sampled_from([None, 1]))
