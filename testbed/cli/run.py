@@ -75,15 +75,27 @@ def run(
 
 def _save(result: "Run", wanted: Path, stem: Path, *, force: bool, report: bool) -> Path:
     """Save a run in the wanted folder, or, if that is taken, in the next free `stem`-N."""
+    from _aegis.atomic import remove
     from testbed.storage.atomic import FolderTakenError
 
-    with contextlib.suppress(FolderTakenError):
-        result.save(wanted, force=force, report=report)
+    drafts: list[Path] = []
+
+    def saves_in(folder: Path, *, force: bool) -> bool:
+        try:
+            result.save(folder, force=force, report=report)
+        except FolderTakenError as error:
+            drafts.extend(filter(None, [error.draft]))
+            return False
+        for draft in drafts:  # no longer the only copy
+            remove(draft)
+        return True
+
+    if saves_in(wanted, force=force):
         return wanted
     while True:
-        with reserved(None, stem=stem) as folder, contextlib.suppress(FolderTakenError):
-            result.save(folder, report=report)
-            return folder
+        with reserved(None, stem=stem) as folder:
+            if saves_in(folder, force=False):
+                return folder
 
 
 def report(
