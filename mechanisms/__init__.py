@@ -35,7 +35,7 @@ _MODULES = {
     "Market": "market",
     "Metrics": "metrics",
     "Outcome": "outcome",
-    "Turn": "bidding.strategies",
+    "Turn": "bidding",
     "audit": "auditing.search",
     "run_auction": "registry",
 }
