@@ -28,12 +28,14 @@ class Buyer:
         available: The channels that she may use.
         bundles: What she wants; any one of them will do.
         conflicts: For each neighbour's id, the channels that the two cannot both hold.
+        operator: The name of her owner, which is public. None if she is her own operator.
     """
 
     id: str
     available: frozenset[int]
     bundles: tuple[Bundle, ...]
     conflicts: Mapping[str, frozenset[int]] = field(repr=False)
+    operator: str | None = None
 
     def value(self, channels: Iterable[int]) -> float:
         """Return the highest value among her bundles that lie inside `channels`, else 0."""

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from mechanisms.buyer import Bundle, Buyer
 from mechanisms.formats import assemble, files
 from mechanisms.masks import Masks, to_channels
-from mechanisms.packed import PackedMarket, contested_masks, owners, starts
+from mechanisms.packed import PackedMarket, contested_masks, operator_names, owners, starts
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -53,9 +53,10 @@ class Market(PackedMarket):
                 available=channels,
                 bundles=tuple(bundles[slice(*wanted)]),
                 conflicts={others[e]: contested[e] for e in range(*edges) if contested[e]},
+                operator=operator,
             )
-            for name, channels, wanted, edges in zip(
-                ids, available, bundle_rows, conflict_rows, strict=True
+            for name, channels, wanted, edges, operator in zip(
+                ids, available, bundle_rows, conflict_rows, operator_names(self), strict=True
             )
         )
 
@@ -75,6 +76,7 @@ class Market(PackedMarket):
         conflict_pairs: ArrayLike = (),
         conflict_channels: ArrayLike | None = None,
         ids: Iterable[str] | None = None,
+        operators: Iterable[str | None] | None = None,
     ) -> Market:
         """Build a market from plain arrays.
 
@@ -87,6 +89,7 @@ class Market(PackedMarket):
             conflict_pairs: Buyers' rows, of shape (conflicts, 2), in either direction.
             conflict_channels: Booleans of shape (conflicts, K). By default, every channel.
             ids: One per buyer. By default "0", "1" and so on.
+            operators: The name of each buyer's operator, or None for a buyer who is her own.
         """
         packed = assemble.build(
             channels=channels,
@@ -97,6 +100,7 @@ class Market(PackedMarket):
             conflict_pairs=conflict_pairs,
             conflict_channels=conflict_channels,
             ids=ids,
+            operators=operators,
         )
         return Market(**vars(packed))
 
@@ -104,6 +108,7 @@ class Market(PackedMarket):
     def from_graphs(
         graphs: Mapping[int, nx.Graph[Any]],
         bundles: Mapping[Any, Iterable[tuple[Iterable[int], float]]],
+        operators: Mapping[Any, str | None] | None = None,
     ) -> Market:
         """Build a market from one conflict graph per channel.
 
@@ -111,10 +116,11 @@ class Market(PackedMarket):
             graphs: For each channel, a graph whose nodes are the buyers who may use it.
             bundles: For each buyer, her (channels, value) pairs. Buyers come in this order,
                 followed by the nodes that want nothing.
+            operators: The operator's name, for each buyer who has one.
         """
         from mechanisms.formats import graphs as graph_format  # late: networkx is slow to import
 
-        return Market(**vars(graph_format.build(graphs, bundles)))
+        return Market(**vars(graph_format.build(graphs, bundles, operators or {})))
 
     @staticmethod
     def load(path: str | os.PathLike[str], *, encoding: str | None = None) -> Market:

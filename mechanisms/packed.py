@@ -26,6 +26,8 @@ class PackedMarket:
         conflict_buyers: The other buyer. Each conflict is listed from both of its ends.
         conflict_masks: The channels that the two cannot both hold. Channels that either lacks may
             be among them, and mean nothing.
+        operators: The name of each buyer's operator, or None for a buyer who is her own. The whole
+            is None if no buyer has one.
     """
 
     channels: tuple[int, ...]
@@ -37,6 +39,7 @@ class PackedMarket:
     conflict_start: Ints
     conflict_buyers: NDArray[np.int32]
     conflict_masks: Masks
+    operators: Sequence[str | None] | NDArray[Any] | None = None
 
     def __len__(self) -> int:
         return len(self.available)
@@ -58,6 +61,22 @@ def starts(owner: NDArray[np.integer[Any]], buyer_count: int) -> Ints:
     start = np.zeros(buyer_count + 1, np.int64)
     np.cumsum(np.bincount(owner, minlength=buyer_count), out=start[1:])
     return start
+
+
+def operator_names(market: PackedMarket) -> list[str | None]:
+    """Return the name of each buyer's operator, or None for a buyer who is her own."""
+    if market.operators is None:
+        return [None] * len(market)
+    return [None if name is None else str(name) or None for name in market.operators]
+
+
+def operator_rows(market: PackedMarket) -> Ints:
+    """Return, for each buyer, the row of her operator's first buyer: a number per operator."""
+    first: dict[str, int] = {}
+    names = operator_names(market)
+    return np.array(
+        [i if name is None else first.setdefault(name, i) for i, name in enumerate(names)], np.int64
+    )
 
 
 def union_by_buyer(masks: Masks, start: Ints) -> Masks:

@@ -2,7 +2,7 @@
 
 import reprlib
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -53,9 +53,26 @@ def rows_by_id(ids: Sequence[str]) -> dict[str, int]:
                 f"buyers[{i}]: the id {name!r} repeats that of buyers[{row_of[name]}]; "
                 "give each buyer her own"
             )
-        if not name.isascii() and any("\ud800" <= letter <= "\udfff" for letter in name):
-            raise MarketError(f"buyers[{i}]: the id {name!r} is not valid Unicode; retype it")
+        _require_unicode(name, f"buyers[{i}]: the id")
     return row_of
+
+
+def _require_unicode(name: str, place: str) -> None:
+    if not name.isascii() and any("\ud800" <= letter <= "\udfff" for letter in name):
+        raise MarketError(f"{place} {name!r} is not valid Unicode; retype it")
+
+
+def _operator(given: object, row: int) -> str | None:
+    """Return an operator's name as text. None, NaN and blank text all mean that there is none."""
+    if given is None or (isinstance(given, float) and np.isnan(given)):
+        return None
+    if isinstance(given, bool) or not isinstance(given, str | int | np.integer):
+        raise MarketError(
+            f"buyers[{row}].operator: is {reprlib.repr(given)}; give a name in quotes"
+        )
+    name = str(given)
+    _require_unicode(name, f"buyers[{row}]: the operator")
+    return name if name.strip() else None
 
 
 def assemble(
@@ -68,12 +85,14 @@ def assemble(
     bundle_values: Floats,
     pairs: Ints,
     pair_masks: Masks,
+    operators: Sequence[object] = (),
 ) -> PackedMarket:
     """Check bundles and conflicts, given in any order, and pack them into a market."""
     for row in np.flatnonzero(pairs[:, 0] == pairs[:, 1]):
         raise MarketError(
             f"conflicts[{row}]: buyer {ids[pairs[row, 0]]!r} conflicts with herself; remove it"
         )
+    names = tuple(_operator(given, row) for row, given in enumerate(operators))
     order = np.argsort(bundle_buyers, kind="stable")
     contested = pair_masks & available[pairs[:, 0]] & available[pairs[:, 1]]
     here, there, masks = _both_ways(pairs, contested, len(ids))
@@ -87,6 +106,7 @@ def assemble(
         conflict_start=starts(here, len(ids)),
         conflict_buyers=there.astype(np.int32),
         conflict_masks=masks,
+        operators=names if any(names) else None,
     )
     _check_bundles(market, bundle_buyers[order])
     return market
@@ -144,6 +164,7 @@ def build(
     conflict_pairs: ArrayLike,
     conflict_channels: ArrayLike | None,
     ids: Iterable[str] | None,
+    operators: Iterable[str | None] | None,
 ) -> PackedMarket:
     """See `Market.from_arrays`."""
     listed = list(channels)
@@ -160,11 +181,15 @@ def build(
     n = len(open_masks)
     names = names or [str(i) for i in range(n)]
     rows_by_id(names)
+    owned_by = [None] * n if operators is None else list(operators)
+    if isinstance(operators, str | Mapping) or len(owned_by) != n:
+        raise MarketError(f"operators: give a list with a name or None for each of the {n} buyers")
     owner = _buyer_rows("bundle_buyers", bundle_buyers, (None,), n)
     pairs = _buyer_rows("conflict_pairs", conflict_pairs, (None, 2), n)
     return assemble(
         channels=on_sale,
         ids=names,
+        operators=owned_by,
         available=open_masks,
         bundle_buyers=owner,
         bundle_masks=masks("bundle_channels", bundle_channels, len(owner)),

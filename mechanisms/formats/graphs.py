@@ -20,6 +20,7 @@ _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 def build(
     graphs: Mapping[int, "nx.Graph[Any]"],
     bundles: Mapping[Any, Iterable[tuple[Iterable[int], float]]],
+    operators: Mapping[Any, str | None],
 ) -> PackedMarket:
     """See `Market.from_graphs`."""
     channels = channel_numbers(graphs)
@@ -27,6 +28,9 @@ def build(
     ids = [str(node) for node in nodes]
     rows_by_id(ids)
     row_of = {node: i for i, node in enumerate(nodes)}
+    for node in operators:
+        if node not in row_of:
+            raise MarketError(f"operators: there is no buyer {node!r}; use the graphs' nodes")
     available = [0] * len(nodes)
     contested: dict[tuple[int, int], int] = {}
     for k, channel in enumerate(channels):
@@ -48,6 +52,7 @@ def build(
     return assemble(
         channels=channels,
         ids=ids,
+        operators=[operators.get(node) for node in nodes],
         available=from_ints(available, words),
         bundle_buyers=np.array([i for i, _, _ in wanted], np.int64),
         bundle_masks=from_channels([members for _, members, _ in wanted], channels),

@@ -1,4 +1,8 @@
-"""The market file: JSON, in the format `aegis-market/1`."""
+"""The market file: JSON, in the formats `aegis-market/1` and `aegis-market/2`.
+
+Version 2 adds a buyer's `operator`. It is written only for a market that has operators, so that a
+release that would price such a market wrongly refuses it, and still reads every other.
+"""
 
 import json
 import math
@@ -17,9 +21,9 @@ from mechanisms import limits
 from mechanisms.errors import MarketError, MarketWarning
 from mechanisms.formats.assemble import assemble, channel_numbers, require_room, rows_by_id
 from mechanisms.masks import from_ints, to_channels, word_count
-from mechanisms.packed import PackedMarket, contested_masks, owners
+from mechanisms.packed import PackedMarket, contested_masks, operator_names, owners
 
-FORMAT = "aegis-market/1"
+FORMATS = ("aegis-market/1", "aegis-market/2")
 _STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
 
 
@@ -62,13 +66,17 @@ class _Reader:
     """Walks a parsed file, so that each error can name its place."""
 
     def __init__(self) -> None:
+        self.format: object = FORMATS[0]
         self.ignored: set[str] = set()
         self.position: dict[int, int] = {}
 
     def market(self, document: Any) -> PackedMarket:
-        if isinstance(document, dict) and (found := document.get("format", FORMAT)) != FORMAT:
+        if isinstance(document, dict):
+            self.format = document.get("format", self.format)
+        if self.format not in FORMATS:
             raise MarketError(
-                f"format: is {reprlib.repr(found)}, and this version reads {FORMAT!r}; "
+                f"format: is {reprlib.repr(self.format)}, and this version reads "
+                f"{' and '.join(FORMATS)}; "
                 "give a market file, or upgrade if it is a newer one"
             )
         top = self.record(
@@ -77,7 +85,7 @@ class _Reader:
         channels = channel_numbers(_list(top["channels"], "channels"))
         self.position = {channel: k for k, channel in enumerate(channels)}
         buyers = [
-            self.record(buyer, f"buyers[{i}]", ("id",), ("available", "bundles"))
+            self.record(buyer, f"buyers[{i}]", ("id",), ("available", "bundles", "operator"))
             for i, buyer in enumerate(_list(top["buyers"], "buyers"))
         ]
         ids = [_id(buyer["id"], f"buyers[{i}].id") for i, buyer in enumerate(buyers)]
@@ -99,6 +107,7 @@ class _Reader:
         return assemble(
             channels=channels,
             ids=ids,
+            operators=[buyer.get("operator") for buyer in buyers],
             available=from_ints(available, words),
             bundle_buyers=np.repeat(np.arange(len(ids)), np.array([*map(len, wanted)], np.int64)),
             bundle_masks=from_ints([mask for mask, _ in bundles], words),
@@ -118,7 +127,9 @@ class _Reader:
         for key in found:
             if key not in known and (key not in self.ignored or key.lower() in known):
                 # A near miss is a typing error, and ignoring it would change the market.
-                if near := nearest(key, known, likeness=0.7):
+                # Version 1 files may hold other tools' keys that resemble `operator`.
+                near = nearest(key, known, likeness=0.7)
+                if near and (near != "operator" or self.format != FORMATS[0]):
                     raise MarketError(f"{place}: unknown key {key!r}; did you mean {near!r}?")
                 self.ignored.add(key)
         for key in required:
@@ -175,7 +186,7 @@ def _id(found: Any, place: str) -> str:
 def lines(market: PackedMarket) -> Iterator[str]:
     """Yield a market file's text, a buyer or a conflict a line."""
     ids = [json.dumps(str(name), ensure_ascii=False) for name in market.ids]
-    yield f'{{"format": "{FORMAT}",'
+    yield f'{{"format": "{FORMATS[1] if any(operator_names(market)) else FORMATS[0]}",'
     yield f' "channels": {[int(channel) for channel in market.channels]},'
     yield ' "buyers": ['
     yield from _with_commas(_buyer_lines(market, ids))
@@ -189,11 +200,12 @@ def _buyer_lines(market: PackedMarket, ids: list[str]) -> Iterator[str]:
     channels = [int(channel) for channel in market.channels]
     available = to_channels(market.available, channels)
     wanted, values = to_channels(market.bundle_masks, channels), market.bundle_values.tolist()
-    for name, hers, rows in zip(
-        ids, available, pairwise(market.bundle_start.tolist()), strict=True
+    for name, operator, hers, rows in zip(
+        ids, operator_names(market), available, pairwise(market.bundle_start.tolist()), strict=True
     ):
         bundles = json.dumps([{"channels": wanted[b], "value": values[b]} for b in range(*rows)])
-        yield f'  {{"id": {name}, "available": {list(hers)}, "bundles": {bundles}}}'
+        owned = f', "operator": {json.dumps(operator, ensure_ascii=False)}' if operator else ""
+        yield f'  {{"id": {name}{owned}, "available": {list(hers)}, "bundles": {bundles}}}'
 
 
 def _conflict_lines(market: PackedMarket, ids: list[str]) -> Iterator[str]:

@@ -62,6 +62,32 @@ def test_the_stored_sample_of_format_1_opens_whole():
     assert plain(Market.load(Path(__file__).with_name("aegis-market-1.json"))) == EXPECTED
 
 
+def test_the_stored_sample_of_format_2_opens_whole_and_is_written_again(tmp_path):
+    sample = Path(__file__).with_name("aegis-market-2.json")
+    market = Market.load(sample)
+    assert plain(market) == EXPECTED
+    assert [buyer.operator for buyer in market.buyers] == ["Télé", None, "Télé"]
+    market.save(tmp_path / "m.json")
+    assert (tmp_path / "m.json").read_bytes() == sample.read_bytes()
+
+
+@pytest.mark.parametrize(("given", "name"), [("007", "007"), (0, "0"), (None, None), (" ", None)])
+def test_only_a_market_with_an_operator_is_written_as_format_2(load, tmp_path, given, name):
+    market = load(edited(["buyers", 0, "operator"], given))
+    assert market.buyers[0].operator == name
+    market.save(tmp_path / "o.json")
+    written = json.loads((tmp_path / "o.json").read_bytes())["format"]
+    assert written == ("aegis-market/2" if name else "aegis-market/1")
+
+
+def test_a_key_that_resembles_operator_still_opens_in_format_1(load):
+    text = edited(["buyers", 0, "operators"], 3)
+    with pytest.warns(MarketWarning, match="'operators'"):
+        assert load(text).operators is None
+    with pytest.raises(MarketError, match="did you mean 'operator'"):
+        load(text.replace("aegis-market/1", "aegis-market/2"))
+
+
 def test_a_guessed_code_page_is_announced_and_can_be_given(load):
     with pytest.warns(MarketWarning, match="read as cp1252"):
         assert plain(load(TEXT.encode("cp1252"))) == EXPECTED
@@ -120,7 +146,10 @@ BUNDLE = ["buyers", 0, "bundles", 0]
         ([*BUNDLE, "channels"], "27", "give a list"),
         (["channels"], [27, 30, 41, 27], "channels: 27 is listed 2 times"),
         (["channels"], [27.5], "channels: 27.5 is no channel"),
-        (["format"], "aegis-market/2", "format: is 'aegis-market/2'"),
+        (["format"], "aegis-market/3", "format: is 'aegis-market/3'"),
+        (["buyers", 1, "operator"], ["a"], "buyers[1].operator: is ['a']; give a name"),
+        (["buyers", 1, "operator"], True, "buyers[1].operator: is True"),
+        (["buyers", 1, "operator"], "\ud800", "the operator '\\ud800' is not valid Unicode"),
     ],
 )
 def test_a_bad_file_is_refused_with_the_place_named(load, path, value, message):
