@@ -50,6 +50,19 @@ class Coasts:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
+class Basemap:
+    """What tells the reader of an offline map where she is.
+
+    Attributes:
+        towns: `name, lat, lon, population` and built-up `radius_km`, around the area.
+        coasts: Gives the coasts within a box, or None.
+    """
+
+    towns: pd.DataFrame
+    coasts: Callable[[Box], Coasts | None]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
 class RunData:
     """The tables and geometry of one run.
 

@@ -14,7 +14,7 @@ from geodata.earth.bbox import BBox, widen
 from geodata.earth.places import Place, search_key, towns_called
 from geodata.earth.towns import built_up_radius_km, nearest_town, towns_in
 from geodata.service.clients import client_positions
-from reports.data import Coasts, MetricValue, RunData
+from reports.data import Basemap, Coasts, MetricValue, RunData
 from testbed.geometry.reasons import run_reasons
 from testbed.metrics.table import figures
 from testbed.scenario.model import Scenario, as_plain
@@ -68,6 +68,11 @@ def report_data(
         clients=partial(_clients, sites, whole("clients"), scenario.service.clients, range_m),
         coasts=_coasts,
     )
+
+
+def basemap(bbox: BBox | None) -> Basemap:
+    """Return the towns and coasts for a map of (west, south, east, north)."""
+    return Basemap(towns=_towns(bbox), coasts=_coasts)
 
 
 def _metric(figure: dict[str, Any]) -> MetricValue:

@@ -1,5 +1,7 @@
 """How figures for print look, and how they are written."""
 
+import base64
+import io
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -88,6 +90,13 @@ def save(figure: Figure, path: Path) -> Path:
             f"cannot write {path}: {error.strerror}. Choose another folder for the figures."
         ) from error
     return path
+
+
+def svg_url(figure: Figure) -> str:
+    """Return a figure as a URL that holds it, for an `<img>` in a self-contained page."""
+    drawn = io.BytesIO()
+    figure.savefig(drawn, format="svg", metadata=_METADATA["svg"])
+    return f"data:image/svg+xml;base64,{base64.b64encode(drawn.getvalue()).decode('ascii')}"
 
 
 # Means with their confidence intervals, as lines or as points.

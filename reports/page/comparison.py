@@ -8,7 +8,8 @@ from reports.charts import charts, paired_charts
 from reports.data import RunData
 from reports.layout.placement import place
 from reports.numerals import UNDEFINED, number, percent
-from reports.page.document import Document, draw
+from reports.page.document import Document
+from reports.page.report import draw
 from reports.tables.totals import add_up
 from reports.text import metrics, scenario
 from reports.text.metrics import require_same_sites
@@ -26,8 +27,10 @@ def comparison_html(a: RunData, b: RunData) -> str:
     placement, totals = place(placed), [add_up(a), add_up(b)]
     drawing = draw([a, b], totals, placement)
     return Document(
-        "comparison.html",
-        drawing,
+        "comparison",
+        maps=drawing.maps,
+        version=a.summary["version"],
+        drawing=drawing,
         data=a,
         runs=[("A", a, scenario.subtitle(a)), ("B", b, scenario.subtitle(b))],
         title=_title(a, b),

@@ -1,9 +1,12 @@
-"""folium's map and page, made to stand alone."""
+"""Self-contained pages in the house style: they make no request when opened.
+
+A page called NAME is `web/templates/NAME.html`, which extends `base.html`. If `web/css/NAME.css`
+or `web/js/NAME.js` exists, the page carries that too, with every script that it imports.
+"""
 
 import base64
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -13,16 +16,110 @@ import jinja2
 from jinja2.utils import htmlsafe_json_dumps
 from xstatic.pkg import jquery, leaflet
 
-from reports.data import RunData
-from reports.layout import thinning
-from reports.layout.placement import Placement
-from reports.page.payload import payload
-from reports.palette import COLOURS, RAMP
-from reports.tables.totals import Totals
-
-# Scripts and style sheets, ours and Leaflet's, in forms that a page can carry inside itself.
+from reports import numerals
+from reports.data import Basemap, Box
+from reports.palette import COLOURS
 
 WEB = Path(__file__).with_name("web")
+PADDING_PX = 28  # between the edge of a map and the box that it is fitted to
+
+
+def render_page(
+    name: str, *, version: str, maps: Sequence["OfflineMap"] = (), **context: Any
+) -> str:
+    """Return the HTML of the page called `name`.
+
+    Args:
+        name: The stem of its template, style sheet and script.
+        version: The testbed's version, for the footer.
+        maps: The maps that the template places, each with `parts.map(maps[i])`.
+        context: The template's variables. They are escaped, so users' text stays text.
+    """
+    return Document(name, version=version, maps=maps, **context).render()
+
+
+class OfflineMap(folium.Map):
+    """A folium map that carries Leaflet inside it.
+
+    folium reads its layers' text as a template and as HTML. Pass users' text to the page's own
+    script instead.
+
+    Args:
+        view: The (west, south, east, north) that it shows when it opens.
+        basemap: The coasts and towns to draw under the layers, if any.
+        geographic: If false, coordinates are those of a flat drawing.
+    """
+
+    def __init__(
+        self, view: Box, basemap: Basemap | None = None, *, geographic: bool = True
+    ) -> None:
+        super().__init__(
+            tiles=None,
+            crs="EPSG3857" if geographic else "Simple",
+            zoom_snap=0.1,
+            prefer_canvas=True,
+            maxZoom=20 if geographic else 10,
+            minZoom=0 if geographic else -2,
+        )
+        self.view, self.basemap = view, basemap
+        self.default_js = [("leaflet", leaflet_script())]
+        self.default_css = [("leaflet_css", leaflet_style_sheet())]
+        left, bottom, right, top = view
+        self.fit_bounds([[bottom, left], [top, right]], padding=(PADDING_PX, PADDING_PX))
+
+
+class Document(folium.Figure):
+    """A page from one of our templates, as the root of folium's tree of elements."""
+
+    def __init__(self, name: str, *, maps: Sequence[OfflineMap], **context: Any) -> None:
+        super().__init__(height="680px")
+        self.name, self.maps, self.context = name, maps, context
+        # folium names elements at random. Numbered, the same input gives the same page.
+        for number, element in enumerate(part for one in maps for part in _tree(one)):
+            element._id = str(number)
+        for one in maps:
+            self.add_child(one)
+
+    def render(self, **kwargs: Any) -> str:
+        """Return the page. What users typed is never part of a template, so it stays text."""
+        for child in self._children.values():
+            child.render(**kwargs)
+        for one in self.maps:
+            # Our templates place and size each map. folium's header would fill the window with
+            # it, forbid zooming the page, and name fonts on the web.
+            del self.header._children[one.get_name()], self.html._children[one.get_name()]
+        page = _templates().get_template(f"{self.name}.html")
+        return page.render(figure=self, page_name=self.name, maps=self.maps, **self.context)
+
+
+def _tree(element: Any) -> Iterator[Any]:
+    yield element
+    for child in element._children.values():
+        yield from _tree(child)
+
+
+def to_json(value: Any) -> str:
+    """Return compact JSON that is safe inside a script element or a single-quoted attribute."""
+    return htmlsafe_json_dumps(value, separators=(",", ":"), allow_nan=False)
+
+
+@cache
+def _templates() -> jinja2.Environment:
+    templates = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(WEB / "templates"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.globals.update(
+        style_sheet=_style_sheet, modules=_modules, leaflet_image=leaflet_image, colours=COLOURS
+    )
+    templates.filters.update(json=to_json, number=numerals.number, percent=numerals.percent)
+    return templates
+
+
+# Scripts and style sheets, ours and Leaflet's, in forms that a page can carry inside itself.
 
 
 def data_uri(content: bytes, media_type: str) -> str:
@@ -30,22 +127,24 @@ def data_uri(content: bytes, media_type: str) -> str:
     return f"data:{media_type};base64,{base64.b64encode(content).decode('ascii')}"
 
 
-@cache
-def import_map() -> dict[str, dict[str, str]]:
-    """Return the import map by which `import … from "aegis/name"` finds `web/js/name.js`."""
-    return {
-        "imports": {
-            f"aegis/{name}": _script(path.read_bytes() + f"//# sourceURL={name}.js".encode())
-            for path in sorted(WEB.glob("js/**/*.js"))
-            for name in [path.relative_to(WEB / "js").with_suffix("").as_posix()]
-        }
-    }
+def _modules(*entries: str) -> dict[str, str]:
+    """Return the import map of those `entries` that exist, and of all that they import.
+
+    By it, `import … from "aegis/name"` finds `web/js/name.js`.
+    """
+    found: dict[str, str] = {}
+    waiting = [name for name in entries if (WEB / "js" / f"{name}.js").exists()]
+    while waiting:
+        if f"aegis/{(name := waiting.pop())}" not in found:
+            source = (WEB / "js" / f"{name}.js").read_text("utf-8")
+            found[f"aegis/{name}"] = _script(f"{source}//# sourceURL={name}.js".encode())
+            waiting += re.findall(r'"aegis/([\w/]+)"', source)
+    return found
 
 
-@cache
-def style_sheet() -> str:
-    """Return all of `web/css`."""
-    return "\n".join(path.read_text("utf-8") for path in sorted(WEB.glob("css/*.css")))
+def _style_sheet(*names: str) -> str:
+    paths = [WEB / "css" / f"{name}.css" for name in dict.fromkeys(names)]
+    return "\n".join(path.read_text("utf-8") for path in paths if path.exists())
 
 
 @cache
@@ -79,103 +178,3 @@ def _script(source: bytes) -> str:
 
 def _without_source_map(path: Path) -> bytes:
     return path.read_bytes().partition(b"//# sourceMappingURL")[0]
-
-
-_PADDING_PX = 28  # between the sites and the edge of a map that is fitted to them
-
-
-class RunMap(folium.Map):
-    """A map that carries Leaflet inside it, and opens on the sites."""
-
-    def __init__(self, name: str, placement: Placement) -> None:
-        self._fixed_name = name
-        super().__init__(
-            tiles=None,
-            crs="EPSG3857" if placement.geographic else "Simple",
-            zoom_snap=0.1,
-            maxZoom=20 if placement.geographic else 10,
-            minZoom=0 if placement.geographic else -2,
-        )
-        self.default_js = [("leaflet", leaflet_script())]
-        self.default_css = [("leaflet_css", leaflet_style_sheet())]
-        left, bottom, right, top = placement.view
-        self.fit_bounds([[bottom, left], [top, right]], padding=(_PADDING_PX, _PADDING_PX))
-
-    def get_name(self) -> str:
-        """Return the map's name in the page. folium's is random, so no two pages would match."""
-        return self._fixed_name
-
-
-@dataclass(frozen=True, eq=False)
-class Drawing:
-    """Maps of runs on the same sites, with the data that the page's scripts draw on them."""
-
-    maps: list[RunMap]
-    selection: thinning.Selection
-    runs_json: str
-    options: dict[str, Any]
-
-
-def draw(runs: Sequence[RunData], totals: Sequence[Totals], placement: Placement) -> Drawing:
-    """Make a map for each run, thinned until the data fit the page."""
-    selection = thinning.select(runs)
-    while True:
-        runs_json = _json(
-            [payload(*run, placement, selection) for run in zip(runs, totals, strict=True)]
-        )
-        share = thinning.MAX_PAYLOAD_BYTES / len(runs_json)
-        if share >= 1 or max(len(selection.sites), len(selection.periods)) == 1:
-            break
-        selection = selection.reduced(0.9 * share)
-    maps = [RunMap(f"aegis_map_{i}", placement) for i in range(len(runs))]
-    tiles = _tiles(runs[0]) if placement.geographic else None
-    options = {"tiles": tiles, "paddingPx": _PADDING_PX, "ramp": RAMP}
-    return Drawing(maps, selection, runs_json, options)
-
-
-class Document(folium.Figure):
-    """A page from one of our templates, with folium's maps set into it."""
-
-    def __init__(self, template: str, drawing: Drawing, **context: Any) -> None:
-        super().__init__(height="680px")
-        self.template, self.drawing, self.context = template, drawing, context
-        for run_map in drawing.maps:
-            self.add_child(run_map)
-
-    def render(self, **kwargs: Any) -> str:
-        """Return the page. What users typed is never part of a template, so it stays text."""
-        for child in self._children.values():
-            child.render(**kwargs)
-        for run_map in self.drawing.maps:
-            # Our templates place and size each map. folium's header would fill the window with
-            # it, forbid zooming the page, and name fonts on the web.
-            del self.header._children[run_map.get_name()], self.html._children[run_map.get_name()]
-        page = _templates().get_template(self.template)
-        return page.render(figure=self, drawing=self.drawing, **self.context)
-
-
-def _tiles(data: RunData) -> dict[str, str] | None:
-    url = data.setting("report.tiles", "none")
-    if url.strip().lower() in {"", "none"}:
-        return None
-    return {"url": url, "attribution": data.setting("report.attribution", "")}
-
-
-def _json(value: Any) -> str:
-    return htmlsafe_json_dumps(value, separators=(",", ":"), allow_nan=False)
-
-
-@cache
-def _templates() -> jinja2.Environment:
-    templates = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(WEB / "templates"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    templates.globals.update(
-        style_sheet=style_sheet, import_map=import_map, leaflet_image=leaflet_image, colours=COLOURS
-    )
-    templates.filters["json"] = _json
-    return templates

@@ -47,7 +47,7 @@ def test_everything_works_from_the_keyboard(open_page):
     assert reader.text("h3") == "shut"
 
     reader.press("Tab", "Tab")
-    assert focus() == "aegis_map_0"
+    assert focus() == "map_0"
     reader.press("Escape")
     assert reader.text("h3") == "Channel 21 after auction 3"
     reader.page.get_by_label("Show every site").press("Enter")
