@@ -1,17 +1,50 @@
 // Starts the page: reads the runs, and wires the controls, maps and charts to one shared state.
 
-import { mountCharts } from "aegis/charts/chart";
-import { mountLayerMenu } from "aegis/controls/layer_menu";
-import { mountLegend } from "aegis/controls/legend";
-import { followLinks } from "aegis/controls/links";
-import { keepInAddress } from "aegis/controls/permalink";
-import { mountSearch } from "aegis/controls/search";
-import { mountToolbar } from "aegis/controls/toolbar";
-import { Run } from "aegis/data/run";
-import { viewsOf } from "aegis/data/views";
+import { mountCharts } from "aegis/charts";
+import {
+  followLinks,
+  keepInAddress,
+  mountLayerMenu,
+  mountSearch,
+  mountToolbar,
+} from "aegis/controls";
 import { el, embedded } from "aegis/dom";
-import { linkViews, Viewer } from "aegis/map/viewer";
-import { Store } from "aegis/store";
+import { Run } from "aegis/run";
+import { linkViews, Viewer } from "aegis/viewer";
+import { mountLegend, viewsOf } from "aegis/views";
+
+/** What the reader has chosen. Listeners are told of changes once per animation frame. */
+class Store {
+  #listeners = [];
+  #changed;
+
+  constructor(state) {
+    this.state = state;
+    this.#changed = new Set(Object.keys(state));
+  }
+
+  set(changes) {
+    const wasQuiet = this.#changed.size === 0;
+    for (const [key, value] of Object.entries(changes)) {
+      if (this.state[key] !== value) this.#changed.add(key);
+      this.state[key] = value;
+    }
+    if (wasQuiet && this.#changed.size) requestAnimationFrame(() => this.flush());
+  }
+
+  /** Call `listener` with the state at the start, and whenever one of `keys` has changed. */
+  on(keys, listener) {
+    this.#listeners.push({ keys, listener });
+  }
+
+  flush() {
+    const changed = this.#changed;
+    this.#changed = new Set();
+    for (const { keys, listener } of this.#listeners) {
+      if (keys.some((key) => changed.has(key))) listener(this.state);
+    }
+  }
+}
 
 try {
   const runs = await Promise.all(embedded("runs").map(Run.load));

@@ -1,14 +1,12 @@
 // The panel while no site is chosen: the period at a glance, or the chosen channel in it.
 
-import { classify } from "aegis/data/marks";
-import { NONE } from "aegis/data/run";
 import { el } from "aegis/dom";
-import { distance, number, percent } from "aegis/numerals";
-import { contoursOf, originOf } from "aegis/paint/radio";
-import { chips, closeButton, heading, hint, siteLink, terms } from "aegis/panel/parts";
-import { tvInterference } from "aegis/panel/service";
+import { decibels, distance, number, percent } from "aegis/numerals";
+import { contoursOf, originOf } from "aegis/overlays";
+import { classify, NONE } from "aegis/run";
 
 const MAX_LISTED = 20;
+const MAX_TV_ROWS = 5;
 
 export function overview(viewer, { view, frame, channel }) {
   if (!viewer.run.frameCount) return [el("h3", {}, "No auction was held")];
@@ -180,4 +178,79 @@ function siteList(viewer, title, sites) {
 function more(items) {
   const left = items.length - MAX_LISTED;
   return left > 0 && el("span", { class: "muted" }, ` and ${number(left)} more`);
+}
+
+function tvInterference({ run, store, map }, frame, channel) {
+  const points = run.tvPoints(frame, channel);
+  if (!points.length) return null;
+  const rows = points.slice(0, MAX_TV_ROWS).map((point, i) => {
+    function onclick() {
+      store.set({ channel: point.channel, tv: true });
+      map.panTo([point.lat, point.lon], { animate: false });
+    }
+    const attributes = { type: "button", class: "link", "data-key": `tv-${i}`, onclick };
+    return el(
+      "tr",
+      {},
+      el("td", {}, el("button", attributes, el("bdi", {}, point.name))),
+      el("td", { class: "muted" }, `on ${point.channel}`),
+      el("td", { class: point.db > 0 ? "number over" : "number" }, decibels(point.db, "+")),
+    );
+  });
+  return [
+    heading("Summed interference to TV", "at the worst points"),
+    el("table", { class: "rows", "data-field": "TV" }, rows),
+    hint("0 dB is what one device at the rules’ limit causes. Only the same channel counts."),
+  ];
+}
+
+// Small pieces that the site's panel uses too.
+
+/** Channel numbers, each with the class that `classOf` gives its position. */
+export function chips(run, positions, classOf = () => "") {
+  if (!positions.length) return "none";
+  return positions.map((k, i) => [
+    i > 0 && " ",
+    el("span", { class: `chip ${classOf(k)}` }, run.channels[k]),
+  ]);
+}
+
+/** A list of [term, description] pairs; false entries are left out. */
+export function terms(className, pairs) {
+  const items = pairs
+    .filter(Boolean)
+    .map(([term, ...description]) => [
+      el("dt", {}, term),
+      el("dd", { "data-field": term }, description),
+    ]);
+  return el(
+    "dl",
+    { class: className },
+    className === "tiles" ? items.map((i) => el("div", {}, i)) : items,
+  );
+}
+
+export function heading(title, note) {
+  return el("h4", {}, title, note && el("span", { class: "muted" }, ` · ${note}`));
+}
+
+export function hint(...text) {
+  return el("p", { class: "hint" }, text);
+}
+
+export function siteLink(viewer, site) {
+  const attributes = { type: "button", class: "link", "data-key": `site-${site}` };
+  const onclick = () => viewer.select(site);
+  return el("button", { ...attributes, onclick }, el("bdi", {}, viewer.run.label(site)));
+}
+
+export function closeButton(label, onclick) {
+  const attributes = { type: "button", class: "close", "data-key": "close", "aria-label": label };
+  return el("button", { ...attributes, title: label, onclick }, "×");
+}
+
+export function groupBy(items, keyOf) {
+  const groups = new Map();
+  for (const item of items) groups.set(keyOf(item), [...(groups.get(keyOf(item)) ?? []), item]);
+  return groups;
 }

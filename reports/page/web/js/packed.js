@@ -1,4 +1,4 @@
-// Undoes payload/packing.py.
+// Reads the compressed columns that `pack` in payload.py writes.
 
 const TYPES = {
   uint8: Uint8Array,
@@ -39,4 +39,16 @@ async function inflate(base64) {
   for (let i = 0; i < text.length; i++) bytes[i] = text.charCodeAt(i);
   const stream = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"));
   return new Uint8Array(await new Response(stream).arrayBuffer());
+}
+
+/** The row numbers that belong to `owner`, given where each owner's rows start. */
+export function rows(start, owner) {
+  return Array.from({ length: start[owner + 1] - start[owner] }, (_, i) => start[owner] + i);
+}
+
+/** Where each owner's rows start, given how many each has. */
+export function offsets(sizes) {
+  const start = new Int32Array(sizes.length + 1);
+  for (let i = 0; i < sizes.length; i++) start[i + 1] = start[i] + sizes[i];
+  return start;
 }

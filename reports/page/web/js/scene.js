@@ -1,7 +1,7 @@
 // Where things fall on the screen in the map's present view.
 
-import { destination, parallelM } from "aegis/data/geodesy";
-import { Shapes } from "aegis/map/shapes";
+import { Shapes, Viewport } from "aegis/canvas";
+import { destination } from "aegis/geodesy";
 
 const MARGIN_PX = 20;
 const CELL_PX = 22;
@@ -27,16 +27,13 @@ export class Layout {
   }
 }
 
-export class Scene {
+/** A viewport with the sites of a run placed in it. */
+export class Scene extends Viewport {
   constructor({ map, run, layout, views }) {
-    Object.assign(this, { map, run, layout, views, shapes: layout.shapes });
-    this.zoom = map.getZoom();
-    this.scale = map.getZoomScale(this.zoom, 0);
-    this.origin = map.getPixelOrigin().add(map.containerPointToLayerPoint([0, 0]));
-    ({ x: this.width, y: this.height } = map.getSize());
+    super(map, run, layout.shapes);
+    Object.assign(this, { run, layout, views });
     this.x = new Float64Array(run.siteCount);
     this.y = new Float64Array(run.siteCount);
-    this.visible = [];
     this.#placeSites();
   }
 
@@ -72,27 +69,6 @@ export class Scene {
   spotOf(site) {
     const { x, y } = this.layout.points[site];
     return { x: x * this.scale - this.origin.x, y: y * this.scale - this.origin.y };
-  }
-
-  point(lat, lon) {
-    return this.map.project([lat, lon], this.zoom).subtract(this.origin);
-  }
-
-  /** A box of degrees as a path, `grown` by some pixels, and cut off just beyond the screen. */
-  frame([west, south, east, north], grown = 0) {
-    const cut = (value, size) => Math.min(size + 9, Math.max(-9, value));
-    const [from, to] = [this.point(north, west), this.point(south, east)];
-    const [left, right] = [from.x - grown, to.x + grown].map((x) => cut(x, this.width));
-    const [top, bottom] = [from.y - grown, to.y + grown].map((y) => cut(y, this.height));
-    return new Path2D(`M${left} ${top}H${right}V${bottom}H${left}z`);
-  }
-
-  pixelsPerM(lat) {
-    return (256 * this.scale) / parallelM(lat);
-  }
-
-  shows(x, y, margin = 0) {
-    return x > -margin && y > -margin && x < this.width + margin && y < this.height + margin;
   }
 
   /** The visible sites within `radius` pixels of a point, the nearest first. */

@@ -1,9 +1,10 @@
-// One run, as payload/ wrote it, and the questions that the page asks of it.
+// One run, as payload.py wrote it, and the questions that the page asks of it.
 // Sites, leases, losses and users are row numbers; `k` is the position of a channel; a frame is
 // one of the periods that are drawn.
 
-import { distanceM } from "aegis/data/geodesy";
-import { unpack } from "aegis/data/unpack";
+import { distanceM } from "aegis/geodesy";
+import { count } from "aegis/numerals";
+import { offsets, rows, unpack } from "aegis/packed";
 
 export const NONE = -1;
 const CLIENT_STEPS_PER_DEGREE = 1e6;
@@ -170,18 +171,6 @@ export class Run {
   }
 }
 
-/** The row numbers that belong to `owner`, given where each owner's rows start. */
-export function rows(start, owner) {
-  return Array.from({ length: start[owner + 1] - start[owner] }, (_, i) => start[owner] + i);
-}
-
-/** Where each owner's rows start, given how many each has. */
-export function offsets(sizes) {
-  const start = new Int32Array(sizes.length + 1);
-  for (let i = 0; i < sizes.length; i++) start[i + 1] = start[i] + sizes[i];
-  return start;
-}
-
 function rowOf(table, i) {
   return Object.fromEntries(Object.entries(table).map(([name, column]) => [name, column[i]]));
 }
@@ -195,4 +184,62 @@ function lastAtMost(column, start, owner, value) {
     else high = middle;
   }
   return low > start[owner] ? low - 1 : NONE;
+}
+
+// Which glyph each site gets, in a frame, for all channels or for the one at position `k`.
+
+/** Return the sites by state: used, idle, lost, vacant and closed. */
+export function classify(run, frame, k, sites = run.ids.keys()) {
+  const { leases, losses } = run.stateAt(frame);
+  const closers = k === null ? [] : run.incumbents(frame).filter((i) => i.channels.includes(k));
+  const states = { closed: [], vacant: [], lost: [], idle: [], used: [] };
+
+  function onAnyChannel(site) {
+    if (leases[site] !== NONE) return states.used;
+    return losses[site] !== NONE ? states.lost : states.vacant;
+  }
+
+  function onOneChannel(site) {
+    const lease = leases[site];
+    const loss = losses[site];
+    if (!run.isOpen(site, k)) return states.closed;
+    if (lease !== NONE && run.allocated(lease).includes(k)) {
+      return run.used(lease).includes(k) ? states.used : states.idle;
+    }
+    if (loss !== NONE && run.wants(run.loss.user[loss], k)) return states.lost;
+    return closers.some((incumbent) => run.covers(incumbent, site)) ? states.closed : states.vacant;
+  }
+
+  const stateOf = k === null ? onAnyChannel : onOneChannel;
+  for (const site of sites) stateOf(site).push(site);
+  return states;
+}
+
+/** The sites, other than undrawn ones, that block the user at `site`, if she lost. */
+export function blockingSites(run, frame, site) {
+  const loss = site === null ? NONE : run.stateAt(frame).losses[site];
+  if (loss === NONE) return [];
+  return [...new Set(run.blockers(loss).map((blocker) => blocker.site))].filter((s) => s !== NONE);
+}
+
+// A site's state in one sentence, with the glyph that stands for it.
+
+export function statusOf(run, frame, site) {
+  const { leases, losses } = run.stateAt(frame);
+  if (leases[site] !== NONE) {
+    const [held, used] = [run.allocated(leases[site]).length, run.used(leases[site]).length];
+    const use = used < held ? `uses ${used}` : held === 1 ? "uses it" : "uses them all";
+    const user = run.user.number[run.lease.user[leases[site]]];
+    const channels = count(held, "channel");
+    const text = `User ${user} ${run.exclusive ? `holds ${channels} and ${use}` : `is on ${channels}`}.`;
+    return { shape: "lease", share: used / held, text };
+  }
+  if (losses[site] !== NONE) {
+    const user = run.loss.user[losses[site]];
+    const gaveUp = Math.abs(run.user.gaveUpH[user] / run.frame.timeH[frame] - 1) < 1e-9;
+    const outcome = run.auction ? "lost this auction" : "got no channel";
+    const text = `User ${run.user.number[user]} ${outcome}${gaveUp ? ", and gave up" : ""}.`;
+    return { shape: "lost", text };
+  }
+  return { shape: "vacant", text: "No user is here." };
 }
