@@ -21,7 +21,7 @@ def market_on(area: Area, scenario: Scenario, demand: DemandModel) -> Market:
     """Do what `build_market` does, on geometry that is already computed."""
     count = len(area.band.sites)
     draw = demand.on(area, scenario, lambda: plan_service(scenario, area))
-    sizes, masks, values = draw(
+    drawn = draw(
         np.arange(count, dtype=np.int32),
         np.zeros(count),
         valuation_seeds(scenario.seed, count),
@@ -30,9 +30,9 @@ def market_on(area: Area, scenario: Scenario, demand: DemandModel) -> Market:
         channels=area.band.channels,
         ids=public_sites(scenario, area.band).ids,
         available=area.open_channels,
-        bundle_start=np.concatenate([[0], np.cumsum(sizes)]),
-        bundle_masks=masks,
-        bundle_values=values,
+        bundle_start=np.concatenate([[0], np.cumsum(drawn.counts)]),
+        bundle_masks=drawn.masks,
+        bundle_values=drawn.values,
         conflict_start=area.conflicts.start,
         conflict_buyers=area.conflicts.neighbours,
         conflict_masks=area.conflicts.masks,

@@ -23,8 +23,8 @@ class Arrivals:
         arrival_h: When she comes.
         departure_h: When she leaves, unless she has given up by then. Always later.
         site: The site that she tries first.
-        fallback: If that is busy, where she falls among the idle sites, from 0 to 1. Empty for
-            a trace, whose users go nowhere else.
+        fallback: If that is busy, where she falls among the idle sites, from 0 to 1. Empty if
+            users go nowhere else, as those of a trace.
     """
 
     arrival_h: Floats
@@ -42,8 +42,19 @@ def arrival_rate(scenario: Scenario, site_count: int) -> float:
 
 
 def random_arrivals(scenario: Scenario, site_count: int, *, until_h: float) -> Arrivals:
-    """Draw Poisson arrivals and exponential stays. A longer run begins with the same users."""
+    """Draw Poisson arrivals and exponential stays. A longer run begins with the same users.
+
+    Under `demand.always_on`, each site's one user comes for the first auction and never leaves.
+    """
     demand, seed = scenario.demand, scenario.seed
+    if demand.always_on:
+        _check_size(scenario, users=site_count, present=site_count)
+        return Arrivals(
+            arrival_h=np.full(site_count, scenario.auction.period_hours),
+            departure_h=np.full(site_count, np.inf),
+            site=np.arange(site_count, dtype=np.int32),
+            fallback=np.empty(0),
+        )
     rate = arrival_rate(scenario, site_count)
     _check_size(
         scenario, users=rate * until_h, present=min(site_count, rate * demand.mean_stay_hours)

@@ -1,26 +1,27 @@
 """Demand models: binding one to a scenario, calling it, and checking what it returns."""
 
-import functools
 import inspect
 import math
 import numbers
 from collections.abc import Callable, Collection, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from _aegis.arrays import Floats, Ints
 from _aegis.messages import describe_error, suggest
-from mechanisms.masks import Masks, from_channels, to_channels
+from mechanisms.masks import Masks, from_channels, to_channels, unpack
 from testbed import plugins
 from testbed.demand.valuations import (
+    BONDED,
     CAPACITY,
-    LinkCapacities,
-    Need,
+    NeedOptions,
+    PackedBundles,
+    adjacent_runs,
     check_site_needs,
-    draw_many,
-    revalued,
+    draw_uniform,
+    share_of_need,
     uniform,
 )
 from testbed.errors import InputError
@@ -67,21 +68,56 @@ def checked(pairs: object, open_channels: Collection[int]) -> Bundles:
     return [(tuple(sorted(wanted)), float(value)) for wanted, value in bundles]
 
 
-def packed(valuations: Sequence[Bundles], channels: Sequence[int]) -> tuple[Ints, Masks, Floats]:
+def packed(valuations: Sequence[Bundles], channels: Sequence[int]) -> PackedBundles:
     """Return how many bundles each user has, and all their masks and values in order."""
-    bundles = [bundle for wish in valuations for bundle in wish]
+    bundles = [bundle for own in valuations for bundle in own]
     return (
-        np.array([len(wish) for wish in valuations], np.int64),
+        np.array([len(own) for own in valuations], np.int64),
         from_channels((wanted for wanted, _ in bundles), channels),
         np.array([value for _, value in bundles], np.float64),
     )
 
 
-# `capacity` draws the bundles of `uniform`, and values them anew.
-DEMAND_MODELS: dict[str, plugins.Plugin] = {"uniform": uniform, CAPACITY: uniform}
+class LinkCapacities(Protocol):
+    """The sites' link budgets under the planning model, before any lease."""
 
-Draw = Callable[[NDArray[np.int32], Floats, NDArray[np.uint64]], tuple[Ints, Masks, Floats]]
-"""From users' sites, arrival times and seeds to each one's bundle count, and all the bundles."""
+    @property
+    def why_not(self) -> str | None:
+        """The reason that the run has no throughput; None if it has."""
+
+    def capacity_mbps(self, sites: NDArray[np.int32], /) -> NDArray[np.float32]:
+        """Return the rate with no interference, by site and channel."""
+
+
+class UserDemand(NamedTuple):
+    """The demand of several users.
+
+    Attributes:
+        counts: How many bundles each user has.
+        masks: The channels of all the bundles, user after user.
+        values: The value of each bundle, per hour.
+        top_value: Per user, what meeting her whole need is worth. NaN if she states no need.
+        need_mbps: Per user, her need. NaN except under `capacity` and `bonded`.
+    """
+
+    counts: Ints
+    masks: Masks
+    values: Floats
+    top_value: Floats
+    need_mbps: Floats
+
+    @classmethod
+    def without_needs(cls, counts: Ints, masks: Masks, values: Floats) -> Self:
+        """Return the demand of users who have bundles, but no need in Mbit/s."""
+        unknown = np.full(len(counts), np.nan)
+        return cls(counts, masks, values, unknown, unknown)
+
+
+Draw = Callable[[NDArray[np.int32], Floats, NDArray[np.uint64]], UserDemand]
+"""A function from users' sites, arrival times and seeds to their demand."""
+
+# `capacity` and `bonded` are not functions of one user. They take the same keys as `uniform`.
+DEMAND_MODELS: dict[str, plugins.Plugin] = dict.fromkeys(("uniform", CAPACITY, BONDED), uniform)
 
 _PER_USER = ("channels", "rng", "site", "lat", "lon", "time_h")
 _SHAPE_KEYS = ("max_bundles", "max_bundle_size", "closeness")
@@ -92,40 +128,57 @@ class DemandModel:
 
     def __init__(self, section: DemandSection) -> None:
         self._model = plugins.resolve(section.model, plugins.DEMAND, DEMAND_MODELS)
-        by_capacity = isinstance(section.model, str) and section.model.lower() == CAPACITY
-        self._need = Need.from_options(section.options) if by_capacity else None
+        name = section.model.lower() if isinstance(section.model, str) else ""
+        by_need, self._bonded = name in (CAPACITY, BONDED), name == BONDED
+        self._needs = NeedOptions.parse(name, section.options) if by_need else None
         self._name = f"demand model {plugins.name_of(section.model)}"
         self._shape = {key: getattr(section, key) for key in _SHAPE_KEYS}
-        self._options = {} if by_capacity else plugins.own_copy(section.options)
+        self._options = {} if by_need else plugins.own_copy(section.options)
         self._takes = self._check_signature()
 
     def on(self, area: Area, scenario: Scenario, links: Callable[[], LinkCapacities]) -> Draw:
-        """Return the function that draws for users in this area. Only `capacity` calls `links`."""
-        if (need := self._need) is None:
-            return functools.partial(self._draw, area)
-        plan, ids = links(), area.band.sites.ids
+        """Return the function that draws users' demand in this area.
+
+        Only `capacity` and `bonded` call `links`.
+        """
+        if (needs := self._needs) is None:
+            return lambda *users: UserDemand.without_needs(*self._draw(area, *users))
+        plan, band = links(), area.band
         if plan.why_not:
             raise InputError(f"{self._name} needs throughput, and there is none: {plan.why_not}")
-        at_site = np.full(len(ids), np.nan)
-        if need.column is not None:
-            at_site = site_numbers(scenario.sites, need.column).loc[list(ids)].to_numpy(np.float64)
-            check_site_needs(at_site, ids, need.column)
+        ids, at_site = band.sites.ids, np.full(len(band.sites), np.nan)
+        if (column := needs.need_column) is not None:
+            at_site = site_numbers(scenario.sites, column).loc[list(ids)].to_numpy(np.float64)
+            check_site_needs(at_site, ids, column)
 
         def draw(
             sites: NDArray[np.int32], times_h: Floats, seeds: NDArray[np.uint64]
-        ) -> tuple[Ints, Masks, Floats]:
-            need_mbps = np.where(np.isnan(at_site[sites]), need.drawn_mbps(seeds), at_site[sites])
-            drawn = self._draw(area, sites, times_h, seeds)
-            return revalued(drawn, need_mbps, plan.capacity_mbps(sites))
+        ) -> UserDemand:
+            given_mbps, capacity_mbps = at_site[sites], plan.capacity_mbps(sites)
+            need_mbps = np.where(np.isnan(given_mbps), needs.draw_needs_mbps(seeds), given_mbps)
+            if self._bonded:
+                counts, masks, share = adjacent_runs(
+                    capacity_mbps,
+                    need_mbps,
+                    is_open=unpack(area.open_channels[sites], len(band.channels)),
+                    centre_mhz=band.centre_mhz,
+                    width_mhz=band.width_mhz,
+                    max_size=self._shape["max_bundle_size"],
+                )
+            else:
+                counts, masks, _ = self._draw(area, sites, times_h, seeds)
+                share = share_of_need(counts, masks, capacity_mbps, need_mbps)
+            top_value = needs.draw_top_values(seeds)
+            return UserDemand(counts, masks, top_value.repeat(counts) * share, top_value, need_mbps)
 
         return draw
 
     def _draw(
         self, area: Area, sites: NDArray[np.int32], times_h: Floats, seeds: NDArray[np.uint64]
-    ) -> tuple[Ints, Masks, Floats]:
+    ) -> PackedBundles:
         available = area.open_channels[sites]
         if self._model is uniform:
-            return draw_many(available, seeds, *self._shape.values())
+            return draw_uniform(available, seeds, *self._shape.values())
         places, channels = area.band.sites, area.band.channels
         valuations = [
             self._ask(
@@ -157,7 +210,7 @@ class DemandModel:
         for key in self._options:
             if key in offered or not (takes_any or key in own):
                 hint = suggest(key, own) if own else "It takes no options."
-                raise InputError(f"demand.options.{key} is no option of {self._name}. {hint}")
+                raise InputError(f"demand.options.{key} is not an option of {self._name}. {hint}")
         for name in own:
             if named[name].default is inspect.Parameter.empty and name not in self._options:
                 raise InputError(

@@ -4,20 +4,22 @@ import math
 import numbers
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol, Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from _aegis.arrays import Floats, Ints
+from _aegis.arrays import Flags, Floats, Ints
 from _aegis.jit import compiled_with
 from _aegis.messages import suggest
-from mechanisms.market import owners
 from mechanisms.masks import Masks, pack, to_channels, unpack
 from testbed.errors import InputError
 from testbed.streams import next_random
 
-# The paper's demand: random bundles of a user's open channels, with values close to her top.
+PackedBundles = tuple[Ints, Masks, Floats]
+"""How many bundles each user has, then the masks and the values of all of them in order."""
+
+# `uniform`, the paper's demand: random bundles, with values close to the user's top value.
 
 
 def uniform(
@@ -35,19 +37,20 @@ def uniform(
     """
     available = pack(np.ones((1, len(channels)), bool))
     seed = rng.integers(2**64, size=1, dtype=np.uint64)
-    _, masks, values = draw_many(available, seed, max_bundles, max_bundle_size, float(closeness))
+    shape = (max_bundles, max_bundle_size, float(closeness))
+    _, masks, values = draw_uniform(available, seed, *shape)
     return list(zip(to_channels(masks, channels), values.tolist(), strict=True))
 
 
 @compiled_with()
-def draw_many(
+def draw_uniform(
     available: Masks,
     seeds: NDArray[np.uint64],
     max_bundles: int,
     max_bundle_size: int,
     closeness: float,
-) -> tuple[Ints, Masks, Floats]:
-    """Do what `uniform` does for many users. Return each one's bundle count, and the bundles."""
+) -> PackedBundles:
+    """Draw the bundles of `uniform` for many users, each from her own seed."""
     users, words = available.shape
     counts = np.zeros(users, np.int64)
     masks = np.empty((users * max_bundles, words), np.uint64)
@@ -77,6 +80,7 @@ def draw_many(
 
 @compiled_with()
 def _list_positions(masks: Masks, row: int, positions: Ints) -> int:
+    """Write the channel positions of one mask into `positions`, and return how many."""
     count = 0
     for word in range(masks.shape[1]):
         bits, position = masks[row, word], 64 * word
@@ -100,59 +104,73 @@ def _first_equal(masks: Masks, start: int, last: int) -> int:
     return last
 
 
-# Demand that follows capacity: a bundle is worth as much of a user's need as it can carry.
+# `capacity` and `bonded`: a bundle is worth the share of a user's need that it can carry.
 
-CAPACITY = "capacity"
-DEFAULT_NEED_MBPS = (5.0, 50.0)
-_OPTIONS = ("need_mbps", "need_column")
-
-
-class LinkCapacities(Protocol):
-    """What the link budget says of sites, before any lease."""
-
-    @property
-    def why_not(self) -> str | None:
-        """The reason that there is no throughput, if there is none."""
-
-    def capacity_mbps(self, sites: NDArray[np.int32], /) -> NDArray[np.float32]:
-        """Return the rate with no interference, by site and channel."""
+CAPACITY, BONDED = "capacity", "bonded"
+_DEFAULT_NEED_MBPS, _DEFAULT_VALUE = (5.0, 50.0), (0.0, 1.0)
+_OPTIONS = {CAPACITY: ("need_mbps", "need_column"), BONDED: ("need_mbps", "need_column", "value")}
+# Capacities are in single precision, in which three channels of 7.2 Mbit/s fall short of 21.6.
+_NEED_IS_MET = 1 - 1e-6
 
 
 @dataclass(frozen=True)
-class Need:
-    """How many Mbit/s a user needs: her site's figure in `column`, or else a uniform draw."""
+class NeedOptions:
+    """The `demand.options` of `capacity` and `bonded`.
 
-    low_mbps: float
-    high_mbps: float
-    column: str | None
+    Attributes:
+        need_mbps: The range from which a user's need is drawn, unless her site gives one.
+        need_column: The column of the site file that gives each site's need in Mbit/s.
+        value: The range from which her top value is drawn.
+    """
+
+    need_mbps: tuple[float, float]
+    need_column: str | None
+    value: tuple[float, float]
 
     @classmethod
-    def from_options(cls, options: Mapping[str, Any]) -> Self:
-        """Check `demand.options`."""
+    def parse(cls, model: str, options: Mapping[str, Any]) -> Self:
+        """Check the options of the model with this name."""
         for key in options:
-            if key not in _OPTIONS:
+            if key not in _OPTIONS[model]:
                 raise InputError(
-                    f"demand.options.{key} is no option of demand model {CAPACITY}. "
-                    f"{suggest(key, _OPTIONS)}"
+                    f"demand.options.{key} is not an option of demand model {model}. "
+                    f"{suggest(key, _OPTIONS[model])}"
                 )
-        given, column = options.get("need_mbps", DEFAULT_NEED_MBPS), options.get("need_column")
-        ends = list(given) if isinstance(given, list | tuple) else [given, given]
-        if not (len(ends) == 2 and all(map(_is_rate, ends)) and ends[0] <= ends[1]):
+        need = _as_range(given := options.get("need_mbps", _DEFAULT_NEED_MBPS))
+        if need is None or need[0] == 0:
             raise InputError(
                 f"demand.options.need_mbps = {given!r}: should be a number of Mbit/s above 0, or a "
                 "range such as [5, 50]. Name a column of the site file in need_column."
             )
-        return cls(float(ends[0]), float(ends[1]), None if column is None else str(column))
+        value = _as_range(given := options.get("value", _DEFAULT_VALUE))
+        if value is None:
+            raise InputError(
+                f"demand.options.value = {given!r}: should be a number, 0 or more, or a range such "
+                "as [0, 1]."
+            )
+        column = options.get("need_column")
+        return cls(need, None if column is None else str(column), value)
 
-    def drawn_mbps(self, seeds: NDArray[np.uint64]) -> Floats:
-        """Return a need per user. Her seed is uniform, and her bundles follow a hash of it."""
-        needs: Floats = self.low_mbps + (self.high_mbps - self.low_mbps) * (seeds / 2.0**64)
+    def draw_needs_mbps(self, seeds: NDArray[np.uint64]) -> Floats:
+        """Return a need per user. It scales her seed, while her other draws hash it."""
+        low, high = self.need_mbps
+        needs: Floats = low + (high - low) * (seeds / 2.0**64)
         return needs
 
+    def draw_top_values(self, seeds: NDArray[np.uint64]) -> Floats:
+        """Return a top value per user: the one that `uniform` gives her, scaled to `value`."""
+        low, high = self.value
+        _, _, top = draw_uniform(np.ones((len(seeds), 1), np.uint64), seeds, 1, 1, 1.0)
+        return low + (high - low) * top
 
-def _is_rate(value: object) -> bool:
-    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    return is_number and 0 < value < math.inf  # type: ignore[operator]
+
+def _as_range(given: object) -> tuple[float, float] | None:
+    """Read a number or an ascending pair, finite and not negative. Return None for all else."""
+    ends = list(given) if isinstance(given, list | tuple) else [given, given]
+    if len(ends) != 2 or any(isinstance(e, bool) or not isinstance(e, numbers.Real) for e in ends):
+        return None
+    low, high = map(float, ends)
+    return (low, high) if 0 <= low <= high < math.inf else None
 
 
 def check_site_needs(needs_mbps: Floats, ids: NDArray[np.object_], column: str) -> None:
@@ -164,20 +182,53 @@ def check_site_needs(needs_mbps: Floats, ids: NDArray[np.object_], column: str) 
         )
 
 
-def revalued(
-    drawn: tuple[Ints, Masks, Floats],
-    need_mbps: Floats,
-    capacity_mbps: NDArray[np.float32],
-) -> tuple[Ints, Masks, Floats]:
-    """Value each bundle at her top value × min(1, its capacity / her need).
+def share_of_need(
+    counts: Ints, masks: Masks, capacity_mbps: NDArray[np.float32], need_mbps: Floats
+) -> Floats:
+    """Return min(1, capacity ÷ need) for each bundle.
 
     Args:
-        drawn: By `uniform`, which puts each user's most valuable bundle first.
-        need_mbps: Per user.
+        counts: How many of the bundles each user has.
+        masks: The bundles' channels.
         capacity_mbps: The rate with no interference, by user and channel.
+        need_mbps: Each user's need.
     """
-    counts, masks, values = drawn
-    start = np.concatenate([[0], counts.cumsum()])
-    user, held = owners(start), unpack(masks, capacity_mbps.shape[1])
-    carried = (capacity_mbps[user] * held).sum(axis=1, dtype=np.float64)
-    return counts, masks, values[start[user]] * np.minimum(1, carried / need_mbps[user])
+    user, held = np.arange(len(counts)).repeat(counts), unpack(masks, capacity_mbps.shape[1])
+    carried_mbps = (capacity_mbps[user] * held).sum(axis=1, dtype=np.float64)
+    return np.minimum(1, carried_mbps / need_mbps[user])
+
+
+def adjacent_runs(
+    capacity_mbps: NDArray[np.float32],
+    need_mbps: Floats,
+    *,
+    is_open: Flags,
+    centre_mhz: Floats,
+    width_mhz: float,
+    max_size: int,
+) -> PackedBundles:
+    """List each user's runs of open channels that are adjacent in frequency, the best first.
+
+    A run is left out if it would meet as much of her need without its first or its last channel.
+    `capacity_mbps` and `is_open` are by user and channel.
+
+    Returns:
+        Each user's number of runs, their masks, and the share of her need that each carries.
+    """
+    order = np.argsort(centre_mhz)
+    touches_next = np.isclose(np.diff(centre_mhz[order]), width_mhz)
+    single = np.where(is_open, capacity_mbps / need_mbps[:, None], np.nan)[:, order]
+    single_masks = pack(np.eye(len(order), dtype=bool)[order])
+
+    # Column j is the run of `size` channels from the j-th lowest on, and NaN if there is none.
+    carried, masks, narrower = single, single_masks, np.zeros((len(single), len(order) + 1))
+    found = []
+    for size in range(1, min(max_size, len(order)) + 1):
+        share = np.where(carried >= _NEED_IS_MET, 1, carried)
+        user, first = np.nonzero(share > np.maximum(narrower[:, :-1], narrower[:, 1:]))
+        found.append((user, masks[first], share[user, first]))
+        carried = carried[:, :-1] + np.where(touches_next[size - 1 :], single[:, size:], np.nan)
+        masks, narrower = masks[:-1] | single_masks[size:], share
+    user, masks, share = map(np.concatenate, zip(*found, strict=True))
+    best_first = np.lexsort((-share, user))
+    return np.bincount(user, minlength=len(single)), masks[best_first], share[best_first]

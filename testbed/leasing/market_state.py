@@ -12,7 +12,8 @@ from mechanisms.masks import Masks, pack, to_channels
 from mechanisms.outcome import Outcome
 from mechanisms.registry import Auction
 from testbed.demand.arrivals import Arrivals
-from testbed.demand.model import Draw, packed, valuation_seeds
+from testbed.demand.model import Draw, UserDemand, packed, valuation_seeds
+from testbed.demand.operators import site_operators
 from testbed.geometry.area import Area
 from testbed.geometry.band import public_sites
 from testbed.leasing.bidders import Bidders, at_true_values
@@ -169,6 +170,7 @@ class MarketState:
         user_count = len(arrivals.arrival_h)
         self.area = area
         self.sites = public_sites(scenario, area.band)
+        self.operators = site_operators(scenario, self.sites)
         self.population = UserPopulation(arrivals, site_count)
         self.book = LeaseTable(site_count, user_count, words)
         self.valuations = Valuations(area.band.channels)
@@ -181,7 +183,7 @@ class MarketState:
         self._draw, self._seeds = draw, valuation_seeds(scenario.seed, user_count)
         self._bidders = bidders
         self._maker = MarketMaker(area, self.sites.ids)
-        self._patience = scenario.demand.patience
+        self._patience = np.inf if scenario.demand.always_on else scenario.demand.patience
         self._waiting: list[Rows] = [np.empty(0, np.int32)]
         self._permitted: Masks = area.open_channels.copy()
         self._incumbents_on = np.zeros((site_count, len(area.band.channels)), np.int32)
@@ -214,7 +216,8 @@ class MarketState:
         self.book.make_room(len(self.population.site))
         self.losses_in_a_row = grown(self.losses_in_a_row, len(self.population.site), 0)
         count = 0 if self.population.site[user] == NOWHERE else len(values)
-        self.valuations.extend(np.array([count]), masks[:count], values[:count])
+        demand = UserDemand.without_needs(np.array([count]), masks[:count], values[:count])
+        self.valuations.extend(demand, np.ones(1, bool))
         self._waiting.append(np.array([user], np.int32))
         return user
 
@@ -297,11 +300,11 @@ class MarketState:
             population.arrived - (drawn.stop - drawn.start), population.arrived, dtype=np.int32
         )
         seated = population.site[users] != NOWHERE
-        users, counts = users[seated], np.zeros(len(seated), np.int64)
-        counts[seated], masks, values = self._draw(
+        users = users[seated]
+        demand = self._draw(
             population.site[users], population.arrival_h[users], self._seeds[drawn][seated]
         )
-        self.valuations.extend(counts, masks, values)
+        self.valuations.extend(demand, seated)
         self._waiting.append(users)
 
     def _count_incumbent(self, sites: Rows, channels: Rows, change: int) -> None:

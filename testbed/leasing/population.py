@@ -10,11 +10,11 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from _aegis.arrays import Floats, Ints
+from _aegis.arrays import Flags, Floats, Ints
 from _aegis.jit import compiled_with
 from mechanisms.masks import Masks, to_channels, word_count
 from testbed.demand.arrivals import Arrivals
-from testbed.demand.model import Bundles
+from testbed.demand.model import Bundles, UserDemand
 from testbed.leasing.columns import Column, grown
 from testbed.timetable import Phase
 
@@ -207,19 +207,27 @@ def _move(site: int, to: int, idle: Rows, slot: Rows) -> None:
 
 
 class Valuations:
-    """User u's bundles are rows `start[u]:start[u + 1]` of `masks` and `values`."""
+    """The demand of all users so far, in the columns of `UserDemand`.
+
+    User u's bundles are rows `start[u]:start[u + 1]` of `masks` and `values`.
+    """
 
     def __init__(self, channels: tuple[int, ...]) -> None:
         self._channels = channels
         self.start = Column(np.int64)
         self.masks, self.values = Column(np.uint64, word_count(len(channels))), Column(np.float64)
+        self.top_value, self.need_mbps = Column(np.float64), Column(np.float64)
         self.start.extend([0])
 
-    def extend(self, counts: Ints, masks: Masks, values: Floats) -> None:
-        """Enter the next users, who have `counts` bundles each."""
+    def extend(self, demand: UserDemand, seated: Flags) -> None:
+        """Append the next users. `demand` covers only the `seated` ones, who found a site."""
+        counts, needs = np.zeros(len(seated), np.int64), np.full((2, len(seated)), np.nan)
+        counts[seated], needs[:, seated] = demand.counts, (demand.top_value, demand.need_mbps)
         self.start.extend(len(self.values) + counts.cumsum())
-        self.masks.extend(masks)
-        self.values.extend(values)
+        self.masks.extend(demand.masks)
+        self.values.extend(demand.values)
+        self.top_value.extend(needs[0])
+        self.need_mbps.extend(needs[1])
 
     def packed(self, users: Rows) -> tuple[Ints, Masks, Floats]:
         """Return where each of these users' bundles begin, and copies of their masks and values."""

@@ -13,6 +13,7 @@ from geodata.conflicts.adjacency import Conflicts
 from geodata.sites import Sites
 from mechanisms.market import owners
 from mechanisms.masks import Masks
+from testbed.demand.operators import SiteOperators
 from testbed.geometry.band import Band
 from testbed.leasing.incumbents import Incumbent
 from testbed.leasing.lease_table import EndedBy
@@ -25,7 +26,10 @@ from testbed.timetable import Timetable
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Users:
-    """Everyone who arrived, with her bundles. `left_h` is NaN while she is present."""
+    """Everyone who arrived, with her bundles. `left_h` is NaN while she is present.
+
+    `top_value` and `need_mbps` are NaN unless `capacity` or `bonded` drew her demand.
+    """
 
     site: Rows
     arrival_h: Floats
@@ -35,6 +39,8 @@ class Users:
     bundle_start: Ints
     bundle_masks: Masks
     bundle_values: Floats
+    top_value: Floats
+    need_mbps: Floats
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -75,6 +81,7 @@ class RunHistory:
 
     band: Band
     sites: Sites
+    operators: SiteOperators
     timetable: Timetable
     users: Users
     leases: Leases
@@ -139,6 +146,7 @@ def finalize_run(
     return RunHistory(
         band=market_state.area.band,
         sites=market_state.sites,
+        operators=market_state.operators,
         timetable=timetable,
         users=_users(
             market_state, timetable.last_auction_h if stopped_early else timetable.horizon_h
@@ -174,6 +182,8 @@ def _users(market_state: MarketState, arrived_by_h: float) -> Users:
         bundle_start=bundle_start,
         bundle_masks=valuations.masks.rows[: bundle_start[-1]],
         bundle_values=valuations.values.rows[: bundle_start[-1]],
+        top_value=valuations.top_value.rows[:count],
+        need_mbps=valuations.need_mbps.rows[:count],
     )
 
 

@@ -84,7 +84,7 @@ def test_a_faulty_plug_in_is_named(model, complaint):
 
 
 def test_an_option_that_the_model_lacks_is_refused():
-    with pytest.raises(InputError, match=r"demand\.options\.scale is no option"):
+    with pytest.raises(InputError, match=r"demand\.options\.scale is not an option"):
         build_market(open_band(sites_in_a_row(0), demand__options={"scale": 2}))
 
 
