@@ -4,6 +4,7 @@ import numpy as np
 
 from mechanisms.market import Market
 from testbed.demand.model import DemandModel, valuation_seeds
+from testbed.demand.operators import site_operators
 from testbed.geometry.area import Area, build_area
 from testbed.geometry.band import public_sites
 from testbed.progress import Progress, silent
@@ -19,7 +20,7 @@ def build_market(scenario: Scenario, *, progress: Progress = silent) -> Market:
 
 def market_on(area: Area, scenario: Scenario, demand: DemandModel) -> Market:
     """Do what `build_market` does, on geometry that is already computed."""
-    count = len(area.band.sites)
+    sites, count = public_sites(scenario, area.band), len(area.band.sites)
     draw = demand.on(area, scenario, lambda: plan_service(scenario, area))
     drawn = draw(
         np.arange(count, dtype=np.int32),
@@ -28,7 +29,8 @@ def market_on(area: Area, scenario: Scenario, demand: DemandModel) -> Market:
     )
     return Market(
         channels=area.band.channels,
-        ids=public_sites(scenario, area.band).ids,
+        ids=sites.ids,
+        operators=site_operators(scenario, sites).declared,
         available=area.open_channels,
         bundle_start=np.concatenate([[0], np.cumsum(drawn.counts)]),
         bundle_masks=drawn.masks,

@@ -18,7 +18,8 @@ class SiteOperators:
     """The operators of a run's sites. A site that has none is its own operator.
 
     Attributes:
-        declared: Per site, its operator's name, or "" if it has none. None if no site has one.
+        declared: Per site, its operator's name or None, as `Market.operators` takes them. It is
+            None itself if no site has an operator.
         site_ids: Per site, its id as it may be written out.
     """
 
@@ -31,7 +32,7 @@ class SiteOperators:
         rows = np.arange(len(self.site_ids))
         if self.declared is None:
             return rows
-        return pd.factorize(np.where(self.declared == "", rows, self.declared))[0]
+        return pd.factorize(np.where(pd.isna(self.declared), rows, self.declared))[0]
 
     @cached_property
     def names(self) -> NDArray[np.object_]:
@@ -41,7 +42,7 @@ class SiteOperators:
         first_site = np.unique(self.of_site, return_index=True)[1]
         names: NDArray[np.object_] = self.declared[first_site]
         taken = set(names)
-        for row in np.flatnonzero(names == ""):
+        for row in np.flatnonzero(pd.isna(names)):
             name = self.site_ids[first_site[row]]
             while name in taken:
                 name += " (site)"
@@ -60,4 +61,6 @@ def site_operators(scenario: Scenario, sites: Sites) -> SiteOperators:
     if count := scenario.sites.operators:
         names = np.array([f"operator-{n + 1}" for n in range(min(count, len(sites)))], object)
         declared = names[Stream.OPERATORS.of(scenario.seed).permutation(len(sites)) % count]
-    return SiteOperators(declared if declared is not None and any(declared) else None, sites.ids)
+    if declared is None or not any(declared):
+        return SiteOperators(None, sites.ids)
+    return SiteOperators(np.array([name or None for name in declared], object), sites.ids)

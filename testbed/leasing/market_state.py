@@ -3,7 +3,6 @@
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from _aegis.arrays import Floats, Ints
 from _aegis.jit import compiled_with
@@ -13,7 +12,7 @@ from mechanisms.outcome import Outcome
 from mechanisms.registry import Auction
 from testbed.demand.arrivals import Arrivals
 from testbed.demand.model import Draw, UserDemand, packed, valuation_seeds
-from testbed.demand.operators import site_operators
+from testbed.demand.operators import SiteOperators, site_operators
 from testbed.geometry.area import Area
 from testbed.geometry.band import public_sites
 from testbed.leasing.bidders import Bidders, at_true_values
@@ -35,9 +34,9 @@ _NOT_BIDDING = -1
 class MarketMaker:
     """Builds each period's market."""
 
-    def __init__(self, area: Area, ids: NDArray[np.object_]) -> None:
-        self._area, self._ids = area, ids
-        self._buyer_at: Rows = np.full(len(ids), _NOT_BIDDING, np.int32)
+    def __init__(self, area: Area, operators: SiteOperators) -> None:
+        self._area, self._ids, self._operators = area, operators.site_ids, operators.declared
+        self._buyer_at: Rows = np.full(len(self._ids), _NOT_BIDDING, np.int32)
 
     def market(
         self,
@@ -70,6 +69,7 @@ class MarketMaker:
         return Market(
             channels=self._area.band.channels,
             ids=self._ids.take(sites),
+            operators=None if self._operators is None else self._operators.take(sites),
             available=available,
             bundle_start=bundle_start,
             bundle_masks=bundle_masks,
@@ -182,7 +182,7 @@ class MarketState:
 
         self._draw, self._seeds = draw, valuation_seeds(scenario.seed, user_count)
         self._bidders = bidders
-        self._maker = MarketMaker(area, self.sites.ids)
+        self._maker = MarketMaker(area, self.operators)
         self._patience = np.inf if scenario.demand.always_on else scenario.demand.patience
         self._waiting: list[Rows] = [np.empty(0, np.int32)]
         self._permitted: Masks = area.open_channels.copy()
