@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from geodata.earth.bbox import BBox, widen
+from geodata.earth.bbox import BBox, rough_distance_km, widen
 from geodata.earth.towns import MIN_POPULATION, Arrays, built_up_radius_km, cached_arrays, list_text
 from geodata.errors import InputError
 
@@ -114,7 +114,7 @@ _LEAST_RADIUS_KM = 5.0
 _OTHER_NAME_DIVISOR = 20
 _MOST_LISTED = 5
 _LONGEST_NAME = 200
-_UNDER_THE_FCC = ("US", "PR", "VI", "GU", "AS", "MP")
+UNDER_THE_FCC = ("US", "PR", "VI", "GU", "AS", "MP")
 _COUNTRY_ALIASES = {
     "GB": ("UK", "Great Britain"),
     "US": ("United States of America",),
@@ -169,7 +169,7 @@ class Place:
     @property
     def is_in_the_us(self) -> bool:
         """Whether the FCC's rules hold there, as they do in the US territories too."""
-        return self.town.country in _UNDER_THE_FCC
+        return self.town.country in UNDER_THE_FCC
 
     def bbox(self, radius_km: float | None = None) -> BBox:
         """Return the box around a circle about the town's centre."""
@@ -197,6 +197,29 @@ def full_name(town: Town) -> str:
     """Return a name with the state, where that is known, and the country."""
     country = _countries().get(town.country, (town.country,))[0]
     return ", ".join([town.name, *_states().get((town.country, town.state), ())[:1], country])
+
+
+def town_near(lat: float, lon: float) -> tuple[Town, float]:
+    """Return the town nearest to a position, and its distance in km."""
+    distance_km = rough_distance_km(_index()["lat"], _index()["lon"], lat, lon)
+    return _town(int(np.argmin(distance_km))), float(distance_km.min())
+
+
+def whereabouts(
+    lat: NDArray[np.float64], lon: NDArray[np.float64]
+) -> tuple[str, str, float | None]:
+    """Return the town nearest to the most central of some positions, its country, and its km.
+
+    With no finite position, the names are empty and the distance is None.
+    """
+    known = np.isfinite(lat) & np.isfinite(lon)
+    if not known.any():
+        return "", "", None
+    lat, lon = lat[known], lon[known]
+    middle = np.argmin(rough_distance_km(lat, lon, float(np.median(lat)), float(np.median(lon))))
+    town, distance_km = town_near(lat[middle], lon[middle])
+    name, _, country = full_name(town).rpartition(", ")
+    return name, country, round(distance_km, 1)
 
 
 def full_names(towns: Sequence[Town]) -> str:

@@ -22,6 +22,7 @@ from geodata.positions.names import (
     may_name_points,
 )
 from geodata.tables.cells import Table
+from geodata.tables.columns import Columns, Meaning
 from geodata.tables.headers import listing, words
 
 # Which columns of a table hold positions.
@@ -220,7 +221,16 @@ def to_degrees(
     return lon, lat
 
 
-__all__ = ["POSITION_HINTS", "Located", "locate", "locate_points", "positions"]
+__all__ = [
+    "LAT",
+    "LON",
+    "POSITION_HINTS",
+    "Located",
+    "find_positions",
+    "locate",
+    "locate_points",
+    "positions",
+]
 
 NO_POSITION = "no position"
 UNREADABLE = "position is not a finite number"
@@ -256,6 +266,21 @@ def positions(
     """Return each row's latitude and longitude: NaN if missing, out of range or 0,0."""
     located = locate(table, lat_column=lat_column, lon_column=lon_column, crs=crs)
     return located.lat, located.lon
+
+
+LAT = Meaning("lat", notations=("deg", "S", "dms", "dms-S"))
+LON = Meaning("lon", notations=("deg", "W", "dms", "dms-W"))
+
+
+def find_positions(
+    columns: Columns, *, lat: str = "lat", lon: str = "lon", crs: str | None = None
+) -> Located:
+    """Read the positions of a table whose meanings include `LAT` and `LON`, or copies of them."""
+    y, x = (column and str(column.index + 1) for column in map(columns.find, (lat, lon)))
+    located = locate(columns.table, lat_column=y, lon_column=x, crs=crs)
+    columns.use(lat, located.columns[0], unit="deg")
+    columns.use(lon, located.columns[-1], unit="deg")
+    return located
 
 
 def locate(

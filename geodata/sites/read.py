@@ -44,6 +44,7 @@ def read_sites(
     id_column: str | None = None,
     name_column: str | None = None,
     height_column: str | None = None,
+    operator_column: str | None = None,
     crs: str | None = None,
     layer: str | None = None,
     encoding: str | None = None,
@@ -61,6 +62,7 @@ def read_sites(
         id_column: The column of ids, which must be unique.
         name_column: The column of names.
         height_column: The column of antenna heights above ground.
+        operator_column: The column of owners.
         crs: The coordinate system, such as "EPSG:2263". It overrides the file's own.
         layer: The layer of a GeoPackage, the sheet of a workbook, the list in a JSON document, or
             the file in a zip archive.
@@ -77,6 +79,7 @@ def read_sites(
         id_column=id_column,
         name_column=name_column,
         height_column=height_column,
+        operator_column=operator_column,
         crs=crs,
         layer=layer,
         encoding=encoding,
@@ -167,6 +170,9 @@ def _sites(records: Records, options: ReadOptions) -> tuple[Sites, NDArray[np.in
         beamwidth_deg=beamwidths_deg(table, rows),
         antenna=antenna_names(table, rows),
     )
+    if options.operator_column:
+        cells = table.text(table.chosen(options.operator_column, option="sites.operator_column"))
+        sites = replace(sites, operators=np.array(cells, dtype=object)[rows])
     return sites, rows
 
 

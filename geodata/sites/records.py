@@ -113,6 +113,7 @@ class ReadOptions:
     id_column: str | None = None
     name_column: str | None = None
     height_column: str | None = None
+    operator_column: str | None = None
     crs: str | None = None
     layer: str | None = None
     encoding: str | None = None

@@ -31,6 +31,8 @@ class Sites:
             not given. This and the next two are None if the file has no such column.
         beamwidth_deg: Of a sector antenna, above 0 and up to 360; NaN where not given.
         antenna: The name of the antenna's pattern file, as typed; empty where not given.
+        operators: The name of each site's owner; empty where a site is its own operator. None
+            unless the user has named a column for it.
     """
 
     ids: NDArray[np.object_]
@@ -43,6 +45,7 @@ class Sites:
     azimuth_deg: NDArray[np.float64] | None = None
     beamwidth_deg: NDArray[np.float64] | None = None
     antenna: NDArray[np.object_] | None = None
+    operators: NDArray[np.object_] | None = None
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -82,8 +85,17 @@ class Sites:
         return self.take(np.sort(rng.permutation(len(self))[:count]))
 
     def anonymized(self) -> Self:
-        """Return the sites without names, and numbered in place of their ids."""
-        return replace(self, ids=numbered_ids(len(self)), names=no_names(len(self)))
+        """Return the sites without names, and with numbers in place of ids and operators.
+
+        Operators are numbered in the order of their first sites.
+        """
+        operators = self.operators
+        if operators is not None:
+            names = dict.fromkeys(filter(None, operators))
+            alias = {name: f"operator-{number}" for number, name in enumerate(names, 1)}
+            operators = np.array([alias.get(name, "") for name in operators], dtype=object)
+        count = len(self)
+        return replace(self, ids=numbered_ids(count), names=no_names(count), operators=operators)
 
 
 def numbered_ids(count: int) -> NDArray[np.object_]:

@@ -69,7 +69,7 @@ class Table:
             if self.header.count(name) == 1:
                 return self.header.index(name)
             if (key := name_key(name)) and key in keys:
-                return self._only([column for column, other in enumerate(keys) if other == key])
+                return self.only([column for column, other in enumerate(keys) if other == key])
         return None
 
     def require(self, *names: str) -> int:
@@ -139,7 +139,8 @@ class Table:
                     f"{cell.replace(',', '.')}. Write it as one of those."
                 )
 
-    def _only(self, columns: Sequence[int]) -> int:
+    def only(self, columns: Sequence[int]) -> int:
+        """Return one of several columns of one name, or raise an error if they differ."""
         filled = [column for column in columns if self.sample(column, 1)] or columns
         if any(self.blocks[column] != self.blocks[filled[0]] for column in filled):
             raise InputError(

@@ -11,6 +11,8 @@ from numpy.typing import ArrayLike
 from _aegis.arrays import Floats
 from geodata.earth.projection import destination, midpoint, unwrapped
 from geodata.errors import InputError, warn
+from geodata.readings import record
+from geodata.tables.units import find_unit, units_like
 from geodata.terrain.tile import FILLED_CELLS, Tile
 
 _SUFFIXES = (".hgt", ".hgt.gz", ".hgt.zip", ".tif", ".tiff")
@@ -32,10 +34,26 @@ class Terrain:
         self.warnings: list[str] = []
 
     @classmethod
-    def open(cls, paths: Sequence[Path]) -> Self:
-        """Open elevation files, and those directly inside any folder among the paths."""
+    def open(cls, paths: Sequence[Path], *, unit: str | None = None) -> Self:
+        """Open elevation files, and those directly inside any folder among the paths.
+
+        Args:
+            paths: The files and folders.
+            unit: The unit of the heights, such as "ft", in the files that state no known unit.
+                If all of them state one, it overrides theirs.
+        """
+        symbol = unit and find_unit(unit, "m")
+        if unit and not symbol:
+            raise InputError(
+                f"propagation.terrain_unit: {unit!r} is not a unit of height. "
+                f"Choose from: {', '.join(units_like('m'))}."
+            )
         files = dict.fromkeys(file for path in paths for file in _files(Path(path)))
-        return cls([Tile(file) for file in files])
+        tiles = [Tile(file) for file in files]
+        unclear = [tile for tile in tiles if not find_unit(tile.declared_unit, "m")] or tiles
+        for tile in tiles:
+            record(tile.choose_unit(symbol if tile in unclear else None))
+        return cls(tiles)
 
     @property
     def digest(self) -> str:

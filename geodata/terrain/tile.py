@@ -2,6 +2,7 @@
 
 import contextlib
 import hashlib
+import re
 import warnings
 from collections.abc import Iterator
 from functools import cached_property
@@ -13,9 +14,13 @@ import pyproj
 from numpy.typing import NDArray
 
 from _aegis.arrays import Floats
+from geodata.earth.places import whereabouts
 from geodata.earth.projection import course, unwrapped
-from geodata.errors import InputError
+from geodata.errors import InputError, warn
 from geodata.files.text import read_bytes
+from geodata.readings import ColumnUse, Reading
+from geodata.tables.headers import name_key, words
+from geodata.tables.units import convert, find_unit, units_like
 
 MAX_CELLS = 250_000_000
 """In one file. A whole file is held in memory, at four bytes a cell."""
@@ -25,16 +30,24 @@ FILLED_CELLS = 10
 
 # Formats such as VRT are left out on purpose: they can name other files and network addresses.
 _DRIVERS = ["GTiff", "SRTMHGT"]
-_METRES_PER_UNIT = dict.fromkeys(["ft", "foot", "feet", "us survey foot", "us-ft", "ftus"], 0.3048)
+_NO_UNIT = ("", "unknown", "unspecified", "undefined", "none")
+_UNIT_TAG = re.compile("(?:z|vertical|elevation|height)?unit(?:s|type)?")
 # -9999 and -32768 often mark voids without being declared.
 _POSSIBLE_M = (-500, 9000)
 # A file with this much ground this far below sea level may show the sea floor. Less is noise.
 _DEEP_SHARE, _DEEP_M = 0.005, -5.0
+_SETTING = "--set propagation.terrain_unit="
 _SHORE_STEP_M = 1000.0  # how exactly the shores are known
 
 
 class Tile:
-    """A grid of ground heights. The heights are read when they are first needed."""
+    """A grid of ground heights. The heights are read when they are first needed.
+
+    Attributes:
+        declared_unit: The unit of height as the file spells it; empty if it names none.
+        resolution_m: The length of a cell's longer side.
+        filled_cells: How many void cells were filled, once the heights have been read.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -50,14 +63,46 @@ class Tile:
                 raise _unplaced(path) from None
             self._in_degrees = crs.is_geographic
             self._in_wgs84 = crs.equals("EPSG:4326", ignore_axis_order=True)
-            self._unit_m = _METRES_PER_UNIT.get((raster.units[0] or "").lower(), 1.0)
+            self.declared_unit = _declared_unit(raster, crs)
+            self._sign_of_feet = None if self.declared_unit else _sign_of_feet(raster, crs, path)
             row, column = self._rows // 2, self._columns // 2
             x, y = raster.xy([row, row + 1, row], [column, column, column + 1])
         lon, lat = self._project.transform(x, y, direction="INVERSE")
         self.resolution_m = float(course(lat[0], lon[0], lat[1:], lon[1:])[1].max())
         if not self.resolution_m > 0:
             raise _unplaced(path)
+        self._centre = np.array(lat[:1]), np.array(lon[:1])
+        self._unit_m = 1.0
         self.filled_cells = 0
+
+    def choose_unit(self, given: str | None) -> Reading:
+        """Take the heights to be in the given unit, or else as the file says or suggests.
+
+        Raises:
+            InputError: No unit is given, and the file declares one that is not known.
+        """
+        declared = find_unit(self.declared_unit, "m")
+        if self.declared_unit and not (given or declared):
+            raise InputError(
+                f"{self.path} gives its heights in an unknown unit, {self.declared_unit[:40]!r}. "
+                f"They may be in {', '.join(units_like('m'))}. If they are in feet, say so with "
+                f"{_SETTING}ft"
+            )
+        if given and declared and given != declared:
+            warn(
+                f"{self.path} says that its heights are in {declared}, but they are read in "
+                f"{given}, as propagation.terrain_unit says."
+            )
+        if self._sign_of_feet and not given:
+            warn(
+                f"{self.path} states no unit for its heights. They are read as feet, since "
+                f"{self._sign_of_feet}. If they are metres, add {_SETTING}m and to confirm feet, "
+                f"{_SETTING}ft"
+            )
+        unit = given or declared or ("ft" if self._sign_of_feet else "m")
+        self._unit_m = float(convert(np.ones(1), unit, "m")[0])
+        use = ColumnUse("height", "band 1", unit, stated=bool(given or declared))
+        return Reading(self.path.name, "terrain", (use,), (), *whereabouts(*self._centre))
 
     @cached_property
     def digest(self) -> str:
@@ -176,6 +221,32 @@ def _opened(path: Path) -> Iterator[Any]:
             "Give a GeoTIFF, or an SRTM tile under its own name (such as N44W072.hgt), which "
             "says where it lies."
         ) from None
+
+
+def _declared_unit(raster: Any, crs: pyproj.CRS) -> str:
+    """Return the unit of the band, or of a vertical coordinate system, or in the metadata."""
+    vertical = [axis.unit_name for axis in crs.axis_info if axis.direction == "up"]
+    tags = raster.tags() | raster.tags(1)
+    tagged = [value for tag, value in tags.items() if _UNIT_TAG.fullmatch(name_key(tag))]
+    written = (text.strip() for text in (raster.units[0] or "", *vertical, *tagged))
+    text = next((text for text in written if text.lower() not in _NO_UNIT), "")
+    # A datum may follow, as in "metres above sea level" or "ft (NAVD88)".
+    return re.split(r"(?i)[ (,]+(?:above|a?m?sl|navd|ngvd|egm)", text)[0]
+
+
+def _sign_of_feet(raster: Any, crs: pyproj.CRS, path: Path) -> str | None:
+    """Return why heights that have no unit are probably in feet, or None if nothing says so."""
+    if find_unit(crs.axis_info[0].unit_name, "m") == "ft":
+        return "its coordinates are in feet"
+    # In "dem_3ft" the feet are the size of a cell.
+    if re.search(r"(?<!\d )\b(?:feet|ft$)", " ".join(words(path.stem))):
+        return "its name says so"
+    sample = raster.read(1, out_shape=(min(raster.height, 32), min(raster.width, 32)), masked=True)
+    with np.errstate(all="ignore"):  # Voids may hold anything.
+        heights = sample.compressed() * raster.scales[0] + raster.offsets[0]
+    # A void that is not declared has one value, such as 9999. Mountains have many.
+    too_high = np.unique(heights[(heights > _POSSIBLE_M[1]) & (heights < 29_100)])
+    return "no ground is so high in metres" if len(too_high) > 3 else None
 
 
 def _check(raster: Any, path: Path) -> None:

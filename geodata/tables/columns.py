@@ -1,0 +1,435 @@
+"""Which column of a table has which meaning, and in which unit.
+
+Every reader of tables lists its `Meaning`s and asks a `Columns` for them. That decides, in this
+order, by the user's `[columns]` setting, by a whole heading, and by a word within a longer one. It
+warns where it is in doubt, ends each such message with the `--set` that settles it, and records
+what it understood.
+"""
+
+import json
+import math
+import re
+import shlex
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import PurePath
+
+import numpy as np
+
+from _aegis.arrays import Floats
+from _aegis.messages import suggest
+from geodata.earth.places import whereabouts
+from geodata.errors import InputError, warn
+from geodata.readings import ColumnUse, Reading, record
+from geodata.tables import units
+from geodata.tables.cells import Table
+from geodata.tables.headers import column_number, name_key, words
+from geodata.tables.numerals import parse_number, reads_either_way
+
+_CELL_WITH_UNIT = re.compile(r"(.{0,30}?[\d.])\s*([a-z]+|['°º])\.?(?: agl)?", re.IGNORECASE)
+_BRACKETS = re.compile(r"(.+?)[(\[]\s*(?:in )?([^\W\d_]+)\.?\s*[)\]]\s*")
+# Words that stand in brackets after a heading, and are not units.
+_QUALIFIERS = re.compile(
+    "agl|amsl|asl|msl|aod|max|min|avg|mean|peak|total|approx|est|estimated|optional|true|magnetic"
+    "|h|v|horizontal|vertical|erp|eirp|tx|rx|utc|gmt|local|iso|unix|epoch",
+    re.IGNORECASE,
+)
+# One height in metres and in feet differs by rounding alone.
+_ROUNDING = {"m": 0.7}
+
+
+@dataclass(frozen=True)
+class Meaning:
+    """Something that a column may hold, and how to know that column by its heading.
+
+    The three patterns are regular expressions that must match whole words. They are searched for
+    in the heading's words, in lower case, divided by spaces and without the unit.
+
+    Attributes:
+        name: Its key in the scenario's `[columns]`, such as "height".
+        names: Whole headings that have this meaning, the best first, each without a unit. Case,
+            accents, spaces and punctuation do not count.
+        within: A pattern for longer headings that have it too, as "erp" in "Maximum ERP (W)".
+        like: A pattern for headings that may have it. Such a column is never read unasked, but is
+            named in a warning if no other is found.
+        unless: A pattern that rules a heading out of `within` and `like`.
+        unit: The symbol of the unit in which `Columns.numbers` returns it; None if it has none.
+        assumed: The unit of a column that states none. If None, such a column is refused.
+        notations: What the user may give in place of a unit, such as "unix". The reader converts.
+        rivals: Whether to warn if two columns could have it, and differ.
+    """
+
+    name: str
+    names: Sequence[str] = ()
+    within: str = ""
+    like: str = ""
+    unless: str = ""
+    unit: str | None = None
+    assumed: str | None = None
+    notations: Sequence[str] = ()
+    rivals: bool = True
+
+    @property
+    def choices(self) -> list[str]:
+        """The units and notations that the user may give."""
+        return [*(units.units_like(self.unit) if self.unit else ()), *self.notations]
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column that was chosen for a meaning.
+
+    Attributes:
+        index: Its position in the table, from 0.
+        unit: The symbol of its unit, or its notation; empty if it has none.
+        stated: Whether the file or the user gave the unit.
+        given: Whether the user chose the column.
+        unit_column: The position of a column that gives each row's unit, if there is one.
+    """
+
+    index: int
+    unit: str = ""
+    stated: bool = True
+    given: bool = False
+    unit_column: int | None = None
+
+
+def header_hints(meanings: Iterable[Meaning], given: Mapping[str, str] | None = None) -> list[str]:
+    """Return the headings by which the header row is found beneath any title."""
+    named = [part for text in (given or {}).values() for part in (text, text.rpartition(":")[0])]
+    named = [name for name in named if name and column_number(name) is None]
+    return [*named, *(name for meaning in meanings for name in meaning.names)]
+
+
+class Columns:
+    """The columns of one table by meaning. Call `finish` once the table has been read.
+
+    Args:
+        table: The table.
+        kind: The table's key in the scenario's `[columns]`, such as "stations".
+        meanings: All that the reader knows.
+        given: The user's setting: "COLUMN" or "COLUMN:UNIT" by meaning. A column may be given by
+            its number, from 1. "none" says that the table has no column with the meaning.
+
+    Raises:
+        InputError: The setting names a meaning, a column or a unit that does not exist.
+    """
+
+    def __init__(
+        self,
+        table: Table,
+        kind: str,
+        meanings: Iterable[Meaning],
+        given: Mapping[str, str] | None = None,
+    ) -> None:
+        self.table, self.kind = table, kind
+        self._meanings = {meaning.name: meaning for meaning in meanings}
+        self._chosen: dict[str, Column | None] = {}
+        self._uses: dict[str, ColumnUse] = {}
+        self._used: set[int] = set()
+        self._given = {name: self._parse(name, text) for name, text in (given or {}).items()}
+
+    def is_given(self, name: str) -> bool:
+        """Tell whether the user has set this meaning, if only to "none"."""
+        return name in self._given
+
+    def find(self, name: str) -> Column | None:
+        """Return the column with a meaning, or None. The column then counts as used."""
+        if name not in self._chosen:
+            meaning = self._meanings[name]
+            column = self._given[name] if name in self._given else self._search(meaning)
+            self._chosen[name] = column and self._with_unit(meaning, column)
+            if found := self._chosen[name]:
+                self.use(name, found.index, unit=found.unit, stated=found.stated)
+        return self._chosen[name]
+
+    def require(self, name: str) -> Column:
+        """Return the column with a meaning, or raise an error that says how to name it."""
+        if column := self.find(name):
+            return column
+        meaning = self._meanings[name]
+        likely = next(iter(self._lookalikes(meaning)), None)
+        which = (
+            "Name the right one" if likely is None else f"If it is {self.quoted(likely)}, say so"
+        )
+        raise InputError(
+            f"{self.table.source} has no column for the {name}. {self.table.columns_sentence()} "
+            f"{which} with {self._advice(meaning, likely)}"
+        )
+
+    def text(self, name: str) -> list[str]:
+        """Return the cells with a meaning; empty ones if no column has it."""
+        column = self.find(name)
+        return self.table.text(column.index) if column else [""] * len(self.table)
+
+    def numbers(self, name: str) -> Floats:
+        """Return the values in the meaning's unit: NaN for no number, or if there is no column.
+
+        A cell may have a unit of its own, as "820 ft" has.
+        """
+        column = self.find(name)
+        if column is None:
+            return np.full(len(self.table), np.nan)
+        return self._numbers(self._meanings[name], column)
+
+    def use(self, name: str, *indices: int, unit: str = "", stated: bool = True) -> None:
+        """Record that the reader took a meaning from these columns, by a rule of its own."""
+        self._used.update(indices)
+        self.note(name, " + ".join(map(self._heading, indices)), unit=unit, stated=stated)
+
+    def note(self, name: str, origin: str, *, unit: str = "", stated: bool = True) -> None:
+        """Record that a meaning came from something other than a column, such as the geometry."""
+        self._uses[name] = ColumnUse(name, origin, unit, stated)
+
+    def assume(self, name: str, unit: str) -> None:
+        """Take another unit than the usual one, if the column with this meaning states none."""
+        column = self.find(name)
+        if column and not column.stated:
+            self._chosen[name] = Column(column.index, unit, False, column.given)
+            self.use(name, column.index, unit=unit, stated=False)
+
+    def setting(self, name: str, index: int | None = None, unit: str = "") -> str:
+        """Return the `--set` that gives a meaning to a column, quoted for a shell."""
+        column = "COLUMN" if index is None else self.table.header[index]
+        if index is not None and not self._can_be_named(index):
+            column = str(index + 1)
+        value = f"{column}:{unit}" if unit else column
+        # --set reads TOML where it can, so anything else but a plain name needs quotes.
+        if not re.match(r"(?!(?:true|false|inf|nan)$)[^\W\d]", value):
+            value = json.dumps(value, ensure_ascii=False)
+        setting = f"columns.{self.kind}.{name}={value}"
+        # Double quotes work in the shells of Windows too.
+        if not re.search(r"""["$`\\!]""", setting) and shlex.quote(setting) != setting:
+            return f'--set "{setting}"'
+        return f"--set {shlex.quote(setting)}"
+
+    def quoted(self, *indices: int) -> str:
+        """Name columns for a message: by heading, or by number if the table is private."""
+        names = [self._heading(index) for index in indices]
+        return ", ".join(name if name.startswith("column ") else repr(name) for name in names)
+
+    def finish(self, lat: Floats | None = None, lon: Floats | None = None) -> Reading:
+        """Warn of unused columns that look like a missing meaning, and record the reading.
+
+        With positions, in degrees, the reading names the town nearest to their middle.
+        """
+        for name, column in self._chosen.items():
+            meaning = self._meanings[name]
+            if column or name in self._uses or name in self._given:
+                continue
+            if likely := self._lookalikes(meaning):
+                warn(
+                    f"{self.table.source}: no column was read as the {name}, and "
+                    f"{self.quoted(*likely)} went unused. If {self.quoted(likely[0])} is the "
+                    f"{name}, say so with {self._advice(meaning, likely[0])}"
+                )
+        spare = [index for index in range(len(self.table.header)) if index not in self._used]
+        reading = Reading(
+            PurePath(self.table.source).name,
+            self.kind,
+            tuple(self._uses.values()),
+            tuple(map(self._heading, spare)),
+            *(() if lat is None or lon is None else whereabouts(lat, lon)),
+        )
+        record(reading)
+        return reading
+
+    def _parse(self, name: str, text: str) -> Column | None:
+        """Return the column and unit that the user gave for a meaning."""
+        key, table = f"columns.{self.kind}.{name}", self.table
+        if name not in self._meanings:
+            raise InputError(f"{key}: there is no such meaning. {suggest(name, self._meanings)}")
+        if text.lower() == "none" and table.find(text) is None:
+            return None
+        meaning, heading, written = self._meanings[name], text, ""
+        if ":" in text and text not in table.header:
+            heading, _, written = text.rpartition(":")
+        index = table.find(heading)
+        if index is None and 1 <= (column_number(heading) or 0) <= len(table.header):
+            index = int(heading) - 1
+        if index is None:
+            raise InputError(
+                f"{table.source} has no column {heading!r}. {table.columns_sentence()} "
+                f"Name one of them with {self.setting(name)}"
+            )
+        notations = {name_key(notation): notation for notation in meaning.notations}
+        unit = notations.get(name_key(written))
+        unit = unit or (meaning.unit and units.find_unit(written, meaning.unit))
+        if written and not unit:
+            known = f"Choose from: {', '.join(meaning.choices)}." if meaning.choices else ""
+            raise InputError(
+                f"{key}: {written!r} is not a unit of the {name}. {known or 'It takes no unit.'}"
+            )
+        return Column(index, unit or "", given=True)
+
+    def _split(self, meaning: Meaning, index: int) -> tuple[list[str], str | None]:
+        """Return the words of a heading without its unit, and the unit as far as it is written."""
+        heading, key = self.table.header[index], self.table.keys[index]
+        stems = list(map(name_key, meaning.names))
+        if meaning.unit is None or key in stems:
+            return words(heading), None
+        for stem in stems:  # as in ERPKW
+            unit = key.startswith(stem) and units.spellings(meaning.unit).get(key[len(stem) :])
+            if unit and len(words(heading)) == 1:
+                return [stem], unit
+        parts, unit = units.split_unit(heading, meaning.unit)
+        brackets = _BRACKETS.fullmatch(heading[:200])
+        if unit is None and brackets and not _QUALIFIERS.fullmatch(brackets[2]):
+            return words(brackets[1]), brackets[2]
+        return parts, unit
+
+    def _free(self) -> list[int]:
+        """Return the columns that have no meaning yet."""
+        taken = self._used | {column.index for column in self._given.values() if column}
+        return [index for index in range(len(self.table.header)) if index not in taken]
+
+    def _matching(self, meaning: Meaning, *patterns: str) -> list[int]:
+        """Return the free columns that are not empty, and whose heading fits a pattern."""
+        pattern = "|".join(filter(None, patterns))
+        found = []
+        for index in self._free() if pattern else ():
+            text = " ".join(self._split(meaning, index)[0])
+            ruled_out = meaning.unless and re.search(rf"\b(?:{meaning.unless})\b", text)
+            if re.search(rf"\b(?:{pattern})\b", text) and not ruled_out:
+                found.append(index)
+        return [index for index in found if self.table.sample(index, 1)]
+
+    def _lookalikes(self, meaning: Meaning) -> list[int]:
+        found = self._matching(meaning, meaning.like)
+        if meaning.unit is None:
+            return found
+        return [i for i in found if any(re.search(r"\d", cell) for cell in self.table.sample(i))]
+
+    def _search(self, meaning: Meaning) -> Column | None:
+        """Return the best column for a meaning, and warn if another that differs could be it."""
+        stems = list(map(name_key, meaning.names))
+        rank = {}
+        for index in self._free() if stems else ():
+            parts, unit = self._split(meaning, index)
+            if (stem := "".join(parts)) in stems:
+                rank[index] = (stems.index(stem), self._unit_rank(meaning, unit))
+        for index in self._matching(meaning, meaning.within):
+            unit = self._split(meaning, index)[1]
+            rank.setdefault(index, (len(stems), self._unit_rank(meaning, unit)))
+        ranked = sorted(rank, key=rank.__getitem__)
+        # A column that can be read comes before one that would be refused for its unit.
+        ranked = [i for i in ranked if rank[i][1] < math.inf] or ranked[:1]
+        ranked = [i for i in ranked if self.table.sample(i, 1)] or ranked[:1]
+        if not ranked:
+            return None
+        best, *others = ranked
+        self.table.only([i for i in ranked if self.table.keys[i] == self.table.keys[best]])
+        if meaning.rivals and (rivals := [i for i in others if self._differ(meaning, best, i)]):
+            warn(
+                f"{self.table.source}: {self.quoted(best, *rivals)} could each be the "
+                f"{meaning.name}, and they differ. {self.quoted(best)} is used: confirm that with "
+                f"{self._advice(meaning, best)} or take {self.quoted(rivals[0])} with "
+                f"{self._advice(meaning, rivals[0])}"
+            )
+        return Column(best)
+
+    @staticmethod
+    def _unit_rank(meaning: Meaning, unit: str | None) -> float:
+        """Order columns of one name: the meaning's own unit, another, none, an unreadable one."""
+        if meaning.unit is None or unit == meaning.unit:
+            return 0
+        if unit in meaning.choices:
+            return 1
+        return 2 if unit is None and meaning.assumed else math.inf
+
+    def _differ(self, meaning: Meaning, first: int, second: int) -> bool:
+        table = self.table
+        if table.blocks[first] == table.blocks[second] and meaning.unit is None:
+            return False
+        a, b = (
+            self._numbers(meaning, self._with_unit(meaning, Column(i)), strict=False)
+            for i in (first, second)
+        )
+        if np.isnan(a).all() and np.isnan(b).all():
+            return table.text(first) != table.text(second)
+        both = np.isfinite(a + b)
+        tolerance = (0.01, _ROUNDING.get(meaning.unit, 0)) if meaning.unit else (0, 0)
+        # A rival that holds values where the chosen column has none matters as much.
+        fills_gaps = (np.isnan(a) & np.isfinite(b)).any()
+        return bool(fills_gaps or not np.allclose(a[both], b[both], *tolerance))
+
+    def _with_unit(self, meaning: Meaning, column: Column) -> Column:
+        """Add the unit that the heading, a column of units or the cells state, or else assume."""
+        if meaning.unit is None or column.unit:
+            return column
+        index, written = column.index, self._split(meaning, column.index)[1]
+        if written is None and (beside := self._unit_column(index)) is not None:
+            self._used.add(beside)
+            spelled = dict.fromkeys(filter(None, self.table.text(beside)))
+            found = [units.find_unit(text, meaning.unit) or text for text in spelled]
+            written = next((u for u in found if u not in meaning.choices), (found or [None])[0])
+            if written in meaning.choices:
+                return Column(index, written, True, column.given, unit_column=beside)
+        if written is None:
+            own = [self._cell_unit(meaning, cell) for cell in self.table.sample(index, 1000)]
+            if own and all(own) and (meaning.assumed is None or len(set(own)) == 1):
+                written = own[0]
+        if written is None and meaning.assumed:
+            return Column(index, meaning.assumed, False, column.given)
+        if written is not None and written in meaning.choices:
+            return Column(index, written, True, column.given)
+        fault = "states no unit" if written is None else f"has an unknown unit, {written!r}"
+        raise InputError(
+            f"{self.table.source}: {self.quoted(index)} {fault}. The {meaning.name} may be in "
+            f"{', '.join(meaning.choices)}. If it is in {meaning.unit}, say so with "
+            f"{self.setting(meaning.name, index, meaning.unit)}"
+        )
+
+    def _unit_column(self, index: int) -> int | None:
+        """Return the column that holds another's unit: "height_unit", or "unit" right after it."""
+        keys = self.table.keys
+        for other, key in enumerate(keys):
+            subject = re.sub("units?$|uom$", "", key)
+            if subject != key and (subject in keys[index] if subject else other == index + 1):
+                return other
+        return None
+
+    @staticmethod
+    def _cell_unit(meaning: Meaning, cell: str) -> str | None:
+        found = _CELL_WITH_UNIT.fullmatch(cell)
+        return units.find_unit(found[2], meaning.unit) if found and meaning.unit else None
+
+    def _numbers(self, meaning: Meaning, column: Column, *, strict: bool = True) -> Floats:
+        """Convert a column. Unless `strict`, a cell such as 1,234 is read without complaint."""
+        table, cells = self.table, self.table.text(column.index)
+        if strict:
+            values = table.numbers(column.index)
+        else:
+            values = np.array([parse_number(cell, table.decimal_mark) for cell in cells], float)
+        if meaning.unit is None or column.unit in meaning.notations:
+            return values
+        unit = np.full(len(table), column.unit, dtype=object)
+        if column.unit_column is not None:
+            written = table.text(column.unit_column)
+            symbol = {text: units.find_unit(text, meaning.unit) for text in set(written)}
+            unit[:] = [symbol[text] or meaning.assumed or column.unit for text in written]
+        for row in np.flatnonzero(np.isnan(values)).tolist():
+            found = cells[row] and _CELL_WITH_UNIT.fullmatch(cells[row])
+            # In "1,500 W" the comma could mean either thing.
+            if not found or ("," in found[1] and reads_either_way(found[1])):
+                continue
+            if own := units.find_unit(found[2], meaning.unit):
+                values[row], unit[row] = parse_number(found[1], table.decimal_mark), own
+        for each in set(unit):
+            values[unit == each] = units.convert(values[unit == each], each, meaning.unit)
+        return values
+
+    def _advice(self, meaning: Meaning, index: int | None) -> str:
+        """Return the setting for a column, with the usual unit if its heading states none."""
+        stated = index is not None and self._split(meaning, index)[1] in meaning.choices
+        usual = meaning.assumed or meaning.unit or ""
+        return self.setting(meaning.name, index, "" if stated or index is None else usual)
+
+    def _heading(self, index: int) -> str:
+        name = "" if self.table.private else self.table.header[index]
+        return " ".join(name[:60].split()) or f"column {index + 1}"
+
+    def _can_be_named(self, index: int) -> bool:
+        name = self.table.header[index]
+        is_plain = name.isprintable() and ":" not in name and name == self._heading(index)
+        return is_plain and self.table.header.count(name) == 1
