@@ -87,7 +87,7 @@ class RunData:
         incumbents: The table `incumbents`.
         contours: The table `contours`, with each `outline`: a polygon in longitude and latitude.
         tv_interference: The table `tv_interference`.
-        towns: `name, lat, lon, population` and built-up `radius_km`, around the study area.
+        basemap: The towns and coasts around the study area.
         radius_m: Interference regions, by site, channel and radial (clockwise from true north;
             one radial is a disc; NaN where closed). None where conflicts were measured.
         conflict_start: Where each site's row begins in the next two arrays, and the last ends.
@@ -98,7 +98,6 @@ class RunData:
         power_limits: Gives, for some rows of `sites`, the table of `aegis channels --out`, site by
             site; or None if the run's powers are not known.
         clients: Gives `site` (a row of `sites`), `lat` and `lon` of the clients of some rows.
-        coasts: Gives the coasts within a box, or None.
     """
 
     name: str
@@ -117,7 +116,7 @@ class RunData:
     incumbents: pd.DataFrame
     contours: pd.DataFrame
     tv_interference: pd.DataFrame
-    towns: pd.DataFrame
+    basemap: Basemap
     radius_m: NDArray[np.float32] | None
     conflict_start: NDArray[np.int64]
     conflict_neighbours: NDArray[np.int32]
@@ -125,7 +124,6 @@ class RunData:
     chunks: Callable[[str, Sequence[str]], Iterable[pd.DataFrame]]
     power_limits: Callable[[Indices], pd.DataFrame | None]
     clients: Callable[[Indices], pd.DataFrame]
-    coasts: Callable[[Box], Coasts | None]
 
     def setting(self, key: str, default: Any = None) -> Any:
         """Return the scenario's value for a dotted key, such as `auction.periods`."""

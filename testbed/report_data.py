@@ -58,7 +58,7 @@ def report_data(
         incumbents=whole("incumbents"),
         contours=contours.assign(outline=contour_outlines(geometry, contours)),
         tv_interference=whole("tv_interference"),
-        towns=_towns(bbox),
+        basemap=basemap(bbox),
         radius_m=geometry.radius_m,
         conflict_start=geometry.conflict_start,
         conflict_neighbours=geometry.conflict_neighbours,
@@ -66,7 +66,6 @@ def report_data(
         chunks=partial(chunks, tables),
         power_limits=power_limits,
         clients=partial(_clients, sites, whole("clients"), scenario.service.clients, range_m),
-        coasts=_coasts,
     )
 
 

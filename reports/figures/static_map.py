@@ -78,12 +78,16 @@ class Sheet:
         self.axes.set_ylim(middle_point[1] - half_height, middle_point[1] + half_height)
         self.axes.set(xticks=[], yticks=[])
         self.axes.spines[:].set(visible=True, color=COLOURS["closed"])
-        coasts = coast_sheet(data, placement, _COAST_SHEET_WIDTH) if placement.geographic else None
+        coasts = (
+            coast_sheet(data.basemap, placement, _COAST_SHEET_WIDTH)
+            if placement.geographic
+            else None
+        )
         self._notes(data, placement, coasts)
         if coasts:
             self._coasts(coasts)
         if placement.geographic:
-            towns = towns_to_draw(data, placement)
+            towns = towns_to_draw(data.basemap, placement)
             points = self.project(towns["lon"], towns["lat"])
             if self._width > _PATCHES_FROM_KM:
                 self._town_patches(towns, points)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from shapely import affinity
 from shapely.geometry.base import BaseGeometry
 
-from reports.data import Box, Coasts, RunData
+from reports.data import Basemap, Box, Coasts, RunData
 from reports.layout.placement import KM_PER_DEGREE, Placement
 
 # Contours and coasts, on the copy of the world that the sites are drawn on.
@@ -35,7 +35,7 @@ class CoastSheet:
 
 
 def coast_sheet(
-    data: RunData, placement: Placement, times: float, least_km: float = 0
+    basemap: Basemap, placement: Placement, times: float, least_km: float = 0
 ) -> CoastSheet | None:
     """Return the coasts in a square that is so many `times` as wide as the view, or `least_km`."""
     west, south, east, north = placement.view
@@ -47,7 +47,7 @@ def coast_sheet(
     west, east = lon - half_lon, lon + half_lon
     turns = 360 * ((west + 180) // 360)
     asked = (west - turns, float(south), (east + 180) % 360 - 180, float(north))
-    coasts = data.coasts(asked) if south < north else None
+    coasts = basemap.coasts(asked) if south < north else None
     if coasts is None:
         return None
     land, lakes, borders = (
@@ -103,9 +103,9 @@ _MOST_IN_VIEW = 2000
 _MOST_ELSEWHERE = 1000
 
 
-def towns_to_draw(data: RunData, placement: Placement) -> pd.DataFrame:
+def towns_to_draw(basemap: Basemap, placement: Placement) -> pd.DataFrame:
     """Return the largest towns in the opening view and outside it, the largest first."""
-    towns = data.towns.assign(lon=placement.unwrap(data.towns["lon"]))
+    towns = basemap.towns.assign(lon=placement.unwrap(basemap.towns["lon"]))
     towns = towns.round(4).sort_values("population", ascending=False, kind="stable")
     inside = placement.in_view(towns["lon"].to_numpy(float), towns["lat"].to_numpy(float))
     wanted_inside = inside & (inside.cumsum() <= _MOST_IN_VIEW)

@@ -18,6 +18,7 @@ from xstatic.pkg import jquery, leaflet
 
 from reports import numerals
 from reports.data import Basemap, Box
+from reports.page.payload import basemap_payload
 from reports.palette import COLOURS
 
 WEB = Path(__file__).with_name("web")
@@ -45,7 +46,8 @@ class OfflineMap(folium.Map):
     script instead.
 
     Args:
-        view: The (west, south, east, north) that it shows when it opens.
+        view: The (west, south, east, north) that it shows when it opens. Across longitude 180,
+            east runs on past 180.
         basemap: The coasts and towns to draw under the layers, if any.
         geographic: If false, coordinates are those of a flat drawing.
     """
@@ -61,7 +63,7 @@ class OfflineMap(folium.Map):
             maxZoom=20 if geographic else 10,
             minZoom=0 if geographic else -2,
         )
-        self.view, self.basemap = view, basemap
+        self.background = basemap_payload(basemap, view) if basemap else None
         self.default_js = [("leaflet", leaflet_script())]
         self.default_css = [("leaflet_css", leaflet_style_sheet())]
         left, bottom, right, top = view

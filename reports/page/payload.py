@@ -1,4 +1,4 @@
-"""Puts the parts of a run's payload together. `web/js/data/run.js` is its reader."""
+"""Puts the parts of a run's payload together. `web/js/run.js` is its reader."""
 
 import base64
 import zlib
@@ -10,7 +10,7 @@ import shapely
 from numpy.typing import NDArray
 
 from _aegis.arrays import Indices
-from reports.data import RunData
+from reports.data import Basemap, Box, RunData
 from reports.layout.backdrop import (
     coast_sheet,
     contours_to_draw,
@@ -25,7 +25,7 @@ from reports.tables.blockers import find_blockers
 from reports.tables.excerpt import ChannelLists, Excerpt, positions_in, read_excerpt, unpack
 from reports.tables.totals import Totals
 
-# Columns of numbers as one compressed string. `web/js/data/unpack.js` undoes it.
+# Columns of numbers as one compressed string. `web/js/packed.js` undoes it.
 
 _WHOLE_TYPES = (np.uint8, np.uint16, np.int16, np.int32)
 
@@ -205,28 +205,38 @@ _SHEET_WIDTHS = ((8, 500), (3, 0))
 _STEPS_PER_DEGREE = 100_000
 
 
+def basemap_payload(basemap: Basemap, view: Box) -> dict[str, Any]:
+    """Return the background of a map that shows no run, ready for JSON."""
+    shapes: list[shapely.Geometry] = []
+    records = _basemap_records(basemap, Placement(np.empty(0), np.empty(0), True, view), shapes)
+    return {**records, "packed": pack(_shape_columns(shapes))}
+
+
 def backdrop(data: RunData, placement: Placement) -> tuple[dict[str, Any], Columns]:
     """Return towns, contours and sheets of coasts as records, and their shapes as columns.
 
-    A record names a shape by its number. `web/js/map/shapes.js` reads the columns.
+    A record names a shape by its number. `Shapes` in `web/js/canvas.js` reads the columns.
     """
     if not placement.geographic:
         return {"towns": [], "contours": [], "sheets": []}, _shape_columns([])
     shapes: list[shapely.Geometry] = []
-
-    def numbered(shape: shapely.Geometry) -> int:
-        shapes.append(shape)
-        return len(shapes) - 1
-
     contours = [
         {
             **{key: row[key] for key in ("name", "kind", "channel", "shape")},
             "radiusKm": round(row["radius_km"], 3),
-            "outline": numbered(row["outline"]),
-            "closedArea": numbered(row["closed_area"]),
+            "outline": _appended(shapes, row["outline"]),
+            "closedArea": _appended(shapes, row["closed_area"]),
         }
         for row in contours_to_draw(data, placement).to_dict("records")
     ]
+    records = _basemap_records(data.basemap, placement, shapes)
+    return {"contours": contours, **records}, _shape_columns(shapes)
+
+
+def _basemap_records(
+    basemap: Basemap, placement: Placement, shapes: list[shapely.Geometry]
+) -> dict[str, Any]:
+    """Return the towns and the sheets of coasts, and add the sheets' outlines to `shapes`."""
     sheets = [
         {
             "box": sheet.box,
@@ -234,16 +244,21 @@ def backdrop(data: RunData, placement: Placement) -> tuple[dict[str, Any], Colum
             "credit": sheet.coasts.credit,
             "hasWater": sheet.has_water,
             "hasBorders": not sheet.coasts.borders.is_empty,
-            "land": numbered(sheet.coasts.land),
-            "lakes": numbered(sheet.coasts.lakes),
-            "borders": numbered(sheet.coasts.borders),
+            "land": _appended(shapes, sheet.coasts.land),
+            "lakes": _appended(shapes, sheet.coasts.lakes),
+            "borders": _appended(shapes, sheet.coasts.borders),
         }
         for times, least_km in _SHEET_WIDTHS
-        if (sheet := coast_sheet(data, placement, times, least_km))
+        if (sheet := coast_sheet(basemap, placement, times, least_km))
     ]
-    towns = towns_to_draw(data, placement)[["name", "lat", "lon", "population", "radius_km"]]
-    records = {"towns": towns.to_numpy().tolist(), "contours": contours, "sheets": sheets}
-    return records, _shape_columns(shapes)
+    towns = towns_to_draw(basemap, placement)[["name", "lat", "lon", "population", "radius_km"]]
+    return {"towns": towns.to_numpy().tolist(), "sheets": sheets}
+
+
+def _appended(shapes: list[shapely.Geometry], shape: shapely.Geometry) -> int:
+    """Append a shape, and return its number."""
+    shapes.append(shape)
+    return len(shapes) - 1
 
 
 def density(placement: Placement, totals: Totals) -> tuple[dict[str, Any], Columns]:

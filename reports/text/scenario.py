@@ -31,7 +31,7 @@ def subtitle(data: RunData) -> str:
 
 def place_name(data: RunData, placement: Placement) -> str:
     """Return the largest town in the opening view; nothing if the view is a whole region."""
-    towns, (_, south, _, north) = data.towns, placement.view
+    towns, (_, south, _, north) = data.basemap.towns, placement.view
     if not placement.geographic or towns.empty or north - south > _LARGEST_PLACE_DEGREES:
         return ""
     inside = towns[placement.in_view(placement.unwrap(towns["lon"]), towns["lat"].to_numpy(float))]

@@ -8,7 +8,7 @@ import shapely
 from pyproj import Geod
 
 from reports import RunData
-from reports.data import MetricValue
+from reports.data import Basemap, MetricValue
 
 NAN = math.nan
 SCENARIO = {"propagation": {"threshold_dbm": -68}, "auction": {"periods": 3}}
@@ -137,15 +137,17 @@ def make_run(
         tv_interference=pd.DataFrame(
             tv, columns=["name", "channel", "period", "interference_db", "lat", "lon"]
         ),
-        towns=pd.DataFrame(towns, columns=["name", "lat", "lon", "population"]).assign(
-            radius_km=2.5
+        basemap=Basemap(
+            towns=pd.DataFrame(towns, columns=["name", "lat", "lon", "population"]).assign(
+                radius_km=2.5
+            ),
+            coasts=lambda box: coasts,
         ),
         radius_m=(power[..., None] / 20 * radii_m).astype(np.float32) if known else None,
         **_adjacency(ids, channels, conflicts),
         chunks=chunks,
         power_limits=(lambda rows: None) if limits is None else power_limits,
         clients=lambda rows: places[places["site"].isin(rows)],
-        coasts=lambda box: coasts,
     )
 
 

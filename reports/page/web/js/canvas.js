@@ -14,7 +14,7 @@ const font = style.getPropertyValue("--font");
 
 export function circle(x, y, radius) {
   const path = new Path2D();
-  path.arc(x, y, radius, 0, TURN);
+  path.arc(x, y, radius, 0, 2 * Math.PI);
   return path;
 }
 

@@ -43,7 +43,7 @@ export function siteDetails(viewer, { frame, site, nearby }) {
     el("p", { class: "status" }, glyphSwatch(shape, share), el("strong", {}, text)),
     leases[site] !== NONE && leaseDetails(viewer, frame, site, leases[site]),
     losses[site] !== NONE && whyLost(viewer, frame, site, losses[site]),
-    history(viewer, frame, site),
+    historyStrip(viewer, frame, site),
     powerLimits(viewer, site),
   ];
 }
@@ -269,7 +269,7 @@ function holders(viewer, frame, site, blockers) {
 const MAX_COLUMNS = 96;
 const [WIDTH, ROW] = [340, 13];
 
-function history({ run, store }, frame, site) {
+function historyStrip({ run, store }, frame, site) {
   const open = run.openChannels(site);
   const columns = Math.max(1, Math.min(run.frameCount, MAX_COLUMNS));
   const first = Math.max(0, Math.min(frame - MAX_COLUMNS / 2, run.frameCount - columns));
