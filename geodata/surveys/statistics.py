@@ -1,0 +1,389 @@
+"""Statistics of measured path loss that is censored by a floor and correlated over the ground.
+
+Every estimate maximises the censored normal likelihood (a Tobit model). Every fitted error and
+every interval comes from refitting with whole spatial blocks held out (a block jackknife).
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy.spatial import KDTree
+from scipy.special import erfcx, log_ndtr, stdtrit
+
+from _aegis.arrays import Flags, Floats, Indices
+
+MIN_BLOCKS = 8
+_MAX_FOLDS = 20
+_CORRELATION_LENGTHS_PER_RADIUS = 4
+_NEIGHBOURS = 8
+_MIN_SIGMA_DB = 1e-3  # keeps the likelihood finite for a survey without any noise
+_CORRELATION_GRID_M = np.geomspace(1, 1e5, 60)
+
+
+class Estimate(NamedTuple):
+    """A value with its 95% confidence interval."""
+
+    value: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """What the statistics need to know of each spot of a survey, apart from its loss.
+
+    Attributes:
+        xyz_m: Earth-centred position of the receiver, a row per spot.
+        distance_m: Length of the path.
+        censored: Whether the loss is only known to be at least the value given.
+        site: Number of the transmitter.
+        group: Spots with the same number share one offset.
+    """
+
+    xyz_m: Floats
+    distance_m: Floats
+    censored: Flags
+    site: Indices
+    group: Indices
+
+
+# Censored regression: excess loss = offset of the group + slope × x + normal noise.
+
+
+class Line(NamedTuple):
+    """A fitted regression. A group with no uncensored spot has NaN for its offset."""
+
+    offsets_db: Floats
+    slope: float
+    sigma_db: float
+
+    def residuals_db(self, y_db: Floats, x: Floats | None, group: Indices) -> Floats:
+        """Return how far each value lies above the line."""
+        return y_db - self.offsets_db[group] - (0 if x is None else self.slope * x)
+
+
+def censored_line(
+    y_db: Floats, x: Floats | None, group: Indices, censored: Flags, used: Flags | None = None
+) -> Line:
+    """Fit the `used` spots by maximum likelihood. Without `x` the slope is 0."""
+    used = np.ones(len(y_db), bool) if used is None else used
+    known = np.bincount(group, used & ~censored) > 0
+    used = used & known[group]
+    group, censored = (np.cumsum(known) - 1)[group[used]], censored[used]
+    columns = np.array([y_db[used]] if x is None else [y_db[used], -x[used]])
+    scaled, offsets = _maximise_likelihood(columns, group, censored)
+    offsets_db = np.full(len(known), np.nan)
+    offsets_db[known] = offsets / scaled[0]
+    # Each fitted offset and the slope absorb some of the scatter.
+    measured = np.count_nonzero(~censored)
+    inflation = math.sqrt(measured / max(measured - known.sum() - len(columns) + 1, 1))
+    return Line(offsets_db, 0.0 if x is None else scaled[1] / scaled[0], inflation / scaled[0])
+
+
+def _maximise_likelihood(columns: Floats, group: Indices, censored: Flags) -> tuple[Floats, Floats]:
+    """Return (1, slope) / sigma and offsets / sigma, by Newton's method from least squares.
+
+    In these parameters the log-likelihood is concave (Olsen, 1978). Centring the columns within
+    each group eliminates the offsets from a step, so that thousands of them cost no more than one.
+    """
+    measured, penalty = np.count_nonzero(~censored), len(group) * _MIN_SIGMA_DB**2
+
+    def means(rows: Floats, weight: Floats) -> Floats:
+        return np.array([np.bincount(group, row * weight) for row in rows]) / np.bincount(
+            group, weight
+        )
+
+    def log_likelihood(scaled: Floats, offsets: Floats) -> float:
+        if scaled[0] <= 0:
+            return -math.inf
+        z = scaled @ columns - offsets[group]
+        squares = np.square(z[~censored]).sum() + penalty * scaled[0] ** 2
+        return float(measured * math.log(scaled[0]) - squares / 2 + log_ndtr(-z[censored]).sum())
+
+    centre = means(columns, np.ones(len(group)))
+    spread = columns - centre[:, group]
+    scaled = np.append(1, np.linalg.lstsq(spread[1:].T, -spread[0])[0])
+    scaled /= math.hypot((scaled @ spread).std(), _MIN_SIGMA_DB)
+    offsets = scaled @ centre
+    for _ in range(100 if censored.any() else 0):
+        z = scaled @ columns - offsets[group]
+        expected, weight = z.copy(), np.ones(len(z))
+        expected[censored] = _mean_above(z[censored])
+        weight[censored] = (expected * (expected - z))[censored].clip(0, 1)
+        centre = means(columns, weight)
+        spread = columns - centre[:, group]
+        gradient, curvature = -spread @ expected, (spread * weight) @ spread.T
+        gradient[0] += measured / scaled[0] - penalty * scaled[0]
+        curvature[0, 0] += measured / scaled[0] ** 2 + penalty
+        step = np.linalg.lstsq(curvature, gradient)[0]
+        offset_step = step @ centre + np.bincount(group, expected) / np.bincount(group, weight)
+        before, size = log_likelihood(scaled, offsets), 1.0
+        while size > 1e-6:
+            gain = log_likelihood(scaled + size * step, offsets + size * offset_step) - before
+            if gain >= 0:
+                scaled, offsets = scaled + size * step, offsets + size * offset_step
+                break
+            size /= 2
+        if not gain > 1e-4:
+            break
+    return scaled, offsets
+
+
+def centred(values: Floats, group: Indices) -> Floats:
+    """Return each value less the mean of its group."""
+    return np.asarray(values - np.bincount(group, values)[group] / np.bincount(group)[group])
+
+
+def _mean_above(z: Floats) -> Floats:
+    """Return the mean of a standard normal variable, given that it exceeds z."""
+    return np.asarray(math.sqrt(2 / math.pi) / erfcx(z / math.sqrt(2)))
+
+
+def expected_residuals_db(residual_db: Floats, censored: Flags, sigma_db: float) -> Floats:
+    """Return the residuals, with each censored one replaced by its mean beyond the bound."""
+    return np.where(censored, sigma_db * _mean_above(residual_db / sigma_db), residual_db)
+
+
+def rms_error_db(error_db: Floats, censored: Flags) -> float:
+    """Return the root mean square of errors, of which the censored ones are lower bounds."""
+    used = ~np.isnan(error_db)
+    measured = used & ~censored
+    if not measured.any():
+        return math.nan
+    one_group = np.zeros(len(error_db), np.intp)
+    line = censored_line(error_db, None, one_group, censored, used)
+    count = np.count_nonzero(measured)  # undoes the correction for a fitted offset
+    return math.hypot(line.offsets_db[0], line.sigma_db * math.sqrt(max(count - 1, 1) / count))
+
+
+# Spots and spatial blocks.
+
+
+def cluster(xyz_m: Floats, radius_m: float, kind: Indices | None = None) -> Indices:
+    """Return a number for each point, which nearby points of the same `kind` share.
+
+    Points are binned into cubes of side `radius_m`. Then, fullest first, each cube absorbs those
+    whose centroids lie within that distance. A grid alone would cut a dense patch into pieces.
+    """
+    kind = np.zeros(len(xyz_m), np.intp) if kind is None else kind
+    cube = number_rows(kind, *np.floor(xyz_m / radius_m).T)
+    cube = np.argsort(np.argsort(-np.bincount(cube), kind="stable"))[cube]
+    sums = [np.bincount(cube, axis) for axis in (*xyz_m.T, 2 * radius_m * kind)]
+    centroids = np.stack(sums, axis=1) / np.bincount(cube)[:, None]
+    pairs = KDTree(centroids, balanced_tree=False).query_pairs(radius_m, output_type="ndarray")
+    leader = list(range(len(centroids)))
+    for fuller, other in zip(*pairs[np.argsort(pairs[:, 0])].T.tolist(), strict=True):
+        if leader[fuller] == fuller and leader[other] == other:
+            leader[other] = fuller
+    return number_rows(np.array(leader))[cube]
+
+
+def number_rows(*columns: Floats | Indices) -> Indices:
+    """Return a number for each row, counted from 0, which equal rows share."""
+    number = np.zeros(len(columns[0]), np.intp)
+    for column in columns:
+        values, index = np.unique(column, return_inverse=True)
+        number = np.unique(number * len(values) + index, return_inverse=True)[1]
+    return number
+
+
+@dataclass(frozen=True, eq=False)
+class Blocks:
+    """Patches of ground, dealt into folds that are held out one at a time.
+
+    Attributes:
+        fold: The fold of each spot.
+        patch: Spots with the same number lie in one fold, and have much the same shadowing.
+        count: How many blocks there are.
+        radius_m: The approximate radius of a block.
+        independent: Whether the survey had room for blocks well above the correlation distance.
+    """
+
+    fold: Indices
+    patch: Indices
+    count: int
+    radius_m: float
+    independent: bool
+
+    @classmethod
+    def of(cls, sample: Sample, correlation_m: float) -> Self:
+        """Divide a survey into blocks, which shrink until enough of them hold a measured loss."""
+        needed_m = _CORRELATION_LENGTHS_PER_RADIUS * correlation_m
+        # Hills and districts correlate errors over a good part of a path's length.
+        radius_m = max(needed_m, float(np.median(sample.distance_m)) / 3)
+        while True:
+            block = cluster(sample.xyz_m, radius_m)
+            measured = np.bincount(block, ~sample.censored)
+            if np.count_nonzero(measured) >= MIN_BLOCKS or radius_m < 1:
+                break
+            radius_m *= 0.8
+        fold = np.argsort(np.argsort(-measured, kind="stable"))[block] % _MAX_FOLDS
+        patch = number_rows(fold, cluster(sample.xyz_m, 2 * correlation_m))
+        return cls(fold, patch, len(measured), radius_m, independent=radius_m >= needed_m / 2)
+
+    def interval(self, value: float, held_out: list[float], influence: Floats) -> Estimate:
+        """Return a value's interval, from the values that it takes with each fold held out.
+
+        `influence` is each spot's weight in the value, up to a factor. Where a few folds decide
+        it, as those beside the mast decide a slope, Student's t gets that few degrees of freedom
+        (Satterthwaite's approximation).
+        """
+        folds = len(held_out)
+        error = math.sqrt(np.square(np.array(held_out) - value).sum() * (folds - 1) / folds)
+        variances = np.bincount(
+            self.fold, influence * np.bincount(self.patch, influence)[self.patch]
+        )
+        effective_folds = variances.sum() ** 2 / np.square(variances).sum()
+        margin = stdtrit(np.clip(effective_folds, 2, folds - 1), 0.975) * error
+        return Estimate(float(value), float(value - margin), float(value + margin))
+
+
+# The correlation distance of the shadowing.
+
+
+@dataclass(frozen=True, eq=False)
+class Correlogram:
+    """Pairs of spots with the same transmitter, at every scale, and the distance between them.
+
+    The correlation distance L is that at which exp(−lag / L) has the same weighted mean over the
+    pairs as the residuals' correlation has. The weights favour lags near L.
+    """
+
+    first: Indices
+    second: Indices
+    lag_m: Floats
+
+    @classmethod
+    def of(cls, sample: Sample) -> Self:
+        """Pair each spot with its nearest neighbours, and again among ever fewer spots."""
+        apart = np.column_stack([sample.xyz_m, 1e8 * sample.site])
+        spots, found = np.random.default_rng(0).permutation(len(apart)), []
+        while len(spots) > _NEIGHBOURS:
+            _, near = KDTree(apart[spots]).query(apart[spots], _NEIGHBOURS + 1)
+            found.append([np.repeat(spots, _NEIGHBOURS + 1), spots[near].ravel()])
+            spots = spots[: len(spots) // 2]
+        first, second = np.sort(np.concatenate(found, axis=1), axis=0)
+        first, second = np.divmod(np.unique(first * len(apart) + second), len(apart))
+        lag_m = np.linalg.norm(apart[first] - apart[second], axis=1)
+        kept = (lag_m > 0) & (lag_m < 1e7)
+        return cls(first[kept], second[kept], lag_m[kept])
+
+    def distance_m(self, residual_db: Floats) -> float:
+        """Estimate L."""
+        return self._solve(residual_db)[0] if len(self.lag_m) else _CORRELATION_GRID_M[0]
+
+    def interval_m(self, residual_db: Floats, refits_db: list[Floats], blocks: Blocks) -> Estimate:
+        """Estimate L with its interval, given also the residuals of each fold's refit."""
+        if not len(self.lag_m):
+            return Estimate(*_CORRELATION_GRID_M[[0, 0, -1]].tolist())
+        _, weight = self._solve(residual_db)
+        held_out = [
+            self._correlation(np.where(blocks.fold == fold, np.nan, refit_db), weight)
+            for fold, refit_db in enumerate(refits_db)
+        ]
+        influence = np.bincount(self.first, weight, len(residual_db))
+        interval = blocks.interval(self._correlation(residual_db, weight), held_out, influence)
+        return Estimate(*self._lengths_m(list(interval), weight))
+
+    def _solve(self, residual_db: Floats) -> tuple[float, Floats]:
+        """Return L and the weights of the pairs, each of which depends on the other."""
+        shortest_m, length_m = np.quantile(self.lag_m, [0.02, 0.5]).tolist()
+        for _ in range(6):
+            lags = self.lag_m / max(length_m, shortest_m)
+            weight = lags**2 * np.exp(-lags)
+            (length_m,) = self._lengths_m([self._correlation(residual_db, weight)], weight)
+        return length_m, weight
+
+    def _correlation(self, residual_db: Floats, weight: Floats) -> float:
+        a, b = residual_db[self.first], residual_db[self.second]
+        variance = np.nansum(weight * (a * a + b * b)) / 2
+        return float(np.nansum(weight * a * b) / variance) if variance else 0.0
+
+    def _lengths_m(self, correlations: list[float], weight: Floats) -> list[float]:
+        share, edges = np.histogram(np.log(self.lag_m), 400, weights=weight / weight.sum())
+        lag_m = np.exp((edges[:-1] + edges[1:]) / 2)
+        modelled = np.exp(-lag_m / _CORRELATION_GRID_M[:, None]) @ share
+        logs = np.interp(correlations, modelled, np.log(_CORRELATION_GRID_M))
+        return [math.exp(log) for log in logs]
+
+
+# A regression with its refits.
+
+
+@dataclass(frozen=True, eq=False)
+class Regression:
+    """Measured less predicted loss, fitted whole and with each fold held out.
+
+    Attributes:
+        sample: The spots.
+        blocks: Their folds.
+        excess_db: Measured less predicted loss at each spot; a lower bound where censored.
+        x: The variable whose slope is fitted, or None to fit offsets alone.
+        line: The fit to all spots.
+        refits: The fit without each fold.
+    """
+
+    sample: Sample
+    blocks: Blocks
+    excess_db: Floats
+    x: Floats | None
+    line: Line
+    refits: list[Line]
+
+    @classmethod
+    def of(cls, sample: Sample, blocks: Blocks, excess_db: Floats, x: Floats | None = None) -> Self:
+        """Fit an offset for each group, and a slope against `x` if that is given."""
+        given = (excess_db, x, sample.group, sample.censored)
+        folds = range(blocks.fold.max() + 1)
+        refits = [censored_line(*given, blocks.fold != fold) for fold in folds]
+        return cls(sample, blocks, excess_db, x, censored_line(*given), refits)
+
+    def residuals_db(self, line: Line | None = None) -> Floats:
+        """Return what the fit, or one of its refits, leaves unexplained at each spot."""
+        return (line or self.line).residuals_db(self.excess_db, self.x, self.sample.group)
+
+    def held_out_rmse_db(self) -> float:
+        """Return the RMSE when each spot is predicted by the fit that has not seen its fold."""
+        error_db = np.empty(len(self.excess_db))
+        for fold, line in enumerate(self.refits):
+            np.copyto(error_db, self.residuals_db(line), where=self.blocks.fold == fold)
+        return rms_error_db(error_db, self.sample.censored)
+
+    def offset_db(self) -> Estimate:
+        """Return the offset, where all spots share one."""
+        influence = np.ones(len(self.excess_db))
+        if self.x is not None:
+            influence -= self.x.mean() * (self.x - self.x.mean()) / self.x.var()
+        held_out = [line.offsets_db[0] for line in self.refits]
+        return self.blocks.interval(self.line.offsets_db[0], held_out, influence)
+
+    def slope(self) -> Estimate:
+        """Return the slope against `x`."""
+        assert self.x is not None
+        influence = centred(self.x, self.sample.group)
+        held_out = [line.slope for line in self.refits]
+        return self.blocks.interval(self.line.slope, held_out, influence)
+
+    def shadowing_db(self) -> Estimate:
+        """Return the standard deviation around the fit."""
+        whole, *held_out = (math.log(line.sigma_db) for line in (self.line, *self.refits))
+        interval = self.blocks.interval(whole, held_out, np.ones(len(self.excess_db)))
+        return Estimate(*map(math.exp, interval))
+
+    def correlation_m(self, correlogram: Correlogram) -> Estimate:
+        """Return the distance at which the residuals' correlation falls to 1/e."""
+        whole, *refits = (
+            expected_residuals_db(self.residuals_db(line), self.sample.censored, line.sigma_db)
+            for line in (self.line, *self.refits)
+        )
+        return correlogram.interval_m(whole, refits, self.blocks)
+
+
+def choose_blocks(sample: Sample, correlogram: Correlogram, excess_db: Floats, x: Floats) -> Blocks:
+    """Return blocks that suit the correlation of the residuals of a first fit."""
+    line = censored_line(excess_db, x, sample.group, sample.censored)
+    residual_db = line.residuals_db(excess_db, x, sample.group)
+    residual_db = expected_residuals_db(residual_db, sample.censored, line.sigma_db)
+    return Blocks.of(sample, correlogram.distance_m(residual_db))
