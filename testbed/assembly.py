@@ -1,4 +1,4 @@
-"""From the ledger of a market that has closed to its tables, and from those to a `Run`."""
+"""Turns the history of a finished market into tables, a summary and a `Run`."""
 
 import hashlib
 from collections.abc import Mapping
@@ -23,27 +23,27 @@ from testbed.results.tables import HistoryTables
 from testbed.results.tv_interference import measure_tv_interference
 from testbed.run import Run
 from testbed.scenario import Scenario
-from testbed.scenario.model import input_files
+from testbed.scenario.model import input_files, without_preset
 from testbed.schema import FORMAT
 from testbed.storage.geometry import geometry_of
 from testbed.versions import versions
-
-# `summary.json`: what a run was, what it was made from, and its totals.
 
 
 def summarize(
     scenario: Scenario, area: Area, record: MetricInputs, service: dict[str, Any]
 ) -> dict[str, Any]:
-    """Return the summary of a run. `service` says what its throughput rests on."""
+    """Return `summary.json`: what the run was, what it was made from, and its metrics."""
     band, measured = area.band, scenario.propagation.measured is not None
+    periods = record.warm_up + len(record.periods)
     bbox = study_area(scenario.sites, band.sites)
     return {
         "format": FORMAT,
         "version": version("aegis-testbed"),
         "versions": versions(),
         "seed": scenario.seed,
-        "partial": len(record.periods) < scenario.auction.periods,
-        "periods": len(record.periods),
+        "partial": periods < scenario.auction.periods,
+        "periods": periods,
+        "warm_up_periods": record.warm_up,
         "sites": len(band.sites),
         "channels": list(band.channels),
         "conflicts": int(area.conflicts.edge_count),
@@ -86,22 +86,24 @@ def tabulate(
     scenario: Scenario, area: Area, history: RunHistory, plan: ServicePlan, progress: Progress
 ) -> HistoryTables:
     """Work out what the leases meant on the air: interference, throughput, and the sum at TV."""
+    warm_up = scenario.auction.warm_up_periods
     return HistoryTables(
         history=history,
+        warm_up=warm_up if warm_up < history.timetable.periods else 0,  # Ctrl-C came within it
         summed=measure_interference(history, area, scenario.propagation.threshold_dbm, progress),
         links=measure_service(plan, history, progress),
         at_tv=measure_tv_interference(history, progress),
     )
 
 
-def record_of(tables: HistoryTables, area: Area, *, warm_up: int = 0) -> MetricInputs:
-    """Return what the metrics of the periods after `warm_up` are computed from."""
+def metric_inputs(tables: HistoryTables, area: Area) -> MetricInputs:
+    """Return what a fresh run's metrics are computed from."""
     return MetricInputs(
         tables=tables,
         period_hours=tables.history.timetable.period_hours,
         sites=len(area.band.sites),
         conflicts=int(area.conflicts.edge_count),
-        warm_up=warm_up,
+        warm_up=tables.warm_up,
     )
 
 
@@ -109,10 +111,11 @@ def assemble_run(
     scenario: Scenario, area: Area, options: Mapping[str, Any], tables: HistoryTables
 ) -> Run:
     """Return the run. `options` are those that the mechanism began with."""
-    scenario = _with_defaults(scenario, area, options, tables.links.range_m)
+    filled = _with_defaults(scenario, area, options, tables.links.range_m)
     service = {"range_m": tables.links.range_m, "why_not": tables.links.why_not}
-    summary = summarize(scenario, area, record_of(tables, area), service)
-    return Run(scenario, summary, tables, geometry_of(area))
+    summary = summarize(filled, area, metric_inputs(tables, area), service)
+    summary["preset"] = scenario.preset
+    return Run(filled, summary, tables, geometry_of(area))
 
 
 def _with_defaults(
@@ -133,4 +136,4 @@ def _with_defaults(
     if not scenario.propagation.measured:
         filled["propagation.interference_cutoff_db"] = cutoff_db(scenario)
         filled |= site_defaults(scenario.sites)
-    return scenario.with_settings(filled)
+    return without_preset(scenario).with_settings(filled)

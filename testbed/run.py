@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from testbed.scenario.model import Scenario
-from testbed.schema import Tables, column_types, conform
+from testbed.schema import Tables, column_types, conform, describe_table
 from testbed.storage.geometry import Geometry
 
 if TYPE_CHECKING:
@@ -23,7 +23,7 @@ class _Table:
     """An attribute of `Run` that is built on first use, since a large run's tables are large."""
 
     def __set_name__(self, owner: type, name: str) -> None:
-        self._name = name
+        self._name, self.__doc__ = name, describe_table(name)
 
     def __get__(self, run: "Run", owner: type) -> pd.DataFrame:
         if run is None:
@@ -53,6 +53,7 @@ class Run:
     bundles = _Table()
     events = _Table()
     channels = _Table()
+    operators = _Table()
     incumbents = _Table()
     contours = _Table()
     skipped = _Table()

@@ -13,7 +13,7 @@ from geodata.sites.sites import NO_SITE, SiteLookup
 from mechanisms.errors import MarketError
 from mechanisms.masks import to_channels
 from testbed import plugins
-from testbed.assembly import assemble_run, record_of, tabulate
+from testbed.assembly import assemble_run, metric_inputs, tabulate
 from testbed.demand.arrivals import Arrivals, random_arrivals
 from testbed.demand.model import BundleError, checked, listed, packed
 from testbed.errors import InputError, warn
@@ -59,12 +59,15 @@ def simulate(scenario: Scenario | None = None, *, progress: Progress = silent) -
     return Simulation(scenario, progress=progress).finish()
 
 
-def swept_metrics(area: Area, scenario: Scenario, *, warm_up: int) -> dict[str, float | None]:
-    """Simulate, and return what a sweep keeps of the periods after the first `warm_up`."""
+def swept_metrics(area: Area, scenario: Scenario, *, warm_up: int = 0) -> dict[str, float | None]:
+    """Simulate on geometry that is already computed, and return the metrics that a sweep keeps."""
+    if warm_up:
+        hours = warm_up * scenario.auction.period_hours
+        scenario = scenario.with_settings({"auction.warm_up_hours": hours})
     tables = Simulation._on(area, scenario)._played_out()
     if tables.history.timetable.periods < scenario.auction.periods:
         raise KeyboardInterrupt
-    return measure(record_of(tables, area, warm_up=warm_up), SWEPT)
+    return measure(metric_inputs(tables, area), SWEPT)
 
 
 class Simulation:

@@ -8,11 +8,17 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from testbed.errors import warn
+
 if TYPE_CHECKING:
     from testbed.scenario import Scenario
 
 ScenarioFile = Annotated[
     Path | None, typer.Argument(metavar="[SCENARIO]", help="A TOML file; see `aegis init`.")
+]
+Preset = Annotated[
+    str | None,
+    typer.Option(metavar="NAME", help="Start from paper, town or rural. Your keys go on top."),
 ]
 Place = Annotated[
     str | None, typer.Option(metavar="NAME", help='A town to work in: Nairobi, "Portland, ME".')
@@ -58,14 +64,17 @@ def build_scenario(
     lon_column: LonColumn = None,
     crs: Crs = None,
     anonymize: Anonymize = False,
+    preset: Preset = None,
 ) -> "Scenario":
     """Return the scenario file, or the default scenario, as the flags change it."""
     from testbed.scenario import Scenario
+    from testbed.scenario.model import keys_over_preset
     from testbed.scenario.toml import parse_assignment, parse_value
 
     assignments = [parse_assignment(setting, flag="--set") for setting in settings or []]
     changes = {key: parse_value(value) for key, value in assignments}
     flags = {
+        "preset": preset,
         "sites.file": sites,
         "sites.place": place,
         "spectrum.stations": stations,
@@ -85,7 +94,10 @@ def build_scenario(
         changes = {"sites.bbox": None, **changes}
     elif "sites.bbox" in given:
         changes = {"sites.place": None, "sites.radius_km": None, **changes}
-    return (Scenario.load(file) if file else Scenario()).with_settings(changes)
+    base = Scenario.load(file) if file else Scenario()
+    if preset and (replaced := keys_over_preset(base, preset)):
+        warn(f"{file} goes on top of the preset {preset}, and replaces its {', '.join(replaced)}.")
+    return base.with_settings(changes)
 
 
 def takes_scenario(command: Callable[..., None]) -> Callable[..., None]:

@@ -12,11 +12,9 @@ from numpy.typing import NDArray
 from _aegis.arrays import Flags, Floats
 from testbed.schema import Tables
 
-# How each lease follows on its user's previous one.
 
-
-class History(NamedTuple):
-    """A row per lease.
+class Renewals(NamedTuple):
+    """How each lease follows on its user's previous one, in a row per lease.
 
     Attributes:
         first: Whether it is its user's first.
@@ -31,7 +29,7 @@ class History(NamedTuple):
 
 def lease_history(
     user: NDArray[Any], start_h: Floats, end_h: Floats, used: NDArray[Any]
-) -> History:
+) -> Renewals:
     """Trace leases that are in order of time. Equal rows of `used` stand for equal channels."""
     order = np.argsort(user, kind="stable").astype(np.int32)  # half the memory, at its peak
     earlier, later = order[:-1], order[1:]
@@ -39,7 +37,7 @@ def lease_history(
     other_channels = (used[earlier] != used[later]).any(axis=1)
     renewal = follows & ~other_channels & (end_h[earlier] == start_h[later])
 
-    history = History(np.ones(len(user), bool), np.zeros(len(user), bool), start_h.copy())
+    history = Renewals(np.ones(len(user), bool), np.zeros(len(user), bool), start_h.copy())
     history.first[later] = ~follows
     history.changed[later] = follows & other_channels
     run_began = np.maximum.accumulate(np.where(renewal, 0, np.arange(1, len(user), dtype=np.int32)))
@@ -52,9 +50,9 @@ class MetricInputs:
     """What metrics are computed from. NaN stands for a figure that the run does not define.
 
     Attributes:
-        tables: The run's, fresh or loaded.
+        tables: The run's tables, fresh or loaded.
         period_hours: The length of a period.
-        sites: How many there are.
+        sites: How many sites there are.
         conflicts: How many pairs of them conflict.
         warm_up: How many periods are left out at the start.
     """
@@ -78,9 +76,20 @@ class MetricInputs:
 
     @cached_property
     def users(self) -> pd.DataFrame:
-        """All users."""
+        """All users, since one who came in the warm-up can stay on after it."""
         columns = ("arrival_h", "left_h", "planned_departure_h", "fate", "auctions", "leases")
         return self._only("users", columns)
+
+    @cached_property
+    def counted_users(self) -> pd.DataFrame:
+        """The users who had not left by the end of the warm-up."""
+        return self.users[~(self.users.left_h < self._from_h)] if self.warm_up else self.users
+
+    @property
+    def refunds(self) -> float:
+        """The refunds on the leases that were granted after the warm-up."""
+        first = self.leases.period.searchsorted(self.warm_up + 1)
+        return float(self.leases.refund.to_numpy()[first:].sum())
 
     @cached_property
     def service(self) -> pd.DataFrame:
@@ -160,19 +169,23 @@ class MetricInputs:
         return history.first, history.changed
 
     @property
+    def _from_h(self) -> float:
+        """When the hours that count begin: at the first auction after the warm-up."""
+        return (self.warm_up + 1) * self.period_hours if self.warm_up else 0.0
+
+    @property
     def _lease_hours(self) -> Floats:
         return self._hours(self.leases.start_h, self.leases.end_h)
 
     def _hours(self, start_h: "pd.Series[float]", end_h: "pd.Series[float]") -> Floats:
         """Return how much of each span counts. One with no end lasts until the horizon."""
-        from_h = (self.warm_up + 1) * self.period_hours if self.warm_up else 0.0
         horizon_h = (self.warm_up + len(self.periods) + 1) * self.period_hours
-        hours = np.fmin(end_h.to_numpy(), horizon_h) - np.maximum(start_h.to_numpy(), from_h)
+        hours = np.fmin(end_h.to_numpy(), horizon_h) - np.maximum(start_h.to_numpy(), self._from_h)
         counted: Floats = hours.clip(0, out=hours)
         return counted
 
     def _only(self, name: str, columns: tuple[str, ...]) -> pd.DataFrame:
-        """Let go of a table's other columns: a large run's memory peaks while it is measured."""
+        """Return some columns of a table, and free the others: memory peaks while measuring."""
         table = self.tables[name]
         return pd.DataFrame({c: table[c] for c in columns if c in table}, copy=False)
 

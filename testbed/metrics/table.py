@@ -1,7 +1,7 @@
 """Every metric of a run: its name, unit, meaning and computation.
 
 A row here reaches `summary.json`, the terminal, sweeps, comparisons and the report, in this order
-of rows. docs/metrics.md lists the same rows, and a test holds it to them.
+of rows, and the manual's reference. Each leaves out the warm-up, `auction.warm_up_hours`.
 """
 
 import math
@@ -28,8 +28,8 @@ class Metric:
         unit: As it follows a number; or `SHARE`, from 0 to 1 and shown in per cent; or `COUNT`.
         meaning: One sentence, for a reader who has not seen the manual.
         compute: Gives NaN where the run does not define it.
-        leads: Whether it is among the few that are shown first.
-        swept: Whether a sweep keeps it. It must then leave a warm-up out.
+        leads: Whether it is among the eight at most that are shown first.
+        swept: Whether a sweep keeps it.
     """
 
     name: str
@@ -66,6 +66,11 @@ def _idle_share(r: MetricInputs) -> float:
     return ratio(allocated - r.total("channels_used"), allocated)
 
 
+def _concentration(r: MetricInputs) -> float:
+    held = r.tables["operators"].channel_hours.to_numpy()
+    return ratio((held**2).sum(), held.sum() ** 2)
+
+
 METRICS = (
     Metric(
         "welfare_per_hour",
@@ -74,6 +79,14 @@ METRICS = (
         "The value that all holders together get from an hour, less time lost to switching "
         "channels or to sharing them.",
         lambda r: r.per_hour("welfare_per_hour", "value"),
+        leads=True,
+    ),
+    Metric(
+        "delivered_per_hour",
+        "Value delivered per hour",
+        "value units/h",
+        "Welfare, counted by the Mbit/s that each lease really carries amid its neighbours.",
+        lambda r: float(r.periods.delivered_per_hour.mean()),
         leads=True,
     ),
     Metric(
@@ -90,7 +103,6 @@ METRICS = (
         SHARE,
         "Hours with a lease over hours at a site. It flatters a market that users give up on.",
         lambda r: ratio(r.hours_served, r.hours_present),
-        leads=True,
     ),
     Metric(
         "stay_served_share",
@@ -106,7 +118,6 @@ METRICS = (
         "h",
         "From arrival to the first lease, over the users who got one.",
         lambda r: _mean(r.waits_h),
-        leads=True,
     ),
     Metric(
         "wait_p95_h",
@@ -114,7 +125,6 @@ METRICS = (
         "h",
         "One in twenty of the users who got a lease waited longer for it.",
         lambda r: _percentile(r.waits_h, 95),
-        leads=True,
     ),
     Metric(
         "switches_per_user_hour",
@@ -122,13 +132,12 @@ METRICS = (
         "per user-hour",
         "Leases used on other channels than their user’s previous one, over hours at a site.",
         lambda r: ratio(r.switches, r.hours_present),
-        leads=True,
     ),
     Metric(
         "throughput_mbps",
         "Throughput, all users together",
         "Mbit/s",
-        "The sum of the leases’ physical-layer rates, as a mean over periods.",
+        "The sum of the leases’ rates, as a mean over periods.",
         lambda r: float(r.periods.throughput_mbps.mean()),
         leads=True,
     ),
@@ -146,7 +155,6 @@ METRICS = (
         "Mbit/s",
         "One user in twenty gets no more. It is 0 whenever over 5% are unserved.",
         lambda r: _percentile(r.user_mbps, 5),
-        leads=True,
     ),
     Metric(
         "unserved_share",
@@ -170,7 +178,6 @@ METRICS = (
         SHARE,
         "Channels that a holder keeps from her neighbours and does not use.",
         _idle_share,
-        leads=True,
     ),
     Metric(
         "tv_interference_db",
@@ -233,11 +240,19 @@ METRICS = (
         swept=False,
     ),
     Metric(
+        "concentration",
+        "Concentration among operators",
+        "Herfindahl index",
+        "The sum of the squares of the operators’ shares of channel-hours: 1 if one holds all, and "
+        "1/n if n hold equal shares. A site with no operator is its own.",
+        _concentration,
+    ),
+    Metric(
         "refunds",
         "Refunds",
         "value units",
         "What came off the sum of lease payments because an incumbent ended a lease.",
-        lambda r: float(r.leases.refund.to_numpy().sum()),
+        lambda r: r.refunds,
         swept=False,
     ),
     Metric("sites", "Sites", COUNT, "Places where a user can be.", lambda r: r.sites),
@@ -249,45 +264,51 @@ METRICS = (
         lambda r: r.conflicts,
     ),
     Metric("bids", "Bids", COUNT, "Buyers, in all auctions together.", lambda r: r.total("buyers")),
-    Metric("leases", "Leases", COUNT, "Renewals included.", lambda r: r.total("winners")),
+    Metric(
+        "leases",
+        "Leases",
+        COUNT,
+        "Leases granted, renewals included.",
+        lambda r: r.total("winners"),
+    ),
     Metric(
         "users_arrived",
         "Users who arrived",
         COUNT,
-        "Those who were turned away included.",
-        lambda r: len(r.users),
+        "Those who were turned away included, and those who stayed on from a warm-up.",
+        lambda r: len(r.counted_users),
         swept=False,
     ),
     Metric(
         "users_turned_away",
         "Users turned away",
         COUNT,
-        "They found no idle site.",
-        lambda r: (r.users.fate == "turned_away").sum(),
+        "Users who found no idle site.",
+        lambda r: (r.counted_users.fate == "turned_away").sum(),
         swept=False,
     ),
     Metric(
         "users_bid",
         "Users who bid",
         COUNT,
-        "They were present at an auction.",
-        lambda r: (r.users.auctions > 0).sum(),
+        "Users who were present at an auction.",
+        lambda r: (r.counted_users.auctions > 0).sum(),
         swept=False,
     ),
     Metric(
         "users_served",
         "Users who got a lease",
         COUNT,
-        "At least one.",
-        lambda r: (r.users.leases > 0).sum(),
+        "Users who won at least one auction.",
+        lambda r: (r.counted_users.leases > 0).sum(),
         swept=False,
     ),
     Metric(
         "users_gave_up",
         "Users who gave up",
         COUNT,
-        "They lost as many auctions in a row as their patience allows.",
-        lambda r: (r.users.fate == "gave_up").sum(),
+        "Users who lost as many auctions in a row as their patience allows.",
+        lambda r: (r.counted_users.fate == "gave_up").sum(),
         swept=False,
     ),
 )
@@ -332,9 +353,10 @@ def figures(
         period_hours=period_hours,
         sites=summary["sites"],
         conflicts=summary["conflicts"],
+        warm_up=summary.get("warm_up_periods", 0),
     )
     values = {**measure(record, (m for m in METRICS if m.name not in summary)), **summary}
-    return [described(metric) | {"value": values[metric.name]} for metric in METRICS]
+    return [described(m) | {"value": values[m.name]} for m in METRICS]
 
 
 def headlines(summary: Mapping[str, Any]) -> list[tuple[str, str]]:

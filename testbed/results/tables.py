@@ -1,4 +1,4 @@
-"""Builds the tables of a run from its ledger, each only when it is asked for."""
+"""Builds the tables of a run from its history, each only when it is asked for."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -21,21 +21,22 @@ from testbed.results.history import RunHistory, labelled
 from testbed.results.interference import Interference
 from testbed.results.on_air import on_air
 from testbed.results.service import Service
-from testbed.schema import SECTOR_COLUMNS, TABLES, power_column
+from testbed.schema import column_types, completed, optional_columns, power_column
 from testbed.timetable import Timetable
 
-# Each channel's use and prices over a whole run.
 
-
-def channel_table(history: RunHistory) -> pd.DataFrame:
-    """Return a row per channel. Radios on it are means over periods, and prices over leases."""
+def channel_table(history: RunHistory, warm_up: int) -> pd.DataFrame:
+    """Return each channel's use and prices in the periods after the first `warm_up`."""
     band, leases = history.band, history.leases
     count = len(band.channels)
-    share_of_run = (leases.last_period - leases.period + 1) / history.timetable.periods
-    price = metrics.price_per_channel(leases.payment, leases.allocated)
-    holders = _total_by_channel(np.ones(len(price)), leases.allocated, count)
+    periods_held = (leases.last_period - np.maximum(leases.period - 1, warm_up)).clip(0)
+    share_of_run = periods_held / (history.timetable.periods - warm_up)
+    first = leases.period.searchsorted(warm_up + 1)
+    payment, allocated = leases.payment[first:], leases.allocated[first:]
+    price = metrics.price_per_channel(payment, allocated)
+    holders = _total_by_channel(np.ones(len(price)), allocated, count)
     with np.errstate(invalid="ignore"):
-        mean_price = _total_by_channel(price, leases.allocated, count) / holders
+        mean_price = _total_by_channel(price, allocated, count) / holders
     return pd.DataFrame(
         {
             "channel": np.array(band.channels, np.int64),
@@ -43,7 +44,7 @@ def channel_table(history: RunHistory) -> pd.DataFrame:
             "allocated": _total_by_channel(share_of_run, leases.allocated, count),
             "used": _total_by_channel(share_of_run, leases.used, count),
             "price_per_channel": mean_price,
-            "jain_index": metrics.jain_index(leases.payment, leases.allocated, count),
+            "jain_index": metrics.jain_index(payment, allocated, count),
         }
     )
 
@@ -59,7 +60,7 @@ def _total_by_channel(weights: Floats, masks: Masks, channel_count: int) -> Floa
     return np.concatenate(totals, dtype=np.float64)[:channel_count]
 
 
-# The event log: everything in the ledger, in the order in which it happened.
+# The event log: everything in the history, in the order in which it happened.
 
 EVENTS = (
     "expiry",
@@ -229,9 +230,18 @@ def _mean_by_period(start_h: Floats, end_h: Floats, rate: Floats, timetable: Tim
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class HistoryTables:
-    """The tables of `schema.TABLES`, in compact types. Each is the method of the same name."""
+    """The tables of `schema.TABLES`, in compact types. Each is the method of the same name.
+
+    Attributes:
+        history: What happened in the market.
+        warm_up: How many periods at the start the totals leave out.
+        summed: The summed interference at each lease's site.
+        links: The throughput of each lease in each period.
+        at_tv: The table `tv_interference`.
+    """
 
     history: RunHistory
+    warm_up: int
     summed: Interference
     links: Service
     at_tv: pd.DataFrame
@@ -255,8 +265,8 @@ class HistoryTables:
             height_m=sites.height_m,
             **{
                 name: given
-                for name in SECTOR_COLUMNS
-                if (given := getattr(sites, name)) is not None
+                for name in optional_columns("sites")
+                if (given := getattr(sites, name, None)) is not None
             },
             **power,
         )
@@ -306,6 +316,7 @@ class HistoryTables:
                 throughput_mbps=np.full(count, np.nan)
                 if links.why_not
                 else throughput_mbps.astype(np.float64),
+                delivered_per_hour=np.full(count, np.nan),
             )
 
     def leases(self) -> pd.DataFrame:
@@ -364,8 +375,12 @@ class HistoryTables:
         return event_table(self.history)
 
     def channels(self) -> pd.DataFrame:
-        """Return each channel's use and prices over the whole run."""
-        return channel_table(self.history)
+        """Return each channel's use and prices after the warm-up."""
+        return channel_table(self.history, self.warm_up)
+
+    def operators(self) -> pd.DataFrame:
+        """Return what each operator held, got and paid after the warm-up."""
+        return _from_rows("operators", [])
 
     def incumbents(self) -> pd.DataFrame:
         """Return the incumbents; one that outlasts the run ends at its horizon."""
@@ -379,7 +394,8 @@ class HistoryTables:
     def contours(self) -> pd.DataFrame:
         """Return the protected areas that bear on the sites."""
         contours = self.history.band.contours
-        return pd.DataFrame() if contours is None else contours.reset_index(drop=True)
+        frame = pd.DataFrame() if contours is None else contours.reset_index(drop=True)
+        return completed(frame, "contours", column_types("contours"))
 
     def service(self) -> pd.DataFrame:
         """Return the throughput of each lease in each period."""
@@ -415,7 +431,8 @@ def _frame(**columns: Any) -> pd.DataFrame:
 
 
 def _from_rows(table: str, rows: Iterable[tuple[Any, ...]]) -> pd.DataFrame:
-    return pd.DataFrame(list(rows), columns=list(TABLES[table])).astype(TABLES[table])
+    types = column_types(table)
+    return pd.DataFrame(list(rows), columns=list(types)).astype(types)
 
 
 def _numbers(count: int) -> NDArray[np.int32]:

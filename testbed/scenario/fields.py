@@ -22,6 +22,7 @@ from pydantic_core import ErrorDetails
 
 from _aegis.messages import suggest
 from testbed import plugins
+from testbed.scenario import presets
 
 MAX_CHANNELS = 4096
 
@@ -154,6 +155,7 @@ Number = Annotated[float, BeforeValidator(_number)]
 Positive = Annotated[Number, Field(gt=0, le=1e9)]
 NonNegative = Annotated[Number, Field(ge=0, le=1e9)]
 Word = BeforeValidator(_word)
+Preset = Annotated[str, PlainValidator(lambda name: presets.path_of(name).stem)]
 Name = Annotated[str, Field(coerce_numbers_to_str=True, min_length=1)]
 File = Annotated[Path, PlainValidator(_path)]
 Files = Annotated[tuple[File, ...], BeforeValidator(_as_list)]
@@ -205,7 +207,7 @@ def _explain_one(finding: ErrorDetails, root: type[BaseModel]) -> str:
     cause = _IN_TOML_TERMS.get(finding["type"], cause)
     if isinstance(finding["input"], dict):
         return f"{place or 'scenario'}: {cause}."
-    return f"{place} = {repr(finding['input'])[:80]}: {cause}."
+    return f"{place} = {repr(finding['input'])[:80]}: {cause}" + ("" if cause[-1] in ".?" else ".")
 
 
 def _nearest_key(names: list[str], root: type[BaseModel]) -> str:

@@ -1,9 +1,11 @@
 """The `Scenario` class: loading, changing and writing one."""
 
 import copy
+import functools
 import math
 import os
 from collections.abc import Callable, Mapping
+from operator import attrgetter
 from pathlib import Path
 from typing import Any, Self
 
@@ -12,7 +14,8 @@ from pydantic import Field, PrivateAttr, ValidationError, model_validator
 
 from testbed import plugins
 from testbed.errors import InputError
-from testbed.scenario.fields import PluginSpecs, Section, Whole, explain, key
+from testbed.scenario import presets
+from testbed.scenario.fields import PluginSpecs, Preset, Section, Whole, explain, key
 from testbed.scenario.sections import (
     ROUNDING,
     AuctionSection,
@@ -28,6 +31,8 @@ from testbed.scenario.sections import (
 from testbed.scenario.toml import read_toml
 from testbed.versions import Origin
 
+_WARM_UP = ("auction", "warm_up_hours")
+
 
 class Scenario(Section):
     """Everything that decides a run. Immutable; every key is optional.
@@ -36,6 +41,9 @@ class Scenario(Section):
     no input file and imports no plug-in.
     """
 
+    preset: Preset | None = key(
+        None, 'Start from "paper", "town" or "rural". All keys given go on top.', example="town"
+    )
     seed: Whole = key(1, "The same seed gives the same tables.", ge=0, lt=2**63)
     processes: PluginSpecs = key(
         (), "SimPy processes of your own.", example=["reserve.py:adaptive_reserve"]
@@ -51,6 +59,7 @@ class Scenario(Section):
     report: ReportSection = Field(default_factory=ReportSection)
 
     _origin: Origin = PrivateAttr(default_factory=Origin)
+    _from_preset: tuple[presets.Key, ...] = PrivateAttr(())
 
     def __init__(self, /, **given: Any) -> None:
         self._fill(given, file=None)
@@ -65,11 +74,28 @@ class Scenario(Section):
 
     def _fill(self, given: Mapping[str, Any], *, file: Path | None) -> None:
         context = {"folder": file.absolute().parent} if file else None
-        try:
-            self.__pydantic_validator__.validate_python(given, self_instance=self, context=context)
-        except ValidationError as error:
-            where = f"{file}: " if file else ""
-            raise InputError(where + explain(error, type(self))) from None
+
+        def validate(keys: Mapping[str, Any]) -> None:
+            try:
+                self.__pydantic_validator__.validate_python(
+                    keys, self_instance=self, context=context
+                )
+            except ValidationError as error:
+                where = f"{file}: " if file else ""
+                raise InputError(where + explain(error, type(self))) from None
+
+        name = next((v for k, v in given.items() if str(k).strip().lower() == "preset"), None)
+        if str(name).strip().lower() not in presets.NAMES:
+            validate(given)
+            return
+        own = _nested(dict(given), everything=False)
+        under = presets.keys_under(name, own)
+        if warm_up_h := under.pop(_WARM_UP, None):  # it must leave half of a run that is short
+            validate(presets.with_keys(own, under))
+            half_h = self.auction.periods // 2 * self.auction.period_hours
+            under[_WARM_UP] = min(warm_up_h, half_h)
+        validate(presets.with_keys(own, under))
+        self._from_preset = tuple(under)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
@@ -91,6 +117,8 @@ class Scenario(Section):
         periods, and the other way round.
         """
         given = _nested(self, everything=False)
+        for *parents, last in self._from_preset:
+            functools.reduce(dict.__getitem__, parents, given).pop(last)
         for dotted in (dotted for dotted, value in settings.items() if value is not None):
             name, *inner = _parts(dotted)
             section = getattr(self, name) if name in type(self).model_fields else None
@@ -116,6 +144,23 @@ class Scenario(Section):
         return tomli_w.dumps(as_plain(self))
 
 
+def keys_over_preset(scenario: Scenario, preset: str) -> list[str]:
+    """Return the keys to which a scenario would give other values than a preset beneath it."""
+    alone, both = Scenario(preset=preset), scenario.with_settings({"preset": preset})
+    keys = (
+        ".".join(key[: key.index("options") + 1] if "options" in key else key)
+        for key in alone._from_preset
+    )
+    return [key for key in keys if attrgetter(key)(alone) != attrgetter(key)(both)]
+
+
+def without_preset(scenario: Scenario) -> Scenario:
+    """Return the same scenario, with the values of its preset as keys of its own."""
+    flat = Scenario(**_nested(scenario, everything=False) | {"preset": None})
+    flat._origin = scenario._origin
+    return flat
+
+
 def warn_of_other_versions(scenario: Scenario) -> None:
     """Warn if the scenario was saved by a run under other versions of what decides its results."""
     scenario._origin.warn_of_other_versions()
@@ -127,8 +172,12 @@ def _parts(dotted: str) -> list[str]:
 
 
 def as_plain(scenario: Scenario) -> dict[str, Any]:
-    """Return every key that has a value, in nested dicts of what TOML and JSON can hold."""
+    """Return every key that has a value, in nested dicts of what TOML and JSON can hold.
+
+    A preset is replaced by its values, so that no later change to it reaches a stored scenario.
+    """
     plain: dict[str, Any] = _map_leaves(_nested(scenario, everything=True), _plain_leaf)
+    plain.pop("preset", None)
     return plain
 
 

@@ -32,12 +32,16 @@ class SitesSection(f.Section):
         None, "From the town's centre to the box's edges. Default: by its size.", example=10.0
     )
     anonymize: bool = key(False, "Leave names and ids (MAC addresses) out of all that is written.")
-    lat_column: f.Name | None = key(None, "Columns are found by name, unless given.", example="y")
-    lon_column: f.Name | None = key(None, "", example="x")
-    id_column: f.Name | None = key(None, "", example="serial")
-    name_column: f.Name | None = key(None, "", example="label")
-    height_column: f.Name | None = key(None, "Antenna height above ground, m.", example="mast_m")
-    operator_column: f.Name | None = key(None, "Who owns each site.", example="provider")
+    lat_column: f.Name | None = key(
+        None, "Column of latitudes or y. Default: found by its name.", example="y"
+    )
+    lon_column: f.Name | None = key(None, "Column of longitudes or x.", example="x")
+    id_column: f.Name | None = key(None, "Column of ids.", example="serial")
+    name_column: f.Name | None = key(None, "Column of names.", example="label")
+    height_column: f.Name | None = key(
+        None, "Column of antenna heights above ground, m.", example="mast_m"
+    )
+    operator_column: f.Name | None = key(None, "Column of who owns each site.", example="provider")
     operators: Annotated[f.Whole, Field(ge=1, le=MAX_SITES)] | None = key(
         None, "In place of operator_column: deal the sites among so many, at random.", example=3
     )
@@ -80,11 +84,13 @@ class SpectrumSection(f.Section):
         (), "The FCC's contours for those stations: files or folders.", example=["contours.zip"]
     )
     permits: bool = key(False, "Protect construction permits as well as licences.")
-    rules: Rules = key("fcc-2012", 'Or "fcc-2020", or a TOML file of your own.')
+    rules: Rules = key("fcc-2012", '"fcc-2012", "fcc-2020", or a TOML file of your own.')
     tv_reference: Rules | None = key(
         None, "The rules that set 0 dB of interference at TV. Default: rules.", example="fcc-2020"
     )
-    device: Annotated[Literal["portable", "fixed"], f.Word] = key("portable", 'Or "fixed".')
+    device: Annotated[Literal["portable", "fixed"], f.Word] = key(
+        "portable", '"portable" or "fixed".'
+    )
     channels: f.Channels | None = key(
         None, "Default: all that the rules allow, less 37-39 under fcc-2012.", example=[22, 23]
     )
@@ -99,7 +105,7 @@ class SpectrumSection(f.Section):
         None, "A CSV or PAWS answers, in place of stations and rules.", example="power.csv"
     )
     band_plan: Annotated[Literal["us", "itu-8mhz"], f.Word] = key(
-        "us", 'The frequencies of the channels in `power`; or "itu-8mhz".'
+        "us", 'The frequencies of the channels in `power`: "us" or "itu-8mhz".'
     )
 
     @model_validator(mode="after")
@@ -136,7 +142,8 @@ class PropagationSection(f.Section):
     """How far a signal reaches, and so which sites conflict."""
 
     model: f.PluginSpec = key(
-        "free-space", "Or log-distance, two-ray, egli, hata, longley-rice, file.py:function."
+        "free-space",
+        "free-space, log-distance, two-ray, egli, hata, longley-rice or file.py:function.",
     )
     options: f.Options = key({}, "Parameters of the model.")
     offset_db: Offset = key(0.0, "Added to the loss of any model. `aegis calibrate` fits it.")
@@ -144,10 +151,12 @@ class PropagationSection(f.Section):
         -68.0, "A region ends where the signal falls below this.", ge=-200, le=100
     )
     conflict: Annotated[Literal["overlap", "reach"], f.Word] = key(
-        "overlap", 'Regions overlap; or "reach": a region covers the other site.'
+        "overlap", '"overlap" of two regions, or "reach": a region covers the other site.'
     )
-    tx_height_m: f.Number = key(10.0, "For sites that give no height.", gt=0, le=3000)
-    rx_height_m: f.Number = key(1.5, "", gt=0, le=3000)
+    tx_height_m: f.Number = key(10.0, "Antenna height of sites that give none.", gt=0, le=3000)
+    rx_height_m: f.Number = key(
+        1.5, "Antenna height of a receiver, such as a client.", gt=0, le=3000
+    )
     terrain: f.Files = key(
         (), "SRTM or GeoTIFF files, or folders of them.", example=["N44W072.hgt"]
     )
@@ -172,7 +181,7 @@ class DemandSection(f.Section):
     arrivals_per_hour: f.NonNegative | None = key(
         None, "Default: enough to fill half of the sites.", example=100
     )
-    mean_stay_hours: f.Positive = key(6.0, "")
+    mean_stay_hours: f.Positive = key(6.0, "How long a user stays, on average.")
     daily_profile: Annotated[tuple[f.NonNegative, ...], Field(min_length=1)] | None = key(
         None, "Relative rates in equal parts of the day, from midnight.", example=[1, 4, 6, 3]
     )
@@ -189,13 +198,13 @@ class DemandSection(f.Section):
         None, "A class that says what she reports. Default: the truth.", example="bidders.py:Shade"
     )
     model: f.PluginSpec = key(
-        "uniform", "Draws bundles and values. Or capacity, bonded, file.py:function."
+        "uniform", "Draws bundles and values: uniform, capacity, bonded or file.py:function."
     )
     options: f.Options = key(
         {}, "capacity and bonded take need_mbps and need_column; bonded also value."
     )
-    max_bundles: f.Whole = key(10, "", ge=1, le=1000)
-    max_bundle_size: f.Count = key(3, "")
+    max_bundles: f.Whole = key(10, "The most bundles that a user wants.", ge=1, le=1000)
+    max_bundle_size: f.Count = key(3, "The most channels in a bundle.")
     closeness: f.Number = key(5.0, "Her top value is at most this many times her lowest.", ge=1)
 
     @model_validator(mode="after")
@@ -224,11 +233,11 @@ class AuctionSection(f.Section):
 
     mechanism: f.PluginSpec = key(
         "aegis-mp",
-        "Or district-vcg, aegis-sg, posted-price, vcg, optimal, crwdp, nsr-mp, veritas-ex, "
-        "first-come, unlicensed, file.py:function.",
+        "aegis-mp, district-vcg, aegis-sg, posted-price, vcg, optimal, crwdp, nsr-mp, veritas-ex, "
+        "first-come, unlicensed or file.py:function.",
     )
     options: f.Options = key(
-        {}, "Those of other mechanisms are ignored.", example={"strategy": "random"}
+        {}, "The mechanism's options. Those of others are ignored.", example={"strategy": "random"}
     )
     periods: f.Whole = key(48, "How many auctions are held.", ge=1, le=MAX_PERIODS)
     duration_hours: f.Positive | None = key(None, "In place of periods.", example=48)
@@ -247,6 +256,11 @@ class AuctionSection(f.Section):
         for in_periods, in_hours in self.IN_HOURS.items():
             if (hours := getattr(self, in_hours)) is not None:
                 vars(self)[in_periods] = self._whole_periods(in_hours, hours)
+        if self.warm_up_periods >= self.periods:
+            raise ValueError(
+                f"warm_up_hours = {self.warm_up_hours:g} leaves none of the {self.periods} periods "
+                f"of {self.period_hours:g} h. Lower it, or hold more auctions"
+            )
         return self
 
     def _whole_periods(self, name: str, hours: float) -> int:
@@ -284,11 +298,11 @@ class IncumbentsSection(f.Section):
 
     scheduled: tuple[ScheduledIncumbent, ...] = key(
         (),
-        "",
+        "Incumbents at known places and times. Each may have a radius_m.",
         example=[{"lat": 39.95, "lon": -75.16, "channels": [30], "start_h": 8.5, "end_h": 12}],
     )
     per_hour: f.NonNegative = key(0.0, "Random ones, each at a site and on one of its channels.")
-    mean_duration_hours: f.Positive = key(3.0, "")
+    mean_duration_hours: f.Positive = key(3.0, "How long a random one stays, on average.")
     radius_m: f.Positive | None = key(
         None, "Default: 400 for portable devices, 1000 for fixed ones.", example=400
     )
@@ -316,7 +330,9 @@ class ServiceSection(f.Section):
     efficiency: f.Number = key(
         1.0, "Goodput ÷ physical rate. ns-3 gives 0.87; TCP in a trial 0.39 to 0.48.", gt=0, le=1
     )
-    rate: f.PluginSpec = key("802.11af", "From SINR to Mbit/s. Or shannon, file.py:function.")
+    rate: f.PluginSpec = key(
+        "802.11af", "From SINR to Mbit/s: 802.11af, shannon or file.py:function."
+    )
 
 
 class ColumnsSection(f.Section):
@@ -334,5 +350,7 @@ class ColumnsSection(f.Section):
 class ReportSection(f.Section):
     """The online background that a reader of the report can switch on."""
 
-    tiles: str = key("https://tile.openstreetmap.org/{z}/{x}/{y}.png", 'Or "none".')
-    attribution: str = key("© OpenStreetMap contributors", "")
+    tiles: str = key(
+        "https://tile.openstreetmap.org/{z}/{x}/{y}.png", 'The address of map tiles, or "none".'
+    )
+    attribution: str = key("© OpenStreetMap contributors", "The credit that those tiles ask for.")

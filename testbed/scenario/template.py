@@ -1,42 +1,43 @@
 """The commented scenario that `aegis init` writes, made from the keys' own declarations."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from pydantic import BaseModel
-from pydantic.fields import FieldInfo
 
+from testbed.scenario import presets
 from testbed.scenario.model import Scenario
+from testbed.scenario.presets import Key
 
 _HEADER = """\
 # A scenario for `aegis run`. Every key is optional, and paths are relative to this file.
-# A key that is not commented out shows its default. Naming a plug-in runs its code.
+# A key that is not commented out shows its value. Naming a plug-in runs its code.
 """
 _COMMENT_COLUMN = 30
 
 
-def template() -> str:
-    """Return a scenario file that shows every key and runs as the default scenario."""
-    return "\n".join([_HEADER, *_lines(Scenario, ())]) + "\n"
+def template(preset: str | None = None) -> str:
+    """Return a scenario file that shows every key, and runs as the defaults or as a preset."""
+    scenario = Scenario(preset=preset)
+    sources = presets.comments(scenario.preset) if scenario.preset else {}
+    header = [*sources.get((), ()), _HEADER]
+    return "\n".join([*header, *_lines(scenario, (), sources)]) + "\n"
 
 
-def _lines(section: type[BaseModel], path: tuple[str, ...]) -> Iterator[str]:
-    for name, field in section.model_fields.items():
-        inner = field.annotation
-        if isinstance(inner, type) and issubclass(inner, BaseModel):
-            yield from ("", f"# {inner.__doc__}", f"[{'.'.join((*path, name))}]")
-            yield from _lines(inner, (*path, name))
+def _lines(section: BaseModel, path: Key, sources: Mapping[Key, list[str]]) -> Iterator[str]:
+    for name, field in type(section).model_fields.items():
+        value, key = getattr(section, name), (*path, name)
+        if isinstance(value, BaseModel):
+            yield from ("", f"# {value.__doc__}", f"[{'.'.join(key)}]")
+            yield from _lines(value, key, sources)
+            continue
+        yield from sources.get(key, ())
+        if field.examples and key not in sources:
+            setting = f"# {name} = {_inline(field.examples[0])}"
         else:
-            yield _line(name, field)
-
-
-def _line(key: str, field: FieldInfo) -> str:
-    if field.examples:
-        setting = f"# {key} = {_inline(field.examples[0])}"
-    else:
-        setting = f"{key} = {_inline(field.default)}"
-    return f"{setting:<{_COMMENT_COLUMN}}  # {field.description}" if field.description else setting
+            setting = f"{name} = {_inline(value)}"
+        yield f"{setting:<{_COMMENT_COLUMN}}  # {field.description}"
 
 
 def _inline(value: Any) -> str:

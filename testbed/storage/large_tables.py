@@ -88,7 +88,7 @@ class StoredTables:
         table, types = self.by_name[name], column_types(name, self.channels)
         if isinstance(table, TableOnDisk):
             table = joined(table.frames(list(types)))
-        return completed(table, types)
+        return completed(table, name, types)
 
 
 def chunks(tables: Tables, name: str, columns: Sequence[str]) -> Iterator[pd.DataFrame]:
@@ -108,4 +108,4 @@ def chunks(tables: Tables, name: str, columns: Sequence[str]) -> Iterator[pd.Dat
         frames = (
             whole.iloc[row : row + ROWS_AT_ONCE] for row in range(0, len(whole), ROWS_AT_ONCE)
         )
-    return (completed(frame, types) for frame in frames if len(frame))
+    return (completed(frame, name, types) for frame in frames if len(frame))

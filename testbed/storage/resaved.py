@@ -122,7 +122,7 @@ def _number(cell: str, column: str, decimal_mark: str) -> float:
     try:
         return float(cell.replace(decimal_mark, ".").strip() or "nan")
     except ValueError:
-        raise ValueError(f"{cell[:40]!r} in the column {column} is no number") from None
+        raise ValueError(f"{cell[:40]!r} in the column {column} is not a number") from None
 
 
 def check_contour_order(path: Path, contours: pd.DataFrame, entry: Entry) -> None:

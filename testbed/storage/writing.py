@@ -8,10 +8,12 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from _aegis.atomic import flush
 from testbed.errors import InputError, SaveError
 from testbed.scenario import Scenario
-from testbed.schema import FORMAT, TABLES, Tables, column_types, completed
+from testbed.schema import FORMAT, TABLES, WHOLE, Tables, column_types, completed
 from testbed.storage.atomic import FolderTakenError, check_writable, replacing_folder, write_text
 from testbed.storage.contents import Shape, write_contents
 from testbed.storage.geometry import Geometry, write_geometry
@@ -99,7 +101,7 @@ def _write_data(
         for name in sorted(TABLES, key=lambda name: name not in mapped):
             path = folder / f"{name}.csv"
             frame = mapped.pop(name) if name in mapped else tables[name]
-            frame = completed(frame, column_types(name, channels))
+            frame = _storable(frame, name, channels)
             write_csv(path, frame)
             jobs.append(thread.submit(flush, path))
             written[path.name] = Shape(len(frame), list(frame.columns))
@@ -107,6 +109,14 @@ def _write_data(
         for job in jobs:
             job.result()
     return written
+
+
+def _storable(frame: pd.DataFrame, table: str, channels: list[int]) -> pd.DataFrame:
+    """Return a table's columns, less the whole-number ones that an older run has no values for."""
+    types = column_types(table, channels)
+    frame = completed(frame, table, types)
+    kept = {n: frame[n] for n in frame.columns if types[n] != WHOLE or not frame[n].hasnans}
+    return pd.DataFrame(kept, copy=False)
 
 
 def _keep_own_files(old: Path, draft: Path) -> None:

@@ -1,18 +1,11 @@
 """A row of the table reaches every place that shows metrics."""
 
 import json
-import re
 
 from testbed import Scenario, simulate, sweep
-from testbed.metrics.table import METRICS, SWEPT
+from testbed.metrics.table import SWEPT
 
 SMALL = Scenario(sites={"count": 60}, auction={"periods": 4})
-
-
-def test_the_manual_lists_the_table(request):
-    page = (request.config.rootpath / "docs" / "metrics.md").read_text(encoding="utf-8")
-    listed = re.findall(r"^\| `(\w+)` \| ([^|]+) \| ([^|]+) \|$", page, re.M)
-    assert listed == [(metric.name, metric.unit, metric.meaning) for metric in METRICS]
 
 
 def test_a_sweeps_row_is_the_summary_of_that_run():

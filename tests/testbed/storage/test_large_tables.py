@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from testbed import InputError, Run
-from testbed.schema import TABLES, conform
+from testbed.schema import column_types, conform
 from testbed.storage import large_tables, reading
 from testbed.storage.large_tables import chunks
 from tests.testbed.storage.folders import STORED, assert_same_tables
@@ -33,7 +33,7 @@ def test_a_loaded_run_outlives_its_folder_and_can_be_pickled(run, saved, tmp_pat
 
 
 def test_chunks_of_a_fresh_and_a_loaded_run_add_up_to_the_table(run, saved):
-    types = {name: TABLES["events"][name] for name in ("site", "time_h", "lease")}
+    types = {name: column_types("events")[name] for name in ("site", "time_h", "lease")}
     for tables in (run._tables, Run.load(saved)._tables):
         # Two readers at once, each with its own place in the file.
         pairs = list(zip(*(chunks(tables, "events", list(types)) for _ in range(2)), strict=True))

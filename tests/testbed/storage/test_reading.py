@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import reports
 from testbed import InputError, Run
-from testbed.schema import TABLES
+from testbed.schema import FORMAT, TABLES
 from tests.testbed.storage.folders import STORED, assert_same_tables, changed
 
 
@@ -63,7 +63,7 @@ def test_what_format_1_lacks_is_empty_and_saving_it_again_loses_nothing(tmp_path
     old.save(tmp_path / "run", report=False)
     assert (tmp_path / "run" / "service.csv").read_text().count("\n") == 1
     again = Run.load(tmp_path / "run")
-    assert again.summary == old.summary | {"format": "aegis-run/2"}
+    assert again.summary == old.summary | {"format": FORMAT}
     assert_same_tables(old, again)
 
 
