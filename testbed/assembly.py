@@ -1,13 +1,16 @@
 """Turns the history of a finished market into tables, a summary and a `Run`."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from geodata.files.text import read_text
+from geodata.readings import Reading
+from geodata.rules.rule_file import rule_text
 from testbed import plugins
 from testbed.demand.arrivals import arrival_rate
 from testbed.geometry.area import Area, cutoff_db
@@ -62,11 +65,15 @@ def summarize(
 
 def fingerprints(scenario: Scenario) -> dict[str, dict[str, str]]:
     """Return the name and SHA-256 of each input file or folder, by scenario key."""
+    files = input_files(scenario)
     found = {
         key: {"file": path.name, "sha256": _digest(path)}
-        for key, path in input_files(scenario).items()
+        for key, path in files.items()
         if path.is_file() or path.is_dir()
     }
+    for key in ("spectrum.rules", "spectrum.tv_reference"):  # with the rule files that they extend
+        if key in found and (rules := rule_text(files[key])) != read_text(files[key]):
+            found[key]["sha256"] = hashlib.sha256(rules.encode(errors="replace")).hexdigest()
     if isinstance(frame := scenario.sites.file, pd.DataFrame):
         digest = hashlib.sha256(frame.to_csv().encode(errors="replace")).hexdigest()
         found["sites.file"] = {"file": "DataFrame", "sha256": digest}
@@ -108,13 +115,17 @@ def metric_inputs(tables: HistoryTables, area: Area) -> MetricInputs:
 
 
 def assemble_run(
-    scenario: Scenario, area: Area, options: Mapping[str, Any], tables: HistoryTables
+    scenario: Scenario,
+    area: Area,
+    options: Mapping[str, Any],
+    tables: HistoryTables,
+    readings: Iterable[Reading],
 ) -> Run:
-    """Return the run. `options` are those that the mechanism began with."""
+    """Return the run, given the mechanism's first `options` and how its files were understood."""
     filled = _with_defaults(scenario, area, options, tables.links.range_m)
     service = {"range_m": tables.links.range_m, "why_not": tables.links.why_not}
     summary = summarize(filled, area, metric_inputs(tables, area), service)
-    summary["preset"] = scenario.preset
+    summary |= {"preset": scenario.preset, "readings": [each.to_dict() for each in readings]}
     return Run(filled, summary, tables, geometry_of(area))
 
 
@@ -131,7 +142,7 @@ def _with_defaults(
         filled["service.range_m"] = range_m
     if scenario.spectrum.power:
         filled["spectrum.band_plan"] = area.band.plan.name
-    if not scenario.demand.trace:
+    if not scenario.demand.trace and not scenario.demand.always_on:
         filled["demand.arrivals_per_hour"] = arrival_rate(scenario, len(area.band.sites))
     if not scenario.propagation.measured:
         filled["propagation.interference_cutoff_db"] = cutoff_db(scenario)

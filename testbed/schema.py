@@ -254,11 +254,6 @@ def column_types(table: str, channels: Sequence[int] = ()) -> dict[str, str]:
     return types | dict.fromkeys(map(power_column, channels), REAL) if table == "sites" else types
 
 
-def optional_columns(table: str) -> list[str]:
-    """Return the columns that a table has only if the run's input did."""
-    return [name for name, column in TABLES[table].columns.items() if column.optional]
-
-
 def completed(frame: pd.DataFrame, table: str, types: dict[str, str]) -> pd.DataFrame:
     """Return the columns in `types`, in order and uncopied. One that the frame lacks is empty."""
     columns = {}

@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 import simpy
 
+from geodata.readings import collecting
 from geodata.sites.sites import NO_SITE, SiteLookup
 from mechanisms.errors import MarketError
 from mechanisms.masks import to_channels
@@ -90,7 +91,8 @@ class Simulation:
             raise TypeError("a simulation takes a Scenario; read a file with Scenario.load(path).")
         scenario = scenario or Scenario()
         warn_of_other_versions(scenario)
-        self._begin(None, scenario, progress)
+        with collecting() as self._readings:
+            self._begin(None, scenario, progress)
 
     def __repr__(self) -> str:
         return f"<Simulation: {self._loop.auction.name}, at {self.env.now:g} h>"
@@ -200,7 +202,9 @@ class Simulation:
         """Play on to the horizon, and return the run. It raises what `advance` does."""
         if self._run is None:
             tables = self._played_out()
-            self._run = assemble_run(self._scenario, self._area, self._first_options, tables)
+            self._run = assemble_run(
+                self._scenario, self._area, self._first_options, tables, self._readings
+            )
         if self._run.summary["partial"]:
             raise Interrupted(self._run)
         return self._run

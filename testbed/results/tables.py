@@ -21,8 +21,33 @@ from testbed.results.history import RunHistory, labelled
 from testbed.results.interference import Interference
 from testbed.results.on_air import on_air
 from testbed.results.service import Service
-from testbed.schema import column_types, completed, optional_columns, power_column
+from testbed.schema import column_types, completed, power_column
 from testbed.timetable import Timetable
+
+_ROWS_AT_ONCE = 500_000  # of the service table, which can have many millions
+
+
+def operator_table(history: RunHistory, service: Service, warm_up: int) -> pd.DataFrame:
+    """Return what each operator held, got and paid in the periods after the first `warm_up`."""
+    leases, timetable, operators = history.leases, history.timetable, history.operators
+    count, holder = len(operators.names), operators.of_site.astype(np.int32)[leases.site]
+    hours = (leases.end_h - timetable.times_h(np.maximum(leases.period, warm_up + 1))).clip(0)
+
+    def total(per_hour: NDArray[Any]) -> Floats:
+        return np.bincount(holder, per_hour * hours, count).astype(np.float64)
+
+    rows = slice(service.period.searchsorted(warm_up + 1), None)
+    mbps = np.bincount(
+        holder[service.lease[rows]], np.nan_to_num(service.throughput_mbps[rows]), count
+    )
+    return _frame(
+        operator=operators.names,
+        sites=np.bincount(operators.of_site, minlength=count),
+        channel_hours=total(sizes(leases.allocated)),
+        value=total(leases.value),
+        payments=total(leases.payment),
+        throughput_mbps=mbps * np.nan if service.why_not else mbps / (timetable.periods - warm_up),
+    )
 
 
 def channel_table(history: RunHistory, warm_up: int) -> pd.DataFrame:
@@ -183,11 +208,7 @@ def revenue_per_hour(history: RunHistory) -> Floats:
 
 def welfare_per_hour(history: RunHistory) -> Floats:
     """Return, per period, what all holders get from an hour, after switching and sharing."""
-    leases, timetable = history.leases, history.timetable
-    ready_h = timetable.times_h(leases.period)
-    if history.switch_hours:
-        since_h = lease_history(leases.user, ready_h, leases.end_h, leases.used).since_h
-        ready_h = np.maximum(ready_h, since_h + history.switch_hours)
+    leases, timetable, ready_h = history.leases, history.timetable, _ready_h(history)
     if history.sharing is None:
         return _mean_by_period(ready_h, leases.end_h, leases.value, timetable)
 
@@ -203,6 +224,41 @@ def welfare_per_hour(history: RunHistory) -> Floats:
             timetable,
         )
     return welfare
+
+
+def delivered_per_hour(history: RunHistory, service: Service) -> Floats:
+    """Return, per period, the holders' value by the throughput that their leases carry.
+
+    A user with a need in Mbit/s gets her top value times the share of that need which is met. Any
+    other gets her lease's value times the share that is left of its rate alone.
+    """
+    leases, users, timetable = history.leases, history.users, history.timetable
+    if service.why_not:
+        return np.full(timetable.periods, np.nan)
+    ready_h, total = _ready_h(history), np.zeros(timetable.periods + 1)
+    for first in range(0, len(service.lease), _ROWS_AT_ONCE):
+        rows = slice(first, first + _ROWS_AT_ONCE)
+        lease, period = service.lease[rows], service.period[rows]
+        user = leases.user[lease]
+        has_need = ~np.isnan(users.need_mbps[user])
+        full_value = np.where(has_need, users.top_value[user], leases.value[lease])
+        full_mbps = np.where(has_need, users.need_mbps[user], service.throughput_mbps[rows])
+        carried_mbps = np.nan_to_num(service.throughput_mbps[rows])
+        share = np.divide(carried_mbps, full_mbps, out=np.zeros(len(user)), where=full_mbps > 0)
+        from_h = np.maximum(ready_h[lease], timetable.times_h(period))
+        hours = np.minimum(leases.end_h[lease], timetable.times_h(period + 1)) - from_h
+        total += np.bincount(period, full_value * share.clip(max=1) * hours.clip(0), len(total))
+    return total[1:] / timetable.period_hours
+
+
+def _ready_h(history: RunHistory) -> Floats:
+    """Return when each lease begins to serve: at its start, or once its user has switched."""
+    leases = history.leases
+    start_h = history.timetable.times_h(leases.period)
+    if not history.switch_hours:
+        return start_h
+    since_h = lease_history(leases.user, start_h, leases.end_h, leases.used).since_h
+    return np.maximum(start_h, since_h + history.switch_hours)
 
 
 def _mean_by_period(start_h: Floats, end_h: Floats, rate: Floats, timetable: Timetable) -> Floats:
@@ -257,17 +313,20 @@ class HistoryTables:
             power_column(channel): decimal(band.max_eirp_dbm[:, k])
             for k, channel in enumerate(band.channels)
         }
+        declared = self.history.operators.declared
+        optional = {
+            "operator": None if declared is None else np.where(pd.isna(declared), "", declared),
+            "azimuth_deg": sites.azimuth_deg,
+            "beamwidth_deg": sites.beamwidth_deg,
+            "antenna": sites.antenna,
+        }
         return _frame(
             id=sites.ids,
             name=sites.names,
             lat=sites.lat,
             lon=sites.lon,
             height_m=sites.height_m,
-            **{
-                name: given
-                for name in optional_columns("sites")
-                if (given := getattr(sites, name, None)) is not None
-            },
+            **{name: column for name, column in optional.items() if column is not None},
             **power,
         )
 
@@ -316,7 +375,7 @@ class HistoryTables:
                 throughput_mbps=np.full(count, np.nan)
                 if links.why_not
                 else throughput_mbps.astype(np.float64),
-                delivered_per_hour=np.full(count, np.nan),
+                delivered_per_hour=delivered_per_hour(history, links),
             )
 
     def leases(self) -> pd.DataFrame:
@@ -380,7 +439,7 @@ class HistoryTables:
 
     def operators(self) -> pd.DataFrame:
         """Return what each operator held, got and paid after the warm-up."""
-        return _from_rows("operators", [])
+        return operator_table(self.history, self.links, self.warm_up)
 
     def incumbents(self) -> pd.DataFrame:
         """Return the incumbents; one that outlasts the run ends at its horizon."""
