@@ -17,8 +17,7 @@ import shapely
 from _aegis.arrays import Floats
 from geodata.earth.projection import course
 from geodata.rules.rule_file import rules_for
-from geodata.spectrum.power import apply_rules
-from geodata.spectrum.protection import Masts
+from geodata.spectrum.power import Masts, apply_rules
 from geodata.stations import Stations, read_stations
 from geodata.stations.contours import PUBLISHED, RADIALS_DEG, Contours, around
 from geodata.stations.protected import protected_contours

@@ -26,7 +26,7 @@ from geodata.earth.bbox import (
 from geodata.files.archive import Archive, is_archive
 from geodata.files.text import gunzipped
 from geodata.limits import MAX_FILE_BYTES
-from geodata.stations.formats import tv_query
+from geodata.stations import tv_query
 from testbed.errors import InputError, warn
 from testbed.geometry.sites import chosen_box, cropped, read_site_file
 from testbed.progress import Progress

@@ -23,7 +23,7 @@ from geodata.measured.links import (
     signal_dbm,
 )
 from geodata.positions.coordinates import positions
-from geodata.rules.channels import spell
+from geodata.rules.channels import format_channels
 from geodata.rules.rule_file import default_channels
 from geodata.sites.sites import NO_SITE, SiteLookup, loose_id
 from geodata.tables.cells import account_for
@@ -233,12 +233,13 @@ def read_measured(
             unmeasured = [channel for channel in chosen if channel not in sets.named]
     elif sets.named_only and sets.named.isdisjoint(chosen):
         raise InputError(
-            f"{path} lists conflicts on channels {spell(sets.named)} only, which "
+            f"{path} lists conflicts on channels {format_channels(sets.named)} only, which "
             "spectrum.channels leaves out. Change it, or leave it unset."
         )
     if unmeasured:
         notices.append(
-            f"channel {spell(unmeasured)} was not measured, so takes the conflicts of all that were"
+            f"channel {format_channels(unmeasured)} was not measured, "
+            "so takes the conflicts of all that were"
         )
 
     if max(len(rows), len(sets.sets)) * mask_words(len(chosen)) > limits.MAX_CONFLICTS:

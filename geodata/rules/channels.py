@@ -23,7 +23,7 @@ class BandPlan:
     low_edge_mhz: Mapping[int, float]
 
     def adjacent(self, channel: int) -> tuple[int, ...]:
-        """Return the channels that share an edge with this one; 4 and 5, for one, do not."""
+        """Return the channels that share an edge with this one; US 4 and 5, say, do not."""
         edges = self.low_edge_mhz
         return tuple(
             other
@@ -36,8 +36,9 @@ class BandPlan:
         channels = tuple(channels)
         if unknown := set(channels) - set(self.low_edge_mhz):
             raise InputError(
-                f"The band plan {self.name!r} has no channel {spell(unknown)}, only "
-                f"{spell(self.low_edge_mhz)}. Change spectrum.channels or spectrum.band_plan."
+                f"The band plan {self.name!r} has no channel {format_channels(unknown)}, only "
+                f"{format_channels(self.low_edge_mhz)}. "
+                "Change spectrum.channels or spectrum.band_plan."
             )
         return np.array([self.low_edge_mhz[channel] + self.width_mhz / 2 for channel in channels])
 
@@ -69,7 +70,7 @@ def centre_mhz(channels: Iterable[int], band_plan: str = "us") -> NDArray[np.flo
     return band_plan_named(band_plan).centre_mhz(channels)
 
 
-def spell(channels: Iterable[int]) -> str:
+def format_channels(channels: Iterable[int]) -> str:
     """Write channels as ranges for a message, such as `2, 5-36`."""
     ranked = enumerate(sorted(set(channels)))
     runs = [[c for _, c in run] for _, run in groupby(ranked, lambda pair: pair[1] - pair[0])]

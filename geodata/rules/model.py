@@ -8,14 +8,12 @@ from typing import Literal, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from geodata.rules.channels import BandPlan, spell
-
-# The metropolitan areas in which land-mobile radio holds TV channels (47 CFR 90.303).
+from geodata.rules.channels import BandPlan, format_channels
 
 
 @dataclass(frozen=True)
 class Metro:
-    """The centre of one area, and the channels that are protected around it."""
+    """The centre of an area in which land-mobile radio holds some TV channels."""
 
     name: str
     channels: tuple[int, ...]
@@ -27,6 +25,7 @@ def _degrees(degrees: int, minutes: int, seconds: float) -> float:
     return degrees + minutes / 60 + seconds / 3600
 
 
+# The metropolitan areas of 47 CFR 90.303.
 METROS = (
     Metro("Boston", (14, 16), _degrees(42, 21, 24.4), -_degrees(71, 3, 23.2)),
     Metro("Chicago", (14, 15), _degrees(41, 52, 28.1), -_degrees(87, 38, 22.2)),
@@ -50,41 +49,57 @@ RADIO_SOURCE = "spectrum.max_eirp_dbm"
 
 @dataclass(frozen=True)
 class Limit:
-    """A ceiling that holds however far away the stations are.
+    """A limit on power or height that applies however far away the stations are.
 
-    Power above its ceiling is turned down. An antenna above its ceiling loses the channel.
+    Power above the limit is turned down. An antenna above the limit loses the channel.
 
     Attributes:
         on: What is limited: power, height above ground, or height above average terrain.
-        most: The ceiling, in dBm or m.
-        source: Where the rules say so.
-        channels: Those that it holds on; empty for all.
+        maximum: The highest value allowed, in dBm or m.
+        source: The section of the rules that sets the limit.
+        channels: The channels that the limit applies to; empty for all.
         unless_less_congested: Whether a less congested area is exempt.
         up_to_dbm: A limit on height holds only for a device of at most this power.
+        superseded: How the law has changed since, if it has.
     """
 
     on: Literal["eirp", "height", "haat"]
-    most: float
+    maximum: float
     source: str = ""
     channels: tuple[int, ...] = ()
     unless_less_congested: bool = False
     up_to_dbm: float = inf
+    superseded: str = ""
 
     def __str__(self) -> str:
         what = {
-            "eirp": f"at most {self.most:g} dBm",
-            "height": f"no antenna more than {self.most:g} m above ground",
-            "haat": f"no antenna more than {self.most:g} m above average terrain",
+            "eirp": f"at most {self.maximum:g} dBm",
+            "height": f"no antenna more than {self.maximum:g} m above ground",
+            "haat": f"no antenna more than {self.maximum:g} m above average terrain",
         }[self.on]
-        what += f" at {self.up_to_dbm:g} dBm or less" * (self.up_to_dbm < inf)
-        what += f" on channel {spell(self.channels)}" * bool(self.channels)
-        what += " outside less congested areas" * self.unless_less_congested
-        return what + f" ({self.source})" * bool(self.source)
+        if self.up_to_dbm < inf:
+            what += f" at {self.up_to_dbm:g} dBm or less"
+        if self.channels:
+            what += f" on channel {format_channels(self.channels)}"
+        if self.unless_less_congested:
+            what += " outside less congested areas"
+        if self.source:
+            what += f" ({self.source})"
+        return what
+
+    @property
+    def later_change(self) -> str:
+        """A sentence, after a space, that says how the law has changed since; or nothing."""
+        return f" The law has since changed: {self.superseded}." if self.superseded else ""
 
 
 @dataclass(frozen=True)
 class Congestion:
-    """A site is less congested in a band if `open_share` of it is open to such a device."""
+    """The test for a less congested area.
+
+    A site passes it in one of the `bands` if at least `open_share` of that band's channels are
+    open there to a device with this power and HAAT.
+    """
 
     bands: tuple[tuple[int, ...], ...]
     open_share: float
@@ -102,6 +117,17 @@ class LandMobile:
 
 
 @dataclass(frozen=True)
+class ExclusionZone:
+    """A circle in which no device may use the given channels."""
+
+    name: str
+    channels: tuple[int, ...]
+    lat: float
+    lon: float
+    radius_km: float
+
+
+@dataclass(frozen=True)
 class Rules:
     """What one set of rules allows one kind of device.
 
@@ -111,7 +137,7 @@ class Rules:
 
     Attributes:
         name: What messages call the rules.
-        text: The file that they were read from, which a run keeps.
+        text: The rules as one self-contained TOML file, which a run keeps.
         protected_dbu: The field strength at the contour, by channel and whether digital.
     """
 
@@ -128,6 +154,7 @@ class Rules:
     adjacent_km: tuple[tuple[float, ...], ...]
     limits: tuple[Limit, ...] = ()
     congestion: Congestion | None = None
+    exclusion_zones: tuple[ExclusionZone, ...] = ()
 
     @property
     def depend_on_haat(self) -> bool:

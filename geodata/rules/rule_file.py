@@ -1,21 +1,35 @@
 """The TOML file that holds a set of rules, and the checks on it. docs/rules.md describes it."""
 
+import contextlib
+import os
 import re
 import tomllib
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import lru_cache
 from itertools import pairwise
 from math import inf
 from pathlib import Path
 from typing import Annotated, Any, Self
 
+import tomli_w
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from geodata.errors import InputError
 from geodata.files.text import read_text
-from geodata.rules.channels import BAND_PLANS, BandPlan, plan_of, spell
-from geodata.rules.model import ANYWHERE, METROS, Congestion, LandMobile, Limit, Metro, Rules
+from geodata.rules.channels import BAND_PLANS, BandPlan, format_channels, plan_of
+from geodata.rules.model import (
+    ANYWHERE,
+    METROS,
+    Congestion,
+    ExclusionZone,
+    LandMobile,
+    Limit,
+    Metro,
+    Rules,
+)
 
+_EXAMPLE = "`aegis rules fcc-2020` prints a whole file to start from."
 _LAST_CHANNEL = 999
 _SPAN = re.compile(r"([0-9]{1,3})(?:[-–]([0-9]{1,3}))?")
 
@@ -73,7 +87,7 @@ Metres = Annotated[float, Field(ge=0, le=10_000)]
 
 
 class _TomlTable(BaseModel):
-    """Any table may cite its source. An unknown key is an error, as it may be a misspelt limit."""
+    """Base of a rule file's tables. An unknown key is an error: it may be a misspelt limit."""
 
     model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
     source: str = ""
@@ -112,6 +126,11 @@ class _Area(_TomlTable):
     lon: float = Field(ge=-180, le=180)
 
 
+class _Zone(_Area):
+    channels: Channels = ()  # empty for every channel
+    radius_km: float = Field(gt=0, le=2000)
+
+
 class _LandMobile(_TomlTable):
     areas: Annotated[list[_Area], BeforeValidator(_areas)]
     cochannel_km: Km
@@ -132,6 +151,7 @@ class _Limit(_TomlTable):
     channels: Channels = ()
     unless_less_congested: bool = False
     up_to_dbm: Dbm = inf
+    superseded: str = ""
 
     @model_validator(mode="after")
     def _one_ceiling(self) -> Self:
@@ -142,7 +162,8 @@ class _Limit(_TomlTable):
         return self
 
     def limit(self) -> Limit:
-        terms = (self.source, self.channels, self.unless_less_congested, self.up_to_dbm)
+        scope = (self.channels, self.unless_less_congested, self.up_to_dbm)
+        terms = (self.source, *scope, self.superseded)
         if self.max_height_m is not None:
             return Limit("height", self.max_height_m, *terms)
         if self.max_haat_m is not None:
@@ -185,6 +206,7 @@ class _File(_TomlTable):
     band_plan: Annotated[Any, BeforeValidator(_plan)]
     protected: list[_Protected] = Field(min_length=1)
     land_mobile: _LandMobile | None = None
+    exclusion_zones: list[_Zone] = Field(default_factory=list)
     portable: _Device | None = None
     fixed: _Device | None = None
 
@@ -192,7 +214,7 @@ class _File(_TomlTable):
     def _within_plan(self) -> Self:
         plan, levels = self.band_plan, [c for row in self.protected for c in row.channels]
         if twice := {channel for channel in levels if levels.count(channel) > 1}:
-            raise ValueError(f"protected gives channel {spell(twice)} two levels")
+            raise ValueError(f"protected gives channel {format_channels(twice)} two levels")
         for key, device in (("portable", self.portable), ("fixed", self.fixed)):
             if device is None:
                 continue
@@ -200,13 +222,21 @@ class _File(_TomlTable):
             used = set(device.channels).union(*bands)
             if unknown := used - set(plan.low_edge_mhz):
                 raise ValueError(
-                    f"{key} names channel {spell(unknown)}, and band_plan has only "
-                    f"{spell(plan.low_edge_mhz)}"
+                    f"{key} names channel {format_channels(unknown)}, and band_plan has only "
+                    f"{format_channels(plan.low_edge_mhz)}"
                 )
             if unprotected := used.union(*map(plan.adjacent, used)) - set(levels):
-                raise ValueError(f"protected gives no level for channel {spell(unprotected)}")
+                raise ValueError(
+                    f"protected gives no level for channel {format_channels(unprotected)}"
+                )
+        for zone in self.exclusion_zones:
+            if unknown := set(zone.channels) - set(plan.low_edge_mhz):
+                raise ValueError(
+                    f"the exclusion zone {zone.name!r} names channel {format_channels(unknown)}, "
+                    f"and band_plan has only {format_channels(plan.low_edge_mhz)}"
+                )
         if self.land_mobile and self.land_mobile.areas == _US_AREAS and plan != BAND_PLANS["us"]:
-            raise ValueError('land_mobile.areas = "us" needs band_plan = "us"; leave it out')
+            raise ValueError('land_mobile.areas = "us" needs band_plan = "us"; write areas = []')
         return self
 
 
@@ -215,7 +245,7 @@ _US_AREAS = [_Area.model_validate(area) for area in _areas("us")]
 
 def parse_rules(text: str, device: str, *, source: str) -> Rules:
     """Return what the rules in `text` allow one kind of device."""
-    file = _parsed(text, source)
+    file = _validated(_toml(text, source), source)
     own = {"portable": file.portable, "fixed": file.fixed}.get(device)
     if own is None:
         raise InputError(
@@ -233,6 +263,10 @@ def parse_rules(text: str, device: str, *, source: str) -> Rules:
         land_mobile = LandMobile(areas, mobile.cochannel_km, mobile.adjacent_km)
     if test := own.less_congested:
         congestion = Congestion(tuple(test.bands), test.open_share, test.eirp_dbm, test.haat_m)
+    zones = (
+        ExclusionZone(zone.name, zone.channels or own.channels, zone.lat, zone.lon, zone.radius_km)
+        for zone in file.exclusion_zones
+    )
     return Rules(
         name=source,
         text=text,
@@ -247,13 +281,20 @@ def parse_rules(text: str, device: str, *, source: str) -> Rules:
         adjacent_km=own.adjacent_km,
         limits=tuple(limit.limit() for limit in own.limits),
         congestion=congestion,
+        exclusion_zones=tuple(zones),
     )
 
 
-def _parsed(text: str, source: str) -> _File:
-    example = "`aegis rules fcc-2020` prints a whole file to start from."
+def _toml(text: str, source: str) -> dict[str, Any]:
     try:
-        return _File.model_validate(tomllib.loads(text))
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{source} is not valid TOML: {error}. {_EXAMPLE}") from None
+
+
+def _validated(tables: dict[str, Any], source: str) -> _File:
+    try:
+        return _File.model_validate(tables)
     except ValidationError as error:
         # A misspelt key is also a missing one, and the spelling is the more useful to hear of.
         fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
@@ -261,12 +302,11 @@ def _parsed(text: str, source: str) -> _File:
         cause = {"extra_forbidden": "unknown key", "missing": "this key is missing"}.get(
             fault["type"], fault["msg"].removeprefix("Value error, ").removeprefix("Input ")
         )
-        raise InputError(f"{source}: {f'{key}: ' * bool(key)}{cause}. {example}") from None
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{source} is not valid TOML: {error}. {example}") from None
+        place = f"{source}: {key}" if key else source
+        raise InputError(f"{place}: {cause}. {_EXAMPLE}") from None
 
 
-# Finds a set of rules: one of the built-in files beside this module, or the user's own.
+# Finding a rule file, and merging in the files that it extends.
 
 BUILT_IN = {file.stem: file for file in sorted(Path(__file__).parent.glob("*.toml"))}
 
@@ -274,12 +314,72 @@ _parse_once = lru_cache(maxsize=8)(parse_rules)
 
 
 def rule_text(rules: str | Path) -> str:
-    """Return the text of the built-in rules of that name, or of the file at that path."""
-    if isinstance(rules, Path):
+    """Return built-in rules by name, or the rules at a path, as one self-contained TOML text."""
+    if not isinstance(rules, Path):
+        if rules not in BUILT_IN:
+            names = " and ".join(BUILT_IN)
+            raise InputError(f"There are no rules {rules!r}. Built in are {names}.")
+        return read_text(BUILT_IN[rules])
+    *children, (path, tables) = _with_parents(rules)
+    if not children:
         return read_text(rules)
-    if rules not in BUILT_IN:
-        raise InputError(f"There are no rules {rules!r}. Built in are {' and '.join(BUILT_IN)}.")
-    return read_text(BUILT_IN[rules])
+    for child_path, changes in reversed(children):
+        _validated(tables, str(path))  # so that a fault is reported in the file that has it
+        path, tables = child_path, _merged(tables, changes)
+    _validated(tables, str(path))
+    return tomli_w.dumps(tables)
+
+
+def parent_files(path: Path) -> list[Path]:
+    """Return the user's own files that a rule file extends, directly or through one another."""
+    return [parent for parent, _ in _with_parents(path)[1:] if parent not in BUILT_IN.values()]
+
+
+def _with_parents(path: Path) -> list[tuple[Path, dict[str, Any]]]:
+    """Return a file with its tables, then the file that it extends, and so on."""
+    chain = [(path, _toml(read_text(path), str(path)))]
+    while (name := chain[-1][1].pop("extends", None)) is not None:
+        child = chain[-1][0]
+        parent = BUILT_IN.get(str(name).strip().lower(), child.parent / str(name))
+        if not os.path.isfile(parent):  # noqa: PTH113 - Path.is_file raises on an overlong name
+            raise InputError(
+                f"{child}: extends = {name!r}, but there is no such file beside it. Name "
+                f"{', '.join(BUILT_IN)} or a rule file of your own."
+            )
+        if any(parent.samefile(earlier) for earlier, _ in chain):
+            raise InputError(f"{child}: extends = {name!r} makes a rule file extend itself.")
+        chain.append((parent, _toml(read_text(parent), str(parent))))
+    return chain
+
+
+def _merged(parent: Any, changes: Any, key: str = "") -> Any:
+    """Apply a file's values to those of the file that it extends.
+
+    Tables merge key by key. In the lists of tables below, an entry is added to the parent's, and
+    replaces only one about the same thing: adding a zone must not drop all the others.
+    """
+    if isinstance(parent, dict) and isinstance(changes, dict):
+        return parent | {key: _merged(parent.get(key), new, key) for key, new in changes.items()}
+    if not (isinstance(parent, list) and isinstance(changes, list) and changes):
+        return changes
+    # A faulty entry is left for `_validated` to report. The new entries come first, so that the
+    # number in its message is the one in the user's file.
+    with contextlib.suppress(ValidationError):
+        if key == "protected":
+            taken = {c for row in changes for c in _Protected.model_validate(row).channels}
+            rest = [(row, sorted(set(_channels(row["channels"])) - taken)) for row in parent]
+            return changes + [row | {"channels": left} for row, left in rest if left]
+        if key in ("limits", "exclusion_zones"):
+            new = {_subject(row, key) for row in changes}
+            return changes + [row for row in parent if _subject(row, key) not in new]
+    return changes
+
+
+def _subject(row: Any, key: str) -> object:
+    """Return what an entry is about: the name of a zone, or the quantity and scope of a limit."""
+    if key == "limits":
+        return replace(_Limit.model_validate(row).limit(), maximum=0, source="", superseded="")
+    return _Zone.model_validate(row).name
 
 
 def rules_for(rules: str | Path, device: str, channels: Sequence[int] = ()) -> Rules:
@@ -288,7 +388,7 @@ def rules_for(rules: str | Path, device: str, channels: Sequence[int] = ()) -> R
     if barred := set(channels) - set(found.channels):
         raise InputError(
             f"spectrum.channels: {rules} never allows a {device} device on channel "
-            f"{spell(barred)}. Choose from {spell(found.channels)}."
+            f"{format_channels(barred)}. Choose from {format_channels(found.channels)}."
         )
     return found
 

@@ -1,6 +1,6 @@
 """Maximum permissible power per site and channel: what a white-space database would answer."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from math import inf
 from pathlib import Path
@@ -10,19 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from _aegis.arrays import Floats
-from geodata.errors import warn
-from geodata.rules.model import Limit, Rules
+from geodata.errors import InputError, warn
+from geodata.rules.channels import BandPlan
+from geodata.rules.model import ANYWHERE, ExclusionZone, Limit, Rules
 from geodata.rules.rule_file import rules_for
-from geodata.spectrum.clearance import Block, clearances
-from geodata.spectrum.protection import (
-    TV,
-    Masts,
-    Protection,
-    holds,
-    neighbours,
-    protections,
-    with_neighbours,
-)
+from geodata.spectrum.clearance import Block, clearances, site_points_km
 from geodata.stations.contours import Contours
 from geodata.stations.protected import circles_of
 
@@ -32,6 +24,97 @@ if TYPE_CHECKING:
     from geodata.sites import Sites
     from geodata.stations import Stations
 
+TV, LAND_MOBILE, EXCLUSION_ZONE = "tv", "land-mobile", "exclusion-zone"
+NO_CHANNEL = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Masts:
+    """Where antennas stand, how high above ground, and how high above average terrain."""
+
+    lat: Floats
+    lon: Floats
+    height_m: Floats
+    haat_m: Floats
+
+    def __len__(self) -> int:
+        return len(self.lat)
+
+    def points_km(self) -> Floats:
+        """Return Earth-centred positions, with x, y and z as the three rows."""
+        if not (np.isfinite(self.lat) & np.isfinite(self.lon)).all():
+            raise InputError(
+                "White-space rules need the position of every site. "
+                "Give positions in sites.file, or the power itself in spectrum.power."
+            )
+        return site_points_km(self.lat, self.lon)
+
+    def above(self, limit: Limit) -> NDArray[np.bool_]:
+        """Return which antennas stand higher than a limit on height or on HAAT."""
+        return (self.haat_m if limit.on == "haat" else self.height_m) > limit.maximum
+
+
+@dataclass(frozen=True, eq=False)
+class Protection:
+    """Contours of one kind, and the distance to keep from them as [power level, HAAT class]."""
+
+    kind: str
+    contours: Contours
+    cochannel_km: Floats
+    adjacent_km: Floats
+
+    @property
+    def widest_km(self) -> Floats:
+        """By HAAT class, the distance beyond which a contour limits nothing."""
+        return np.asarray(np.maximum(self.cochannel_km, self.adjacent_km).max(axis=0))
+
+
+def protections(tv: Contours | None, rules: Rules, channels: Iterable[int]) -> Iterator[Protection]:
+    """Yield the TV contours, land-mobile areas and exclusion zones that concern the channels."""
+    relevant = with_neighbours(channels, rules.plan)
+    cochannel_km, adjacent_km = np.array(rules.cochannel_km).T, np.array(rules.adjacent_km).T
+    if tv is not None:
+        yield Protection(TV, tv.take(np.isin(tv.channel, relevant)), cochannel_km, adjacent_km)
+
+    mobile = rules.land_mobile
+    metros = [ExclusionZone(**vars(area), radius_km=mobile.cochannel_km) for area in mobile.areas]
+    for kind, zones, beside_km in (
+        (LAND_MOBILE, metros, mobile.adjacent_km - mobile.cochannel_km),
+        (EXCLUSION_ZONE, rules.exclusion_zones, ANYWHERE),
+    ):
+        rows = [
+            (zone.name, channel, zone.lat, zone.lon, zone.radius_km)
+            for zone in zones
+            for channel in zone.channels
+            if channel in relevant
+        ]
+        circles = Contours.circles(*zip(*rows, strict=True)) if rows else Contours.none()
+        at_edge_km = np.zeros_like(cochannel_km)
+        yield Protection(kind, circles, at_edge_km, at_edge_km + beside_km)
+
+
+def with_neighbours(channels: Iterable[int], plan: BandPlan) -> list[int]:
+    """Return the channels together with those that share an edge with one of them."""
+    return sorted({other for channel in channels for other in (channel, *plan.adjacent(channel))})
+
+
+def neighbours(channels: Iterable[int], plan: BandPlan) -> NDArray[np.intp]:
+    """Return three rows: the channels, and their two neighbours or else `NO_CHANNEL`."""
+    rows = [(channel, *plan.adjacent(channel), NO_CHANNEL, NO_CHANNEL)[:3] for channel in channels]
+    return np.array(rows, np.intp).reshape(-1, 3).T
+
+
+def limit_applies(
+    limit: Limit, channel: int, rules: Rules, less_congested: NDArray[np.bool_]
+) -> NDArray[np.bool_]:
+    """Return the sites where a limit applies on a channel. `less_congested` is [site, band]."""
+    where = np.full(len(less_congested), not limit.channels or channel in limit.channels)
+    if limit.unless_less_congested and rules.congestion:
+        for number, band in enumerate(rules.congestion.bands):
+            if channel in band:
+                where &= ~less_congested[:, number]
+    return where
+
 
 @dataclass(frozen=True, eq=False)
 class PermittedPower:
@@ -40,10 +123,10 @@ class PermittedPower:
     Attributes:
         rules: The rules that were applied.
         masts: The sites' antennas.
-        dbm: By site and channel; NaN where closed.
-        less_congested: By site and band of `rules.congestion`.
-        contours: Those that close or limit one of the channels at one of the sites.
-        kind: "tv" or "land-mobile", for each of them.
+        dbm: Maximum EIRP by site and channel; NaN where closed.
+        less_congested: Whether each site is less congested in each band of `rules.congestion`.
+        contours: The protected areas that close or limit some channel at some site.
+        kind: "tv", "land-mobile" or "exclusion-zone", for each contour.
     """
 
     rules: Rules
@@ -54,7 +137,7 @@ class PermittedPower:
     kind: NDArray[np.object_]
 
     def at(self, rows: slice) -> Self:
-        """Return the answer for some of the sites."""
+        """Return the permitted power at some of the sites."""
         masts = Masts(*(column[rows] for column in vars(self.masts).values()))
         return replace(
             self, masts=masts, dbm=self.dbm[rows], less_congested=self.less_congested[rows]
@@ -64,7 +147,7 @@ class PermittedPower:
         """Return a row for each contour.
 
         `closed_within_km` is `radius_km` plus the distance within which the contour's own channel
-        is closed to an antenna of the sites' median HAAT. For land mobile it is the radius.
+        is closed to an antenna of the sites' median HAAT. For other kinds it is the radius.
         """
         import pandas as pd
 
@@ -84,44 +167,44 @@ def apply_rules(
     """Work out the highest power that each site may use on each channel."""
     points_km, haat_class = masts.points_km(), rules.haat_class(masts.haat_m)
     bands = rules.congestion.bands if rules.congestion else ()
-    surveyed = [channel for band in bands for channel in band]
-    asked, tested = neighbours(channels, rules.plan), neighbours(surveyed, rules.plan)
+    test_channels = [channel for band in bands for channel in band]
+    asked, tested = neighbours(channels, rules.plan), neighbours(test_channels, rules.plan)
     test = rules.congestion
     test_level = int(rules.level(test.eirp_dbm)) if test else 0
     test_class = int(rules.haat_class(test.haat_m)) if test else 0
 
     # How many of the power levels are allowed, from the lowest up; 0 closes the channel.
     levels = np.full((len(masts), len(channels)), len(rules.eirp_dbm), np.uint8)
-    open_to_test = np.ones((len(masts), len(surveyed)), bool)
-    bearing: list[tuple[str, Contours]] = []
-    for protection in protections(tv, rules, [*channels, *surveyed]):
+    open_to_test = np.ones((len(masts), len(test_channels)), bool)
+    limiting: list[tuple[str, Contours]] = []
+    for protection in protections(tv, rules, [*channels, *test_channels]):
         cochannel_km, adjacent_km = protection.cochannel_km, protection.adjacent_km
         widest_km = protection.widest_km
         within_km = np.maximum(widest_km[haat_class], widest_km[test_class] if test else 0)
-        watch = _Watch(protection, channels, rules)
+        search = _LimitingContours(protection, channels, rules)
         for block in clearances(points_km, protection.contours, within_km=within_km.max(initial=0)):
-            block.measure(within_km[block.sites], always=watch.undecided[block.contours])
+            block.measure(within_km[block.sites], always=search.undecided[block.contours])
             rows = haat_class[block.sites]
-            watch.look_at(block, rows)
+            search.update(block, rows)
             nearest_km = _nearest_by_channel_km(block, max(rules.plan.low_edge_mhz))
             # Indexing would put the sites on the slowest axis in memory; `take` does not.
             by_site = (km.take(rows, axis=1)[:, None] for km in (cochannel_km, adjacent_km))
-            met = _met(nearest_km, asked, *by_site)
-            levels[block.sites] = np.minimum(levels[block.sites], _from_lowest(met).T)
+            met = _separation_kept(nearest_km, asked, *by_site)
+            levels[block.sites] = np.minimum(levels[block.sites], _count_allowed_levels(met).T)
             if test:
                 apart_km = cochannel_km[test_level, test_class], adjacent_km[test_level, test_class]
-                open_to_test[block.sites] &= _met(nearest_km, tested, *apart_km).T
-        bearing.append((protection.kind, watch.bearing()))
+                open_to_test[block.sites] &= _separation_kept(nearest_km, tested, *apart_km).T
+        limiting.append((protection.kind, search.found()))
 
     less_congested = np.zeros((len(masts), len(bands)), bool)
     for number, band in enumerate(bands):
         assert test is not None
-        share = open_to_test[:, np.isin(surveyed, band)].mean(axis=1)
+        share = open_to_test[:, np.isin(test_channels, band)].mean(axis=1)
         less_congested[:, number] = share >= test.open_share
     dbm = np.array([np.nan, *rules.eirp_dbm], np.float32)[levels]
     _apply_limits(dbm, masts, rules, channels, less_congested)
-    contours = Contours.joined([found for _, found in bearing])
-    kind = np.array([kind for kind, found in bearing for _ in range(len(found))], object)
+    contours = Contours.joined([found for _, found in limiting])
+    kind = np.array([kind for kind, found in limiting for _ in range(len(found))], object)
     return PermittedPower(rules, masts, dbm, less_congested, contours, kind)
 
 
@@ -137,15 +220,17 @@ def max_eirp_dbm(
 ) -> NDArray[np.float32]:
     """Return the power from `apply_rules` on flat ground, where every contour is a circle.
 
-    `tx_height_m` stands in for sites with no height of their own.
+    `tx_height_m` stands in for sites with no height of their own. Exclusion zones are left out,
+    so that the choice of synthetic stations does not depend on them.
     """
     found = rules_for(rules, device, channels).for_radio(max_eirp_dbm=None, land_mobile=land_mobile)
+    found = replace(found, exclusion_zones=())
     height_m = np.where(np.isnan(sites.height_m), tx_height_m, sites.height_m)
     tv = None if stations is None else circles_of(stations, found)
     return apply_rules(Masts(sites.lat, sites.lon, height_m, height_m), tv, found, channels).dbm
 
 
-class _Watch:
+class _LimitingContours:
     """Finds the contours that close or limit one of the channels at some site."""
 
     def __init__(self, protection: Protection, channels: Sequence[int], rules: Rules) -> None:
@@ -161,13 +246,13 @@ class _Watch:
         self._relevant = np.isin(channel, with_neighbours(channels, rules.plan))
         self.undecided = self._relevant.copy()
 
-    def look_at(self, block: Block, haat_class: NDArray[np.intp]) -> None:
+    def update(self, block: Block, haat_class: NDArray[np.intp]) -> None:
         asked = self.undecided[block.contours]
         near = block.contours[asked]
         keep_km = self._keep_km[near][:, haat_class]
         self.undecided[near] = (block.outside_km[asked] > keep_km).all(axis=1)
 
-    def bearing(self) -> Contours:
+    def found(self) -> Contours:
         return self._contours.take(self._relevant & ~self.undecided).distinct()
 
 
@@ -180,7 +265,7 @@ def _nearest_by_channel_km(block: Block, last_channel: int) -> Floats:
     return nearest_km
 
 
-def _met(
+def _separation_kept(
     nearest_km: Floats, channels: NDArray[np.intp], cochannel_km: Floats, adjacent_km: Floats
 ) -> NDArray[np.bool_]:
     """Return where both separations are kept, with channel and site as the last two axes."""
@@ -189,7 +274,7 @@ def _met(
     return np.asarray((nearest_km[own] > cochannel_km) & (beside_km > adjacent_km))
 
 
-def _from_lowest(met: NDArray[np.bool_]) -> NDArray[np.uint8]:
+def _count_allowed_levels(met: NDArray[np.bool_]) -> NDArray[np.uint8]:
     """Count the levels on the first axis that are met before the first that is not."""
     for level in range(1, len(met)):
         met[level] &= met[level - 1]
@@ -203,16 +288,16 @@ def _apply_limits(
     channels: Sequence[int],
     less_congested: NDArray[np.bool_],
 ) -> None:
-    """Turn the power down to each ceiling, then close channels to antennas that are too high."""
+    """Turn the power down to each limit, then close channels to antennas that are too high."""
     for limit in sorted(rules.limits, key=lambda limit: limit.on != "eirp"):
         above = None if limit.on == "eirp" else masts.above(limit)
         if above is not None and not above.any():
             continue
         closed = np.zeros(len(masts), bool)
         for channel, power in zip(channels, dbm.T, strict=True):
-            where = holds(limit, channel, rules, less_congested)
+            where = limit_applies(limit, channel, rules, less_congested)
             if above is None:
-                np.minimum(power, np.float32(limit.most), out=power, where=where)
+                np.minimum(power, np.float32(limit.maximum), out=power, where=where)
             else:
                 where &= above & (power <= np.float32(limit.up_to_dbm))
                 power[where] = np.nan
@@ -225,8 +310,9 @@ def _warn_of_height(
     limit: Limit, rules: Rules, closed: NDArray[np.bool_], *, everything: np.bool_
 ) -> None:
     remedy = "Lower propagation.tx_height_m or the heights in the site file"
+    if limit.on == "haat":
+        remedy += ", or choose lower ground"
     warn(
         f"{rules.name} allows {limit}: {'all' if everything else 'some'} channels are closed at "
-        f"{closed.sum():,} of the {len(closed):,} sites. "
-        f"{remedy}{', or choose lower ground' * (limit.on == 'haat')}."
+        f"{closed.sum():,} of the {len(closed):,} sites. {remedy}.{limit.later_change}"
     )

@@ -7,15 +7,23 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from _aegis.arrays import Floats
-from geodata.rules.model import RADIO_SOURCE, Limit, Rules
+from geodata.rules.model import RADIO_SOURCE, Limit
 from geodata.spectrum.clearance import clearances
-from geodata.spectrum.power import PermittedPower
-from geodata.spectrum.protection import LAND_MOBILE, TV, Protection, holds, neighbours, protections
+from geodata.spectrum.power import (
+    EXCLUSION_ZONE,
+    LAND_MOBILE,
+    TV,
+    PermittedPower,
+    Protection,
+    limit_applies,
+    neighbours,
+    protections,
+)
 
 _NUMBERS = ("station_channel", "distance_km", "required_km", "for_eirp_dbm", "haat_m")
 
 
-class _Reasons:
+class _ReasonTable:
     """The columns of the table as [site, channel], with text as numbers into a list of labels."""
 
     def __init__(self, shape: tuple[int, ...], limit: str, words: str) -> None:
@@ -23,11 +31,11 @@ class _Reasons:
         self._label = np.zeros(shape, np.int32)
         self.numbers = {name: np.full(shape, np.nan) for name in _NUMBERS}
 
-    def say(self, where: NDArray[np.bool_], limit: str, words: str) -> None:
+    def set_rule(self, where: NDArray[np.bool_], limit: str, words: str) -> None:
         self._label[where] = len(self._labels)
         self._labels.append((limit, words))
 
-    def name(
+    def set_contours(
         self, where: NDArray[np.bool_], limit: str, names: Sequence[str], rows: NDArray[np.intp]
     ) -> None:
         self._label[where] = len(self._labels) + rows
@@ -49,82 +57,85 @@ def given_reasons(
     dbm: NDArray[np.float32], channels: Sequence[int], *, source: str, radio_dbm: float | None
 ) -> pd.DataFrame:
     """Return the table of `explain` for power that was given, and so has no station behind it."""
-    reasons = _Reasons(dbm.shape, "given", source)
+    reasons = _ReasonTable(dbm.shape, "given", source)
     if radio_dbm is not None:
         radio = Limit("eirp", radio_dbm, RADIO_SOURCE)
-        reasons.say(dbm >= np.float32(radio_dbm), _kind_of(radio), str(radio))
+        reasons.set_rule(dbm >= np.float32(radio_dbm), _kind_of(radio), str(radio))
     return reasons.table(channels, dbm)
 
 
-def explain(answer: PermittedPower, channels: Sequence[int]) -> pd.DataFrame:
+def explain(permitted: PermittedPower, channels: Sequence[int]) -> pd.DataFrame:
     """Return a row per site and channel, site by site. docs/spectrum.md describes the columns."""
-    rules, dbm = answer.rules, answer.dbm
-    reasons = _Reasons(dbm.shape, "maximum", "the most that the rules allow")
+    rules, dbm = permitted.rules, permitted.dbm
+    reasons = _ReasonTable(dbm.shape, "maximum", "the most that the rules allow")
     if rules.depend_on_haat:
-        reasons.numbers["haat_m"][:] = answer.masts.haat_m[:, None]
+        reasons.numbers["haat_m"][:] = permitted.masts.haat_m[:, None]
 
     ceiling = np.full(dbm.shape, rules.eirp_dbm[-1], np.float32)
     for limit in (limit for limit in rules.limits if limit.on == "eirp"):
-        lower = _holds(limit, answer, channels) & (ceiling > np.float32(limit.most))
-        ceiling[lower] = limit.most
-        reasons.say(lower, _kind_of(limit), str(limit))
+        lower = _applies(limit, permitted, channels) & (ceiling > np.float32(limit.maximum))
+        ceiling[lower] = limit.maximum
+        reasons.set_rule(lower, _kind_of(limit), str(limit))
 
     # The next level up is the lowest above both the present power and any that the height bars.
     floor = np.nan_to_num(dbm, nan=-np.inf)
     for limit in (limit for limit in rules.limits if limit.on != "eirp"):
-        barred = _holds(limit, answer, channels) & answer.masts.above(limit)[:, None]
+        barred = _applies(limit, permitted, channels) & permitted.masts.above(limit)[:, None]
         barred &= floor < ceiling
         floor[barred] = np.maximum(floor[barred], np.float32(limit.up_to_dbm))
-        reasons.say(barred & (floor >= ceiling), _kind_of(limit), str(limit))
+        words = f"{limit}.{limit.later_change}" if limit.superseded else str(limit)
+        reasons.set_rule(barred & (floor >= ceiling), _kind_of(limit), words)
     levels = np.array(rules.eirp_dbm, np.float32)
     wanted = np.searchsorted(levels[:-1], floor, side="right")
     unexplained = floor < ceiling
     reasons.numbers["for_eirp_dbm"][unexplained] = np.minimum(levels[wanted], ceiling)[unexplained]
-    _blame_contours(reasons, answer, channels, wanted, unexplained)
+    _find_contours(reasons, permitted, channels, wanted, unexplained)
     return reasons.table(channels, dbm)
 
 
-def _blame_contours(
-    reasons: _Reasons,
-    answer: PermittedPower,
+def _find_contours(
+    reasons: _ReasonTable,
+    permitted: PermittedPower,
     channels: Sequence[int],
     level: NDArray[np.intp],
     unexplained: NDArray[np.bool_],
 ) -> None:
     """Name the nearest contour that is too near for `level`, trying each kind in turn."""
-    rules = answer.rules
-    tv, mobile = protections(answer.contours.take(answer.kind == TV), rules, channels)
-    on_tv, beside_tv = _nearest(tv, answer, channels)
-    on_mobile, beside_mobile = _nearest(mobile, answer, channels)
-    haat_class = rules.haat_class(answer.masts.haat_m)[:, None]
+    rules = permitted.rules
+    tv, mobile, zones = protections(permitted.contours.take(permitted.kind == TV), rules, channels)
+    on_tv, beside_tv = _nearest(tv, permitted, channels)
+    on_mobile, beside_mobile = _nearest(mobile, permitted, channels)
+    in_zone, _ = _nearest(zones, permitted, channels)
+    haat_class = rules.haat_class(permitted.masts.haat_m)[:, None]
     for limit, protection, table_km, (km, contour) in (
+        (EXCLUSION_ZONE, zones, zones.cochannel_km, in_zone),
         ("co-channel", tv, tv.cochannel_km, on_tv),
         (LAND_MOBILE, mobile, mobile.cochannel_km, on_mobile),
         (LAND_MOBILE, mobile, mobile.adjacent_km, beside_mobile),
         ("adjacent", tv, tv.adjacent_km, beside_tv),
     ):
         required_km = table_km[level, haat_class]
-        blamed = unexplained & (km <= required_km)
-        unexplained &= ~blamed
-        rows, contours = contour[blamed], protection.contours
-        from_centre_km = contours.radius_km[rows] if protection is mobile else 0
-        reasons.name(blamed, limit, contours.name.tolist(), rows)
-        reasons.numbers["station_channel"][blamed] = contours.channel[rows]
-        reasons.numbers["distance_km"][blamed] = km[blamed] + from_centre_km
-        reasons.numbers["required_km"][blamed] = required_km[blamed] + from_centre_km
+        too_near = unexplained & (km <= required_km)
+        unexplained &= ~too_near
+        rows, contours = contour[too_near], protection.contours
+        from_centre_km = 0 if protection is tv else contours.radius_km[rows]
+        reasons.set_contours(too_near, limit, contours.name.tolist(), rows)
+        reasons.numbers["station_channel"][too_near] = contours.channel[rows]
+        reasons.numbers["distance_km"][too_near] = km[too_near] + from_centre_km
+        reasons.numbers["required_km"][too_near] = required_km[too_near] + from_centre_km
     # Only a stored run whose tables were edited can get here.
-    reasons.say(unexplained, "given", "the run's table of sites")
+    reasons.set_rule(unexplained, "given", "the run's table of sites")
 
 
 def _nearest(
-    protection: Protection, answer: PermittedPower, channels: Sequence[int]
+    protection: Protection, permitted: PermittedPower, channels: Sequence[int]
 ) -> list[tuple[Floats, NDArray[np.intp]]]:
     """Return the nearest contour's distance and row as [site, channel]: on it, and beside it."""
-    rules, shape = answer.rules, answer.dbm.shape
-    within_km = protection.widest_km[rules.haat_class(answer.masts.haat_m)]
+    rules, shape = permitted.rules, permitted.dbm.shape
+    within_km = protection.widest_km[rules.haat_class(permitted.masts.haat_m)]
     found = [(np.full(shape, np.inf), np.zeros(shape, np.intp)) for _ in range(2)]
     own, below, above = neighbours(channels, rules.plan)
-    points_km = answer.masts.points_km()
+    points_km = permitted.masts.points_km()
     for block in clearances(points_km, protection.contours, within_km=within_km.max(initial=0)):
         block.measure(within_km[block.sites], always=np.ones(len(block.contours), bool))
         for channel, rows in block.by_channel():
@@ -139,9 +150,11 @@ def _nearest(
     return found
 
 
-def _holds(limit: Limit, answer: PermittedPower, channels: Sequence[int]) -> NDArray[np.bool_]:
-    rules: Rules = answer.rules
-    return np.column_stack([holds(limit, c, rules, answer.less_congested) for c in channels])
+def _applies(limit: Limit, permitted: PermittedPower, channels: Sequence[int]) -> NDArray[np.bool_]:
+    rules = permitted.rules
+    return np.column_stack(
+        [limit_applies(limit, c, rules, permitted.less_congested) for c in channels]
+    )
 
 
 def _kind_of(limit: Limit) -> str:

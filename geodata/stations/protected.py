@@ -12,7 +12,7 @@ from geodata.errors import warn
 from geodata.rules.model import Rules
 from geodata.stations.contours import COMPUTED, PUBLISHED, RADIALS_DEG, Contours, around
 from geodata.stations.curves import BANDS, MAX_HAAT_M, MIN_HAAT_M, band_of, contour_km
-from geodata.stations.formats.fcc_contours import Ring
+from geodata.stations.fcc_contours import Ring
 from geodata.stations.model import Licence, Stations
 from geodata.terrain import Terrain
 from geodata.terrain.ground import EIGHT_RADIALS_DEG, radial_means_m

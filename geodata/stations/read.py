@@ -1,43 +1,51 @@
-"""Recognise a station file by its content and read it."""
+"""Recognises a station file by its content, and reads it."""
 
+from collections.abc import Mapping
+
+from geodata.errors import InputError
 from geodata.files.text import FilePath, decode, read_bytes
 from geodata.rules.channels import US, BandPlan
-from geodata.stations.formats import drawn, features, google, plain, repack, tv_query, tvstudy
-from geodata.stations.formats.rows import Rows, vetted
+from geodata.stations import tv_query
 from geodata.stations.model import DrawnAreas, Stations
-from geodata.tables.read import Table, is_workbook, parse_table, read_table
-
-_TABLE_FORMATS = {
-    google.recognises: google.read,
-    tvstudy.recognises: tvstudy.read,
-    repack.recognises: repack.read,
-}
+from geodata.stations.polygons import drawn_areas, features_in_container, features_in_text
+from geodata.stations.rows import usable_stations
+from geodata.stations.tables import read_station_table, station_hints, with_whole_tvstudy_header
+from geodata.tables.read import is_workbook, parse_table, read_table
 
 
 def read_stations(
-    path: FilePath, *, plan: BandPlan = US, permits: bool = False
+    path: FilePath,
+    *,
+    plan: BandPlan = US,
+    permits: bool = False,
+    columns: Mapping[str, str] | None = None,
 ) -> Stations | DrawnAreas:
-    """Read a list of transmitters or a file of protected polygons; docs/spectrum.md lists them.
+    """Read a list of transmitters, or a file of protected polygons.
 
     One `InputWarning` says how many rows were skipped and how many state no HAAT.
+
+    Args:
+        path: The file.
+        plan: The band plan that its channel numbers belong to.
+        permits: Whether to keep construction permits and special temporary authorities.
+        columns: The scenario's `columns.stations`.
     """
-    source, data = str(path), read_bytes(path)
-    if (found := features.in_container(data, source)) is not None:
-        return drawn.read(found, plan)
+    source, data, given = str(path), read_bytes(path), columns or {}
+    if (features := features_in_container(data, source)) is not None:
+        return drawn_areas(features, plan, given)
     if is_workbook(data, source=source):
-        rows = _in_table(read_table(path, header_hints=plain.HEADER_HINTS))
+        table = read_table(path, header_hints=station_hints(given))
     else:
         text = decode(data, source=source)
-        if (found := features.in_text(text, source)) is not None:
-            return drawn.read(found, plan)
+        if (features := features_in_text(text, source)) is not None:
+            return drawn_areas(features, plan, given)
         if tv_query.recognises(text):
-            rows = tv_query.read(text, source=source)
-        else:
-            text = tvstudy.with_whole_header(text)
-            rows = _in_table(parse_table(text, source=source, header_hints=plain.HEADER_HINTS))
-    return vetted(rows, plan, permits=permits)
-
-
-def _in_table(table: Table) -> Rows:
-    known = (read for recognises, read in _TABLE_FORMATS.items() if recognises(table))
-    return next(known, plain.read)(table)
+            if given:
+                raise InputError(
+                    f"{source} is the FCC's TV Query text, whose fields are fixed. "
+                    "Leave out columns.stations."
+                )
+            return usable_stations(tv_query.read(text, source=source), plan, permits=permits)
+        text = with_whole_tvstudy_header(text)
+        table = parse_table(text, source=source, header_hints=station_hints(given))
+    return usable_stations(read_station_table(table, plan, given), plan, permits=permits)

@@ -29,12 +29,13 @@ Out = Annotated[
 
 @takes_scenario
 def channels(scenario: "Scenario", as_json: console.AsJson = False, out: Out = None) -> None:
-    """Show the maximum permissible power per site and channel, and what limits it."""
+    """Show each site's open channels and maximum power."""
+    from geodata.readings import collecting
     from testbed.geometry.band import build_band, public_sites
 
     if out:
         _check_destination(out, scenario)
-    with console.progress() as progress:
+    with console.progress() as progress, collecting() as readings:
         band = build_band(scenario, progress)
         if band.power == "unknown":
             raise InputError(
@@ -48,20 +49,27 @@ def channels(scenario: "Scenario", as_json: console.AsJson = False, out: Out = N
         console.note("The stations are synthetic. Give real ones with --stations FILE.")
     if as_json:
         by_site = zip(ids, _open_dbm(band, len(ids)), strict=True)
-        console.print_json({"sites": [{"id": i, "max_eirp_dbm": dbm} for i, dbm in by_site]})
+        sites = [{"id": i, "max_eirp_dbm": dbm} for i, dbm in by_site]
+        console.print_json({"sites": sites, "readings": [each.to_dict() for each in readings]})
     else:
+        for reading in readings:
+            typer.echo("\n".join(map(console.printable, str(reading).split("\n"))) + "\n")
         _print_tables(band, ids)
     if out:
         console.note(f"Wrote {out}: a row for each site and channel, with what limits it.")
 
 
 def rules(
-    name: Annotated[str, typer.Argument(help="fcc-2012 or fcc-2020.")] = "fcc-2012",
+    name: Annotated[
+        str, typer.Argument(help="fcc-2012, fcc-2020, or a file that extends one.")
+    ] = "fcc-2012",
 ) -> None:
-    """Print a built-in rule file, to read or to start your own from."""
-    from geodata.rules.rule_file import rule_text
+    """Print a set of white-space rules as TOML."""
+    from geodata.rules.rule_file import BUILT_IN, rule_text
 
-    typer.echo(rule_text(name.strip().lower()), nl=False)
+    word = name.strip().lower()
+    is_file = word not in BUILT_IN and (Path(name).suffix or Path(name).is_file())
+    typer.echo(rule_text(Path(name) if is_file else word), nl=False)
 
 
 def _check_destination(out: Path, scenario: "Scenario") -> None:

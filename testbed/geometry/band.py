@@ -1,29 +1,53 @@
 """The sites of a run, with the power that each may use on each channel."""
 
+import functools
+import warnings
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from _aegis.arrays import Floats
+from _aegis.arrays import Floats, Ints
 from geodata.conflicts.adjacency import Conflicts
-from geodata.rules.channels import US, BandPlan
-from geodata.rules.rule_file import default_channels
+from geodata.earth.places import UNDER_THE_FCC, find_place, full_name, town_near
+from geodata.files.text import read_bytes
+from geodata.readings import Reading, collecting, record
+from geodata.rules.channels import US, BandPlan, format_channels
+from geodata.rules.model import Rules
+from geodata.rules.rule_file import default_channels, parse_rules, rules_for
 from geodata.sites import Sites
-from geodata.spectrum.clearance import within_reach
+from geodata.spectrum.clearance import to_nearest_site_km, within_reach
 from geodata.spectrum.given.read import read_power
-from geodata.spectrum.power import PermittedPower
+from geodata.spectrum.power import EXCLUSION_ZONE, TV, Masts, PermittedPower, apply_rules
+from geodata.spectrum.synthetic_stations import synthetic_stations
+from geodata.stations import DrawnAreas, Stations, read_stations
 from geodata.stations.contours import Contours
+from geodata.stations.fcc_contours import Ring, read_rings
+from geodata.stations.protected import circles_of, farthest_km, protected_contours, rings_of
 from geodata.tables.read import Skipped
-from testbed.errors import warn
-from testbed.geometry.availability import compute_availability
-from testbed.geometry.sites import measured_sites, place_sites
+from geodata.terrain import Terrain
+from geodata.terrain.ground import haat_m
+from testbed.errors import InputError, InputWarning, warn
+from testbed.geometry.sites import measured_sites, place_sites, require_positions
 from testbed.progress import Progress, silent
 from testbed.scenario import Scenario
+from testbed.streams import Stream
+
+T = TypeVar("T")
 
 # A measured graph says which channels conflict but not at what power: any number marks "open".
 _PLACEHOLDER_DBM = 0.0
+
+
+class TvReference(NamedTuple):
+    """The rules against which interference to TV is measured, and the contours they protect."""
+
+    rules: Rules
+    contours: Contours
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -31,15 +55,16 @@ class Band:
     """Sites and their channels.
 
     Attributes:
-        sites: With the ids that their file gave them, even if the run is to be anonymized.
+        sites: The sites, with the ids of their file even if the run is to be anonymized.
         channels: The channel numbers on offer.
-        max_eirp_dbm: By site and channel; NaN where the channel is closed.
+        max_eirp_dbm: Maximum EIRP by site and channel; NaN where the channel is closed.
         power: Where those figures come from: "rules", "given" or "unknown".
         skipped: The rows left out of each input file, by the file's scenario key.
         plan: The frequencies that the channel numbers stand for.
         measured: The conflicts, where a file gave them together with the sites.
-        answer: What the power rests on, where the rules were applied.
+        answer: The rules, antennas and contours behind the power, where rules were applied.
         tv: The TV contours around the sites, whether or not they limit a site.
+        tv_reference: The rules that set 0 dB of interference at TV, with their contours.
     """
 
     sites: Sites
@@ -51,6 +76,7 @@ class Band:
     measured: Conflicts | None = None
     answer: PermittedPower | None = None
     tv: Contours | None = None
+    tv_reference: TvReference | None = None
 
     @property
     def centre_mhz(self) -> Floats:
@@ -68,13 +94,13 @@ class Band:
         return None if self.answer is None else self.answer.contour_table()
 
     def tv_contours(self, within_km: float) -> pd.DataFrame:
-        """Return the TV contours on the band's own channels within this distance of a site.
+        """Return the reference's TV contours on the band's channels, this near to some site.
 
         The columns are those of `Contours`, with `outline` for `polygon` and filled for circles
         too, and `row`: the contour's place in `contours`, or -1 if it limits no site. Beyond
-        `ruling.KEPT_WITHIN_KM` some may be missing.
+        `KEPT_WITHIN_KM` some may be missing.
         """
-        near = Contours.none() if self.tv is None else self.tv
+        near = self.tv_reference.contours if self.tv_reference else Contours.none()
         near = near.take(np.isin(near.channel, self.channels))
         near = near.take(within_reach(near, self.sites, within_km)).distinct()
         listed = self.answer.contours.identities() if self.answer else []
@@ -84,13 +110,14 @@ class Band:
         return table.drop(columns="polygon")
 
     def cochannel_separation(self, sites: ArrayLike, channels: ArrayLike) -> tuple[Floats, Floats]:
-        """Return how far the rules keep a radio from a contour on its channel, in km.
+        """Return how far the reference rules keep a radio from a contour on its channel, in km.
 
         Also the highest EIRP that they allow at that distance. Both are NaN where the channel is
         closed. The arguments are rows of `self.sites` and channel numbers, and broadcast.
         """
         assert self.answer is not None
-        rules, rows = self.answer.rules, np.asarray(sites, np.intp)
+        assert self.tv_reference is not None
+        rules, rows = self.tv_reference.rules, np.asarray(sites, np.intp)
         order = np.argsort(self.channels)
         dbm = self.max_eirp_dbm[rows, order[np.searchsorted(self.channels, channels, sorter=order)]]
         table_km = np.array(rules.cochannel_km)[rules.haat_class(self.answer.masts.haat_m[rows])]
@@ -116,7 +143,7 @@ def build_band(scenario: Scenario, progress: Progress = silent) -> Band:
     skipped["sites.file"] = sites.skipped
 
     progress("Finding open channels", 0, 1)
-    answer, tv, plan = None, None, US
+    answer, tv, reference, plan = None, None, None, US
     if spectrum.power:
         power = "given"
         channels, dbm, plan = read_power(
@@ -128,7 +155,8 @@ def build_band(scenario: Scenario, progress: Progress = silent) -> Band:
         power, dbm = "unknown", np.full((len(sites), len(channels)), _PLACEHOLDER_DBM, np.float32)
     else:
         power, channels = "rules", channels or default_channels(spectrum.rules, spectrum.device)
-        answer, tv, skipped["spectrum.stations"] = compute_availability(scenario, sites, channels)
+        found = compute_availability(scenario, sites, channels)
+        answer, tv, reference, skipped["spectrum.stations"] = found
         dbm, plan = answer.dbm, answer.rules.plan
 
     band = Band(
@@ -141,6 +169,7 @@ def build_band(scenario: Scenario, progress: Progress = silent) -> Band:
         measured=measured,
         answer=answer,
         tv=tv,
+        tv_reference=reference,
     )
     _warn_if_closed(band)
     return band
@@ -155,12 +184,249 @@ def _warn_if_closed(band: Band) -> None:
     closed = np.isnan(band.max_eirp_dbm).all(axis=0)
     answer, by = band.answer, ""
     if answer:
+        causes = ["TV stations or land mobile (spectrum.land_mobile)"]
+        if EXCLUSION_ZONE in answer.kind:
+            zones = dict.fromkeys(answer.contours.name[answer.kind == EXCLUSION_ZONE])
+            causes.insert(0, f"an exclusion zone ({', '.join(zones)})")
         heights = (limit for limit in answer.rules.limits if limit.on != "eirp")
-        too_high = any(answer.masts.above(limit).any() for limit in heights)
-        by = " by limits on height, " if too_high else " by "
-        by += "TV stations or land mobile (spectrum.land_mobile)"
+        if any(answer.masts.above(limit).any() for limit in heights):
+            causes.insert(0, "limits on height")
+        by = f" by {', '.join(causes)}"
     if closed.all():
         warn(f"every channel is closed at every site{by}, so nothing can be leased.")
     elif answer and band.channels != answer.rules.default_channels and closed.any():
         numbers = " ".join(map(str, np.compress(closed, band.channels)))
         warn(f"spectrum.channels: closed at every site{by}: {numbers}.")
+
+
+# Applying the scenario's rules, with its stations, their contours and the terrain.
+
+KEPT_WITHIN_KM = 100.0
+"""Contours that may come this near to a site are kept, whether or not they limit it."""
+
+
+class ChannelAvailability(NamedTuple):
+    """The permitted power, the TV contours, their reference, and the station rows left out."""
+
+    answer: PermittedPower
+    tv: Contours | None
+    tv_reference: TvReference | None
+    skipped: tuple[Skipped, ...]
+
+
+class _OptionalTerrain:
+    """The scenario's terrain, opened when it is first needed."""
+
+    def __init__(self, paths: Sequence[Path]) -> None:
+        self._paths = paths
+        self._terrain: Terrain | None = None
+
+    def apply(self, work: Callable[[Terrain | None], T]) -> T:
+        """Do some work with the terrain, or without it if there is none that can be read.
+
+        A propagation model that needs the terrain refuses it itself. Under any other, a run is
+        still possible.
+        """
+        if self._paths:
+            try:
+                self._terrain = self._terrain or Terrain.open(self._paths)
+                return work(self._terrain)
+            except InputError as error:
+                self._paths = ()
+                warn(f"Heights and TV contours are worked out without terrain. {error}")
+        return work(None)
+
+
+def compute_availability(
+    scenario: Scenario, sites: Sites, channels: tuple[int, ...]
+) -> ChannelAvailability:
+    """Work out what the scenario's rules allow at the sites."""
+    require_positions(sites, "spectrum.stations")
+    spectrum, ground = scenario.spectrum, _OptionalTerrain(scenario.propagation.terrain)
+    rules = rules_for(spectrum.rules, spectrum.device, channels).for_radio(
+        max_eirp_dbm=spectrum.max_eirp_dbm, land_mobile=spectrum.land_mobile
+    )
+    reference = _reference_rules(scenario, rules)
+    if spectrum.contours and spectrum.stations == "synthetic":
+        raise InputError(
+            "spectrum.contours: the FCC's contours name no channel, so they need the list of "
+            "their stations too. Give it with --stations FILE."
+        )
+    abroad = _warn_of_us_rules_abroad(scenario, sites)
+    needs_haat = rules.depend_on_haat or reference.depend_on_haat
+    height_m = np.where(np.isnan(sites.height_m), scenario.propagation.tx_height_m, sites.height_m)
+    masts = _masts(sites.lat, sites.lon, height_m, ground if needs_haat else None)
+    if spectrum.stations == "none":
+        return ChannelAvailability(apply_rules(masts, None, rules, channels), None, None, ())
+
+    listed = _stations(scenario, sites, rules)
+    tv = _contours_near(sites, listed, spectrum.contours, rules, ground)
+    # A draft that shrinks the contours is still measured at the edges that the reference protects.
+    reference_tv = tv
+    if reference.protected_dbu != rules.protected_dbu:
+        reference_tv = _contours_near(sites, listed, spectrum.contours, reference, ground)
+    answer = apply_rules(masts, tv, rules, channels)
+    if isinstance(path := spectrum.stations, Path):
+        stations = tv if isinstance(listed, DrawnAreas) else listed
+        if TV not in answer.kind and not within_reach(tv, sites, rules.widest_km).any():
+            _warn_out_of_reach(path, stations, sites)
+        if rules.plan == US and not abroad:
+            _warn_of_mobile_band(path, stations.channel, rules, channels)
+    return ChannelAvailability(answer, tv, TvReference(reference, reference_tv), listed.skipped)
+
+
+def _reference_rules(scenario: Scenario, rules: Rules) -> Rules:
+    """Return the rules that set 0 dB of interference at TV."""
+    spectrum = scenario.spectrum
+    if spectrum.tv_reference is None:
+        return rules
+    reference = rules_for(spectrum.tv_reference, spectrum.device)
+    if reference.plan != rules.plan:
+        raise InputError(
+            f"spectrum.tv_reference: {reference.name} has a different band plan from {rules.name}, "
+            "so its channels are other frequencies. Name rules with the same band plan."
+        )
+    return reference
+
+
+def _masts(lat: Floats, lon: Floats, height_m: Floats, ground: _OptionalTerrain | None) -> Masts:
+    def above_terrain_m(terrain: Terrain | None) -> Floats:
+        return height_m if terrain is None else haat_m(terrain, lat, lon, height_m)
+
+    return Masts(lat, lon, height_m, ground.apply(above_terrain_m) if ground else height_m)
+
+
+def _stations(scenario: Scenario, sites: Sites, rules: Rules) -> Stations | DrawnAreas:
+    """Read or generate the scenario's stations."""
+    spectrum = scenario.spectrum
+    if not isinstance(path := spectrum.stations, Path):
+        stations = synthetic_stations(sites, Stream.STATIONS.of(scenario.seed))
+        return stations.take(np.flatnonzero(np.isin(stations.channel, [*rules.plan.low_edge_mhz])))
+    options = rules.text, spectrum.device, spectrum.permits, (*scenario.columns.stations.items(),)
+    listed, readings, warned = _read_stations_once(path, read_bytes(path), *options)
+    for reading in readings:
+        record(reading)
+    for message in warned:
+        warnings.warn(message, stacklevel=1)
+    if isinstance(listed, DrawnAreas) and spectrum.contours:
+        warn(f"spectrum.contours is not used: {path} has polygons of its own.")
+    return listed
+
+
+@functools.lru_cache(maxsize=1)
+def _read_stations_once(
+    path: Path,
+    content: bytes,
+    rules: str,
+    device: str,
+    permits: bool,
+    columns: tuple[tuple[str, str], ...],
+) -> tuple[Stations | DrawnAreas, list[Reading], list[Warning | str]]:
+    """Return a file's stations with its readings and warnings, for every run of a sweep to repeat.
+
+    `content` only keys the cache, so that an edited file is read again.
+    """
+    plan = parse_rules(rules, device, source="").plan
+    with collecting() as readings, warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", InputWarning)
+        listed = read_stations(path, plan=plan, permits=permits, columns=dict(columns))
+    return listed, readings, [warning.message for warning in caught]
+
+
+def _contours_near(
+    sites: Sites,
+    stations: Stations | DrawnAreas,
+    published: Sequence[Path],
+    rules: Rules,
+    ground: _OptionalTerrain,
+) -> Contours:
+    if isinstance(stations, DrawnAreas):
+        return stations.contours
+    if stations.synthetic:
+        return circles_of(stations, rules)
+    rings = read_rings(published)
+    has_rings = np.array([bool(rings_of(own, rings)) for own in stations.licences], bool)
+    # A distributed station's rings, or a ring at odds with the list, may lie well beyond it.
+    reach_km = farthest_km(stations, rules) + 200 * has_rings
+    beyond_km = to_nearest_site_km(stations, sites) - reach_km
+    near = stations.take(np.flatnonzero(beyond_km <= max(KEPT_WITHIN_KM, rules.widest_km)))
+    if published:
+        _warn_of_missing_rings(stations, rings, near=beyond_km <= rules.widest_km)
+    return ground.apply(
+        lambda terrain: protected_contours(near, rules, rings=rings, terrain=terrain)
+    )
+
+
+def _warn_of_missing_rings(
+    stations: Stations, rings: Mapping[str, Sequence[Ring]], *, near: NDArray[np.bool_]
+) -> None:
+    if not any(licence.keys for licence in stations.licences):
+        cause = " The list has no file numbers or LMS ids to join on; the FCC's TV Query has both."
+    else:
+        cause = ""
+    missing = np.array([not rings_of(own, rings) for own in stations.licences], bool)
+    if missing.any():
+        warn(
+            f"spectrum.contours: {missing.sum():,} of the {len(stations):,} stations have no "
+            f"published contour there and keep a computed one; {(missing & near).sum():,} of "
+            f"those could reach the sites.{cause}"
+        )
+
+
+def _warn_out_of_reach(path: Path, stations: Stations | Contours, sites: Sites) -> None:
+    nearest = ""
+    if len(stations):
+        km = to_nearest_site_km(stations, sites)
+        nearest = f" The nearest, {stations.name[km.argmin()]}, is {km.min():,.0f} km away."
+    warn(
+        f"{path} has no station within reach of the sites, so no station closes anything and the "
+        f"channels are open for that reason alone.{nearest} Check that the file covers this area."
+    )
+
+
+_LAST_US_TV_CHANNEL = 36  # since July 2020
+# In the lists of 2014, 29% of the stations lie above it. Today's may keep a few stale licences.
+_ENOUGH_STATIONS, _STALE_SHARE = 20, 0.05
+
+
+def _warn_of_mobile_band(path: Path, listed: Ints, rules: Rules, channels: Sequence[int]) -> None:
+    """Warn if a US list from after the repack meets rules that offer the channels above it."""
+    offered = [channel for channel in channels if channel > _LAST_US_TV_CHANNEL]
+    above = int((listed > _LAST_US_TV_CHANNEL).sum())
+    if offered and len(listed) >= _ENOUGH_STATIONS and above <= _STALE_SHARE * len(listed):
+        warn(
+            f"{path}: {above:,} of its {len(listed):,} stations lie above channel "
+            f"{_LAST_US_TV_CHANNEL}, where US television has ended since 2020. But {rules.name} "
+            f"offers channel {format_channels(offered)}, which now belongs to mobile networks and "
+            "only looks empty. For these stations, use --set spectrum.rules=fcc-2020"
+        )
+
+
+_SITES_LOCATED = 9
+
+
+def _warn_of_us_rules_abroad(scenario: Scenario, sites: Sites) -> bool:
+    """Warn if built-in rules, which are the FCC's, meet sites abroad; and tell whether they do.
+
+    A site counts as abroad by its nearest town. That can err at a border, so the majority decides.
+    """
+    section, rules = scenario.sites, scenario.spectrum.rules
+    is_default_area = section.file is None and not (section.bbox or scenario.propagation.measured)
+    if not isinstance(rules, str) or (is_default_area and not section.place):
+        return False
+    if section.place:
+        towns = [find_place(section.place).town]
+    else:
+        rows = np.linspace(0, len(sites) - 1, min(len(sites), _SITES_LOCATED)).astype(int)
+        towns = [town_near(sites.lat[row], sites.lon[row])[0] for row in rows]
+    abroad = [town for town in towns if town.country not in UNDER_THE_FCC]
+    if 2 * len(abroad) <= len(towns):
+        return False
+    name = full_name(abroad[0])
+    where = f"{name} is" if section.place else f"The sites, near {name}, are"
+    warn(
+        f"{where} outside the US, but US rules and channels ({rules}) are being applied. For "
+        "others, name a rule file in spectrum.rules, or give each site's channels in "
+        "spectrum.power; see docs/rules.md."
+    )
+    return True

@@ -9,8 +9,7 @@ from numpy.typing import NDArray
 
 from geodata.rules.model import Rules
 from geodata.rules.rule_file import parse_rules, rules_for
-from geodata.spectrum.power import PermittedPower
-from geodata.spectrum.protection import Masts
+from geodata.spectrum.power import Masts, PermittedPower
 from geodata.spectrum.reasons import explain, given_reasons
 from geodata.stations.contours import Contours
 from testbed.scenario import Scenario

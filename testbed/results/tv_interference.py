@@ -82,7 +82,7 @@ def measure_tv_interference(history: RunHistory, progress: Progress) -> pd.DataF
 
 def _prepare(band: Band) -> tuple[pd.DataFrame, list[_Channel]]:
     """Return the contours to assess, and the channels that have any."""
-    if band.answer is None or band.tv is None:
+    if band.tv_reference is None:
         return pd.DataFrame(columns=["name", "channel", "row"]), []
     by_site, widest_km = {}, 0.0
     for k, channel in enumerate(band.channels):

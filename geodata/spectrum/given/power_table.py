@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geodata.errors import InputError
-from geodata.rules.channels import MAX_CHANNEL_NUMBER, MAX_CHANNELS, BandPlan, spell
+from geodata.rules.channels import MAX_CHANNEL_NUMBER, MAX_CHANNELS, BandPlan, format_channels
 from geodata.sites.sites import NO_SITE, SiteLookup
 from geodata.tables.cells import account_for, check_size
 from geodata.tables.headers import name_key
@@ -65,7 +65,7 @@ def read_power_table(table: Table, sites: "Sites") -> GivenPower:
     skipped = [*table.skipped, *unknown]
     notices = [account_for(skipped)] if skipped else []
     if wide and (ignored := _ignored_columns(table, {id_column, *wide.values()})):
-        notices.append(f"column {spell(ignored)} names no channel and was not used")
+        notices.append(f"column {format_channels(ignored)} names no channel and was not used")
     return GivenPower(
         channels, np.broadcast_to(dbm, (len(sites), len(channels))), covered, (*notices,)
     )

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from geodata.errors import InputError, warn
 from geodata.files.text import FilePath, decode, read_bytes, read_text
-from geodata.rules.channels import BandPlan, band_plan_named, spell
+from geodata.rules.channels import BandPlan, band_plan_named, format_channels
 from geodata.spectrum.given.paws import read_paws
 from geodata.spectrum.given.power_table import HEADER_HINTS, GivenPower, read_power_table
 from geodata.tables.read import is_workbook, parse_table, read_table
@@ -43,11 +43,13 @@ def read_power(
         in_plan = tuple(channel for channel in chosen if channel in plan.low_edge_mhz)
         chosen = in_plan if any(channel in column for channel in in_plan) else given.channels
         if chosen != tuple(channels):
-            notices.append(f"spectrum.channels does not fit it, so {spell(chosen)} are used")
+            notices.append(
+                f"spectrum.channels does not fit it, so {format_channels(chosen)} are used"
+            )
     if not any(channel in column for channel in chosen):
         raise InputError(
-            f"{path} gives power on channels {spell(column)}, which spectrum.channels leaves out. "
-            "Change it, or leave it unset."
+            f"{path} gives power on channels {format_channels(column)}, which "
+            "spectrum.channels leaves out. Change it, or leave it unset."
             if column
             else f"{path} opens no whole channel of the band plan {plan.name!r}. "
             "Check the file and spectrum.band_plan."
@@ -61,7 +63,7 @@ def read_power(
     if missing := int((~given.covered).sum()):
         notices.append(f"{missing:,} of the {len(sites):,} sites are not in it and get no channel")
     if absent := set(chosen) - set(column):
-        notices.append(f"it opens channel {spell(absent)} nowhere")
+        notices.append(f"it opens channel {format_channels(absent)} nowhere")
     if notices:
         warn(f"{path}: {'; '.join(notices)}.")
     return chosen, dbm, plan

@@ -1,7 +1,7 @@
 import pytest
 
 from geodata.errors import InputError
-from geodata.rules.channels import US, centre_mhz, spell
+from geodata.rules.channels import US, centre_mhz, format_channels
 from geodata.rules.rule_file import default_channels, rules_for
 
 
@@ -36,8 +36,8 @@ def test_a_channel_or_plan_that_does_not_exist_is_named():
     ],
 )
 def test_channels_of_each_edition(rules, device, allowed, default):
-    assert spell(rules_for(rules, device).channels) == allowed
-    assert spell(default_channels(rules, device)) == default
+    assert format_channels(rules_for(rules, device).channels) == allowed
+    assert format_channels(default_channels(rules, device)) == default
 
 
 def test_unknown_rules_and_barred_channels_come_with_the_choices():

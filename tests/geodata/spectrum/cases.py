@@ -5,8 +5,7 @@ import pyproj
 
 from geodata.rules.rule_file import rules_for
 from geodata.sites import Sites
-from geodata.spectrum.power import apply_rules
-from geodata.spectrum.protection import Masts
+from geodata.spectrum.power import Masts, apply_rules
 from geodata.stations import Stations
 from geodata.stations.curves import contour_km
 

@@ -192,8 +192,8 @@ def test_packed_positions(read):
     ("content", "message"),
     [
         ("", "is empty"),
-        ("id,lat,lon\na,40,-75\n", "no column is named channel"),
-        ("channel,lat,lon,erp\n30,40,-75,5\n", "erp_kw or erp_watts"),
+        ("id,lat,lon\na,40,-75\n", "not look like a list of TV"),
+        ("channel,lat,lon,erp\n30,40,-75,5\n", "states no unit.*columns.stations.erp=erp:kW"),
         ("channel,lat,lon,erp_kw\n", "no usable station"),
         ("channel,lat,lon,erp_kw\n30,40,-75,0\n", "line 2: no power"),
         ("channel,lat,lon,erp_kw\n30,-120,35,1\n", "swapped"),
@@ -224,7 +224,7 @@ def test_permits_are_left_out_unless_asked_for(tmp_path):
     path, place = tmp_path / "tvq.txt", "N 40 0 0 W 75 0 0"
     statuses = ("LIC", "CP", "CP MOD", "STA", "APP")
     path.write_text("".join(tv_query_line(s, "DT", 30, 5, 99, place, status=s) for s in statuses))
-    assert read_stations(path).name.tolist() == ["LIC", "STA"]
+    assert read_stations(path).name.tolist() == ["LIC"]
     assert read_stations(path, permits=True).name.tolist() == ["LIC", "CP", "CP MOD", "STA"]
 
 

@@ -1,3 +1,4 @@
+import json
 from pathlib import Path
 
 import pandas as pd
@@ -29,7 +30,7 @@ def test_out_has_a_row_for_each_site_and_channel(aegis, monkeypatch, tmp_path):
 def test_out_can_be_given_back_as_power(aegis):
     first = aegis("channels", *INPUTS, "--out", "why.csv", "--json")
     again = aegis("channels", *INPUTS[:2], "--set", "spectrum.power=why.csv", "--json")
-    assert again.stdout == first.stdout
+    assert json.loads(again.stdout)["sites"] == json.loads(first.stdout)["sites"]
 
 
 def test_out_hides_ids_on_request_and_never_replaces_an_input(aegis):

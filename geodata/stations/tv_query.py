@@ -2,12 +2,16 @@
 
 import math
 import re
+from collections.abc import Mapping
+from pathlib import PurePath
+from string import ascii_letters
 
 import numpy as np
 
-from geodata.stations.formats.plain import KW_PER, M_PER, with_unit
-from geodata.stations.formats.rows import Rows, is_permit, licence
+from geodata.earth.places import whereabouts
+from geodata.readings import ColumnUse, Reading, record
 from geodata.stations.model import Licence
+from geodata.stations.rows import StationRows, licence
 from geodata.tables.cells import check_size
 from geodata.tables.delimited import split_rows
 from geodata.tables.numerals import parse_number
@@ -23,6 +27,22 @@ _POSITION = re.compile(
 )
 _ERP_WITH_UNIT = re.compile(r"\d\.? *kW", re.IGNORECASE)
 _HEAD_CHARACTERS = 100_000
+_KW, _METRES = {"kw": 1.0, "w": 1e-3}, {"m": 1.0, "ft": 0.3048}
+_FIELDS_READ = tuple(
+    ColumnUse(meaning, f"TV Query field {field + 1}", unit)
+    for meaning, field, unit in (
+        ("name", _NAME, ""),
+        ("type", _TYPE, ""),
+        ("channel", _CHANNEL, ""),
+        ("status", _STATUS, ""),
+        ("erp", _ERP, "kW"),
+        ("haat", _HAAT, "m"),
+        ("lat", _LAT, "dms"),
+        ("lon", _LON, "dms"),
+        ("rcamsl", _ABOVE_SEA, "m"),
+        ("height", _MAST, "m"),
+    )
+)
 
 
 def recognises(text: str) -> bool:
@@ -31,15 +51,15 @@ def recognises(text: str) -> bool:
     return bool(found and (found[1] == "|" or _ERP_WITH_UNIT.search(text, 0, _HEAD_CHARACTERS)))
 
 
-def read(text: str, *, source: str) -> Rows:
+def read(text: str, *, source: str) -> StationRows:
     """Read every record. Applications are left out, as they have never been on the air."""
     check_size(source, rows=text.count("\n"), columns=_END)
     found = _POSITION.search(text)
     lines, records, skipped = [], [], []
-    for line, cells in split_rows(text.split("\n"), found[1] if found else "|"):
+    for line, row in split_rows(text.split("\n"), found[1] if found else "|"):
         # A record starts with a bar, and so with an empty cell, unless somebody removed it.
-        start = 0 if cells[0].strip() else 1
-        fields = [cell.strip(" \t\xa0\0") for cell in cells[start : start + _ALL]]
+        start = 0 if row[0].strip() else 1
+        fields = [cell.strip(" \t\xa0\0") for cell in row[start : start + _ALL]]
         if len(fields) >= _END:
             lines.append(line)
             # Without its unit in this place, an unquoted delimiter has shifted the last fields.
@@ -48,33 +68,43 @@ def read(text: str, *, source: str) -> Rows:
             records.append(fields + [""] * (_ALL - len(fields)))
         else:
             skipped.append(Skipped(line, "too few fields for a TV Query record"))
-    return Rows(
+    rows = StationRows(
         source=source,
         lines=np.array(lines, np.int64),
-        name=[record[_NAME] for record in records],
-        type=[record[_TYPE] for record in records],
-        channel=np.array([parse_number(record[_CHANNEL]) for record in records]),
-        lat=np.array([_degrees(record[_LAT:_LON], "N", "S") for record in records]),
-        lon=np.array([_degrees(record[_LON:_END], "E", "W") for record in records]),
-        erp_kw=np.array([with_unit(record[_ERP], KW_PER, bare=1) for record in records]),
-        haat_m=np.array([with_unit(record[_HAAT], M_PER, bare=1) for record in records]),
+        name=[cells[_NAME] for cells in records],
+        type=[cells[_TYPE] for cells in records],
+        status=[cells[_STATUS] for cells in records],
+        channel=np.array([parse_number(cells[_CHANNEL]) for cells in records]),
+        lat=np.array([_degrees(cells[_LAT:_LON], "N", "S") for cells in records]),
+        lon=np.array([_degrees(cells[_LON:_END], "E", "W") for cells in records]),
+        erp_kw=np.array([_number(cells[_ERP], _KW) for cells in records]),
+        haat_m=np.array([_number(cells[_HAAT], _METRES) for cells in records]),
         licences=list(map(_licence, records)),
         faults={
             "an application that is not granted": np.array(
-                [record[_STATUS].upper() == "APP" for record in records], bool
+                [cells[_STATUS].upper() == "APP" for cells in records], bool
             )
         },
         skipped=tuple(skipped),
-        permit=np.array([is_permit(record[_STATUS]) for record in records], bool),
         us_channels=True,
     )
+    name = PurePath(source).name
+    record(Reading(name, "stations", _FIELDS_READ, (), *whereabouts(rows.lat, rows.lon)))
+    return rows
 
 
-def _licence(record: list[str]) -> Licence:
+def _number(cell: str, units: Mapping[str, float]) -> float:
+    """Read a number that may be followed by its unit, such as `15. kW`. NaN for another unit."""
+    digits = cell.rstrip(ascii_letters)
+    unit = cell[len(digits) :].lower()
+    return parse_number(digits) * (units.get(unit, math.nan) if unit else 1)
+
+
+def _licence(cells: list[str]) -> Licence:
     above_sea_m, mast_m, haat_m = (
-        with_unit(record[field], M_PER, bare=1) for field in (_ABOVE_SEA, _MAST, _HAAT)
+        _number(cells[field], _METRES) for field in (_ABOVE_SEA, _MAST, _HAAT)
     )
-    cells = record[_TYPE], (record[_LMS_ID], record[_FILE]), record[_ANTENNA]
+    cells = cells[_TYPE], (cells[_LMS_ID], cells[_FILE]), cells[_ANTENNA]
     return licence(*cells, above_sea_m=above_sea_m, mast_m=mast_m, haat_m=haat_m)
 
 

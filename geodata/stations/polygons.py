@@ -1,4 +1,4 @@
-"""Features with any geometry, from GeoJSON, KML, KMZ or a GeoPackage, in degrees."""
+"""Protected areas given as polygons, in GeoJSON, KML, KMZ or a GeoPackage."""
 
 import contextlib
 import re
@@ -11,15 +11,23 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
+from geodata.earth.projection import unwrapped
+from geodata.errors import InputError, warn
 from geodata.files.archive import Archive, is_archive
 from geodata.files.safe_json import json_records
 from geodata.files.safe_xml import root_tag, xml_records
 from geodata.files.text import decode
 from geodata.positions.coordinates import parse_crs, to_degrees
+from geodata.rules.channels import BandPlan
 from geodata.sites.formats import gis
 from geodata.sites.formats.geojson import declared_crs
-from geodata.tables.cells import TableBuilder
-from geodata.tables.read import Table
+from geodata.stations.contours import PUBLISHED, Contours
+from geodata.stations.model import DrawnAreas
+from geodata.stations.rows import not_a_channel_of
+from geodata.stations.tables import CHANNEL, NAME
+from geodata.tables.cells import TableBuilder, account_for
+from geodata.tables.columns import Columns
+from geodata.tables.read import Skipped, Table
 
 # Comments are not JSON, but a file that starts with one is better told so than read as a table.
 _JSON_START = re.compile(r'(?:\s|(?://|#|/\*).*)*+(?:\{\s*"|\[\s*\{)')
@@ -37,7 +45,7 @@ class Features:
     shapes: NDArray[np.object_]
 
 
-def in_container(data: bytes, source: str) -> Features | None:
+def features_in_container(data: bytes, source: str) -> Features | None:
     """Read a GeoPackage, or a zip archive of KML or GeoJSON. None if the bytes are neither."""
     if gis.is_geopackage(data):
         return _collected(_in_geopackage(data, source), source)
@@ -50,7 +58,7 @@ def in_container(data: bytes, source: str) -> Features | None:
     return _collected(found, source) if names else None
 
 
-def in_text(text: str, source: str) -> Features | None:
+def features_in_text(text: str, source: str) -> Features | None:
     """Read GeoJSON or KML. None if the text is neither."""
     found = _in_text(text, source)
     return None if found is None else _collected(found, source)
@@ -162,3 +170,58 @@ def _in_degrees(shapes: Any, crs: str | None, source: str) -> Any:
     return shapely.transform(
         shapes, lambda xy: np.column_stack(to_degrees(xy[:, 0], xy[:, 1], system, source=source))
     )
+
+
+# Polygons with a channel and a name, which are protected just as they are drawn.
+
+# An edge is straight in degrees, and so curved on the ground. In steps this short it is off by 1 m.
+_LONGEST_EDGE_DEG = 0.05
+
+
+def drawn_areas(features: Features, plan: BandPlan, given: Mapping[str, str]) -> DrawnAreas:
+    """Return a contour for each polygon. A feature of several parts gives several."""
+    table, source = features.table, features.table.source
+    columns = Columns(table, "stations", (NAME, CHANNEL), given)
+    if not columns.find("channel"):
+        raise InputError(
+            f"{source}: its features have no attribute named channel. Give each polygon a channel "
+            "and a name. The FCC's own contour files have none: name those in spectrum.contours, "
+            "and a list of stations in spectrum.stations. If another attribute holds the channel, "
+            f"name it with {columns.setting('channel')}"
+        )
+    skipped, found = [], []
+    rows = zip(table.lines.tolist(), columns.text("name"), strict=True)
+    for (line, name), channel, shape in zip(
+        rows, columns.numbers("channel"), features.shapes, strict=True
+    ):
+        lon, lat = shapely.get_coordinates(shape).T
+        if channel not in plan.low_edge_mhz:
+            skipped.append(Skipped(line, not_a_channel_of(plan)))
+        elif not ((np.abs(lon) <= 360) & (np.abs(lat) <= 90)).all():
+            skipped.append(Skipped(line, "corners that are not longitude and latitude in degrees"))
+        elif parts := [part for polygon in polygons_in(shape) for part in _repaired(polygon)]:
+            found += [(name or f"line {line}", channel, part) for part in parts]
+        else:
+            skipped.append(Skipped(line, "no polygon that can be read"))
+    if not found:
+        raise InputError(f"{source} holds no usable polygon; {account_for(skipped)}.")
+    if skipped:
+        warn(f"{source}: {account_for(skipped)}.")
+
+    names, channels, drawn = zip(*found, strict=True)
+    lon, lat = shapely.get_coordinates(shapely.centroid(drawn)).T
+    columns.finish(lat, lon)
+    polygons = shapely.segmentize(drawn, _LONGEST_EDGE_DEG)
+    return DrawnAreas(
+        Contours.polygons(names, channels, lat, lon, polygons, PUBLISHED), (*skipped,)
+    )
+
+
+def _repaired(polygon: shapely.Polygon) -> list[shapely.Polygon]:
+    """Join up a polygon that crosses longitude 180, and split one whose edge crosses itself."""
+    first_lon = unwrapped(polygon.exterior.coords[0][0], 0)
+    joined = shapely.transform(
+        polygon, lambda xy: np.column_stack([unwrapped(xy[:, 0], first_lon), xy[:, 1]])
+    )
+    valid = shapely.make_valid(joined, method="structure", keep_collapsed=False)
+    return polygons_in(valid)

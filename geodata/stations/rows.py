@@ -1,4 +1,4 @@
-"""What every station format yields, and the checks that turn it into `Stations`."""
+"""The rows that every station format yields, and the checks that turn it into `Stations`."""
 
 import re
 from collections.abc import Mapping
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from _aegis.arrays import Floats
 from geodata.errors import InputError, warn
-from geodata.rules.channels import US, BandPlan, spell
+from geodata.rules.channels import US, BandPlan, format_channels
 from geodata.stations.model import DEFAULT_HAAT_M, Licence, Stations
 from geodata.tables.cells import account_for
 from geodata.tables.headers import name_key
@@ -18,10 +18,13 @@ from geodata.tables.read import Skipped
 
 # The FCC's service codes, statuses and file numbers, as far as contours depend on them.
 
-_LOW_POWER_SERVICES = frozenset({"ca", "tx", "dc", "ld", "dca", "lpd", "lpt", "drt"})
+_LOW_POWER_SERVICES = frozenset(
+    {"ca", "tx", "dc", "ld", "dca", "lpd", "lpt", "drt", "aca", "lpa", "lpx"}
+)
 # In the older file numbers the letters end with the service: BLDTA is a digital Class A licence.
 _LOW_POWER_FILE = re.compile(r"B[A-Z]{1,4}(?:D[TV][ALT]|T[TV][AL]?)\d{6}")
 _PERMITS = frozenset({"cp", "cpmod", "permit", "constructionpermit"})
+_TEMPORARY = frozenset({"sta", "specialtemporaryauthority"})
 
 
 def join_keys(*numbers: str) -> tuple[str, ...]:
@@ -36,26 +39,20 @@ def is_low_power(service: str, keys: tuple[str, ...] = ()) -> bool:
     return name_key(service) in _LOW_POWER_SERVICES or any(map(_LOW_POWER_FILE.match, keys))
 
 
-def is_permit(status: str) -> bool:
-    """Tell whether a status is that of a construction permit."""
-    return name_key(status) in _PERMITS
-
-
 MAX_ERP_KW = 5000  # the most that the FCC ever licensed, to analog UHF stations
 MAX_HAAT_M = 9000
 MAX_MAST_M = 1000
-ANALOG_TYPES = frozenset({"ca", "tx", "analog", "analogue", "ntsc"})
-_DIGITAL_WORDS = frozenset({"digital", "atsc", "dtv", "dts", "dca", "drt", "lpd", "lpt"})
+ANALOG_TYPES = frozenset({"ca", "tx", "aca", "lpa", "lpx", "analog", "analogue", "ntsc"})
+_DIGITAL_WORDS = frozenset({"digital", "atsc", "dtv", "dts", "dtx", "dca", "drt", "lpd", "lpt"})
 
 
 @dataclass(frozen=True, eq=False)
-class Rows:
-    """A file's rows before any is judged. A number that is absent or unreadable is NaN.
+class StationRows:
+    """A file's rows before they are checked. A number that is absent or unreadable is NaN.
 
     Attributes:
         faults: The rows that the format itself rules out, by reason.
         skipped: The lines that did not even make a row.
-        permit: The rows that are construction permits.
         not_stations: The rows that are part of the format's layout, and not worth reporting.
         us_channels: Whether the format numbers channels the US way, whatever the rules do.
     """
@@ -64,6 +61,7 @@ class Rows:
     lines: NDArray[np.int64]
     name: list[str]
     type: list[str]
+    status: list[str]
     channel: Floats
     lat: Floats
     lon: Floats
@@ -72,12 +70,11 @@ class Rows:
     licences: list[Licence]
     faults: Mapping[str, NDArray[np.bool_]] = field(default_factory=dict)
     skipped: tuple[Skipped, ...] = ()
-    permit: NDArray[np.bool_] | bool = False
     not_stations: NDArray[np.bool_] | bool = False
     us_channels: bool = False
 
 
-def vetted(rows: Rows, plan: BandPlan, *, permits: bool) -> Stations:
+def usable_stations(rows: StationRows, plan: BandPlan, *, permits: bool) -> Stations:
     """Keep the usable rows, and warn once of all that was skipped or assumed."""
     types = list(map(name_key, rows.type))
     skipped = list(rows.skipped)
@@ -97,15 +94,21 @@ def vetted(rows: Rows, plan: BandPlan, *, permits: bool) -> Stations:
             'Correct the file, or set spectrum.stations to "none".'
         )
     if not permits:
-        leave_out(rows.permit, "a construction permit, protected only with spectrum.permits = true")
+        # A white-space database holds only licences and licence applications: 47 CFR 15.713(j)(1).
+        statuses = list(map(name_key, rows.status))
+        for codes, what in (
+            (_PERMITS, "a construction permit"),
+            (_TEMPORARY, "a special temporary authority"),
+        ):
+            unlicensed = np.array([status in codes for status in statuses], bool)
+            leave_out(unlicensed, f"{what}, protected only with spectrum.permits = true")
     if rows.us_channels and plan != US:
-        message = f"{rows.source} lists US channels, but they are read in the rules' own band plan."
-        warn(message)
+        warn(f"{rows.source} lists US channels, but they are read in the rules' own band plan.")
 
     licences = tuple(rows.licences[row] for row in np.flatnonzero(keep))
     stated_m, mast_m = rows.haat_m[keep], np.array([own.mast_m for own in licences])
     by_mast = (np.isnan(stated_m) | (stated_m == 0)) & (mast_m > DEFAULT_HAAT_M)
-    _warn(rows.source, stated_m, int(by_mast.sum()), skipped)
+    _warn_of_gaps(rows.source, stated_m, int(by_mast.sum()), skipped)
     names = [name or f"line {line}" for name, line in zip(rows.name, rows.lines, strict=True)]
     return Stations(
         name=np.array(names, object)[keep],
@@ -141,19 +144,19 @@ def licence(
     )
 
 
-def no_channel_of(plan: BandPlan) -> str:
+def not_a_channel_of(plan: BandPlan) -> str:
     """Return the reason for skipping a row whose channel the plan lacks."""
-    return f"no TV channel of the band plan ({spell(plan.low_edge_mhz)})"
+    return f"no TV channel of the band plan ({format_channels(plan.low_edge_mhz)})"
 
 
-def _faults(rows: Rows, types: list[str], plan: BandPlan) -> dict[str, NDArray[np.bool_]]:
+def _faults(rows: StationRows, types: list[str], plan: BandPlan) -> dict[str, NDArray[np.bool_]]:
     """Return the unusable rows by reason. The first reason that applies is the one reported."""
     on_earth = (np.abs(rows.lat) <= 90) & (np.abs(rows.lon) <= 180)
-    # The FCC's service codes have two letters, and all but CA and TX count as digital.
+    # The FCC's older service codes have two letters, and all but CA and TX count as digital.
     known = [len(text) <= 2 or text in ANALOG_TYPES or text in _DIGITAL_WORDS for text in types]
     return {
         **rows.faults,
-        no_channel_of(plan): ~np.isin(rows.channel, list(plan.low_edge_mhz)),
+        not_a_channel_of(plan): ~np.isin(rows.channel, list(plan.low_edge_mhz)),
         "no power": ~(rows.erp_kw > 0),
         f"an ERP above {MAX_ERP_KW:,} kW, perhaps in watts": rows.erp_kw > MAX_ERP_KW,
         "no position": ~on_earth | ((rows.lat == 0) & (rows.lon == 0)),
@@ -162,18 +165,17 @@ def _faults(rows: Rows, types: list[str], plan: BandPlan) -> dict[str, NDArray[n
     }
 
 
-def _warn(source: str, haat_m: Floats, by_mast: int, skipped: list[Skipped]) -> None:
+def _warn_of_gaps(source: str, haat_m: Floats, by_mast: int, skipped: list[Skipped]) -> None:
     lacking, negative = int((~(haat_m > 0)).sum()), int((haat_m < 0).sum())
-    parts = []
-    if lacking:
-        detail = f" ({lacking - negative:,} give none, {negative:,} a negative one)" * bool(
-            negative
-        )
-        masts = f", or for {by_mast:,} of them their mast's greater height" * bool(by_mast)
-        parts.append(
-            f"{lacking:,} of {len(haat_m):,} stations needed the default HAAT of "
-            f"{DEFAULT_HAAT_M:g} m{detail}{masts}"
-        )
-    if lacking or skipped:
-        message = f"{source}: {'; '.join([*parts, account_for(skipped)])}."
-        warn(message)
+    if not lacking:
+        if skipped:
+            warn(f"{source}: {account_for(skipped)}.")
+        return
+    text = (
+        f"{lacking:,} of {len(haat_m):,} stations needed the default HAAT of {DEFAULT_HAAT_M:g} m"
+    )
+    if negative:
+        text += f" ({lacking - negative:,} give none, {negative:,} a negative one)"
+    if by_mast:
+        text += f", or for {by_mast:,} of them their mast's greater height"
+    warn(f"{source}: {text}; {account_for(skipped)}.")

@@ -19,8 +19,9 @@ from geodata.errors import InputError
 from geodata.files.archive import Archive, is_archive
 from geodata.files.text import decode, gunzipped, read_bytes
 from geodata.sites.formats.gis import is_geopackage
-from geodata.stations.formats import features, plain
-from geodata.stations.formats.rows import is_low_power, join_keys
+from geodata.stations.polygons import Features, features_in_container, features_in_text, polygons_in
+from geodata.stations.rows import is_low_power, join_keys
+from geodata.stations.tables import FILE_NUMBER, LMS_ID
 
 _SUFFIXES = (".txt", ".kml", ".kmz", ".json", ".geojson", ".gpkg", ".zip", ".gz")
 _RECORD = re.compile(
@@ -57,8 +58,8 @@ class Ring:
             if len(found) <= 360 or "^" not in self.written:
                 return None
         lon, lat = found[1:].T
-        sound = ((np.abs(lon) <= 360) & (np.abs(lat) <= 90)).all() and not abs(found[0, 1]) > 90
-        return found if sound else None
+        in_range = ((np.abs(lon) <= 360) & (np.abs(lat) <= 90)).all() and not abs(found[0, 1]) > 90
+        return found if in_range else None
 
 
 def read_rings(paths: Sequence[Path]) -> dict[str, list[Ring]]:
@@ -89,10 +90,10 @@ def _in_file(data: bytes, source: str, *, zipped: bool = False) -> Iterator[tupl
                 yield from _in_file(member, f"{source} ({name})", zipped=True)
         return
     if is_geopackage(data):
-        text, found = "", features.in_container(data, source)
+        text, found = "", features_in_container(data, source)
     else:
         text = decode(data, source=source)
-        found = features.in_text(text, source)
+        found = features_in_text(text, source)
     if found is not None:
         yield from _in_features(found)
         return
@@ -102,22 +103,22 @@ def _in_file(data: bytes, source: str, *, zipped: bool = False) -> Iterator[tupl
             yield key, Ring(positions, is_low_power(service))
 
 
-def _in_features(found: features.Features) -> Iterator[tuple[str, Ring]]:
+def _in_features(found: Features) -> Iterator[tuple[str, Ring]]:
     """Give each ring its own keys, or else those of the last point before it."""
     table = found.table
-    columns = (("name",), ("description",), plain.FILE_NUMBER, plain.LMS_ID)
+    headings = (("name",), ("description",), FILE_NUMBER.names, LMS_ID.names)
+    columns = (table.find(*names) for names in headings)
+    cells = [[""] * len(table) if column is None else table.text(column) for column in columns]
     keys: tuple[str, ...] = ()
     centre = np.full((1, 2), nan)
-    for shape, name, description, *numbers in zip(
-        found.shapes, *(plain.texts(table, *names) for names in columns), strict=True
-    ):
+    for shape, name, description, *numbers in zip(found.shapes, *cells, strict=True):
         own = join_keys(*numbers, *_FILE_NUMBER.findall(description))
         points = [part for part in shapely.get_parts(shape) if isinstance(part, shapely.Point)]
         if points or (own and own != keys):
             keys = own
             centre = shapely.get_coordinates([*points, shapely.Point(nan, nan)])[:1]
         level = _LEVEL.search(name)
-        for polygon in features.polygons_in(shape):
+        for polygon in polygons_in(shape):
             positions = np.vstack([centre, shapely.get_coordinates(polygon.exterior)])
             for key in keys:
                 yield key, Ring(positions, label_dbu=float(level[1]) if level else nan)

@@ -1,1 +1,0 @@
-"""The formats of station files, one a module."""
