@@ -6,6 +6,7 @@ the sender, and the model is asked about one path to each cell.
 """
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -22,10 +23,17 @@ from geodata.earth.projection import (
     level_direction,
 )
 from geodata.errors import InputError, warn
-from geodata.interference.transmissions import NOBODY, ReceivedPower, Receivers, Transmissions
+from geodata.interference.transmissions import (
+    NOBODY,
+    ReceivedPower,
+    Receivers,
+    Transmissions,
+    antenna_axes,
+)
 from geodata.regions.caching import Arrays, cached
 from geodata.regions.radii import longest_range_m
 from geodata.regions.transmitters import FARTHEST_M, NEAREST_M, Transmitters
+from geodata.shadowing import Shadowing
 
 Report = Callable[[int, int], None]
 
@@ -80,11 +88,15 @@ class ByPath:
         receivers: Receivers,
         floor_dbm: float,
         least_range_m: Floats,
-        *,
-        grid: bool,
+        shadowing: Shadowing | None,
+        per_receiver: bool,
     ) -> None:
         self._transmitters, self._receivers = transmitters, receivers
-        self._floor_dbm, self._least_range_m, self._grid = floor_dbm, least_range_m, grid
+        self._floor_dbm, self._least_range_m = floor_dbm, least_range_m
+        self._shadowing, self._per_receiver = shadowing, per_receiver
+        self._shadows = shadowing and shadowing.at(receivers.lat, receivers.lon)
+        if receivers.beams:
+            self._axes = antenna_axes(receivers.lat, receivers.lon, receivers.beams.facing_deg)
         self._xyz_m = earth_centred_m(transmitters.lat, transmitters.lon)
         self._receivers_m = earth_centred_m(receivers.lat, receivers.lon)
         self._north, self._east = (
@@ -108,16 +120,20 @@ class ByPath:
             self._receivers,
             self._floor_dbm,
             self._least_range_m,
-            uses,
+            self._shadowing,
+            self._per_receiver,
+            replace(uses, overlap=None),
         )
         for k in filter(lambda k: len(rows[k]), channels):
             first, end = edges[k], edges[k + 1]
+            points = slice(radios.start[first], radios.start[end])
+            peaks = points if self._per_receiver else slice(first, end)
             yield ReceivedPower(
                 k=k,
                 row=rows[k],
-                total_mw=total_mw[radios.start[first] : radios.start[end]],
-                strongest_mw=strongest_mw[first:end],
-                strongest_site=strongest_site[first:end],
+                total_mw=total_mw[points],
+                strongest_mw=strongest_mw[peaks],
+                strongest_site=strongest_site[peaks],
             )
 
     def _radios(self, uses: Transmissions, row: Ints, k: Ints) -> _Radios:
@@ -133,7 +149,10 @@ class ByPath:
         )
 
     def _sums(self, uses: Transmissions, radios: _Radios, progress: Report | None) -> Arrays:
-        sites, count = len(self._xyz_m), len(radios.site)
+        sites, count = (
+            len(self._xyz_m),
+            radios.start[-1] if self._per_receiver else len(radios.site),
+        )
         total_mw, strongest_mw = np.zeros(radios.start[-1]), np.zeros(count, np.float32)
         strongest_site = np.full(count, NOBODY, np.int32)
         is_open = ~np.isnan(self._transmitters.eirp_dbm[radios.site, radios.k])
@@ -172,7 +191,7 @@ class ByPath:
         far = np.flatnonzero((distance_m > range_m) & (distance_m <= FARTHEST_M))
 
         cell = asked = np.arange(len(far))
-        if self._grid and len(far) > _FEW_FAR:
+        if transmitters.propagation.directional and len(far) > _FEW_FAR:
             cells = _cells(distance_m[far], azimuth_deg[far], self._receivers.height_m[points[far]])
             _, asked, cell = np.unique(cells, return_index=True, return_inverse=True)
         path, factor = np.zeros(len(points), np.int64), np.zeros(len(points))
@@ -183,6 +202,11 @@ class ByPath:
             (distance_m[far[asked[cell]]] / distance_m[far]) ** 2,
         )
         factor *= 10 ** (transmitters.antenna_loss_db(site, azimuth_deg) / -10)
+        if beams := self._receivers.beams:
+            off_axis_deg = bearing_deg(-offset_m, self._axes[points, :3], self._axes[points, 3:])
+            factor *= 10 ** (beams.loss_db(np.where(distance_m < NEAREST_M, 0, off_axis_deg)) / -10)
+        if self._shadows:
+            factor *= 10 ** (self._shadows.gain_db(site, points) / 10)
 
         def signal_mw(ends: Ints) -> Floats:
             return self._along_paths(site, k, points[ends], distance_m[ends], azimuth_deg[ends])
@@ -255,6 +279,7 @@ def _add(
     strongest_site: NDArray[np.int32],
 ) -> None:
     """Add a site's radios to the sums of their peers, but for those that are `silent` to it."""
+    per_receiver = len(strongest_mw) == len(total_mw)
     for radio in own:
         k = radios.k[radio]
         word, bit = k // 64, np.uint64(1) << np.uint64(k % 64)
@@ -266,6 +291,7 @@ def _add(
                 signal_mw = signals.signal_mw[k, signals.path[point]] * signals.factor[point]
                 signal_mw *= radios.airtime[radio]
                 total_mw[at] += signal_mw
-                if signal_mw > strongest_mw[peer]:
-                    strongest_mw[peer], strongest_site[peer] = signal_mw, radios.site[radio]
+                peak = at if per_receiver else peer
+                if signal_mw > strongest_mw[peak]:
+                    strongest_mw[peak], strongest_site[peak] = signal_mw, radios.site[radio]
                 point += 1

@@ -13,6 +13,7 @@ from geodata.interference.by_distance.layout import NODE_COUNT
 from geodata.interference.by_path import ByPath
 from geodata.interference.transmissions import ReceivedPower, Receivers, Transmissions
 from geodata.regions.transmitters import Transmitters, height_classes
+from geodata.shadowing import Shadowing
 
 # Of a table of gains, each for one height of senders and one of receivers: 80 kB a curve.
 _MOST_CURVES = 1024
@@ -37,21 +38,30 @@ class InterferenceModel:
         threshold_dbm: The signal at the edge of a region.
         cutoff_db: Signals down to this far below the threshold are added one by one. Weaker ones
             may be added on a coarse grid, which keeps the work in proportion to the rows.
+        shadowing: The random part of every path's loss, if there is one.
     """
 
     transmitters: Transmitters
     region_m: Floats
     threshold_dbm: float
     cutoff_db: float
+    shadowing: Shadowing | None = None
 
-    def summation(self, receivers: Receivers) -> Summation:
-        """Prepare to sum interference at these receivers."""
+    def summation(self, receivers: Receivers, *, per_receiver: bool = False) -> Summation:
+        """Prepare to sum interference at these receivers.
+
+        `per_receiver` asks for the strongest signal at each receiver, and not one for each row.
+        """
         transmitters, floor_dbm = self.transmitters, self.threshold_dbm - self.cutoff_db
         directional = transmitters.propagation.directional
         if not directional and _worth_tabulating(transmitters, receivers):
-            return ByDistance(transmitters, receivers, floor_dbm, self.region_m)
+            return ByDistance(
+                transmitters, receivers, floor_dbm, self.region_m, self.shadowing, per_receiver
+            )
         least_range_m = self.region_m * 10 ** (min(self.cutoff_db, 200) / 20)
-        return ByPath(transmitters, receivers, floor_dbm, least_range_m, grid=directional)
+        return ByPath(
+            transmitters, receivers, floor_dbm, least_range_m, self.shadowing, per_receiver
+        )
 
     def at_sites(self) -> Summation:
         """Prepare to sum interference at the sites, at the height where regions are judged."""

@@ -1,13 +1,16 @@
 """Who transmits on what and who listens where: what a sum of interference takes and gives."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from _aegis.arrays import Floats
+from _aegis.arrays import Floats, Ints
+from geodata.antennas.patterns import ANGLES_DEG, sector_pattern_db
 from geodata.conflicts.adjacency import Conflicts
+from geodata.earth.projection import level_direction
 
 NOBODY = -1
 
@@ -22,6 +25,10 @@ class Transmissions:
         used: Each row's mask of channels. It sends on each at the most that its site may.
         airtime: By row and channel, the share of the time that it sends; None for all the time.
         taking_turns: Sites that conflict here are silent while the other sends.
+        useful: By row and channel, the airtime less what collisions waste; None for all of it.
+        overlap: Takes a channel's position and, per client, her row and the site of her strongest
+            interferer. Returns that interferer's airtime (1 for `NOBODY`), and the share of the
+            row's airtime in which it sends too. None counts every interferer by its mean.
     """
 
     group_start: NDArray[np.int64]
@@ -29,6 +36,8 @@ class Transmissions:
     used: NDArray[np.uint64]
     airtime: NDArray[np.float32] | None = None
     taking_turns: Conflicts | None = None
+    useful: NDArray[np.float32] | None = None
+    overlap: Callable[[int, Ints, Ints], tuple[Floats, Floats]] | None = None
 
     def group_of_rows(self) -> NDArray[np.int32]:
         """Return each row's group."""
@@ -43,6 +52,29 @@ class Transmissions:
 
 
 @dataclass(frozen=True, eq=False)
+class Beams:
+    """Directional receiving antennas, all with the pattern of a sector.
+
+    Attributes:
+        width_deg: The half-power beamwidth.
+        facing_deg: Per receiver, the bearing in which its antenna points.
+    """
+
+    width_deg: float
+    facing_deg: Floats
+
+    def loss_db(self, off_axis_deg: Floats) -> Floats:
+        """Return the loss, against the peak, of signals that arrive at these angles."""
+        pattern_db = sector_pattern_db(self.width_deg)
+        return np.asarray(np.interp(off_axis_deg % 360, ANGLES_DEG, pattern_db))
+
+
+def antenna_axes(lat: Floats, lon: Floats, facing_deg: Floats) -> Floats:
+    """Return six numbers per antenna: Earth-centred unit vectors ahead of it and to its right."""
+    return np.hstack([level_direction(lat, lon, facing_deg + turn) for turn in (0, 90)])
+
+
+@dataclass(frozen=True, eq=False)
 class Receivers:
     """The points at which each site's channels are received: its clients, or the site itself.
 
@@ -51,12 +83,14 @@ class Receivers:
         lat: Of each point.
         lon: Of each point.
         height_m: Of each point, above the ground.
+        beams: The points' antennas; None if they hear alike from all directions.
     """
 
     start: NDArray[np.int64]
     lat: Floats
     lon: Floats
     height_m: Floats
+    beams: Beams | None = field(default=None, kw_only=True)
 
     @classmethod
     def at_sites(cls, lat: Floats, lon: Floats, height_m: float) -> Self:
@@ -79,8 +113,9 @@ class ReceivedPower:
         k: The channel's position.
         row: Those rows, in any order.
         total_mw: The sum at each of their receivers, in the order of `Receivers.of`.
-        strongest_mw: Per row, the strongest single signal at any of its receivers.
-        strongest_site: Per row, the site that sends that signal, or `NOBODY`.
+        strongest_mw: Per row, the strongest single signal at any of its receivers; or per
+            receiver, like `total_mw`, if the sum was made with `per_receiver`.
+        strongest_site: The site that sends that signal, or `NOBODY`.
     """
 
     k: int

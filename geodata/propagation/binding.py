@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from _aegis.arrays import Floats
 from _aegis.messages import describe_error
-from geodata.errors import InputError, warn
+from geodata.errors import InputError
 from geodata.propagation.parameters import BASIC_INPUTS, ValidRange, checked_options, valid_range_of
 from geodata.terrain import Terrain
 
@@ -156,6 +156,7 @@ class Propagation:
         inputs: The arrays that it takes.
         terrain: The ground that it is given, if any.
         valid_range: The lowest and highest value of each input that it was made for.
+        offset_db: Added to every loss that the model returns.
     """
 
     name: str
@@ -164,6 +165,7 @@ class Propagation:
     inputs: tuple[str, ...]
     terrain: Terrain | None
     valid_range: ValidRange
+    offset_db: float = 0.0
 
     @property
     def directional(self) -> bool:
@@ -181,11 +183,19 @@ class Propagation:
         ground = {} if self.terrain is None else {"terrain": self.terrain}
         model = partial(self.model, **self.options, **ground)
         shape = np.broadcast_shapes(*map(np.shape, inputs.values()))
-        return np.broadcast_to(checked_loss_db(model, taken, name=self.name), shape)
+        loss_db = checked_loss_db(model, taken, name=self.name)
+        return np.broadcast_to(loss_db + self.offset_db if self.offset_db else loss_db, shape)
 
 
 def bind(
-    model: Model, *, name: str, options: Mapping[str, Any], terrain: Sequence[Path] = ()
+    model: Model,
+    *,
+    name: str,
+    options: Mapping[str, Any],
+    terrain: Sequence[Path] = (),
+    terrain_unit: str | None = None,
+    offset_db: float = 0.0,
+    section: str = "propagation",
 ) -> Propagation:
     """Check a model's signature and parameters, and open the terrain if it takes any.
 
@@ -194,24 +204,29 @@ def bind(
         name: What to call it in messages.
         options: Values for its other parameters.
         terrain: Elevation files, or folders of them.
+        terrain_unit: The unit of their heights; by default as each file says.
+        offset_db: Added to every loss.
+        section: The part of the scenario that messages name as the source of the options.
     """
     named, takes_any = _signature(model, name)
     for key in filter(_SUPPLIED.__contains__, options):
         raise InputError(
-            f"propagation.options.{key}: the testbed itself gives that to the model. Remove it; "
+            f"{section}.options.{key}: the testbed itself gives that to the model. Remove it; "
             "antenna heights and terrain are keys of [propagation]."
         )
     parameters = {key: value for key, value in named.items() if key not in _SUPPLIED}
-    checked = checked_options(model, options, name=name, parameters=parameters, takes_any=takes_any)
+    checked = checked_options(
+        model, options, name=name, section=section, parameters=parameters, takes_any=takes_any
+    )
     for key, parameter in parameters.items():
         if _required(parameter) and key not in options:
             raise InputError(
                 f"The propagation model '{name}' needs '{key}'. Give it with --set "
-                f"propagation.options.{key}=VALUE, or, if it is an input, call it one of "
+                f"{section}.options.{key}=VALUE, or, if it is an input, call it one of "
                 f"{', '.join(_SUPPLIED)}."
             )
 
-    ground = _open_terrain(terrain, named.get("terrain"), name)
+    ground = _open_terrain(terrain, terrain_unit, named.get("terrain"), name)
     # With no terrain given, a model that could take some gets no optional positions either: it
     # would use them only to look the ground up.
     flat_ground = "terrain" in named and ground is None
@@ -227,7 +242,7 @@ def bind(
             f"Write it as: def path_loss_db({', '.join(BASIC_INPUTS)})."
         )
     valid_range = valid_range_of(model, name=name)
-    return Propagation(name, model, checked, tuple(inputs), ground, valid_range)
+    return Propagation(name, model, checked, tuple(inputs), ground, valid_range, offset_db)
 
 
 def _signature(model: Model, name: str) -> tuple[dict[str, inspect.Parameter], bool]:
@@ -260,18 +275,13 @@ def _required(parameter: inspect.Parameter) -> bool:
 
 
 def _open_terrain(
-    paths: Sequence[Path], parameter: inspect.Parameter | None, name: str
+    paths: Sequence[Path], unit: str | None, parameter: inspect.Parameter | None, name: str
 ) -> Terrain | None:
     if paths and parameter:
-        return Terrain.open(paths)
+        return Terrain.open(paths, unit=unit)
     if parameter and _required(parameter):
         raise InputError(
             f"The propagation model '{name}' needs terrain. Name elevation files (SRTM .hgt or "
             "GeoTIFF) in propagation.terrain."
-        )
-    if paths:
-        warn(
-            f"propagation.terrain is ignored for path loss, because the model '{name}' takes no "
-            "terrain; longley-rice does. The rules still use it for heights and TV contours."
         )
     return None

@@ -21,6 +21,7 @@ def checked_options(
     options: Mapping[str, Any],
     *,
     name: str,
+    section: str,
     parameters: Mapping[str, inspect.Parameter],
     takes_any: bool,
 ) -> dict[str, Any]:
@@ -30,7 +31,7 @@ def checked_options(
             close = nearest(key, parameters)
             hint = f" Did you mean '{close}'?" if close else ""
             raise InputError(
-                f"propagation.options: the model '{name}' has no parameter '{key}'.{hint} "
+                f"{section}.options: the model '{name}' has no parameter '{key}'.{hint} "
                 f"It takes {', '.join(parameters) or 'none'}."
             )
     checked = dict(options)
@@ -40,7 +41,7 @@ def checked_options(
             checked[key] = adapter.validate_python(options[key])
         except ValidationError as error:
             raise InputError(
-                f"propagation.options.{key} = {options[key]!r} does not suit the model "
+                f"{section}.options.{key} = {options[key]!r} does not suit the model "
                 f"'{name}': {error.errors()[0]['msg']}."
             ) from None
     return checked

@@ -31,6 +31,7 @@ def cached(compute: Callable[[], Arrays], transmitters: Transmitters, *settings:
         terrain.digest,
         propagation.model.__name__,
         sorted(propagation.options.items()),
+        propagation.offset_db,
         *(value for value in vars(transmitters).values() if value is not propagation),
         *settings,
     )
@@ -62,4 +63,5 @@ def _code_digest() -> str:
     geodata = Path(__file__).parents[1]
     folders = ("propagation", "terrain", "antennas", "regions", "interference", "service")
     files = [path for folder in folders for path in sorted((geodata / folder).rglob("*.py"))]
-    return _digest(*(path.read_bytes() for path in [geodata / "earth" / "projection.py", *files]))
+    files += [geodata / "earth" / "projection.py", geodata / "shadowing.py"]
+    return _digest(*(path.read_bytes() for path in files))

@@ -60,7 +60,8 @@ def unbounded_region_error(
         f"still under {eirp_dbm - threshold_dbm:g} dB for distance_m={FARTHEST_M:.0f}, "
         f"frequency_mhz={transmitters.frequency_mhz[k]:g}, "
         f"tx_height_m={transmitters.height_m[site]:g}, rx_height_m={transmitters.rx_height_m:g}. "
-        "Check that the model returns a positive loss in dB, or raise propagation.threshold_dbm."
+        "Check propagation.offset_db and that the model returns a positive loss in dB, or raise "
+        "propagation.threshold_dbm."
     )
 
 
@@ -259,6 +260,7 @@ def longest_range_m(
 ) -> float:
     """Return how far a signal of that level reaches in free space, with help from the ground."""
     budget_db = transmitters.eirp_dbm[site, k].astype(np.float64) - level_dbm + GROUND_GAIN_DB
+    budget_db -= transmitters.propagation.offset_db
     range_m = free_space_range_m(np.minimum(budget_db, 300), transmitters.frequency_mhz[k]).max()
     return float(np.clip(range_m, 2 * NEAREST_M, FARTHEST_M))
 

@@ -141,6 +141,6 @@ def _report_empty_regions(transmitters: Transmitters, threshold_dbm: float) -> N
         f"{eirp_dbm:g} dBm never reaches the threshold of {threshold_dbm:g} dBm: the loss is over "
         f"{eirp_dbm - threshold_dbm:g} dB from distance_m={NEAREST_M:g} on, for "
         f"frequency_mhz={frequency_mhz:g}, tx_height_m={transmitters.height_m[site]:g}, "
-        f"rx_height_m={transmitters.rx_height_m:g}. Check that the model takes metres and MHz "
-        "and returns dB, or lower propagation.threshold_dbm."
+        f"rx_height_m={transmitters.rx_height_m:g}. Check propagation.offset_db and that the "
+        "model takes metres and MHz and returns dB, or lower propagation.threshold_dbm."
     )

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from _aegis.arrays import Floats
 from geodata.earth.projection import course, destination
-from geodata.interference.transmissions import Receivers
+from geodata.interference.transmissions import Beams, Receivers
 from geodata.regions.transmitters import NEAREST_M, Transmitters
 from geodata.service.client_file import ListedClients
 
@@ -63,9 +63,17 @@ class Clients(Receivers):
 
 
 def place_clients(
-    transmitters: Transmitters, *, count: int, range_m: float, listed: ListedClients | None = None
+    transmitters: Transmitters,
+    *,
+    count: int,
+    range_m: float,
+    listed: ListedClients | None = None,
+    beamwidth_deg: float | None = None,
 ) -> Clients:
-    """Give each site its listed clients or, if it has none, `count` clients at `range_m`."""
+    """Give each site its listed clients or, if it has none, `count` clients at `range_m`.
+
+    With a `beamwidth_deg` below 360, each client points a directional antenna at her site.
+    """
     sites, antennas = np.arange(len(transmitters.lat)), transmitters.antennas
     is_listed = np.zeros(len(sites), np.bool_) if listed is None else np.isin(sites, listed.site)
     rest = sites[~is_listed]
@@ -86,7 +94,12 @@ def place_clients(
         columns = [np.concatenate(pair)[order] for pair in both]
     start = np.concatenate([[0], np.bincount(site, minlength=len(sites)).cumsum()])
     lat, lon, height_m, distance_m, azimuth_deg = columns
-    return Clients(start, lat, lon, height_m, distance_m, azimuth_deg, is_listed)
+    beams = None
+    if beamwidth_deg is not None and beamwidth_deg < 360:
+        own = sites.repeat(np.diff(start))
+        facing_deg, _ = course(lat, lon, transmitters.lat[own], transmitters.lon[own])
+        beams = Beams(beamwidth_deg, facing_deg)
+    return Clients(start, lat, lon, height_m, distance_m, azimuth_deg, is_listed, beams=beams)
 
 
 def _listed_columns(transmitters: Transmitters, listed: ListedClients) -> list[Floats]:

@@ -7,11 +7,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from _aegis.arrays import Floats
+from _aegis.arrays import Floats, Ints
+from geodata.conflicts.adjacency import has_channel
 from geodata.interference.transmissions import NOBODY, ReceivedPower, Transmissions
 from geodata.regions.caching import cached
 from geodata.regions.transmitters import Transmitters
 from geodata.service.clients import Clients
+from geodata.shadowing import Shadowing
 
 THERMAL_NOISE_DBM_PER_HZ = -174.0
 
@@ -24,6 +26,23 @@ _PATHS_AT_ONCE = 16_384
 def noise_dbm(bandwidth_mhz: float, noise_figure_db: float) -> float:
     """Return the noise in a receiver of that width."""
     return float(THERMAL_NOISE_DBM_PER_HZ + 10 * np.log10(bandwidth_mhz * 1e6) + noise_figure_db)
+
+
+@dataclass(frozen=True)
+class ClientRadio:
+    """The receiver that every client has.
+
+    Attributes:
+        noise_dbm: Its noise over one channel.
+        gain_dbi: The gain of its antenna towards her site.
+        rate: A function from SINRs in dB to Mbit/s on one channel.
+        has_steps: Whether the rate is a choice among MCS, each of which holds or fails entirely.
+    """
+
+    noise_dbm: float
+    gain_dbi: float
+    rate: Callable[[Floats], Floats]
+    has_steps: bool
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -50,25 +69,29 @@ class Links:
 
     Args:
         transmitters: The sites, with the model.
-        clients: Theirs.
-        noise_dbm: In a client's receiver.
-        rate: From SINRs in dB to Mbit/s.
+        clients: The clients of each site.
+        radio: The clients' receiver.
+        shadowing: The random part of every path's loss, if there is one.
     """
 
     def __init__(
         self,
         transmitters: Transmitters,
         clients: Clients,
-        *,
-        noise_dbm: float,
-        rate: Callable[[Floats], Floats],
+        radio: ClientRadio,
+        shadowing: Shadowing | None = None,
     ) -> None:
-        self.clients, self._eirp_dbm = clients, transmitters.eirp_dbm
-        self._noise_mw, self._rate = 10 ** (noise_dbm / 10), rate
+        self.clients, self.radio, self._eirp_dbm = clients, radio, transmitters.eirp_dbm
+        # The gain raises signal and interference alike, which is the same as less noise.
+        self._noise_mw, self._rate = 10 ** ((radio.noise_dbm - radio.gain_dbi) / 10), radio.rate
         site = np.repeat(np.arange(len(transmitters.lat)), np.diff(clients.start))
-        self._antenna_db = np.broadcast_to(
+        # Per client, the losses that are the same on every channel.
+        self._other_db = np.broadcast_to(
             transmitters.antenna_loss_db(site, clients.azimuth_deg), len(site)
         )
+        if shadowing:
+            shadows = shadowing.at(clients.lat, clients.lon)
+            self._other_db = self._other_db - shadows.gain_db(site, np.arange(len(site)))
         self._path, self._loss_db = cached(
             lambda: _path_losses(transmitters, clients, site), transmitters, "links", clients
         )
@@ -86,8 +109,25 @@ class Links:
                 mbps[is_open, k] = _means(self._rate(sinr_db), start)
         return mbps
 
+    def alone_mbps(self, sites: NDArray[np.integer], used: NDArray[np.uint64]) -> Floats:
+        """Return what sites would carry on their masks of channels, with nobody else on the air."""
+        mbps, site_count = np.zeros(len(sites)), len(self._eirp_dbm)
+        for k in range(self._eirp_dbm.shape[1]):
+            rows = np.flatnonzero(has_channel(used, k))
+            if len(rows):
+                distinct = np.flatnonzero(np.bincount(sites[rows]))
+                sinr_db, start = self._sinr_db(distinct, k, np.zeros(()))
+                by_site = np.zeros(site_count)
+                by_site[distinct] = _means(self._rate(sinr_db), start)
+                mbps[rows] += by_site[sites[rows]]
+        return mbps
+
     def serve(self, uses: Transmissions, interference: Iterable[ReceivedPower]) -> Served:
-        """Return what each row gives its clients, under the interference at those clients."""
+        """Return what each row gives its clients, under the interference at those clients.
+
+        With `uses.overlap`, the interference must be summed `per_receiver`.
+        """
+        useful = uses.airtime if uses.useful is None else uses.useful
         rows = len(uses.site)
         channels, sinr_db, airtime, mbps, strongest_mw = np.zeros((5, rows))
         interferer = np.full(rows, NOBODY, np.int32)
@@ -96,17 +136,23 @@ class Links:
         for heard in interference:
             row = heard.row
             client_db, start = self._sinr_db(uses.site[row], heard.k, heard.total_mw)
-            client_mbps = self._rate(client_db)
-            share = 1 if uses.airtime is None else uses.airtime[row, heard.k]
+            if uses.overlap is None:
+                client_mbps = self._rate(client_db)
+                peak_mw, peak_site = heard.strongest_mw, heard.strongest_site
+            else:
+                client_mbps = self._rate_between_bursts(uses, heard, start)
+                strongest = _argmax_by_row(heard.strongest_mw, start)
+                peak_mw, peak_site = heard.strongest_mw[strongest], heard.strongest_site[strongest]
+            share = 1 if useful is None else useful[row, heard.k]
             channels[row] += 1
             airtime[row] += share
             sinr_db[row] += _means(client_db, start)
             mbps[row] += share * _means(client_mbps, start)
             place = np.arange(start[-1]) + np.repeat(row_start[row] - start[:-1], np.diff(start))
             linked[place[client_mbps > 0]] = True
-            stronger = heard.strongest_mw > strongest_mw[row]
-            strongest_mw[row[stronger]] = heard.strongest_mw[stronger]
-            interferer[row[stronger]] = heard.strongest_site[stronger]
+            stronger = peak_mw > strongest_mw[row]
+            strongest_mw[row[stronger]] = peak_mw[stronger]
+            interferer[row[stronger]] = peak_site[stronger]
         with np.errstate(invalid="ignore"):
             return Served(
                 sinr_db=(sinr_db / channels).astype(np.float32),
@@ -116,12 +162,27 @@ class Links:
                 interferer=interferer,
             )
 
+    def _rate_between_bursts(
+        self, uses: Transmissions, heard: ReceivedPower, start: Ints
+    ) -> Floats:
+        """Return each client's rate when her strongest interferer is on only part of the time."""
+        assert uses.overlap is not None
+        sites, client_row = uses.site[heard.row], heard.row.repeat(np.diff(start))
+        airtime, overlap = uses.overlap(heard.k, client_row, heard.strongest_site.astype(np.int64))
+        others_mw = np.maximum(heard.total_mw - heard.strongest_mw, 0)
+        burst_mw = heard.strongest_mw / np.maximum(airtime, 1e-30)
+        clear = self._rate(self._sinr_db(sites, heard.k, others_mw)[0])
+        hit = self._rate(self._sinr_db(sites, heard.k, others_mw + burst_mw)[0])
+        if self.radio.has_steps:  # one MCS serves: a slow one that always holds, or a fast one
+            return np.asarray(np.maximum(hit, (1 - overlap) * clear))
+        return overlap * hit + (1 - overlap) * clear
+
     def _sinr_db(
         self, sites: NDArray[np.integer], k: int, interference_mw: Floats
     ) -> tuple[Floats, NDArray[np.int64]]:
         """Return the SINR of one site's clients after another, and where each site's begin."""
         client, start = self.clients.of(sites)
-        signal_dbm = np.repeat(self._eirp_dbm[sites, k], np.diff(start)) - self._antenna_db[client]
+        signal_dbm = np.repeat(self._eirp_dbm[sites, k], np.diff(start)) - self._other_db[client]
         signal_dbm -= self._loss_db[k, self._path[client]]
         sinr_db = signal_dbm - 10 * np.log10(self._noise_mw + interference_mw)
         return np.fmax(sinr_db, LOWEST_SINR_DB), start
@@ -129,6 +190,13 @@ class Links:
 
 def _means(values: Floats, start: NDArray[np.int64]) -> Floats:
     return np.asarray(np.add.reduceat(values, start[:-1]) / np.diff(start))
+
+
+def _argmax_by_row(values: NDArray[np.float32], start: Ints) -> NDArray[np.intp]:
+    """Return the index of the first largest value in each range `start[i]:start[i + 1]`."""
+    largest = np.maximum.reduceat(values, start[:-1]).repeat(np.diff(start))
+    found = np.flatnonzero(values == largest)
+    return found[found.searchsorted(start[:-1])]
 
 
 def _path_losses(

@@ -1,8 +1,9 @@
 """The geometry of a run: the band, with each site's regions and the conflicts between them."""
 
 import functools
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,9 +11,11 @@ from numpy.typing import NDArray
 from geodata.conflicts.adjacency import Conflicts
 from mechanisms.masks import Masks, pack
 from testbed import plugins
+from testbed.errors import warn
 from testbed.geometry.band import Band, build_band
 from testbed.progress import Progress, silent
 from testbed.scenario import Scenario
+from testbed.streams import Stream
 
 if TYPE_CHECKING:
     from geodata.interference.summed import InterferenceModel
@@ -59,16 +62,11 @@ def build_area(scenario: Scenario, progress: Progress = silent) -> Area:
     from geodata.antennas.of_sites import antennas_of
     from geodata.conflicts.search import find_conflicts
     from geodata.interference.summed import InterferenceModel
-    from geodata.propagation import MODELS, bind
     from geodata.regions import Transmitters, interference_regions
 
-    section = scenario.propagation
-    propagation = bind(
-        plugins.resolve(section.model, plugins.PROPAGATION, MODELS),
-        name=plugins.name_of(section.model),
-        options=plugins.own_copy(section.options),
-        terrain=section.terrain,
-    )
+    section, propagation = scenario.propagation, bind_planning(scenario)
+    if section.actual.model is None:
+        _warn_if_terrain_is_unused(scenario, propagation)
     band = build_band(scenario, progress)
     transmitters = Transmitters.at(
         band.sites,
@@ -94,6 +92,80 @@ def build_area(scenario: Scenario, progress: Progress = silent) -> Area:
             transmitters, regions.longest_m(), section.threshold_dbm, cutoff_db(scenario)
         ),
     )
+
+
+def actual_area(scenario: Scenario, area: Area) -> Area:
+    """Return the area with its signals under `propagation.actual`, and the run's own shadowing.
+
+    Regions and conflicts stay as planned. Where nothing differs, this is `area` itself.
+    """
+    section, model = scenario.propagation.actual, area.interference_model
+    if model is None:
+        if section.model or section.options or section.offset_db or section.shadowing_db:
+            warn("propagation.actual is ignored, because propagation.measured gives no signals.")
+        return area
+    if propagation := bind_actual(scenario):
+        transmitters = model.transmitters
+        if propagation.terrain is not None:
+            propagation.terrain.require_under(transmitters.lat, transmitters.lon)
+        elif section.model is not None:
+            _warn_if_terrain_is_unused(scenario, transmitters.propagation)
+        model = replace(model, transmitters=replace(transmitters, propagation=propagation))
+    if section.shadowing_db:
+        from geodata.shadowing import Shadowing
+
+        rng, sites = Stream.SHADOWING.of(scenario.seed), len(area.band.sites)
+        shadowing = Shadowing.draw(section.shadowing_db, section.correlation_m, sites, rng)
+        model = replace(model, shadowing=shadowing)
+    return area if model is area.interference_model else replace(area, interference_model=model)
+
+
+def bind_planning(scenario: Scenario) -> "Propagation":
+    """Load and check the model with which regions and conflicts are planned."""
+    section = scenario.propagation
+    return _bind(scenario, "propagation", section.model, section.options, section.offset_db)
+
+
+def bind_actual(scenario: Scenario) -> "Propagation | None":
+    """Load and check the model of `propagation.actual`; None if it is the planning model."""
+    planned, actual = scenario.propagation, scenario.propagation.actual
+    if actual.model is not None:
+        model, options, offset_db = actual.model, actual.options, actual.offset_db or 0.0
+    elif actual.options or actual.offset_db is not None:
+        model, options = planned.model, {**planned.options, **actual.options}
+        offset_db = planned.offset_db if actual.offset_db is None else actual.offset_db
+    else:
+        return None
+    return _bind(scenario, "propagation.actual", model, options, offset_db)
+
+
+def _bind(
+    scenario: Scenario,
+    section: str,
+    model: str | plugins.Plugin,
+    options: Mapping[str, Any],
+    offset_db: float,
+) -> "Propagation":
+    from geodata.propagation import MODELS, bind
+
+    return bind(
+        plugins.resolve(model, plugins.PROPAGATION, MODELS),
+        name=plugins.name_of(model),
+        options=plugins.own_copy(options),
+        terrain=scenario.propagation.terrain,
+        terrain_unit=scenario.propagation.terrain_unit,
+        offset_db=offset_db,
+        section=section,
+    )
+
+
+def _warn_if_terrain_is_unused(scenario: Scenario, planning: "Propagation") -> None:
+    if scenario.propagation.terrain and planning.terrain is None:
+        warn(
+            f"propagation.terrain is ignored for path loss, because the model '{planning.name}' "
+            "takes no terrain; longley-rice does. The rules still use it for heights and TV "
+            "contours."
+        )
 
 
 def cutoff_db(scenario: Scenario) -> float:

@@ -1,7 +1,7 @@
 """Service over a run: the Mbit/s that each lease gives its clients in each period."""
 
 import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -13,12 +13,12 @@ from numpy.typing import NDArray
 from _aegis.arrays import Floats
 from geodata.service.client_file import ListedClients, read_clients
 from geodata.service.clients import place_clients
-from geodata.service.links import Links, noise_dbm
-from geodata.service.rates import RATES, checked_mbps
+from geodata.service.links import ClientRadio, Links, noise_dbm
+from geodata.service.rates import RATES, checked_mbps, ieee_802_11af
 from geodata.tables.read import Skipped
 from testbed import plugins
 from testbed.errors import InputError, warn
-from testbed.geometry.area import Area
+from testbed.geometry.area import Area, actual_area
 from testbed.progress import Progress, silent
 from testbed.results.history import RunHistory
 from testbed.results.interference import uses_of
@@ -30,7 +30,7 @@ _DEFAULT_RANGE_M = {"portable": 200.0, "fixed": 2000.0}
 _CLIENTS_AT_ONCE = 2_000_000
 _COLUMNS: dict[str, type[np.generic]] = {
     **dict.fromkeys(("lease", "period", "clients", "clients_linked", "interferer"), np.int32),
-    **dict.fromkeys(("sinr_db", "airtime", "throughput_mbps"), np.float32),
+    **dict.fromkeys(("sinr_db", "airtime", "throughput_mbps", "alone_mbps"), np.float32),
 }
 
 
@@ -43,14 +43,16 @@ class ServicePlan:
     """A run's clients and their links, before anything is leased.
 
     Attributes:
-        area: The run's geometry.
-        links: None if there is no service.
+        area: The run's geometry, under the planning model.
+        actual: The same under `propagation.actual`.
+        links: The links under the planning model; None if there is no service.
         why_not: The reason for that.
         range_m: From a site to its generated clients.
         listed: The clients of `service.clients_file`.
     """
 
     area: Area
+    actual: Area
     links: Links | None = None
     why_not: str | None = None
     range_m: float | None = None
@@ -68,7 +70,8 @@ class Service:
     """A row per lease and period, in order of period and then of lease; none if `why_not`.
 
     `lease` is a row of the ledger, and `period` counts from 1. `geodata.service.links.Served`
-    explains the other columns.
+    explains the other columns, except `alone_mbps`: what the lease would carry under the planning
+    model with nobody else on the air.
     """
 
     plan: ServicePlan
@@ -78,6 +81,7 @@ class Service:
     sinr_db: NDArray[np.float32]
     airtime: NDArray[np.float32]
     throughput_mbps: NDArray[np.float32]
+    alone_mbps: NDArray[np.float32]
     clients: NDArray[np.int32]
     clients_linked: NDArray[np.int32]
     interferer: NDArray[np.int32]
@@ -121,30 +125,36 @@ class Service:
 
 
 def plan_service(scenario: Scenario, area: Area) -> ServicePlan:
-    """Place the clients. Only a fault in the keys of `[service]` raises an error."""
+    """Place the clients. Only a fault in `[service]` or `[propagation.actual]` raises an error."""
     section = scenario.service
+    plan = functools.partial(ServicePlan, area=area, actual=actual_area(scenario, area))
     if not section.clients:
-        return ServicePlan(area=area, why_not="service.clients = 0 turns it off.")
-    rate = _rate(scenario, area.band.width_mhz)
+        return plan(why_not="service.clients = 0 turns it off.")
+    radio = client_radio(scenario, area.band.width_mhz)
     if area.interference_model is None:
         why_not = "propagation.measured gives conflicts, but no signal strength at any client."
-        return ServicePlan(area=area, why_not=why_not)
+        return plan(why_not=why_not)
 
     transmitters = area.interference_model.transmitters
     listed = read_clients(section.clients_file, area.band.sites) if section.clients_file else None
     range_m = section.range_m or _default_range_m(scenario, area)
-    clients = place_clients(transmitters, count=section.clients, range_m=range_m, listed=listed)
+    clients = place_clients(
+        transmitters,
+        count=section.clients,
+        range_m=range_m,
+        listed=listed,
+        beamwidth_deg=section.client_beamwidth_deg,
+    )
     if section.clients_file and not clients.listed.all():
         warn(
             f"{section.clients_file.name} has no client for {(~clients.listed).sum():,} of "
             f"{len(clients.listed):,} sites. Those get {section.clients} at {range_m:,g} m."
         )
-    noise = noise_dbm(area.band.width_mhz, section.noise_figure_db)
     try:
-        links = Links(transmitters, clients, noise_dbm=noise, rate=rate)
+        links = Links(transmitters, clients, radio)
     except InputError as error:
-        return ServicePlan(area=area, why_not=_given_up(error), range_m=range_m, listed=listed)
-    return ServicePlan(area=area, links=links, range_m=range_m, listed=listed)
+        return plan(why_not=_given_up(error), range_m=range_m, listed=listed)
+    return plan(links=links, range_m=range_m, listed=listed)
 
 
 def measure_service(plan: ServicePlan, history: RunHistory, progress: Progress = silent) -> Service:
@@ -167,17 +177,24 @@ def _served(
     plan: ServicePlan, history: RunHistory, progress: Progress
 ) -> Iterator[dict[str, NDArray[Any]]]:
     """Yield the columns of `Service`, some periods at a time."""
-    links, interference_model = plan.links, plan.area.interference_model
-    if links is None or interference_model is None:
+    links, model = plan.links, plan.actual.interference_model
+    if links is None or model is None:
         return
     serving = functools.partial(progress, "Serving clients")
     serving(0, 1)
-    summation, clients = interference_model.summation(links.clients), np.diff(links.clients.start)
+    alone_mbps = links.alone_mbps(history.leases.site, history.leases.used)
+    if plan.actual is not plan.area:
+        links = Links(model.transmitters, links.clients, links.radio, model.shadowing)
+    summation, clients = None, np.diff(links.clients.start)
     for part in (part for block in on_air(history) for part in _parts(block, clients)):
         uses = uses_of(part, history)
+        summation = summation or model.summation(
+            links.clients, per_receiver=uses.overlap is not None
+        )
         served = vars(links.serve(uses, summation(uses, serving)))
         row, period = _by_period(part)
         by_row = served | {"lease": part.lease, "clients": clients[part.site]}
+        by_row["alone_mbps"] = alone_mbps[part.lease]
         columns = {name: values[row] for name, values in by_row.items()} | {"period": period}
         yield {name: columns[name].astype(kind, copy=False) for name, kind in _COLUMNS.items()}
 
@@ -214,18 +231,21 @@ def _by_period(block: OnAir) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
     return row, np.repeat(block.first_period[0] + np.arange(len(sizes)), sizes)
 
 
-def _rate(scenario: Scenario, width_mhz: float) -> Callable[[Floats], Floats]:
-    spec = scenario.service.rate
+def client_radio(scenario: Scenario, width_mhz: float) -> ClientRadio:
+    """Return the clients' receiver that `[service]` describes, with its rate loaded and tried."""
+    section, spec = scenario.service, scenario.service.rate
     function = plugins.resolve(spec, plugins.RATE, RATES)
 
     def rate(sinr_db: Floats) -> Floats:
         try:
-            return checked_mbps(function, sinr_db, width_mhz, name=plugins.name_of(spec))
+            mbps = checked_mbps(function, sinr_db, width_mhz, name=plugins.name_of(spec))
         except InputError as error:
             raise _RateError(str(error)) from error.__cause__
+        return mbps if section.efficiency == 1 else mbps * section.efficiency
 
     rate(np.array([10.0, 20.0]))  # a faulty plug-in should not wait for the auctions
-    return rate
+    noise = noise_dbm(width_mhz, section.noise_figure_db)
+    return ClientRadio(noise, section.client_gain_dbi, rate, function is ieee_802_11af)
 
 
 def _default_range_m(scenario: Scenario, area: Area) -> float:

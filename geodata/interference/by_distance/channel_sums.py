@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from _aegis.arrays import Floats
 from geodata.conflicts.adjacency import has_channel
-from geodata.earth.projection import earth_centred_m, level_direction
+from geodata.earth.projection import earth_centred_m
 from geodata.interference.by_distance import layout
 from geodata.interference.by_distance.layout import (
     MIXED,
@@ -20,27 +20,43 @@ from geodata.interference.by_distance.layout import (
 )
 from geodata.interference.by_distance.tree import LEAF_RADIOS, build_tree, face_of, on_face, z_order
 from geodata.interference.by_distance.walk import MOST_DEPTH, sum_over_tree, sum_pairs, widest_cells
-from geodata.interference.transmissions import ReceivedPower, Receivers, Transmissions
+from geodata.interference.transmissions import (
+    NOBODY,
+    ReceivedPower,
+    Receivers,
+    Transmissions,
+    antenna_axes,
+)
 from geodata.regions.transmitters import Transmitters, height_classes
+from geodata.shadowing import Shadowing
 from geodata.threads import in_order
 
 # Up to so many radios on a channel, adding every pair is quicker than the grid.
 _FEW_RADIOS = 256
+# A cell of senders is merged only if it looks narrow beside the beam of a receiving antenna.
+_WIDEST_PER_BEAM_DEG = 0.002
 
 
 class ByDistance:
     """Sums under a model of distance alone. `InterferenceModel` explains the arguments."""
 
     def __init__(
-        self, transmitters: Transmitters, receivers: Receivers, floor_dbm: float, region_m: Floats
+        self,
+        transmitters: Transmitters,
+        receivers: Receivers,
+        floor_dbm: float,
+        region_m: Floats,
+        shadowing: Shadowing | None,
+        per_receiver: bool,
     ) -> None:
+        self._beams, self._per_receiver = receivers.beams, per_receiver
         self._transmitters, self._floor_mw = transmitters, 10 ** (floor_dbm / 10)
         self._conflict_m = region_m + region_m.max()
         self._tx_heights_m, tx_height = transmitters.height_classes()
         self._rx_heights_m, rx_height = height_classes(
             receivers.height_m, matter="rx_height_m" in transmitters.propagation.inputs
         )
-        self._scene = _scene(transmitters, receivers, tx_height, rx_height)
+        self._scene = _scene(transmitters, receivers, shadowing, tx_height, rx_height)
         self._receiver_count = np.diff(receivers.start)
         self._rank = np.empty(len(tx_height), np.int64)
         self._rank[np.argsort(self._scene.site_kind[:, layout.CODE], kind="stable")] = np.arange(
@@ -84,12 +100,18 @@ class ByDistance:
         table = GainTable(transmitters, k, self._tx_heights_m, self._rx_heights_m)
         power_mw = np.nan_to_num(10 ** (transmitters.eirp_dbm[site, k] / 10)).astype(np.float64)
         widest, range_m = np.empty((0, 0)), np.empty(0)
-        if np.diff(group_start).max() > _FEW_RADIOS:
+        sizes = np.diff(group_start)
+        near_m2 = np.full(len(site) if len(self._scene.level) else 0, np.inf)
+        if sizes.max() > _FEW_RADIOS:
             widest = widest_cells(table, sectors=transmitters.antennas is not None)
+            if self._beams:
+                widest = np.minimum(widest, self._beams.width_deg * _WIDEST_PER_BEAM_DEG)
             least_gain = self._floor_mw / np.maximum(power_mw, 1e-30)
             range_m = table.ranges_m(self._scene.site_kind[site, layout.TX_HEIGHT], least_gain)
             if uses.taking_turns is not None:  # only a radio that is added alone can be left out
                 range_m = np.maximum(range_m, self._conflict_m[site])
+            if len(near_m2):
+                near_m2 = np.where(np.repeat(sizes > _FEW_RADIOS, sizes), range_m**2, np.inf)
         if uses.airtime is not None:
             power_mw *= uses.airtime[row, k]
         _, rx_heights, steps = table.steps.shape
@@ -104,6 +126,7 @@ class ByDistance:
             site,
             power_mw,
             range_m,
+            near_m2,
             *uses.turns(),
         )
 
@@ -111,8 +134,12 @@ class ByDistance:
         sizes = np.diff(channel.group_start)
         radios, most = len(channel.site), int(sizes.max())
         start = np.concatenate([[0], self._receiver_count[channel.site].cumsum()])
+        peaks = start[-1] if self._per_receiver else radios
         sums = Sums(
-            start, np.empty(start[-1]), np.empty(radios, np.float32), np.empty(radios, np.int32)
+            start,
+            np.empty(start[-1]),
+            np.zeros(peaks, np.float32),
+            np.full(peaks, NOBODY, np.int32),
         )
         senders, few = layout.empty_senders(most, self._scene), sizes <= _FEW_RADIOS
         sum_pairs(self._scene, channel, np.flatnonzero(few), sums, senders)
@@ -129,6 +156,7 @@ class ByDistance:
 def _scene(
     transmitters: Transmitters,
     receivers: Receivers,
+    shadowing: Shadowing | None,
     tx_height: NDArray[np.intp],
     rx_height: NDArray[np.intp],
 ) -> Scene:
@@ -143,17 +171,35 @@ def _scene(
     lowest, highest = np.minimum.reduceat(rx_height, first), np.maximum.reduceat(rx_height, first)
     pattern, aim, pattern_gain = np.zeros_like(face), np.empty((0, 6)), np.empty(0, np.float32)
     if antennas is not None:
-        pattern, pattern_gain = antennas.pattern.astype(np.int64), pattern_gains(antennas).ravel()
-        aim = np.hstack(
-            [level_direction(lat, lon, antennas.azimuth_deg + turn) for turn in (0, 90)]
-        )
+        patterns = np.arange(len(antennas.patterns_db))[:, None]
+        pattern_gain = pattern_gains(functools.partial(antennas.pattern_loss_db, patterns)).ravel()
+        pattern = antennas.pattern.astype(np.int64)
+        aim = antenna_axes(lat, lon, antennas.azimuth_deg)
     rx_class = np.where(lowest == highest, lowest, MIXED)
+
+    point_aim, beam_gain = np.empty((0, 6)), np.empty(0, np.float32)
+    if beams := receivers.beams:
+        point_aim = antenna_axes(receivers.lat, receivers.lon, beams.facing_deg)
+        beam_gain = pattern_gains(beams.loss_db)
+        rx_class[:] = MIXED  # a grid forgets where its signals come from
+
+    field, point_gain = np.zeros_like(face), np.empty(0)
+    level, level_gain = np.empty((0, 0), np.uint8), np.empty(0)
+    if shadowing:
+        shadows, far_gain = shadowing.at(receivers.lat, receivers.lon), shadowing.mean_own_gain
+        field, point_gain = shadows.field, 10 ** (shadows.shared_db / 10) * far_gain
+        level, level_gain = shadows.level, 10 ** (shadows.level_db / 10) / far_gain
     return Scene(
         site=np.column_stack([xyz_m, low[:, 0], high[:, 0], low[:, 1], high[:, 1]]),
-        site_kind=np.column_stack([z_order(face, uv), tx_height, rx_class, pattern]),
+        site_kind=np.column_stack([z_order(face, uv), tx_height, rx_class, pattern, field]),
         aim=aim,
         pattern_gain=pattern_gain,
         point_start=receivers.start,
         point=np.hstack([point_m, point_uv]),
         point_height=rx_height,
+        point_aim=point_aim,
+        beam_gain=beam_gain,
+        point_gain=point_gain,
+        level=level,
+        level_gain=level_gain.astype(np.float32),
     )

@@ -1,12 +1,12 @@
 """The arrays that the compiled loops read and write, and what their columns hold."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from _aegis.arrays import Floats, Ints
-from geodata.antennas.patterns import Antennas
 from geodata.earth.projection import ground_distance_m
 from geodata.regions.transmitters import FARTHEST_M, NEAREST_M, Transmitters
 
@@ -18,7 +18,7 @@ U, V = 3, 4
 U_LOW, U_HIGH, V_LOW, V_HIGH = range(3, 7)
 RADIUS, HALF_SIDE, MISFIT, RANGE = range(7, 11)
 POWER, PEAK = 3, 4
-CODE, TX_HEIGHT, RX_HEIGHT, PATTERN = range(4)
+CODE, TX_HEIGHT, RX_HEIGHT, PATTERN, FIELD = range(5)
 FIRST, END, CHILD = range(3, 6)
 POINTS_PER_CELL = 4
 """How many point senders stand in for the senders of a far cell."""
@@ -29,12 +29,18 @@ class Scene(NamedTuple):
 
     Attributes:
         site: Per site, X, Y, Z, and the box U_LOW to V_HIGH around it and its receivers.
-        site_kind: Per site, its z-order CODE, its TX_HEIGHT and RX_HEIGHT classes and its PATTERN.
+        site_kind: Per site, its z-order CODE, its TX_HEIGHT and RX_HEIGHT classes, its PATTERN
+            and its own shadowing FIELD.
         aim: Per site, unit vectors ahead of its antenna and to its right; empty with no sectors.
         pattern_gain: The rows of `pattern_gains`, joined.
         point_start: As `Receivers.start`.
         point: Per receiver, X, Y, Z, and U and V on its site's face.
         point_height: Per receiver, the class of its height.
+        point_aim: Per receiver, as `aim`; empty unless receivers have directional antennas.
+        beam_gain: `pattern_gains` of those antennas.
+        point_gain: Per receiver, the shadowing that a far signal takes; empty with no shadowing.
+        level: As `Shadows.level`.
+        level_gain: Per level, a near signal's shadowing over that of a far one.
     """
 
     site: Floats
@@ -44,6 +50,11 @@ class Scene(NamedTuple):
     point_start: Ints
     point: Floats
     point_height: Ints
+    point_aim: Floats
+    beam_gain: NDArray[np.float32]
+    point_gain: Floats
+    level: NDArray[np.uint8]
+    level_gain: NDArray[np.float32]
 
 
 class Channel(NamedTuple):
@@ -60,6 +71,8 @@ class Channel(NamedTuple):
         site: Per radio.
         power_mw: Per radio, its EIRP times its airtime.
         range_m: Per radio, the distance within which its signal is added on its own.
+        near_m2: Per radio, the squared distance within which its signal takes its own shadowing;
+            empty with no shadowing.
         turns_start: With the next two, the arrays of `Transmissions.turns`.
         turns_site: See `turns_start`.
         turns_mask: See `turns_start`.
@@ -75,6 +88,7 @@ class Channel(NamedTuple):
     site: Ints
     power_mw: Floats
     range_m: Floats
+    near_m2: Floats
     turns_start: Ints
     turns_site: NDArray[np.int32]
     turns_mask: NDArray[np.uint64]
@@ -124,6 +138,8 @@ class Senders(NamedTuple):
         site: The site of its strongest radio.
         aim: The columns of `Scene.aim`, by sender; empty with no sectors.
         pattern: Where its pattern begins in `Scene.pattern_gain`.
+        field: Its own shadowing field.
+        near_m2: As `Channel.near_m2`; 0 for a merged cell.
         slot: Per site of the scene, its last place in the list.
         step: Room for its place in a table.
         gain: Room for the gain from it to one point.
@@ -136,6 +152,8 @@ class Senders(NamedTuple):
     site: Ints
     aim: Floats
     pattern: NDArray[np.int32]
+    field: NDArray[np.uint32]
+    near_m2: NDArray[np.float32]
     slot: NDArray[np.int32]
     step: NDArray[np.uint32]
     gain: NDArray[np.float32]
@@ -165,6 +183,8 @@ def empty_senders(radios: int, scene: Scene) -> Senders:
         site=np.empty(radios, np.int64),
         aim=np.empty((6, radios if len(scene.aim) else 0)),
         pattern=np.empty(radios, np.int32),
+        field=np.zeros(radios, np.uint32),
+        near_m2=np.empty(radios, np.float32),
         slot=np.zeros(len(scene.site), np.int32),
         step=np.empty(radios, np.uint32),
         gain=np.empty(radios, np.float32),
@@ -241,8 +261,8 @@ def step_of(chord_m: Floats) -> NDArray[np.int32]:
     return (chord_m2.view(np.int32) >> LOW_BITS) - FIRST_STEP
 
 
-def pattern_gains(antennas: Antennas) -> NDArray[np.float32]:
-    """Return each pattern's gain, in steps that need no arc tangent to find.
+def pattern_gains(loss_db: Callable[[Floats], Floats]) -> NDArray[np.float32]:
+    """Tabulate an antenna's gain from its loss by angle, in steps that need no arc tangent.
 
     For a direction so far `ahead` of the antenna and so far to its `right`, the ratio
     right / (|ahead| + |right|) runs from -1 to 1 across the front, and back again behind. The table
@@ -251,6 +271,4 @@ def pattern_gains(antennas: Antennas) -> NDArray[np.float32]:
     turn = (np.arange(4 * QUADRANT_STEPS + 1) + 0.5) / QUADRANT_STEPS - 1
     right = np.where(turn <= 1, turn, 2 - turn)
     ahead = np.where(turn <= 1, 1, -1) * (1 - np.abs(right))
-    patterns = np.arange(len(antennas.patterns_db))[:, None]
-    loss_db = antennas.pattern_loss_db(patterns, np.degrees(np.arctan2(right, ahead)))
-    return np.asarray(10 ** (loss_db / -10), np.float32)
+    return np.asarray(10 ** (loss_db(np.degrees(np.arctan2(right, ahead))) / -10), np.float32)

@@ -14,6 +14,7 @@ from geodata.interference.by_distance.layout import (
     CODE,
     END,
     FARTHEST_M2,
+    FIELD,
     FIRST,
     FIRST_STEP,
     HALF_SIDE,
@@ -79,6 +80,9 @@ def add_radios(
             senders.pattern[count] = scene.site_kind[site, PATTERN] * _PATTERN_STEPS
             for axis in range(6):
                 senders.aim[axis, count] = scene.aim[site, axis]
+        if len(channel.near_m2):
+            senders.field[count] = scene.site_kind[site, FIELD]
+            senders.near_m2[count] = channel.near_m2[radio]
         count += 1
     return count
 
@@ -93,6 +97,7 @@ def add_merged(tree: Tree, tx_stride: int, senders: Senders, count: int, cell: i
         senders.peak_mw[count] = tree.merged[point, PEAK]
         senders.curve[count] = tree.cell_kind[cell, TX_HEIGHT] * tx_stride - FIRST_STEP
         senders.site[count], senders.pattern[count] = tree.loudest[cell], 0
+        senders.near_m2[count] = 0
         for axis in range(6 if senders.aim.shape[1] else 0):
             senders.aim[axis, count] = 0
         count += 1
@@ -107,8 +112,12 @@ def signals_at(
     count: int,
     xyz_m: tuple[float, float, float],
     rx_height: int,
+    point: int,
 ) -> tuple[np.float32, np.float32, int]:
-    """Return the sum of the senders' signals at a point, the strongest, and its sender's site."""
+    """Return the sum of the senders' signals at a place, the strongest, and its sender's site.
+
+    `point` is the receiver at that place, or `_ON_THE_GRID`.
+    """
     # Positive floats order as their bits do. With a sender's index in place of the lowest bits,
     # one maximum finds both the strongest signal and its sender.
     index_bits = 1
@@ -116,9 +125,14 @@ def signals_at(
         index_bits = 2 * index_bits + 1
     total_mw, best, signal_bits = np.float32(0), np.int32(0), np.int32(~index_bits)
     a, b = np.float32(channel.slopes[0]), np.float32(channel.slopes[1])
-    by_formula = a > 0 and not len(scene.aim)
+    with_beam, with_shadows = 0 <= point < len(scene.point_aim), 0 <= point < len(scene.level)
+    by_formula = a > 0 and not (len(scene.aim) or with_beam or with_shadows)
     if not by_formula:
         _look_up_gains(scene, channel, senders, count, xyz_m, rx_height)
+    if with_beam:
+        _apply_beam(scene, senders, count, xyz_m, point)
+    if with_shadows:
+        _apply_shadows(scene, senders, count, xyz_m, point)
 
     for i in range(np.uint32(count)):
         gain = _two_slopes(a, b, _chord_m2(senders, i, xyz_m)) if by_formula else senders.gain[i]
@@ -174,11 +188,45 @@ def _apply_patterns(
         x, y, z = xyz_m[X] - x_m[i], xyz_m[Y] - y_m[i], xyz_m[Z] - z_m[i]
         ahead = x * aim[0, i] + y * aim[1, i] + z * aim[2, i]
         right = x * aim[3, i] + y * aim[4, i] + z * aim[5, i]
-        ratio = right / (abs(ahead) + abs(right) + 1e-9)
-        turn = 1 + ratio if ahead >= 0 else 3 - ratio
-        step[i] = senders.pattern[i] + np.int32(turn * QUADRANT_STEPS)
+        step[i] = senders.pattern[i] + _pattern_step(ahead, right)
     for i in range(np.uintp(count)):
         senders.gain[i] *= scene.pattern_gain[step[i]]
+
+
+@compiled_with(**_VECTORIZED)
+def _apply_beam(
+    scene: Scene, senders: Senders, count: int, xyz_m: tuple[float, float, float], point: int
+) -> None:
+    """Multiply `senders.gain` by the gain of a receiver's antenna towards each sender."""
+    aim, step = scene.point_aim, senders.step
+    for i in range(np.uintp(count)):
+        x, y = senders.xyz_m[X, i] - xyz_m[X], senders.xyz_m[Y, i] - xyz_m[Y]
+        z = senders.xyz_m[Z, i] - xyz_m[Z]
+        ahead = x * aim[point, 0] + y * aim[point, 1] + z * aim[point, 2]
+        step[i] = _pattern_step(ahead, x * aim[point, 3] + y * aim[point, 4] + z * aim[point, 5])
+    for i in range(np.uintp(count)):
+        senders.gain[i] *= scene.beam_gain[step[i]]
+
+
+@compiled_with(**_VECTORIZED, forceinline=True)
+def _pattern_step(ahead: float, right: float) -> np.int32:
+    """Return the place of a direction in a table made by `pattern_gains`."""
+    ratio = right / (abs(ahead) + abs(right) + 1e-9)
+    return np.int32((1 + ratio if ahead >= 0 else 3 - ratio) * QUADRANT_STEPS)
+
+
+@compiled_with(**_VECTORIZED)
+def _apply_shadows(
+    scene: Scene, senders: Senders, count: int, xyz_m: tuple[float, float, float], point: int
+) -> None:
+    """Multiply `senders.gain` by each near sender's own shadowing at a receiver."""
+    level, step = scene.level[point], senders.step
+    for i in range(np.uintp(count)):
+        step[i] = level[senders.field[i]]
+    for i in range(np.uintp(count)):
+        own = scene.level_gain[step[i]]
+        is_near = _chord_m2(senders, i, xyz_m) <= senders.near_m2[i]
+        senders.gain[i] *= own if is_near else np.float32(1)
 
 
 # The coarse grid: 3 × 3 points across a cell, and how wide a cell may be at each distance.
@@ -253,8 +301,9 @@ def add_to_grid(
     for i in range(3):
         for j in range(3):
             u, v = _grid_point(tree.cell[cell], i, j)
+            xyz_m = on_earth(kind[CODE], u, v)
             total_mw, peak_mw, site = signals_at(
-                scene, channel, senders, count, on_earth(kind[CODE], u, v), kind[RX_HEIGHT]
+                scene, channel, senders, count, xyz_m, kind[RX_HEIGHT], _ON_THE_GRID
             )
             tree.grid_mw[cell, i, j] += total_mw
             if i == j == 1 and peak_mw > tree.far_peak_mw[cell]:
@@ -306,7 +355,7 @@ def _weights(position: float) -> tuple[float, float, float]:
 
 
 # A plain 0 would make numba compile each callee a second time, for that very value.
-_NO_SENDERS = cast(int, np.int64(0))
+_NO_SENDERS, _ON_THE_GRID = cast(int, np.int64(0)), cast(int, np.int64(-1))
 
 MOST_DEPTH = 96
 """Of a tree: a level for each bit of a z-order code, and for halving radios on one spot."""
@@ -436,17 +485,25 @@ def _add_one_by_one(
     """Set the sums of a range of radios to what they hear of the senders."""
     for radio in range(first, end):
         site, at = channel.site[radio], sums.start[radio]
-        sums.strongest_mw[radio], sums.strongest_site[radio] = 0, NOBODY
         _silence(channel, senders, count, site, True)
         for point in range(scene.point_start[site], scene.point_start[site + 1]):
             xyz_m = scene.point[point, X], scene.point[point, Y], scene.point[point, Z]
-            sums.total_mw[at], peak_mw, sender = signals_at(
-                scene, channel, senders, count, xyz_m, scene.point_height[point]
+            total_mw, peak_mw, sender = signals_at(
+                scene, channel, senders, count, xyz_m, scene.point_height[point], point
             )
-            if peak_mw > sums.strongest_mw[radio]:
-                sums.strongest_mw[radio], sums.strongest_site[radio] = peak_mw, sender
+            gain = scene.point_gain[point] if len(scene.point_gain) else 1.0
+            sums.total_mw[at] = total_mw * gain
+            _keep_strongest(sums, radio, at, peak_mw * gain, sender)
             at += 1
         _silence(channel, senders, count, site, False)
+
+
+@inlined
+def _keep_strongest(sums: Sums, radio: int, at: int, signal_mw: float, site: int) -> None:
+    """Note a signal at a radio's receiver if it is the strongest so far."""
+    peak = at if len(sums.strongest_mw) == len(sums.total_mw) else radio
+    if signal_mw > sums.strongest_mw[peak]:
+        sums.strongest_mw[peak], sums.strongest_site[peak] = signal_mw, site
 
 
 @inlined
@@ -480,8 +537,9 @@ def _add_from_grid(scene: Scene, channel: Channel, sums: Sums, tree: Tree, cell:
         point = scene.point_start[channel.site[radio]]
         for at in range(sums.start[radio], sums.start[radio + 1]):
             u, v = scene.point[point, U], scene.point[point, V]
-            sums.total_mw[at] += interpolated_mw(tree.cell[cell], tree.grid_mw[cell], u, v)
+            gain = scene.point_gain[point] if len(scene.point_gain) else 1.0
+            sums.total_mw[at] += interpolated_mw(tree.cell[cell], tree.grid_mw[cell], u, v) * gain
+            _keep_strongest(
+                sums, radio, at, tree.far_peak_mw[cell] * gain, tree.far_peak_site[cell]
+            )
             point += 1
-        if tree.far_peak_mw[cell] > sums.strongest_mw[radio]:
-            sums.strongest_mw[radio] = tree.far_peak_mw[cell]
-            sums.strongest_site[radio] = tree.far_peak_site[cell]

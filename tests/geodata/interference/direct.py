@@ -1,13 +1,15 @@
 """Random scenes, and their interference as a direct sum over every sender and receiver."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from geodata.conflicts.search import find_conflicts
 from geodata.interference.summed import InterferenceModel
-from geodata.interference.transmissions import Receivers, Transmissions
+from geodata.interference.transmissions import Beams, Receivers, Transmissions
 from geodata.regions import interference_regions
+from geodata.shadowing import Shadowing
 from mechanisms.masks import pack
 from tests.geodata.scenes import GEOD, scattered, sector_db, sites_at, transmitters_of, with_sectors
 
@@ -57,12 +59,20 @@ def errors(
     cutoff_db=30,
     shared=False,
     sample=150,
+    beamwidth_deg=None,
+    shadowing_db=0,
+    per_receiver=False,
 ):
     """Compare with the direct sum, at up to `sample` radios of each group and channel."""
     frequency_mhz = np.linspace(470, 700, channels)
     eirp_dbm = rng.choice(eirp_dbm, (len(sites), channels))
     transmitters = transmitters_of(propagation, sites, eirp_dbm, frequency_mhz)
     receivers = receivers or Receivers.at_sites(sites.lat, sites.lon, 1.5)
+    if beamwidth_deg:
+        facing_deg = rng.uniform(0, 360, len(receivers.lat))
+        receivers = replace(receivers, beams=Beams(beamwidth_deg, facing_deg))
+    shadowing = Shadowing.draw(shadowing_db, 100, len(sites), rng) if shadowing_db else None
+    shadows = shadowing and shadowing.at(receivers.lat, receivers.lon)
     sizes = sizes or (len(sites), 0, len(sites) // 2, 1, 2)
     site = np.concatenate([rng.permutation(len(sites))[:size] for size in sizes]).astype(np.int32)
     using = rng.random((len(site), channels)) < (0.6 if channels > 1 else 1)
@@ -79,8 +89,8 @@ def errors(
         taking_turns=conflicts,
     )
     group, sum_db, interferer_db = uses.group_of_rows(), [], []
-    summation = InterferenceModel(transmitters, region_m, -68, cutoff_db).summation(receivers)
-    for heard in summation(uses):
+    model = InterferenceModel(transmitters, region_m, -68, cutoff_db, shadowing)
+    for heard in model.summation(receivers, per_receiver=per_receiver)(uses):
         k = heard.k
         assert sorted(heard.row) == np.flatnonzero(using[:, k]).tolist()
         start = np.r_[0, np.diff(receivers.start)[site[heard.row]].cumsum()]
@@ -92,11 +102,22 @@ def errors(
                 rows = rows[~np.isin(site[rows], list(rivals[site[row]]))]
             points = np.arange(*receivers.start[site[row] : site[row] + 2])
             signal_dbm = _signals_dbm(transmitters, sites, site[rows], k, receivers, points)
+            if shadows:
+                gain_db = shadows.gain_db(site[rows], points[:, None])
+                if len(rows) > 256:  # far signals take the mean of their own part
+                    mean_db = (shadowing_db**2 / 2) * np.log(10) / 20
+                    far_db = shadows.shared_db[points, None] + mean_db
+                    gain_db = np.where(signal_dbm < -68 - cutoff_db, far_db, gain_db)
+                signal_dbm = signal_dbm + gain_db
             signal_mw = airtime[rows, k] * 10 ** (signal_dbm / 10)
             sum_db += _ratio_db(heard.total_mw[start[at] : start[at + 1]], signal_mw.sum(axis=1))
-            named = signal_mw[:, site[rows] == heard.strongest_site[at]]
-            interferer_db += _ratio_db([named.max(initial=0)], [signal_mw.max(initial=0)])
-            assert (heard.strongest_site[at] < 0) == (not signal_mw.any())
+            peaks = [(at, signal_mw)]
+            if per_receiver:
+                peaks = enumerate(signal_mw[:, None], start[at])
+            for peak, mw in peaks:
+                named = mw[:, site[rows] == heard.strongest_site[peak]]
+                interferer_db += _ratio_db([named.max(initial=0)], [mw.max(initial=0)])
+                assert (heard.strongest_site[peak] < 0) == (not mw.any())
     return Errors(np.array(sum_db), np.array(interferer_db))
 
 
@@ -109,7 +130,7 @@ def _signals_dbm(transmitters, sites, senders, k, receivers, points):
         receivers.lat[points, None],
     )
     tx_lon, tx_lat, rx_lon, rx_lat = map(np.array, np.broadcast_arrays(*ends))
-    azimuth_deg, _, distance_m = GEOD.inv(tx_lon, tx_lat, rx_lon, rx_lat)
+    azimuth_deg, back_deg, distance_m = GEOD.inv(tx_lon, tx_lat, rx_lon, rx_lat)
     loss_db = transmitters.propagation.loss_db(
         distance_m=np.clip(distance_m, 1, 1e6),
         frequency_mhz=transmitters.frequency_mhz[k : k + 1],
@@ -124,6 +145,8 @@ def _signals_dbm(transmitters, sites, senders, k, receivers, points):
     if sites.azimuth_deg is not None:
         off_axis_deg = azimuth_deg - sites.azimuth_deg[senders]
         loss_db = loss_db + np.nan_to_num(sector_db(off_axis_deg, sites.beamwidth_deg[senders]))
+    if beams := receivers.beams:
+        loss_db = loss_db + sector_db(back_deg - beams.facing_deg[points, None], beams.width_deg)
     return np.where(distance_m > 1e6, -np.inf, transmitters.eirp_dbm[senders, k] - loss_db)
 
 

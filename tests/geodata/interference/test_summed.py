@@ -72,6 +72,36 @@ def test_few_radios_are_summed_exactly_under_every_model(model, antennas):
     assert np.abs(np.concatenate(found)).max() < (0.03 if model is rippled or antennas else 0.01)
 
 
+@pytest.mark.parametrize("model", ["free-space", "hata", lopsided])
+@pytest.mark.parametrize(
+    "effects",
+    [{"beamwidth_deg": 40}, {"shadowing_db": 8}, {"beamwidth_deg": 90, "shadowing_db": 4}],
+)
+@pytest.mark.parametrize("per_receiver", [False, True])
+def test_receiving_antennas_and_shadowing_match_a_direct_sum(model, effects, per_receiver):
+    rng = np.random.default_rng(3)
+    sites = some_sectors(scattered(PLACES[2], 30, 6000, rng), rng)
+    terms = {"receivers": around(sites, 3, 300, rng), "per_receiver": per_receiver, "sample": 8}
+    found = errors(bound(model), sites, rng, channels=2, **terms, **effects)
+    assert np.abs(np.concatenate(found)).max() < 0.05
+
+
+@pytest.mark.parametrize("beamwidth_deg", [15, 120])
+def test_far_signals_come_from_their_own_side_of_a_receiving_antenna(beamwidth_deg):
+    rng = np.random.default_rng(3)
+    sites, terms = towns(PLACES[0], 1500, 3e5, rng), {"cutoff_db": 0, "sample": 60}
+    found = errors(bound("free-space"), sites, rng, beamwidth_deg=beamwidth_deg, **terms)
+    assert np.abs(found.sum_db).max() < 0.1
+
+
+def test_far_signals_take_the_shared_shadowing_and_the_mean_of_their_own():
+    rng = np.random.default_rng(3)
+    sites = towns(PLACES[0], 1500, 3e5, rng)
+    found = errors(bound("free-space"), sites, rng, cutoff_db=15, shadowing_db=8, sample=60)
+    # A sender within 0.8% of the cut-off's distance may count as near or as far.
+    assert np.percentile(np.abs(found.sum_db), 90) < 0.1
+
+
 def test_terrain_matches_a_direct_sum_also_from_the_cache(tmp_path):
     hills = write_geotiff(tmp_path / "hills.tif", hills_m, HILLS_BOUNDS)
     for seed in (1, 1, 2):

@@ -196,6 +196,5 @@ def test_a_plugin_can_declare_its_valid_range():
         bound(model)
 
 
-def test_terrain_is_ignored_aloud_by_a_model_that_takes_none():
-    with pytest.warns(InputWarning, match="terrain is ignored"):
-        assert bound("free-space", [Path("unread.hgt")]).terrain is None
+def test_terrain_is_not_opened_for_a_model_that_takes_none():
+    assert bound("free-space", [Path("unread.hgt")]).terrain is None

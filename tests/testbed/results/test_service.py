@@ -270,3 +270,78 @@ def test_a_client_that_no_signal_reaches(tmp_path):
 def test_a_faulty_rate_ends_the_run(tmp_path, rate, message):
     with pytest.raises(InputError, match=message):
         served(tmp_path, sites_in_a_row(0), service__rate=rate)
+
+
+@pytest.mark.parametrize(
+    "model", ["two-ray", lambda distance_m, azimuth_deg: 30 * np.log10(distance_m)]
+)
+def test_an_offset_is_the_same_as_less_power(model):
+    scenario = Scenario(
+        sites={"count": 30, "place": "Nairobi", "radius_km": 3},
+        spectrum={"stations": "none", "channels": [30, 31]},
+        auction={"periods": 2},
+        propagation={"model": model},
+    )
+    offset = simulate(scenario.with_settings({"propagation.offset_db": 6}))
+    weaker = simulate(scenario.with_settings({"spectrum.max_eirp_dbm": 14}))
+    pd.testing.assert_frame_equal(offset.conflicts, weaker.conflicts)
+    pd.testing.assert_frame_equal(offset.service, weaker.service, atol=1e-3)
+
+
+def test_a_clients_antenna_gains_on_the_noise_and_rejects_what_is_behind_her(tmp_path):
+    """The client of `a` has `b` behind her, at 2,300 m. That of `b` has `a` ahead, at 2,700 m."""
+    settings = {"service__client_gain_dbi": 9, "service__client_beamwidth_deg": 60}
+    table = served(tmp_path, sites_in_a_row(0, 2500), service__clients=1, **settings)
+    heard_dbm = 20 + 9 - friis_db(np.array([2300, 2700]), 569) - [20, 0]
+    total_dbm = 10 * np.log10(10 ** (heard_dbm / 10) + 10 ** (NOISE_DBM / 10))
+    assert table.sinr_db.to_numpy() == pytest.approx(-53.571 + 9 - total_dbm, abs=0.01)
+
+
+def test_efficiency_scales_the_throughput_and_the_capacity(tmp_path):
+    scenario = occupied(tmp_path, sites_in_a_row(0), service__efficiency=0.4)
+    assert simulate(scenario).service.throughput_mbps.item() == pytest.approx(9.6)
+    assert plan_service(scenario, build_area(scenario)).capacity_mbps([0]) == pytest.approx(9.6)
+
+
+@pytest.mark.parametrize(
+    ("actual", "loss_db"),
+    [
+        ({}, 27.55 + 25 * 2 + 5),
+        ({"offset_db": 0}, 27.55 + 25 * 2),
+        ({"options": {"reference_loss_db": 40}}, 40 + 25 * 2 + 5),
+        ({"model": "log-distance"}, 27.55 + 30 * 2),
+        ({"model": "free-space", "offset_db": 11}, 27.55 + 20 * 2 + 11),
+    ],
+)
+def test_the_actual_model_inherits_only_while_it_names_no_model(tmp_path, actual, loss_db):
+    planned = {"model": "log-distance", "options": {"exponent": 2.5}, "offset_db": 5}
+    scenario = occupied(tmp_path, sites_in_a_row(0), service__range_m=100).with_settings(
+        {f"propagation.{key}": value for key, value in (planned | {"actual": actual}).items()}
+    )
+    assert simulate(scenario).service.sinr_db.item() == pytest.approx(
+        20 - loss_db - NOISE_DBM, abs=0.01
+    )
+
+
+def test_a_fault_in_the_actual_model_names_its_key(tmp_path):
+    with pytest.raises(InputError, match=r"propagation\.actual\.options: .* no parameter 'n'"):
+        served(tmp_path, sites_in_a_row(0), propagation__actual={"options": {"n": 3}})
+
+
+def test_a_lease_alone_is_judged_by_the_planning_model(tmp_path):
+    """Planned, 25.65 dB give 18 Mbit/s a channel. With 15 dB more loss, 10.65 dB give 5.4."""
+    settings = {"service__range_m": 2000, "propagation__actual": {"offset_db": 15}}
+    links = simulate(occupied(tmp_path, sites_in_a_row(0), (30, 31), **settings))._tables.links
+    assert (links.alone_mbps.item(), links.throughput_mbps.item()) == pytest.approx((36, 10.8))
+
+
+def test_terrain_that_neither_model_takes_is_ignored_aloud(tmp_path, recwarn):
+    sites = pd.DataFrame({"id": ["a"], "lat": [46.0], "lon": [10.0]})
+    hills = [write_geotiff(tmp_path / "hills.tif", hills_m, HILLS_BOUNDS)]
+    served(
+        tmp_path, sites, propagation__terrain=hills, propagation__actual={"model": "longley-rice"}
+    )
+    assert not recwarn.list
+    for actual in ({}, {"model": "two-ray"}):
+        with pytest.warns(InputWarning, match="terrain is ignored"):
+            served(tmp_path, sites, propagation__terrain=hills, propagation__actual=actual)
