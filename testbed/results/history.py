@@ -66,7 +66,7 @@ class Sharing:
 
     Attributes:
         conflicts: Between sites.
-        seeds: Per period, the seed of the random orders in which users try to transmit.
+        seeds: Per period, the seed for sampling who transmits.
         airtime_by_block: What `on_air` has computed so far, since several tables need it.
     """
 

@@ -2,17 +2,20 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from _aegis.arrays import Ints
+from geodata.conflicts.adjacency import Conflicts
 from mechanisms.market import starts
 from mechanisms.masks import Masks
 from testbed.leasing.population import Rows
 from testbed.results.history import RunHistory
-from testbed.sharing import airtime
+from testbed.sharing import Contention, useful_airtime
 
 _ROWS_AT_ONCE = 1_000_000
 
@@ -28,11 +31,12 @@ class OnAir:
         first_period: Per group, the first period that it stands for, counted from 1.
         last_period: Per group, the last.
         group_start: Group g is rows `group_start[g]:group_start[g + 1]`.
-        lease: Per row, the lease's row in the ledger, ascending within a group.
+        lease: Per row, the lease's row in the history, ascending within a group.
         site: Per row, the site's row. A site is in a group once at most.
         used: Per row, the mask of the channels that it transmits on.
         airtime: By row and channel, the share of the time that it transmits, and 0 on a channel
             that it does not use. None where leases are exclusive, and transmit all the time.
+        contention: The same rows as they share their channels; None likewise.
     """
 
     first_period: Ints
@@ -42,6 +46,29 @@ class OnAir:
     site: Rows
     used: Masks
     airtime: NDArray[np.float32] | None = None
+    contention: Contention | None = None
+
+    @cached_property
+    def useful(self) -> NDArray[np.float32] | None:
+        """`airtime` less what collisions waste: the share of the time that carries data."""
+        return None if self.airtime is None else useful_airtime(self.airtime)
+
+    def part(self, low: int, high: int) -> Self:
+        """Return the groups `low:high`."""
+        rows = slice(self.group_start[low], self.group_start[high])
+        part = replace(
+            self,
+            first_period=self.first_period[low:high],
+            last_period=self.last_period[low:high],
+            group_start=self.group_start[low : high + 1] - rows.start,
+            lease=self.lease[rows],
+            site=self.site[rows],
+            used=self.used[rows],
+        )
+        if self.contention is None or self.airtime is None:
+            return part
+        contention = _contention(part, self.contention.conflicts, self.contention.seeds[low:high])
+        return replace(part, airtime=self.airtime[rows], contention=contention)
 
 
 def on_air(history: RunHistory) -> Iterator[OnAir]:
@@ -51,16 +78,20 @@ def on_air(history: RunHistory) -> Iterator[OnAir]:
         return
     sharing = history.sharing
     for number, block in enumerate(_blocks(history)):
+        contention = _contention(block, sharing.conflicts, sharing.seeds[block.first_period - 1])
         if number not in sharing.airtime_by_block:
-            sharing.airtime_by_block[number] = airtime(
-                sharing.conflicts,
-                len(history.band.channels),
-                group_start=block.group_start,
-                site=block.site,
-                used=block.used,
-                seeds=sharing.seeds[block.first_period - 1],
-            )
-        yield replace(block, airtime=sharing.airtime_by_block[number])
+            sharing.airtime_by_block[number] = contention.airtime(len(history.band.channels))
+        yield replace(block, airtime=sharing.airtime_by_block[number], contention=contention)
+
+
+def _contention(block: OnAir, conflicts: Conflicts, seeds: NDArray[np.uint64]) -> Contention:
+    return Contention(
+        conflicts=conflicts,
+        group_start=block.group_start,
+        site=block.site,
+        used=block.used,
+        seeds=seeds,
+    )
 
 
 def _blocks(history: RunHistory) -> Iterator[OnAir]:
