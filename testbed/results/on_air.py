@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from _aegis.arrays import Ints
 from geodata.conflicts.adjacency import Conflicts
+from geodata.interference.transmissions import Transmissions
 from mechanisms.market import starts
 from mechanisms.masks import Masks
 from testbed.leasing.population import Rows
@@ -52,6 +53,19 @@ class OnAir:
     def useful(self) -> NDArray[np.float32] | None:
         """`airtime` less what collisions waste: the share of the time that carries data."""
         return None if self.airtime is None else useful_airtime(self.airtime)
+
+    def transmissions(self) -> Transmissions:
+        """Return the rows as the sums of interference and the link budget take them."""
+        shared = self.contention
+        return Transmissions(
+            group_start=self.group_start,
+            site=self.site,
+            used=self.used,
+            airtime=self.airtime,
+            useful=self.useful,
+            taking_turns=None if shared is None else shared.conflicts,
+            overlap=None if shared is None else shared.overlap,
+        )
 
     def part(self, low: int, high: int) -> Self:
         """Return the groups `low:high`."""
