@@ -49,7 +49,7 @@ def test_a_long_ring_is_sampled_to_the_figures_of_its_transfer_matrix():
     ring, rows = on_one_channel(nx.cycle_graph(300)), np.arange(300)
     root = (1 + np.sqrt(1 + 4 * RHO)) / 2
     assert ring.airtime(1).mean() == pytest.approx((root - 1) / (2 * root - 1) / ALONE, abs=0.002)
-    # After a radio that is on comes one that is off, and then one that is on with chance rho / root².
+    # Two places after a radio that is on, the chance of being on is rho / root².
     _, overlap = ring.overlap(0, rows, (rows + 2) % 300)
     assert overlap.mean() == pytest.approx(RHO / root**2 / ALONE, abs=0.004)
 
