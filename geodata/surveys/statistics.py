@@ -196,7 +196,7 @@ class Blocks:
     Attributes:
         fold: The fold of each spot.
         patch: Spots with the same number lie in one fold, and have much the same shadowing.
-        count: How many blocks there are.
+        count: How many blocks hold a measured loss.
         radius_m: The approximate radius of a block.
         independent: Whether the survey had room for blocks well above the correlation distance.
     """
@@ -216,12 +216,18 @@ class Blocks:
         while True:
             block = cluster(sample.xyz_m, radius_m)
             measured = np.bincount(block, ~sample.censored)
-            if np.count_nonzero(measured) >= MIN_BLOCKS or radius_m < 1:
+            if np.count_nonzero(measured) >= MIN_BLOCKS or radius_m < 10:
                 break
             radius_m *= 0.8
         fold = np.argsort(np.argsort(-measured, kind="stable"))[block] % _MAX_FOLDS
         patch = number_rows(fold, cluster(sample.xyz_m, 2 * correlation_m))
-        return cls(fold, patch, len(measured), radius_m, independent=radius_m >= needed_m / 2)
+        return cls(
+            fold,
+            patch,
+            int(np.count_nonzero(measured)),
+            radius_m,
+            independent=radius_m >= needed_m / 2,
+        )
 
     def interval(self, value: float, held_out: list[float], influence: Floats) -> Estimate:
         """Return a value's interval, from the values that it takes with each fold held out.
