@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from testbed.errors import InputError, InputWarning
 
 if TYPE_CHECKING:
+    from testbed.calibration import Calibration, calibrate
     from testbed.run import Run
     from testbed.scenario import Scenario
     from testbed.simulation import Interrupted, Simulation, simulate
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
     from testbed.sweeps.sweep import sweep
 
 __all__ = [
+    "Calibration",
     "InputError",
     "InputWarning",
     "Interrupted",
@@ -20,17 +22,20 @@ __all__ = [
     "Scenario",
     "Simulation",
     "build_market",
+    "calibrate",
     "simulate",
     "sweep",
 ]
 
 # Imported on first use, because `aegis --help` passes through here.
 _HOMES = {
+    "Calibration": "calibration",
     "Interrupted": "simulation",
     "Run": "run",
     "Scenario": "scenario",
     "Simulation": "simulation",
     "build_market": "snapshot",
+    "calibrate": "calibration",
     "simulate": "simulation",
     "sweep": "sweeps.sweep",
 }

@@ -53,12 +53,6 @@ class Calibration:
             the scenario predicts less that one.
         survey: The counts of readings, spots, sites and blocks, and how each file was read.
         notes: What a reader must know about these figures, as sentences.
-
-    Example:
-        >>> import testbed
-        >>> result = testbed.calibrate("examples/survey_made_up.csv")
-        >>> result.scenario.propagation.model
-        'log-distance'
     """
 
     models: pd.DataFrame
@@ -166,11 +160,13 @@ def calibrate(
             distances. A model that fails raises nothing: its row says why.
 
     Example:
-        >>> import testbed
-        >>> result = testbed.calibrate("examples/survey_made_up.csv")
-        >>> low, high = result.fit["intervals"]["exponent"]
-        >>> low < 2.6 < high  # the law that the example was made up from
-        True
+        >>> import numpy as np, pandas as pd, testbed
+        >>> km = np.geomspace(0.1, 10, 80)  # a made-up drive to the north
+        >>> survey = pd.DataFrame({"tx_lat": 40, "tx_lon": -75, "lat": 40 + km / 111, "lon": -75})
+        >>> survey["path_loss_db"] = 110 + 27 * np.log10(km)
+        >>> result = testbed.calibrate(survey, frequency_mhz=600)
+        >>> round(result.fit["exponent"], 1), result.scenario.propagation.model
+        (2.7, 'log-distance')
     """
     scenario = scenario or Scenario()
     if sites is not None:
@@ -425,8 +421,9 @@ def _notes(
         )
     if not scorer.fit.blocks.independent:
         yield "The area is small for its correlation distance, so the intervals are too narrow."
-    if fit["intervals"]["correlation_m"][0] < 2:
-        yield "No correlation shows between neighbouring spots, so its distance is only a guess."
+    shortest_m, longest_m = fit["intervals"]["correlation_m"]
+    if longest_m > 10 * shortest_m:
+        yield "This survey does not settle the correlation distance: its value is only a guess."
     if len(spots) < len(survey.spots):
         yield f"{len(spots):,} of the {len(survey.spots):,} spots were used."
 

@@ -27,7 +27,7 @@ MIN_SPOTS = 30
 MIN_SPOTS_PER_SITE = 3
 MIN_DISTANCE_RATIO = 2
 MAX_SPOTS = 100_000
-"""More are sampled down to this: neighbours are correlated, so the rest would add next to nothing."""
+"""More are sampled down to this: neighbours are correlated, so the rest add very little."""
 
 _NO_SIGNAL_DB = 1000
 _PATHS_AT_ONCE = 5000
@@ -147,9 +147,9 @@ def _require_range(survey: Survey, sample: Sample) -> None:
     ratio = 10 ** np.ptp(np.quantile(decades, [0.05, 0.95]))
     if ratio < MIN_DISTANCE_RATIO:
         raise InputError(
-            f"{survey.source} has too narrow a range of distances to fit an exponent. The far spots "
-            f"(95th percentile) are {np.floor(ratio * 100) / 100:g} times as far from their site as "
-            f"the near ones (5th), where a factor of at least {MIN_DISTANCE_RATIO} is needed."
+            f"{survey.source} has too narrow a range of distances to fit an exponent. The far "
+            f"spots (95th percentile) are {np.floor(ratio * 100) / 100:g} times as far from their "
+            f"site as the near ones (5th): a factor of at least {MIN_DISTANCE_RATIO} is needed."
         )
 
 

@@ -2,7 +2,7 @@
 
 import typer
 
-from testbed.cli import auction, audit, channels, console, fetch, inputs, run, studies
+from testbed.cli import auction, audit, calibrate, channels, console, fetch, inputs, run, studies
 
 app = typer.Typer(
     name="aegis",
@@ -26,6 +26,7 @@ for command in (
     inputs.sites,
     channels.channels,
     channels.rules,
+    calibrate.calibrate,
     inputs.market,
     auction.auction,
     auction.convert,
