@@ -7,11 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from _aegis.arrays import Floats
-from geodata.interference.transmissions import Transmissions
 from testbed.geometry.area import Area
 from testbed.progress import Progress
 from testbed.results.history import RunHistory
-from testbed.results.on_air import OnAir, on_air
+from testbed.results.on_air import on_air
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +42,7 @@ def measure_interference(
     summing(0, 1)
     summation, exceeded = area.interference_model.at_sites(), []
     for block in on_air(history):
-        uses = uses_of(block, history)
+        uses = block.transmissions()
         dbm = worst_dbm(summation(uses, summing), len(block.site))
         above = np.bincount(
             uses.group_of_rows()[dbm > threshold_dbm], minlength=len(block.first_period)
@@ -52,14 +51,3 @@ def measure_interference(
         np.fmax.at(worst, block.lease, dbm)
     worst[np.isinf(worst)] = np.nan
     return Interference(worst, np.concatenate(exceeded, dtype=np.float64), threshold_dbm)
-
-
-def uses_of(block: OnAir, history: RunHistory) -> Transmissions:
-    """Return a block of who is on the air, as `geodata` takes it."""
-    return Transmissions(
-        group_start=block.group_start,
-        site=block.site,
-        used=block.used,
-        airtime=block.airtime,
-        taking_turns=None if history.sharing is None else history.sharing.conflicts,
-    )

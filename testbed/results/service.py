@@ -21,7 +21,6 @@ from testbed.errors import InputError, warn
 from testbed.geometry.area import Area, actual_area
 from testbed.progress import Progress, silent
 from testbed.results.history import RunHistory
-from testbed.results.interference import uses_of
 from testbed.results.on_air import OnAir, on_air
 from testbed.scenario import Scenario
 
@@ -187,7 +186,7 @@ def _served(
         links = Links(model.transmitters, links.clients, links.radio, model.shadowing)
     summation, clients = None, np.diff(links.clients.start)
     for part in (part for block in on_air(history) for part in _parts(block, clients)):
-        uses = uses_of(part, history)
+        uses = part.transmissions()
         summation = summation or model.summation(
             links.clients, per_receiver=uses.overlap is not None
         )
@@ -203,21 +202,8 @@ def _parts(block: OnAir, clients: NDArray[np.int64]) -> list[OnAir]:
     """Cut a block between groups, into parts of about `_CLIENTS_AT_ONCE` clients."""
     before = np.concatenate([[0], clients[block.site].cumsum()])[block.group_start[:-1]]
     cuts = [0, *(np.flatnonzero(np.diff(before // _CLIENTS_AT_ONCE)) + 1), len(before)]
-    parts = []
-    for low, high in pairwise(cuts):
-        rows = slice(block.group_start[low], block.group_start[high])
-        if rows.stop > rows.start:
-            part = OnAir(
-                first_period=block.first_period[low:high],
-                last_period=block.last_period[low:high],
-                group_start=block.group_start[low : high + 1] - rows.start,
-                lease=block.lease[rows],
-                site=block.site[rows],
-                used=block.used[rows],
-                airtime=None if block.airtime is None else block.airtime[rows],
-            )
-            parts.append(part)
-    return parts
+    parts = (block.part(low, high) for low, high in pairwise(cuts))
+    return [part for part in parts if len(part.site)]
 
 
 def _by_period(block: OnAir) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
