@@ -20,7 +20,7 @@ from geodata.sites import Sites
 from geodata.tables.headers import listing
 
 _NO_PATTERN = ("", "omni")
-_SUFFIXES = (".msi", ".pln", ".pla", ".ptn", ".ant", ".txt")
+_SUFFIXES = (".msi", ".pln", ".pla", ".ptn", ".ant", ".az", ".adf", ".txt")
 
 
 def antennas_of(sites: Sites, folder: Path | None) -> Antennas | None:

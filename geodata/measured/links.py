@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from geodata.conflicts.adjacency import mask_words
 from geodata.errors import InputError
 from geodata.rules.channels import MAX_CHANNEL_NUMBER, MAX_CHANNELS
+from geodata.tables.columns import Columns, Meaning
 from geodata.tables.headers import words
 from geodata.tables.numerals import parse_number
 from geodata.tables.read import Table
@@ -38,8 +39,14 @@ END_COLUMNS = (
     ("i", "j"),
 )
 CHANNEL = ("channel", "channels", "ch", "chan", "canal", "kanal", "canale")
-SIGNAL = ("rssi_dbm", "mean_rssi", "rssi", "signal_dbm", "rss", "signal", "signal_strength", "dbm")
-HEADER_HINTS = (*(name for pair in END_COLUMNS for name in pair), *CHANNEL, *SIGNAL)
+_SIGNAL = ("mean_rssi", "rssi", "signal", "rss", "signal_strength", "dbm")
+MEANINGS = (
+    Meaning("source"),
+    Meaning("target"),
+    Meaning("channel", CHANNEL, like="channels?|chan|ch|freq|frequency"),
+    Meaning("rssi", _SIGNAL, like=r"\w*loss|level|power|strength|si?nr", unit="dBm", assumed="dBm"),
+)
+HEADER_HINTS = (*(name for pair in END_COLUMNS for name in pair), *CHANNEL, *_SIGNAL, "rssi_dbm")
 ID_ATTRIBUTE = "id attribute"
 """The column for a node's attribute named id, beside the id that the format gives it."""
 
@@ -51,6 +58,7 @@ class MeasuredLinks:
     """Pairs of sites as a file lists them.
 
     Attributes:
+        layout: The name of the file's format.
         table: A row for each pair.
         ends: The columns that hold the two sites.
         nodes: The sites with their attributes, if the file lists them apart from the pairs.
@@ -58,8 +66,9 @@ class MeasuredLinks:
         notices: What the user should know about how the file was read.
     """
 
+    layout: str
     table: Table
-    ends: tuple[int, int]
+    ends: tuple[int, int] = (0, 1)
     nodes: Table | None = None
     channels: str = ""
     notices: tuple[str, ...] = ()
@@ -74,15 +83,18 @@ def end_columns(table: Table) -> tuple[int, int] | None:
     return None
 
 
-def signal_dbm(links: MeasuredLinks) -> NDArray[np.float64] | None:
+def signal_dbm(links: MeasuredLinks, columns: Columns) -> NDArray[np.float64] | None:
     """Return each row's received power (NaN if it has none), or None if rows are conflicts."""
     table = links.table
-    column = table.find(*SIGNAL)
-    if column is None:
-        column = _signal_by_another_name(links)
-    if column is None:
+    if columns.find("rssi"):
+        dbm = columns.numbers("rssi")
+    elif columns.is_given("rssi"):
         return None
-    dbm = table.numbers(column)
+    elif (column := _signal_by_another_name(links, columns)) is not None:
+        columns.use("rssi", column, unit="dBm", stated="dbm" in table.keys[column])
+        dbm = table.numbers(column)
+    else:
+        return None
     if (dbm > _MAX_SIGNAL_DBM).any() or (dbm > 0).sum() > (dbm <= 0).sum():
         raise InputError(
             f"{table.source}, line {table.lines[np.nanargmax(dbm)]}: {np.nanmax(dbm):g} is too "
@@ -91,11 +103,13 @@ def signal_dbm(links: MeasuredLinks) -> NDArray[np.float64] | None:
     return dbm
 
 
-def _signal_by_another_name(links: MeasuredLinks) -> int | None:
+def _signal_by_another_name(links: MeasuredLinks, columns: Columns) -> int | None:
     """Find the signal by a word of its name. To overlook it would make every row a conflict."""
     table = links.table
     others = [c for c in range(len(table.header)) if c not in links.ends]
     header_words = {c: set(words(table.header[c])) for c in others}
+    for c in others:  # `words` splits "dBm" at its capital
+        header_words[c] |= {"dbm"} if table.keys[c].endswith("dbm") else set()
     named = [c for c in others if header_words[c] & {"rssi", "rss", "dbm", "signal"}]
     if len(named) == 1 and not header_words[named[0]] & {"tx", "noise", "std", "snr"}:
         return named[0]
@@ -107,10 +121,10 @@ def _signal_by_another_name(links: MeasuredLinks) -> int | None:
         and all(-200 <= parse_number(cell) <= -10 for cell in cells)
     ]
     if suspects:
-        names = " or ".join(repr(table.header[c]) for c in suspects[:5])
         raise InputError(
-            f"{table.source}: {names} may be the signal strength. Name that column rssi_dbm, "
-            "or remove it if every row is a conflict."
+            f"{table.source}: {columns.quoted(*suspects[:5])} may be the signal strength. If every "
+            "row is a conflict, use --set columns.measured.rssi=none. Otherwise name it with "
+            f"{columns.setting('rssi', suspects[0], 'dBm')}"
         )
     return None
 
@@ -152,11 +166,9 @@ class ChannelSets:
         return np.frombuffer(packed, "<u8").reshape(-1, size // 8).astype(np.uint64)
 
 
-def channel_sets(links: MeasuredLinks, *, ends_in_total: bool = False) -> ChannelSets:
+def channel_sets(links: MeasuredLinks, columns: Columns, *, ends_in_total: bool) -> ChannelSets:
     """Read the column of channels. With none, every row holds on all channels."""
-    table = links.table
-    column = table.find(*CHANNEL)
-    cells = [""] * len(table) if column is None else table.text(column)
+    table, cells = links.table, columns.text("channel")
     if ends_in_total:
         cells[-1] = cells[0]  # a sum of channels is no channel
     sets: dict[tuple[Span, ...], int] = {}

@@ -1,8 +1,8 @@
-"""Recognise a file of measured conflicts by its content, and turn it into `Conflicts`."""
+"""Turns the links in a file of measured conflicts into sites and `Conflicts`."""
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain
 
@@ -12,30 +12,31 @@ from numpy.typing import NDArray
 from geodata import limits
 from geodata.conflicts.adjacency import Conflicts, mask_words
 from geodata.errors import InputError, warn
-from geodata.files.text import FilePath, decode, read_bytes
-from geodata.measured import edge_list, graphml
+from geodata.files.text import FilePath
+from geodata.measured.formats import read_links
 from geodata.measured.links import (
-    HEADER_HINTS,
     ID_ATTRIBUTE,
+    MEANINGS,
     ChannelSets,
     MeasuredLinks,
     channel_sets,
     signal_dbm,
 )
-from geodata.positions.coordinates import positions
+from geodata.positions.coordinates import LAT, LON, find_positions
 from geodata.rules.channels import format_channels
 from geodata.rules.rule_file import default_channels
 from geodata.sites.sites import NO_SITE, SiteLookup, loose_id
 from geodata.tables.cells import account_for
+from geodata.tables.columns import Columns
 from geodata.tables.headers import A_TOTAL, is_total_label, name_key
 from geodata.tables.numerals import looks_numeric
-from geodata.tables.read import Skipped, Table, is_workbook, read_table
+from geodata.tables.read import Skipped, Table
 
 # The sites of a measured graph: their order, their positions, and which each row names.
 
 
 @dataclass(frozen=True, eq=False)
-class Nodes:
+class GraphNodes:
     """The sites, and for each row the positions `a` and `b` of its two (or `NO_SITE`)."""
 
     ids: NDArray[np.object_]
@@ -48,7 +49,7 @@ class Nodes:
     """Whether the last row sums up the others, and so names no site."""
 
 
-def nodes_of(links: MeasuredLinks, site_ids: Sequence[str] | None) -> Nodes:
+def nodes_of(links: MeasuredLinks, site_ids: Sequence[str] | None) -> GraphNodes:
     """Number the sites: as `site_ids` does, or else as the file first names them."""
     table, listed = links.table, links.nodes if links.nodes and len(links.nodes) else None
     a, b = (table.text(column) if listed else _ids(table.text(column)) for column in links.ends)
@@ -90,18 +91,18 @@ def nodes_of(links: MeasuredLinks, site_ids: Sequence[str] | None) -> Nodes:
     first, second = (np.fromiter(map(index.__getitem__, end), np.int64, len(end)) for end in (a, b))
     if alone := int(((first == NO_SITE) != (second == NO_SITE)).sum()):
         line = table.lines[np.argmax((first == NO_SITE) != (second == NO_SITE))]
-        notices.append(
-            f"line {line}{f' and {alone - 1:,} more' * (alone > 1)}: a site with no pair"
-        )
+        more = f" and {alone - 1:,} more" if alone > 1 else ""
+        notices.append(f"line {line}{more}: a site with no pair")
 
     lat, lon = np.full((2, len(ids)), np.nan)
     if listed and _has_positions(listed):
         rows = [index[name] for name in declared]
-        lat[rows], lon[rows] = positions(listed)
+        located = find_positions(Columns(listed, "measured", (LAT, LON)))
+        lat[rows], lon[rows] = located.lat, located.lon
         if unplaced := int(np.isnan(lat + lon).sum()):
             notices.append(f"{unplaced:,} of the sites have no position, so none is used")
             lat[:] = lon[:] = np.nan
-    return Nodes(np.array(ids, object), first, second, lat, lon, tuple(notices), ends_in_total)
+    return GraphNodes(np.array(ids, object), first, second, lat, lon, tuple(notices), ends_in_total)
 
 
 def _ids_from_names(nodes: Table, site_ids: Sequence[str] | None) -> dict[str, str]:
@@ -204,16 +205,22 @@ def read_measured(
     channels: Sequence[int] | None,
     threshold_dbm: float,
     site_ids: Sequence[str] | None = None,
+    columns: Mapping[str, str] | None = None,
 ) -> Measured:
-    """Read an edge list, GraphML, or a table of signal strengths.
+    """Read a conflict graph, or a table of signal strengths. `columns` is `columns.measured`.
 
     With signal strengths, two sites conflict on a channel if the mean of the readings, in either
     direction, reaches `threshold_dbm`. A channel that was never measured takes the conflicts of
     all that were. With `site_ids`, the sites are those, in that order.
     """
-    links = _links(path)
+    links = read_links(path, columns or {})
+    found = Columns(links.table, "measured", MEANINGS, columns)
+    found.note("format", links.layout)
+    for name, index in zip(("source", "target"), links.ends, strict=True):
+        found.use(name, index)
     nodes = nodes_of(links, site_ids)
-    sets, dbm = channel_sets(links, ends_in_total=nodes.ends_in_total), signal_dbm(links)
+    sets = channel_sets(links, found, ends_in_total=nodes.ends_in_total)
+    dbm = signal_dbm(links, found)
     rows, skipped = _usable_rows(links, nodes, dbm)
     if not len(nodes.ids) or (skipped and not len(rows)):
         why = f"; {account_for(skipped)}" if skipped else ""
@@ -222,11 +229,11 @@ def read_measured(
         )
     default = sorted(sets.named) or default_channels("fcc-2012", "portable")
     chosen = tuple(default if channels is None else channels)
-    notices = [*links.notices, *nodes.notices]
+    notices = list(nodes.notices)
 
     unmeasured: list[int] = []
     if dbm is not None:
-        rows = _loud_rows(rows, nodes, sets, dbm, threshold_dbm)
+        rows = _rows_above_threshold(rows, nodes, sets, dbm, threshold_dbm)
         if not len(rows):
             notices.append(f"no link reaches propagation.threshold_dbm = {threshold_dbm:g}")
         if sets.named_only:
@@ -252,21 +259,14 @@ def read_measured(
     notices += [account_for(skipped)] if skipped else []
     if notices:
         warn(f"{path}: {'; '.join(notices)}.")
+    for notice in links.notices:  # apart, since some end with a setting to copy
+        warn(f"{path}: {notice}")
+    found.finish(nodes.lat, nodes.lon)
     return Measured(nodes.ids, chosen, conflicts, nodes.lat, nodes.lon, tuple(skipped))
 
 
-def _links(path: FilePath) -> MeasuredLinks:
-    data = read_bytes(path)
-    if is_workbook(data, source=str(path)):
-        return edge_list.from_table(read_table(path, header_hints=HEADER_HINTS))
-    text = decode(data, source=str(path))
-    del data
-    read = graphml.from_text if re.match(r"\s*<", text) else edge_list.from_text
-    return read(text, source=str(path))
-
-
 def _usable_rows(
-    links: MeasuredLinks, nodes: Nodes, dbm: NDArray[np.float64] | None
+    links: MeasuredLinks, nodes: GraphNodes, dbm: NDArray[np.float64] | None
 ) -> tuple[NDArray[np.intp], list[Skipped]]:
     last = np.arange(len(nodes.a)) == len(nodes.a) - 1
     faults = {
@@ -285,9 +285,9 @@ def _usable_rows(
     return np.flatnonzero(keep & ~alone), sorted(skipped, key=lambda row: row.line)
 
 
-def _loud_rows(
+def _rows_above_threshold(
     rows: NDArray[np.intp],
-    nodes: Nodes,
+    nodes: GraphNodes,
     sets: ChannelSets,
     dbm: NDArray[np.float64],
     threshold_dbm: float,

@@ -147,7 +147,11 @@ def build_band(scenario: Scenario, progress: Progress = silent) -> Band:
     if spectrum.power:
         power = "given"
         channels, dbm, plan = read_power(
-            spectrum.power, sites, channels=channels, band_plan=spectrum.band_plan
+            spectrum.power,
+            sites,
+            channels=channels,
+            band_plan=spectrum.band_plan,
+            columns=scenario.columns.power,
         )
         if spectrum.max_eirp_dbm is not None:
             dbm = np.minimum(dbm, np.float32(spectrum.max_eirp_dbm))

@@ -15,9 +15,13 @@ from numpy.typing import NDArray
 from geodata.earth.projection import sites_within
 from geodata.errors import InputError
 from geodata.files.safe_json import json_records
+from geodata.readings import ColumnUse, Reading, record
 from geodata.rules.channels import ITU_8MHZ, BandPlan
 from geodata.sites.sites import NO_SITE, SiteLookup
 from geodata.spectrum.given.power_table import MAX_EIRP_DBM, GivenPower
+
+if TYPE_CHECKING:
+    from geodata.sites import Sites
 
 # From the spectrum profiles of a PAWS answer (RFC 7545) to power per channel.
 
@@ -27,12 +31,12 @@ _MAX_HZ = 1e12
 _CLOCK_SLACK = timedelta(minutes=1)  # a database may stamp an answer just before its schedule
 
 
-class ShapeError(Exception):
+class PawsFormatError(Exception):
     """Part of an answer is not as the RFC describes it."""
 
 
 @dataclass(frozen=True, eq=False)
-class Offer:
+class PawsOffer:
     """What an answer allows.
 
     Attributes:
@@ -65,7 +69,9 @@ def member(parent: Any, key: str, kind: type[T]) -> T:
     """Return the list or object that a JSON object holds under a key."""
     value = parent.get(key) if isinstance(parent, dict) else None
     if not isinstance(value, kind):
-        raise ShapeError(f"{key} is missing, or not {'a list' if kind is list else 'an object'}")
+        raise PawsFormatError(
+            f"{key} is missing, or not {'a list' if kind is list else 'an object'}"
+        )
     return value
 
 
@@ -73,11 +79,11 @@ def number(parent: Any, key: str, least: float, most: float) -> float:
     """Return the number that a JSON object holds under a key."""
     value = parent.get(key) if isinstance(parent, dict) else None
     if isinstance(value, bool) or not isinstance(value, int | float) or not least <= value <= most:
-        raise ShapeError(f"{key} is missing, or not a number from {least:g} to {most:g}")
+        raise PawsFormatError(f"{key} is missing, or not a number from {least:g} to {most:g}")
     return float(value)
 
 
-def offer_in(specs: list[Any], timestamp: Any, plan: BandPlan) -> Offer:
+def _offer_in(specs: list[Any], timestamp: Any, plan: BandPlan) -> PawsOffer:
     """Read the first ruleset's schedule that is in force at `timestamp`.
 
     An answer under ETSI's rules is read on the 8 MHz plan, whichever plan was asked for.
@@ -89,12 +95,14 @@ def offer_in(specs: list[Any], timestamp: Any, plan: BandPlan) -> Offer:
         plan = ITU_8MHZ
     limits = [list(_limits_dbm(spectrum, plan)) for spectrum in spectra]
     if not limits:
-        return Offer(plan, [math.nan] * len(plan.low_edge_mhz))
+        return PawsOffer(plan, [math.nan] * len(plan.low_edge_mhz))
     lowest = [min(channel) for channel in zip(*limits, strict=True)]  # all spectra apply at once
     if max(lowest) > MAX_EIRP_DBM:
-        raise ShapeError(f"dbm per resolutionBwHz comes to over {MAX_EIRP_DBM} dBm on a channel")
+        raise PawsFormatError(
+            f"dbm per resolutionBwHz comes to over {MAX_EIRP_DBM} dBm on a channel"
+        )
     dbm = [math.nan if dbm == -math.inf else -math.inf if wait else dbm for dbm in lowest]
-    return Offer(plan, dbm, wait)
+    return PawsOffer(plan, dbm, wait)
 
 
 def _is_etsi(spec: dict[str, Any], spectra: list[Any]) -> bool:
@@ -151,20 +159,19 @@ def _segments(profiles: list[Any]) -> Iterator[_Segment]:
     unwrapped = [profile for profile in profiles if profile not in wrapped]
     for profile in unwrapped + [profile for wrapper in wrapped for profile in wrapper]:
         if not isinstance(profile, list):
-            raise ShapeError("each of profiles must be a list of points with hz and dbm")
+            raise PawsFormatError("each of profiles must be a list of points with hz and dbm")
         points = [
             (number(point, "hz", 0, _MAX_HZ), number(point, "dbm", -1e9, MAX_EIRP_DBM))
             for point in profile
         ]
         for (from_hz, from_dbm), (to_hz, to_dbm) in pairwise(points):
             if to_hz < from_hz:
-                raise ShapeError("the points of a profile are not in ascending order of hz")
+                raise PawsFormatError("the points of a profile are not in ascending order of hz")
             if to_hz > from_hz:  # a repeated frequency is a step
                 yield _Segment(from_hz, to_hz, from_dbm, to_dbm)
 
 
-if TYPE_CHECKING:
-    from geodata.sites import Sites
+# Matching answers to sites.
 
 SAME_PLACE_M = 50  # the location accuracy that 47 CFR 15.711 asks of a device
 
@@ -178,7 +185,7 @@ _HOW_TO_MATCH = (
 class _Answer:
     """An offer, for a position or else for the first of these names that is a site's."""
 
-    offer: Offer
+    offer: PawsOffer
     names: tuple[str, ...]
     position: tuple[float, float] | None = None
 
@@ -195,9 +202,9 @@ def read_paws(
     for path, text in files:
         source = str(path.parent if in_folder else path)
         stem = (path.name[: path.name.lower().rindex(".json")],) if in_folder else ()
-        for line, record in json_records(text, source=str(path), arrays=(), rest={}):
+        for line, response in json_records(text, source=str(path), arrays=(), rest={}):
             with _reported(f"{path}, line {line}"):
-                answers += _answers(record, plan, stem)
+                answers += _answers(response, plan, stem)
     if not answers:
         raise InputError(f"{source} holds no PAWS answer. Save the database's whole response.")
 
@@ -238,22 +245,24 @@ def read_paws(
         covered[indices] = True
     dbm[~covered] = np.nan
     channels = np.array(list(plan.low_edge_mhz))[offered]
+    profiles = ColumnUse("eirp", f"the profiles of {len(answers):,} PAWS answers", "dBm")
+    record(Reading(Path(source).name, "power", (profiles,)))
     return GivenPower(tuple(channels.tolist()), dbm, covered, tuple(notices), plan)
 
 
-def _answers(record: Any, plan: BandPlan, names: tuple[str, ...]) -> Iterator[_Answer]:
+def _answers(value: Any, plan: BandPlan, names: tuple[str, ...]) -> Iterator[_Answer]:
     """Yield the answers in a response, a batch response, or an object of responses by site id."""
-    if _is_response(record):
-        yield from _in_response(record, plan, names)
-    elif isinstance(record, dict) and record and all(map(_is_response, record.values())):
-        for name, response in record.items():
+    if _is_response(value):
+        yield from _in_response(value, plan, names)
+    elif isinstance(value, dict) and value and all(map(_is_response, value.values())):
+        for name, response in value.items():
             yield from _in_response(response, plan, (name,))
     else:
-        raise ShapeError("result.spectrumSpecs is missing")
+        raise PawsFormatError("result.spectrumSpecs is missing")
 
 
-def _is_response(record: Any) -> bool:
-    return isinstance(record, dict) and not _ANSWER_MEMBERS.isdisjoint(record)
+def _is_response(value: Any) -> bool:
+    return isinstance(value, dict) and not _ANSWER_MEMBERS.isdisjoint(value)
 
 
 def _in_response(
@@ -261,17 +270,18 @@ def _in_response(
 ) -> Iterator[_Answer]:
     if error := response.get("error"):
         code = error.get("code") if isinstance(error, dict) else None
-        raise ShapeError(f"the database refused{f', with error {code}' * isinstance(code, int)}")
+        with_code = f", with error {code}" if isinstance(code, int) else ""
+        raise PawsFormatError(f"the database refused{with_code}")
     result = member(response, "result", dict) if "result" in response else response
     if "geoSpectrumSpecs" in result:
         for place in member(result, "geoSpectrumSpecs", list):
-            offer = offer_in(member(place, "spectrumSpecs", list), result.get("timestamp"), plan)
+            offer = _offer_in(member(place, "spectrumSpecs", list), result.get("timestamp"), plan)
             yield _Answer(offer, (), _position(member(place, "location", dict)))
         return
     device = result.get("deviceDesc")
     given = response.get("id"), device.get("serialNumber") if isinstance(device, dict) else None
     names += tuple(str(name) for name in given if isinstance(name, str | int))
-    offer = offer_in(member(result, "spectrumSpecs", list), result.get("timestamp"), plan)
+    offer = _offer_in(member(result, "spectrumSpecs", list), result.get("timestamp"), plan)
     yield _Answer(offer, names)
 
 
@@ -295,7 +305,7 @@ def _sites_of(answers: list[_Answer], sites: "Sites") -> list[NDArray[np.intp]]:
 def _reported(place: str) -> Iterator[None]:
     try:
         yield
-    except ShapeError as error:
+    except PawsFormatError as error:
         raise InputError(
             f"{place}: not a usable PAWS answer: {error}. "
             "Save the whole response to spectrum.paws.getSpectrum, as RFC 7545 lays it out."

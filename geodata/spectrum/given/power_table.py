@@ -4,16 +4,19 @@ Messages name lines and never ids, which may be the addresses of private network
 """
 
 import re
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
+from _aegis.arrays import Floats
 from geodata.errors import InputError
 from geodata.rules.channels import MAX_CHANNEL_NUMBER, MAX_CHANNELS, BandPlan, format_channels
 from geodata.sites.sites import NO_SITE, SiteLookup
 from geodata.tables.cells import account_for, check_size
+from geodata.tables.columns import Columns, Meaning, header_hints
 from geodata.tables.headers import name_key
 from geodata.tables.read import Skipped, Table
 
@@ -22,10 +25,17 @@ if TYPE_CHECKING:
 
 MAX_EIRP_DBM = 60  # 1 kW; a higher figure is nearly always milliwatts
 
-_ID = ("id", "site", "site_id", "bssid", "mac", "netid", "ap", "node")
-_CHANNEL = ("channel", "ch", "chan", "canal", "kanal", "canale")
-_POWER = ("max_eirp_dbm", "eirp_dbm", "max_power_dbm", "power_dbm", "dbm", "max_eirp", "eirp")
-HEADER_HINTS = _ID + _CHANNEL + _POWER
+# Ids are checked against the sites, so a wrong choice among these cannot pass unnoticed.
+_SITE = Meaning(
+    "site",
+    ("id", "site", "site_id", "bssid", "mac", "netid", "ap", "node"),
+    like="id|name|site|ap|tower",
+    rivals=False,
+)
+_CHANNEL = Meaning("channel", ("rf_channel", "channel", "ch", "chan", "canal", "kanal", "canale"))
+_EIRP = Meaning(
+    "eirp", ("max_eirp", "eirp", "max_power", "power", "dbm"), like="eirp|power|pwr", unit="dBm"
+)
 
 _CHANNEL_COLUMN = re.compile(r"(?:max)?(?:eirp|power)?(?:dbm)?(?:channel|ch)?([0-9]{1,6})(?:dbm)?")
 _CLOSED = frozenset({"", "-", "closed", "na", "n/a", "#n/a", "nan", "null", "none", "-inf"})
@@ -43,22 +53,31 @@ class GivenPower:
     plan: BandPlan | None = None  # where the file gives frequencies, and not channel numbers
 
 
-def read_power_table(table: Table, sites: "Sites") -> GivenPower:
+def power_hints(given: Mapping[str, str]) -> list[str]:
+    """Return the headings by which a power table's header is found."""
+    with_unit = [f"{name}_dbm" for name in _EIRP.names]
+    return [*header_hints((_SITE, _CHANNEL, _EIRP), given), *with_unit]
+
+
+def read_power_table(table: Table, sites: "Sites", given: Mapping[str, str]) -> GivenPower:
     """Read either layout. A table of nothing but channels and power holds for every site."""
     if not len(table):
         raise InputError(f"{table.source} has no rows of power. {_LAYOUTS}")
-    is_long = table.find(*_CHANNEL) is not None
-    wide = {} if is_long else _channel_columns(table)
-    id_column = table.find(*_ID)
-    if id_column is None and sum(map(bool, table.header)) > (len(wide) or 2):
-        raise InputError(f"{table.source} has no column named id. {_LAYOUTS}")
+    # An EIRP is nearly always in dBm, while a "power" is as often in watts.
+    unit = None if table.find("max_eirp", "eirp", "dbm") is None else "dBm"
+    columns = Columns(table, "power", (_SITE, _CHANNEL, replace(_EIRP, assumed=unit)), given)
+    wide = {} if columns.find("channel") else _channel_columns(columns)
+    if not columns.is_given("site") and sum(map(bool, table.header)) > (len(wide) or 2):
+        columns.require("site")
 
+    id_column = found.index if (found := columns.find("site")) else None
     if id_column is None:
         site = np.zeros(len(table), np.intp)
     else:
         site = np.array(list(map(SiteLookup(sites.ids).index, table.text(id_column))), np.intp)
     count = 1 if id_column is None else len(sites)
-    channels, dbm = _long(table, site, count) if is_long else _wide(table, wide, site, count)
+    channels, dbm = _wide(table, wide, site, count) if wide else _long(columns, site, count)
+    columns.finish()
 
     covered = np.isin(np.arange(len(sites)), site) | (id_column is None)
     unknown = [Skipped(line, "not a site of this run") for line in table.lines[site < 0].tolist()]
@@ -72,18 +91,22 @@ def read_power_table(table: Table, sites: "Sites") -> GivenPower:
 
 
 def _long(
-    table: Table, site: NDArray[np.intp], site_count: int
+    columns: Columns, site: NDArray[np.intp], site_count: int
 ) -> tuple[tuple[int, ...], NDArray[np.float32]]:
-    numbers = table.numbers(table.require(*_CHANNEL))
+    table, numbers = columns.table, columns.numbers("channel")
     whole = (numbers == numbers.round()) & (numbers >= 0) & (numbers <= MAX_CHANNEL_NUMBER)
     known = site != NO_SITE
     _refuse(table, known & ~whole, "the channel is not a channel number. Write one, such as 21.")
     channels = np.unique(numbers[known]).astype(np.int64)
     _check_count(table, len(channels), site_count)
-    values = _dbm(table, table.require(*_POWER))
+    power = columns.require("eirp")
+    dbm = columns.numbers("eirp")
+    dbm[np.isnan(dbm) & (table.numbers(power.index) == 0)] = -np.inf  # 0 W
+    in_mw = f"If it is in mW, say so with {columns.setting('eirp', power.index, 'mW')}"
+    values = _checked_dbm(table, power.index, dbm, in_mw)
     slots = np.where(known, site * len(channels) + np.searchsorted(channels, numbers), NO_SITE)
-    dbm = _placed(table, values, slots, site_count * len(channels))
-    return tuple(channels.tolist()), dbm.reshape(site_count, len(channels))
+    placed = _placed(table, values, slots, site_count * len(channels))
+    return tuple(channels.tolist()), placed.reshape(site_count, len(channels))
 
 
 def _wide(
@@ -91,20 +114,33 @@ def _wide(
 ) -> tuple[tuple[int, ...], NDArray[np.float32]]:
     _check_count(table, len(columns), site_count)
     channels = tuple(sorted(columns))
-    placed = [_placed(table, _dbm(table, columns[c]), site, site_count) for c in channels]
+    by_channel = (
+        _checked_dbm(table, columns[c], table.numbers(columns[c]), "Write dBm, not mW.")
+        for c in channels
+    )
+    placed = [_placed(table, dbm, site, site_count) for dbm in by_channel]
     return channels, np.column_stack(placed)
 
 
-def _channel_columns(table: Table) -> dict[int, int]:
-    columns: dict[int, int] = {}
+def _channel_columns(columns: Columns) -> dict[int, int]:
+    """Return the column of each channel in the wide layout."""
+    table, found = columns.table, dict[int, int]()
     for column, name in enumerate(table.header):
         if match := _CHANNEL_COLUMN.fullmatch(name_key(name.removesuffix(".0"))):
             channel = int(match[1])
-            if columns.setdefault(channel, column) != column:
+            if found.setdefault(channel, column) != column:
                 raise InputError(f"{table.source} has two columns for channel {channel}. Keep one.")
-    if not columns:
-        raise InputError(f"{table.source} has no column that gives a channel. {_LAYOUTS}")
-    return columns
+    if not found:
+        raise InputError(
+            f"{table.source} has no column that gives a channel. {_LAYOUTS} If a column holds "
+            f"channel numbers, name it with {columns.setting('channel')}"
+        )
+    stated = all("dbm" in table.keys[column] for column in found.values())
+    columns.use("eirp", *found.values())
+    columns.note(
+        "eirp", f"a column for each of {format_channels(found)}", unit="dBm", stated=stated
+    )
+    return found
 
 
 def _ignored_columns(table: Table, used: set[int | None]) -> list[int]:
@@ -124,8 +160,7 @@ def _check_count(table: Table, count: int, site_count: int) -> None:
         )
 
 
-def _dbm(table: Table, column: int) -> NDArray[np.float32]:
-    values = table.numbers(column)
+def _checked_dbm(table: Table, column: int, values: Floats, if_high: str) -> NDArray[np.float32]:
     where = f"in column {column + 1}"
     unreadable = np.isnan(values)
     if unreadable.any():
@@ -134,7 +169,7 @@ def _dbm(table: Table, column: int) -> NDArray[np.float32]:
         unreadable &= np.fromiter(map(written.__contains__, cells), bool, len(cells))
     _refuse(table, unreadable, f"the power {where} is not a number. Write dBm, or leave it empty.")
     too_high = values > MAX_EIRP_DBM
-    _refuse(table, too_high, f"the power {where} is above {MAX_EIRP_DBM} dBm. Write dBm, not mW.")
+    _refuse(table, too_high, f"the power {where} is above {MAX_EIRP_DBM} dBm. {if_high}")
     return values.clip(min=-1000).astype(np.float32)
 
 

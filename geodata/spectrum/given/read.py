@@ -1,6 +1,6 @@
 """Power per site and channel that the user gives, in place of stations and rules."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -11,7 +11,7 @@ from geodata.errors import InputError, warn
 from geodata.files.text import FilePath, decode, read_bytes, read_text
 from geodata.rules.channels import BandPlan, band_plan_named, format_channels
 from geodata.spectrum.given.paws import read_paws
-from geodata.spectrum.given.power_table import HEADER_HINTS, GivenPower, read_power_table
+from geodata.spectrum.given.power_table import GivenPower, power_hints, read_power_table
 from geodata.tables.read import is_workbook, parse_table, read_table
 
 if TYPE_CHECKING:
@@ -21,7 +21,12 @@ CLOSED_BELOW_DBM = -40  # no link works on 0.1 µW: such a figure is a way of wr
 
 
 def read_power(
-    path: FilePath, sites: "Sites", *, channels: Sequence[int] | None, band_plan: str = "us"
+    path: FilePath,
+    sites: "Sites",
+    *,
+    channels: Sequence[int] | None,
+    band_plan: str = "us",
+    columns: Mapping[str, str] | None = None,
 ) -> tuple[tuple[int, ...], NDArray[np.float32], BandPlan]:
     """Read a table of power, or a file or folder of saved PAWS answers.
 
@@ -29,7 +34,7 @@ def read_power(
         The channels (those asked for, or else the file's); the EIRP in dBm as [site, channel],
         NaN where closed; and the plan of the channels. What the file does not mention is closed.
     """
-    given = _read(Path(path), sites, band_plan)
+    given = _read(Path(path), sites, band_plan, columns or {})
     if not given.covered.any():
         raise InputError(
             f"{path} gives power for none of the {len(sites):,} sites. "
@@ -69,7 +74,7 @@ def read_power(
     return chosen, dbm, plan
 
 
-def _read(path: Path, sites: "Sites", band_plan: str) -> GivenPower:
+def _read(path: Path, sites: "Sites", band_plan: str, columns: Mapping[str, str]) -> GivenPower:
     plan = band_plan_named(band_plan)
     if path.is_dir():
         files = sorted(file for file in path.glob("[!.]*") if ".json" in file.name.lower())
@@ -78,9 +83,11 @@ def _read(path: Path, sites: "Sites", band_plan: str) -> GivenPower:
         return read_paws(((file, read_text(file)) for file in files), sites, plan, in_folder=True)
     data = read_bytes(path)
     if is_workbook(data, source=str(path)):
-        return read_power_table(read_table(path, header_hints=HEADER_HINTS), sites)
+        return read_power_table(read_table(path, header_hints=power_hints(columns)), sites, columns)
     text = decode(data, source=str(path))
     del data
     if text[:1000].lstrip().startswith(("{", "[")):
         return read_paws([(path, text)], sites, plan, in_folder=False)
-    return read_power_table(parse_table(text, source=str(path), header_hints=HEADER_HINTS), sites)
+    return read_power_table(
+        parse_table(text, source=str(path), header_hints=power_hints(columns)), sites, columns
+    )
