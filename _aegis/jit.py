@@ -14,10 +14,11 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 from numba.extending import register_jitable
 
 from _aegis.cache_folder import has_home, is_writable, spare_folder
-from _aegis.messages import PACKAGES
+from _aegis.messages import LOG, PACKAGES
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -80,6 +81,32 @@ def _with_cache(function: Callable[..., Any], options: dict[str, Any]) -> Any:
 def inlined(function: F) -> F:
     """Let compiled loops call a function. Called from Python it stays plain Python."""
     return register_jitable(forceinline=True, **_NO_COUNTING)(function)
+
+
+def was_compiled_into_cache(kernel: Any) -> bool:
+    """Call a kernel with no arguments. Return whether that compiled it, and a cache now has it."""
+    if not hasattr(kernel, "stats") or kernel.signatures:  # compiling is off, or is long done
+        return False
+    kernel()
+    return bool(kernel.stats.cache_path and kernel.stats.cache_misses)
+
+
+class _CompileNotice(event.Listener):
+    """Logs once that compiling has begun. numba tells it of every kernel that no cache has."""
+
+    given = False
+
+    def on_start(self, started: Any) -> None:
+        module = started.data["dispatcher"].py_func.__module__ or ""
+        if not self.given and module.partition(".")[0] in PACKAGES:
+            self.given = True
+            LOG.info("Compiling, first run only")
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileNotice())  # type: ignore[no-untyped-call]
 
 
 @cache

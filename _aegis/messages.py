@@ -1,10 +1,14 @@
 """Wording that the error messages of all packages share."""
 
 import difflib
+import logging
 import sysconfig
 import traceback
 from collections.abc import Iterable
 from pathlib import Path
+
+LOG = logging.getLogger("aegis")
+"""Notices that are neither results nor warnings. The command line prints them."""
 
 PACKAGES = ("_aegis", "geodata", "mechanisms", "reports", "testbed")
 _OUR_FOLDERS = [Path(__file__).parents[1] / package for package in PACKAGES]

@@ -18,6 +18,7 @@ from testbed.assembly import assemble_run, metric_inputs, tabulate
 from testbed.demand.arrivals import Arrivals, random_arrivals
 from testbed.demand.model import BundleError, checked, listed, packed
 from testbed.errors import InputError, warn
+from testbed.first_run import compiling_ahead
 from testbed.geometry.area import Area, build_area
 from testbed.leasing.incumbents import draw_incumbents, incumbent_from_now
 from testbed.leasing.loaded_plugins import load_plugins, with_options
@@ -57,7 +58,11 @@ def simulate(scenario: Scenario | None = None, *, progress: Progress = silent) -
         InputError: A file, a value or a plug-in cannot be used.
         Interrupted: On Ctrl-C, if a period has finished.
     """
-    return Simulation(scenario, progress=progress).finish()
+    with compiling_ahead() as wait_for_kernels:
+        simulation = Simulation(scenario, progress=progress)
+        simulation._play_until(math.inf)
+        wait_for_kernels()
+    return simulation.finish()
 
 
 def swept_metrics(area: Area, scenario: Scenario, *, warm_up: int = 0) -> dict[str, float | None]:

@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import json
+import logging
 import os
 import sys
 import time
@@ -14,6 +15,7 @@ from typing import Annotated, Any, NoReturn
 
 import typer
 
+from _aegis.messages import LOG
 from mechanisms.errors import MarketError
 from reports.errors import ReportError
 from testbed.errors import InputError, SaveError
@@ -36,7 +38,7 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
             if hasattr(stream, "reconfigure"):  # a name may not fit the terminal's code page
                 stream.reconfigure(errors="backslashreplace")
         try:
-            with warnings.catch_warnings():
+            with warnings.catch_warnings(), _printing_notices():
                 warnings.showwarning = _warning_printer()
                 command(**arguments)
         except (InputError, MarketError, ReportError) as error:
@@ -126,6 +128,20 @@ def _line_printer() -> Progress:
             note(f"{stage}: {done:,} of {total:,}" if total > 1 else stage)
 
     return show
+
+
+@contextlib.contextmanager
+def _printing_notices() -> Iterator[None]:
+    class Printer(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            note(record.getMessage())
+
+    LOG.setLevel(logging.INFO)
+    LOG.addHandler(printer := Printer())
+    try:
+        yield
+    finally:
+        LOG.removeHandler(printer)
 
 
 def _warning_printer() -> Callable[..., None]:
