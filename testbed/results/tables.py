@@ -242,7 +242,7 @@ def delivered_per_hour(history: RunHistory, service: Service) -> Floats:
         user = leases.user[lease]
         has_need = ~np.isnan(users.need_mbps[user])
         full_value = np.where(has_need, users.top_value[user], leases.value[lease])
-        full_mbps = np.where(has_need, users.need_mbps[user], service.throughput_mbps[rows])
+        full_mbps = np.where(has_need, users.need_mbps[user], service.alone_mbps[rows])
         carried_mbps = np.nan_to_num(service.throughput_mbps[rows])
         share = np.divide(carried_mbps, full_mbps, out=np.zeros(len(user)), where=full_mbps > 0)
         from_h = np.maximum(ready_h[lease], timetable.times_h(period))
