@@ -1,7 +1,9 @@
 """Wording that the error messages of all packages share."""
 
 import difflib
+import importlib.util
 import logging
+import sys
 import sysconfig
 import traceback
 from collections.abc import Iterable
@@ -26,6 +28,20 @@ def suggest(word: str, known: Iterable[str]) -> str:
     if close := nearest(word, known):
         return f"Did you mean {close}?"
     return f"Choose from: {', '.join(known)}."
+
+
+def name_clash(package: str) -> str | None:
+    """Return a message if a user's own module hides one of our packages, and else None."""
+    loaded = sys.modules.get(package)
+    spec = loaded.__spec__ if loaded else importlib.util.find_spec(package)
+    file = Path(spec.origin) if spec and spec.origin else None
+    if file is None or file.parent in _OUR_FOLDERS:
+        return None
+    own = file.parent if file.name == "__init__.py" else file
+    return (
+        f"your {own} hides the package `{package}` of aegis-testbed, as Python finds it first. "
+        f"Rename it, for example to my_{own.name}."
+    )
 
 
 def describe_error(error: BaseException) -> str:

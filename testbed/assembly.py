@@ -90,14 +90,14 @@ def _digest(path: Path) -> str:
 
 
 def tabulate(
-    scenario: Scenario, area: Area, history: RunHistory, plan: ServicePlan, progress: Progress
+    scenario: Scenario, history: RunHistory, plan: ServicePlan, progress: Progress
 ) -> HistoryTables:
     """Work out what the leases meant on the air: interference, throughput, and the sum at TV."""
-    warm_up = scenario.auction.warm_up_periods
+    warm_up, threshold_dbm = scenario.auction.warm_up_periods, scenario.propagation.threshold_dbm
     return HistoryTables(
         history=history,
         warm_up=warm_up if warm_up < history.timetable.periods else 0,  # Ctrl-C came within it
-        summed=measure_interference(history, area, scenario.propagation.threshold_dbm, progress),
+        summed=measure_interference(history, plan.actual, threshold_dbm, progress),
         links=measure_service(plan, history, progress),
         at_tv=measure_tv_interference(history, progress),
     )

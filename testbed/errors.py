@@ -1,4 +1,4 @@
-"""What the testbed raises and warns of."""
+"""The errors and warnings of the testbed."""
 
 from geodata.errors import InputError, InputWarning, warn
 

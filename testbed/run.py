@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from _aegis.messages import name_clash
 from testbed.scenario.model import Scenario
 from testbed.schema import Tables, column_types, conform, describe_table
 from testbed.storage.geometry import Geometry
@@ -33,14 +34,21 @@ class _Table:
 
 
 class Run:
-    """The result of `simulate` or `Run.load`.
+    """The result of `simulate` or `Run.load`: a run's totals, tables and map.
 
-    Each table is a DataFrame with the columns of the CSV file of the same name. Changing one
-    changes neither the map nor what is saved.
+    Each table is a DataFrame with the columns of the CSV file of the same name, which
+    `help(Run.leases)` and so on explain. An empty cell means closed, undefined or not applicable.
+    Changing a table changes neither the map nor what is saved.
 
     Attributes:
         scenario: What was run, with every default filled in.
-        summary: The totals, as in `summary.json`.
+        summary: The metrics by name, and the rest of `summary.json`.
+
+    Example:
+        >>> from testbed import Scenario, simulate
+        >>> run = simulate(Scenario(sites={"count": 50}, auction={"periods": 3}))
+        >>> run.summary["leases"] == len(run.leases)
+        True
     """
 
     scenario: Scenario
@@ -80,26 +88,58 @@ class Run:
         return conflict_table(self._typed("sites"), self.summary["channels"], self._geometry)
 
     def graphs(self) -> "dict[int, nx.Graph[str]]":
-        """Return the conflict graph of each channel, with the sites at which it is open."""
+        """Return the conflict graph of each channel.
+
+        Returns:
+            A networkx graph by channel. Its nodes are the ids of the sites where that is open.
+
+        Example:
+            >>> from testbed import Scenario, simulate
+            >>> run = simulate(Scenario(sites={"count": 50}, auction={"periods": 3}))
+            >>> list(run.graphs()) == run.summary["channels"]
+            True
+        """
         from testbed.exporting.layers import conflict_graphs
 
         return conflict_graphs(self._typed("sites"), self.summary["channels"], self._geometry)
 
     def regions(self, channel: int) -> "gpd.GeoDataFrame":
-        """Return the interference region of each site at which a channel is open, in WGS 84.
+        """Return the interference region of each site at which a channel is open.
+
+        Args:
+            channel: A TV channel's number.
+
+        Returns:
+            A row per site, with its polygon in WGS 84.
 
         Raises:
             InputError: The run has no such channel, or its conflicts were measured.
+
+        Example:
+            >>> from testbed import Scenario, simulate
+            >>> run = simulate(Scenario(sites={"count": 50}, auction={"periods": 3}))
+            >>> run.regions(run.summary["channels"][0]).crs.name
+            'WGS 84'
         """
         from testbed.exporting.layers import region_frame
 
         return region_frame(self._typed("sites"), self.summary["channels"], self._geometry, channel)
 
     def map(self) -> "folium.Map":
-        """Return the allocation map, which shows in a notebook and needs no network."""
+        """Draw the map of allocated against used channels.
+
+        Returns:
+            A folium map, which shows in a notebook and needs no network.
+
+        Example:
+            >>> from testbed import Scenario, simulate
+            >>> run = simulate(Scenario(sites={"count": 50}, auction={"periods": 3}))
+            >>> run.map().save("map.html")
+        """
+        data = self.report_data()
         import reports
 
-        drawn: folium.Map = reports.folium_map(self.report_data())
+        drawn: folium.Map = reports.folium_map(data)
         return drawn
 
     def save(
@@ -115,26 +155,53 @@ class Run:
         Raises:
             InputError: The folder is taken.
             OSError: Writing failed; or the report did, and the folder was saved without it.
+
+        Example:
+            >>> from testbed import Scenario, simulate
+            >>> run = simulate(Scenario(sites={"count": 50}, auction={"periods": 3}))
+            >>> run.save("runs/small", report=False)
         """
         from testbed.storage.writing import write_run
 
         def draw() -> str:
+            data = self.report_data(Path(path).resolve().name)
             import reports
 
-            return str(reports.report_html(self.report_data(Path(path).resolve().name)))
+            return str(reports.report_html(data))
 
         parts = (self.scenario, self.summary, self._tables, self._geometry)
         write_run(Path(path), *parts, force=force, draw=draw if report else None)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Run":
-        """Open a run folder. It needs none of the run's input files, and imports no plug-in."""
+        """Open a run folder, of this release or an earlier one.
+
+        It needs none of the run's input files, and imports no plug-in.
+
+        Args:
+            path: The folder that `aegis run` or `save` wrote.
+
+        Returns:
+            The run. Tables of over 4 MiB stay on disk until they are used.
+
+        Raises:
+            InputError: It is not a run, has lost something, or comes from a later release.
+
+        Example:
+            >>> from testbed import Scenario, simulate
+            >>> run = simulate(Scenario(sites={"count": 50}, auction={"periods": 3}))
+            >>> run.save("runs/small", report=False, force=True)
+            >>> Run.load("runs/small").leases.equals(run.leases)
+            True
+        """
         from testbed.storage.reading import read_run
 
         return cls(*read_run(Path(path)))
 
     def report_data(self, name: str = "run") -> "RunData":
         """Return what the `reports` package draws from, titled `name`."""
+        if clash := name_clash("reports"):
+            raise ImportError(clash)
         from testbed.report_data import report_data
 
         return report_data(name, self.scenario, self.summary, self._tables, self._geometry)

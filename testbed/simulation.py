@@ -40,7 +40,17 @@ from testbed.timetable import Phase, Timetable
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C stopped a simulation. `run` holds the finished periods, marked as partial."""
+    """Raised when Ctrl-C stops a simulation after at least one period.
+
+    Attributes:
+        run: The finished periods, as a run whose summary has `"partial": True`.
+
+    Example:
+        >>> try:
+        ...     run = simulate(Scenario(sites={"count": 50}, auction={"periods": 3}))
+        ... except Interrupted as stopped:
+        ...     run = stopped.run
+    """
 
     def __init__(self, run: Run) -> None:
         super().__init__(f"stopped after {run.summary['periods']} periods")
@@ -48,15 +58,23 @@ class Interrupted(KeyboardInterrupt):
 
 
 def simulate(scenario: Scenario | None = None, *, progress: Progress = silent) -> Run:
-    """Run a scenario, by default the default one.
+    """Simulate a scenario's lease market, and return its tables.
 
     Args:
-        scenario: What to run.
+        scenario: What to run. Without one, the defaults: 1,000 generated sites for 48 hours.
         progress: Called now and then with a stage's name, its steps done and its steps in all.
+
+    Returns:
+        The run, with its summary, tables and map. Nothing is written until `Run.save`.
 
     Raises:
         InputError: A file, a value or a plug-in cannot be used.
         Interrupted: On Ctrl-C, if a period has finished.
+
+    Example:
+        >>> run = simulate(Scenario(sites={"count": 50}, auction={"periods": 3}))
+        >>> len(run.sites), len(run.periods)
+        (50, 3)
     """
     with compiling_ahead() as wait_for_kernels:
         simulation = Simulation(scenario, progress=progress)
@@ -82,9 +100,24 @@ class Simulation:
     Making one computes the geometry, and leaves the clock at 0 h. A method that is asked for the
     impossible raises `InputError`, and changes nothing.
 
+    Args:
+        scenario: What to run. Without one, the defaults.
+        progress: Called now and then with a stage's name, its steps done and its steps in all.
+
     Attributes:
         env: The SimPy environment. Its unit is the hour.
         rng: Random numbers for processes, which follow the scenario's seed.
+
+    Raises:
+        InputError: A file, a value or a plug-in cannot be used.
+
+    Example:
+        >>> sim = Simulation(Scenario(sites={"count": 50}, auction={"periods": 3}))
+        >>> sim.advance(1.5)
+        >>> {lease.start_h for lease in sim.leases}
+        {1.0}
+        >>> sim.finish().summary["periods"]
+        3
     """
 
     env: simpy.Environment
@@ -113,7 +146,23 @@ class Simulation:
         return tuple(map(str, self._market_state.sites.ids))
 
     def open_channels(self, site: str) -> tuple[int, ...]:
-        """Return the channels that the rules leave open at a site."""
+        """Return the channels that the rules leave open at a site.
+
+        Args:
+            site: The site's id.
+
+        Returns:
+            The channels' numbers, in rising order.
+
+        Raises:
+            InputError: The run has no such site.
+
+        Example:
+            >>> band = {"stations": "none", "channels": [30, 31]}
+            >>> sim = Simulation(Scenario(sites={"count": 5}, spectrum=band))
+            >>> sim.open_channels(sim.sites[0])
+            (30, 31)
+        """
         row = self._row_of(site, "open_channels")
         return to_channels(self._area.open_channels[[row]], self._area.band.channels)[0]
 
@@ -137,7 +186,20 @@ class Simulation:
         return self._loop.auction.options
 
     def set_options(self, **options: Any) -> None:
-        """Change some of the mechanism's options for all later auctions."""
+        """Change some of the mechanism's options for all later auctions.
+
+        Args:
+            **options: The new values, such as `reserve_price` in value units/h per channel.
+
+        Raises:
+            InputError: The mechanism cannot take an option, or the run is over.
+
+        Example:
+            >>> sim = Simulation(Scenario(sites={"count": 50}, auction={"periods": 3}))
+            >>> sim.set_options(reserve_price=0.1)
+            >>> sim.options["reserve_price"]
+            0.1
+        """
         self._act("set_options")
         try:
             self._loop.auction = with_options(self._loop.auction, options)
@@ -151,12 +213,24 @@ class Simulation:
         bundles: Iterable[tuple[Iterable[int], float]] | Mapping[Any, float],
         stay_h: float = math.inf,
     ) -> int | None:
-        """Let a user arrive now. Return her number, or None if the site is busy.
+        """Let a user arrive now.
 
         Args:
-            site: Its id.
+            site: The id of her site.
             bundles: Her (channels, value per hour) pairs, on channels that are open there.
-            stay_h: When she leaves, from now, unless she gives up sooner.
+            stay_h: Hours from now until she leaves, unless she gives up sooner.
+
+        Returns:
+            Her number, or None if the site already has a user.
+
+        Raises:
+            InputError: There is no such site, a bundle is not open there, or the run is over.
+
+        Example:
+            >>> band = {"stations": "none", "channels": [30]}
+            >>> sim = Simulation(Scenario(sites={"count": 5}, spectrum=band))
+            >>> sim.add_user(site=sim.sites[0], bundles=[([30], 0.8)], stay_h=4)
+            1
         """
         self._act("add_user")
         row = self._row_of(site, "add_user")
@@ -177,25 +251,63 @@ class Simulation:
     def start_incumbent(
         self, *, lat: float, lon: float, radius_m: float | None = None, channels: Iterable[int]
     ) -> "RunningIncumbent":
-        """Close channels to the sites within a radius from now on, and revoke their leases."""
+        """Close channels to the sites within a radius from now on, and revoke their leases.
+
+        Args:
+            lat: The incumbent's latitude, in degrees.
+            lon: Its longitude, in degrees.
+            radius_m: How far it protects, in m. Default: the scenario's `incumbents.radius_m`.
+            channels: The channels that it takes.
+
+        Returns:
+            The incumbent. It stays until the horizon, or until you call its `end()`.
+
+        Raises:
+            InputError: A value is out of range, or the run is over.
+
+        Example:
+            >>> sim = Simulation(Scenario(sites={"count": 50}, auction={"periods": 3}))
+            >>> microphone = sim.start_incumbent(lat=39.95, lon=-75.16, channels=[30])
+            >>> sim.advance(2)
+            >>> microphone.end()
+        """
         self._act("start_incumbent")
         given = {"lat": lat, "lon": lon, "radius_m": radius_m, "channels": channels}
         incumbent = incumbent_from_now(self._scenario, self._area, given, self.env.now)
         return RunningIncumbent(self._loop, self._loop.start_incumbent(incumbent))
 
     def next_auction(self) -> simpy.Event:
-        """Return an event that fires just after the next auction, with its `AuctionResult`.
+        """Return an event that fires just after the next auction.
 
-        After the last auction it never fires.
+        Returns:
+            A SimPy event whose value is the auction's result. After the last one it never fires.
+
+        Example:
+            >>> sim = Simulation(Scenario(sites={"count": 50}, auction={"periods": 3}))
+            >>> def watch():
+            ...     yield sim.next_auction()
+            ...     print(sim.env.now)
+            >>> _ = sim.env.process(watch())
+            >>> sim.advance(2)
+            1.0
         """
         return self._loop.next_auction()
 
     def advance(self, hours: float) -> None:
-        """Play on for so long, or to the horizon. An auction at the very end is not yet held.
+        """Play the market on for a while. An auction due at the very end is not yet held.
+
+        Args:
+            hours: How long. The clock stops at the horizon.
 
         Raises:
             InputError: A process or a plug-in failed.
             Interrupted: On Ctrl-C, if a period has finished.
+
+        Example:
+            >>> sim = Simulation(Scenario(sites={"count": 50}, auction={"periods": 3}))
+            >>> sim.advance(2.5)
+            >>> sim.env.now
+            2.5
         """
         if not _is_number(hours) or not hours >= 0:
             raise InputError(f"advance: hours is {hours!r}. Give a number, 0 or more.")
@@ -204,7 +316,20 @@ class Simulation:
             self.finish()
 
     def finish(self) -> Run:
-        """Play on to the horizon, and return the run. It raises what `advance` does."""
+        """Play the market on to its horizon.
+
+        Returns:
+            The run, as `simulate` gives it.
+
+        Raises:
+            InputError: A process or a plug-in failed.
+            Interrupted: On Ctrl-C, if a period has finished.
+
+        Example:
+            >>> sim = Simulation(Scenario(sites={"count": 50}, auction={"periods": 3}))
+            >>> len(sim.finish().periods)
+            3
+        """
         if self._run is None:
             tables = self._played_out()
             self._run = assemble_run(
@@ -278,7 +403,7 @@ class Simulation:
         history = finalize_run(
             self._scenario, self._market_state, self._loop.incumbents, shared=shared
         )
-        return tabulate(self._scenario, self._area, history, self._service, self._progress)
+        return tabulate(self._scenario, history, self._service, self._progress)
 
     def _act(self, method: str) -> None:
         if self._loop.over:
@@ -313,7 +438,7 @@ def _started(function: plugins.Plugin, simulation: Simulation) -> Generator[Any,
     process = function(simulation)
     if not isinstance(process, Generator):
         raise InputError(
-            "it is no generator function. Let it yield what it waits for, such as "
+            "it is not a generator function. Let it yield what it waits for, such as "
             "sim.env.timeout(1) or sim.next_auction()."
         )
     yield from process

@@ -214,9 +214,9 @@ def welfare_per_hour(history: RunHistory) -> Floats:
 
     welfare = np.zeros(timetable.periods)
     for block in on_air(history):
-        assert block.airtime is not None
+        assert block.useful is not None
         group, lease = owners(block.group_start), block.lease
-        airtime = block.airtime.sum(axis=1, dtype=np.float64) / sizes(block.used).clip(1)
+        airtime = block.useful.sum(axis=1, dtype=np.float64) / sizes(block.used).clip(1)
         welfare += _mean_by_period(
             np.maximum(ready_h[lease], timetable.times_h(block.first_period)[group]),
             np.minimum(leases.end_h[lease], timetable.times_h(block.last_period + 1)[group]),

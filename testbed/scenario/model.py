@@ -35,10 +35,36 @@ _WARM_UP = ("auction", "warm_up_hours")
 
 
 class Scenario(Section):
-    """Everything that decides a run. Immutable; every key is optional.
+    """Everything that decides a run. It is immutable, and every key is optional.
 
-    Sections are given as dicts, as in `Scenario(seed=2, sites={"count": 200})`. Making one reads
-    no input file and imports no plug-in.
+    Give each section as a dict, and read a key back as `scenario.demand.patience`. Making a
+    scenario reads no input file and imports no plug-in. `aegis init` writes every key with its
+    meaning, and `Scenario().to_toml()` shows the defaults. A key's name ends in its unit.
+
+    Args:
+        preset: "paper", "town" or "rural": values to start from. All keys given go on top.
+        seed: Decides every random draw.
+        processes: SimPy processes of your own, which watch and change the market.
+        sites: Where the access points are, and who owns them: a file or a DataFrame, or a number
+            to generate in an area.
+        spectrum: Which channels are open at each site, and at what power: TV stations, rules and
+            the kind of device.
+        propagation: How far a signal reaches, and so which sites conflict: the path-loss model,
+            the threshold and terrain. Under `actual`, how signals really travel.
+        demand: Who comes, for how long, and which channels she values.
+        auction: The mechanism, its options, the timetable and the warm-up.
+        incumbents: Protected users, such as microphones, who close channels for a while.
+        service: Each site's clients and their radios, which decide the Mbit/s.
+        columns: Which column of an input table has which meaning, and in which unit.
+        report: The online background of the map.
+
+    Raises:
+        InputError: A key is unknown, or a value is out of range. The message names each one.
+
+    Example:
+        >>> scenario = Scenario(preset="town", sites={"count": 200}, auction={"mechanism": "vcg"})
+        >>> scenario.sites.count, scenario.propagation.model
+        (200, 'log-distance')
     """
 
     preset: Preset | None = key(
@@ -99,7 +125,22 @@ class Scenario(Section):
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
-        """Read a TOML file. Paths in it are relative to the file."""
+        """Read a scenario from a TOML file.
+
+        Args:
+            path: The file. Paths in it are relative to it.
+
+        Returns:
+            The checked scenario.
+
+        Raises:
+            InputError: The file cannot be read, or a key or a value in it is wrong.
+
+        Example:
+            >>> _ = Path("mine.toml").write_text("auction.periods = 6")
+            >>> Scenario.load("mine.toml").auction.periods
+            6
+        """
         scenario = cls.__new__(cls)
         scenario._fill(read_toml(Path(path)), file=Path(path))
         scenario._origin = Origin.of(Path(path))
@@ -107,14 +148,39 @@ class Scenario(Section):
 
     @classmethod
     def from_dict(cls, given: Mapping[str, Any]) -> Self:
-        """Make a scenario from nested dicts. Paths are relative to the working folder."""
+        """Make a scenario from nested dicts.
+
+        Args:
+            given: Keys by section. Paths are relative to the working folder.
+
+        Returns:
+            The checked scenario.
+
+        Raises:
+            InputError: A key or a value is wrong.
+
+        Example:
+            >>> Scenario.from_dict({"demand": {"patience": 5}}).demand.patience
+            5
+        """
         return cls(**given)
 
     def with_settings(self, settings: Mapping[str, Any]) -> Self:
-        """Return a copy with some keys changed, as in `{"auction.options.strategy": "eager"}`.
+        """Return a copy with some keys changed.
 
-        A value of None returns its key to the default. A key in hours replaces its partner in
-        periods, and the other way round.
+        Args:
+            settings: Values by dotted key. None returns a key to its default, or to its preset's
+                value. A key in hours replaces its partner in periods, and the other way round.
+
+        Returns:
+            The new scenario.
+
+        Raises:
+            InputError: A key or a value is wrong.
+
+        Example:
+            >>> Scenario().with_settings({"auction.options.strategy": "eager"}).auction.options
+            {'strategy': 'eager'}
         """
         given = _nested(self, everything=False)
         for *parents, last in self._from_preset:
@@ -140,7 +206,15 @@ class Scenario(Section):
         return changed
 
     def to_toml(self) -> str:
-        """Return the scenario as TOML, with its defaults and with absolute paths."""
+        """Write the scenario as TOML.
+
+        Returns:
+            The text, with the defaults and a preset's values spelled out, and absolute paths.
+
+        Example:
+            >>> Scenario(seed=7).to_toml().splitlines()[0]
+            'seed = 7'
+        """
         return tomli_w.dumps(as_plain(self))
 
 

@@ -30,12 +30,14 @@ def read_toml(path: Path) -> dict[str, Any]:
     except ValueError as error:
         raise InputError(f"{path} is not valid TOML: {error}.{_advice(error, lines)}") from None
     if parsed is None or _too_deep(parsed, _MAX_DEPTH):
-        raise InputError(f"{path} nests more than {_MAX_DEPTH} levels deep, so is no scenario.")
+        raise InputError(
+            f"{path} nests more than {_MAX_DEPTH} levels deep, so it is not a scenario."
+        )
     return parsed
 
 
 def parse_value(text: str) -> Any:
-    """Return `text` as a TOML value, or as it stands where it is none."""
+    """Return `text` as a TOML value, or as plain text if it is not one."""
     try:
         value = tomllib.loads(f"value = {text}")["value"]
     except (ValueError, RecursionError):
