@@ -11,9 +11,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from _aegis.arrays import Floats, Ints
+from _aegis.arrays import Flags, Floats, Ints
 from geodata.conflicts.adjacency import Conflicts
+from geodata.earth.bbox import BBox, width_degrees
 from geodata.earth.places import UNDER_THE_FCC, find_place, full_name, town_near
+from geodata.earth.projection import Places
 from geodata.files.text import read_bytes
 from geodata.readings import Reading, collecting, record
 from geodata.rules.channels import US, BandPlan, format_channels
@@ -221,8 +223,9 @@ class ChannelAvailability(NamedTuple):
 class _OptionalTerrain:
     """The scenario's terrain, opened when it is first needed."""
 
-    def __init__(self, paths: Sequence[Path]) -> None:
-        self._paths = paths
+    def __init__(self, scenario: Scenario) -> None:
+        self._paths: Sequence[Path] = scenario.propagation.terrain
+        self._unit = scenario.propagation.terrain_unit
         self._terrain: Terrain | None = None
 
     def apply(self, work: Callable[[Terrain | None], T]) -> T:
@@ -233,9 +236,11 @@ class _OptionalTerrain:
         """
         if self._paths:
             try:
-                self._terrain = self._terrain or Terrain.open(self._paths)
+                self._terrain = self._terrain or Terrain.open(self._paths, unit=self._unit)
                 return work(self._terrain)
             except InputError as error:
+                if "propagation.terrain_unit" in str(error):  # readable, once the unit is given
+                    raise
                 self._paths = ()
                 warn(f"Heights and TV contours are worked out without terrain. {error}")
         return work(None)
@@ -246,7 +251,7 @@ def compute_availability(
 ) -> ChannelAvailability:
     """Work out what the scenario's rules allow at the sites."""
     require_positions(sites, "spectrum.stations")
-    spectrum, ground = scenario.spectrum, _OptionalTerrain(scenario.propagation.terrain)
+    spectrum, ground = scenario.spectrum, _OptionalTerrain(scenario)
     rules = rules_for(spectrum.rules, spectrum.device, channels).for_radio(
         max_eirp_dbm=spectrum.max_eirp_dbm, land_mobile=spectrum.land_mobile
     )
@@ -277,6 +282,64 @@ def compute_availability(
         if rules.plan == US and not abroad:
             _warn_of_mobile_band(path, stations.channel, rules, channels)
     return ChannelAvailability(answer, tv, TvReference(reference, reference_tv), listed.skipped)
+
+
+def open_channel_counter(
+    scenario: Scenario, band: Band, bbox: BBox
+) -> Callable[[Floats, Floats], Flags] | None:
+    """Return a function that tells which of the band's channels are open at points within a box.
+
+    It takes latitudes and longitudes, and returns [point, channel] for the scenario's device at
+    `propagation.tx_height_m`. There is none where the power was given and no rules were applied.
+    It issues no warnings: those about the stations came with the band.
+    """
+    if band.answer is None:
+        return None
+    rules, ground, tv = band.answer.rules, _OptionalTerrain(scenario), None
+    west, south, _, north = bbox
+    span_deg = max(width_degrees(bbox), north - south)
+    if scenario.spectrum.stations != "none":
+        # Contours are kept within 100 km of these points, which are at most 56 km apart.
+        steps = np.linspace(0, 1, int(2 * span_deg) + 2)
+        lat, lon = np.meshgrid(south + steps * (north - south), west + steps * width_degrees(bbox))
+        grid = _masts(lat.ravel(), lon.ravel(), np.zeros(lat.size), None)
+        with warnings.catch_warnings(action="ignore", category=InputWarning):
+            listed = _stations(scenario, band.sites, rules)
+            tv = _contours_near(grid, listed, scenario.spectrum.contours, rules, ground)
+
+    def open_at(lat: Floats, lon: Floats) -> Flags:
+        height_m = above_m = np.full(len(lat), scenario.propagation.tx_height_m)
+        with warnings.catch_warnings(action="ignore", category=InputWarning):
+            if rules.depend_on_haat:
+                step_deg = max(_FINEST_AVERAGE_DEG, span_deg / _AVERAGES_ACROSS)
+                above_m = height_m + ground.apply(
+                    lambda terrain: _above_average_m(terrain, lat, lon, step_deg)
+                )
+            found = apply_rules(Masts(lat, lon, height_m, above_m), tv, rules, band.channels)
+        return ~np.isnan(found.dbm)
+
+    return open_at
+
+
+_FINEST_AVERAGE_DEG, _AVERAGES_ACROSS = 0.002, 150
+
+
+def _above_average_m(terrain: Terrain | None, lat: Floats, lon: Floats, step_deg: float) -> Floats:
+    """Return how far the ground at each point lies above its average terrain; 0 where unknown.
+
+    The average spans 32 km and so changes slowly: one point's stands for each square of this size.
+    """
+    if terrain is None:
+        return np.zeros(len(lat))
+    ground_m = terrain.elevation_m(lat, lon)
+    known = np.flatnonzero(~np.isnan(ground_m))
+    row, column = np.floor(lat[known] / step_deg), np.floor(lon[known] / step_deg)
+    _, first, square = np.unique(row * 1e6 + column, return_index=True, return_inverse=True)
+    at = known[first]
+    average_m = ground_m[at] - haat_m(terrain, lat[at], lon[at], np.zeros(len(at)))
+    above_m = np.zeros(len(lat))
+    above_m[known] = ground_m[known] - average_m[square]
+    return above_m
 
 
 def _reference_rules(scenario: Scenario, rules: Rules) -> Rules:
@@ -338,7 +401,7 @@ def _read_stations_once(
 
 
 def _contours_near(
-    sites: Sites,
+    sites: Places,
     stations: Stations | DrawnAreas,
     published: Sequence[Path],
     rules: Rules,

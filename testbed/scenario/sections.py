@@ -83,7 +83,7 @@ class SpectrumSection(f.Section):
     contours: f.Files = key(
         (), "The FCC's contours for those stations: files or folders.", example=["contours.zip"]
     )
-    permits: bool = key(False, "Protect construction permits as well as licences.")
+    permits: bool = key(False, "Protect construction permits and temporary authorities (STA) too.")
     rules: Rules = key("fcc-2012", '"fcc-2012", "fcc-2020", or a TOML file of your own.')
     tv_reference: Rules | None = key(
         None, "The rules that set 0 dB of interference at TV. Default: rules.", example="fcc-2020"
