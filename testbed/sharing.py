@@ -49,7 +49,7 @@ def useful_airtime(airtime: NDArray[np.float32]) -> NDArray[np.float32]:
     return np.power(airtime, 1 + _COLLISION_EXPONENT, out=airtime.copy(), where=contended)
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@dataclass(frozen=True, eq=False)
 class Contention:
     """Users who share channels by carrier sensing, in groups that are on the air together.
 
@@ -288,7 +288,7 @@ UNLICENSED = "unlicensed"
 
 
 def unlicensed(market: Market, rng: np.random.Generator) -> Outcome:
-    """Let the buyers choose on a band that is empty."""
+    """Let every buyer take the bundle that suits her best, on a band that nobody uses yet."""
     return choose(market, np.zeros((len(market), len(market.channels)), np.int32))
 
 
@@ -303,7 +303,7 @@ def choose(market: Market, rivals_on: NDArray[np.int32]) -> Outcome:
         rivals_on: By buyer and channel, the conflicting users who are on it from earlier periods.
             The buyers' own choices are added to it.
     """
-    taken = _take_turns(
+    taken = _choose_in_order(
         market.bundle_start,
         market.bundle_masks,
         market.bundle_values,
@@ -323,12 +323,12 @@ def count_rivals(
 ) -> NDArray[np.int32]:
     """Count, for some sites and each channel, the conflicting sites whose mask `in_use` has it."""
     rivals_on = np.zeros((len(sites), channel_count), np.int32)
-    _count_around(rivals_on, sites, in_use, conflicts.start, conflicts.neighbours, conflicts.masks)
+    _count_rivals(rivals_on, sites, in_use, conflicts.start, conflicts.neighbours, conflicts.masks)
     return rivals_on
 
 
 @compiled_with()
-def _take_turns(
+def _choose_in_order(
     bundle_start: Ints,
     bundle_masks: Masks,
     bundle_values: Floats,
@@ -359,7 +359,7 @@ def _take_turns(
 
 
 @compiled_with()
-def _count_around(
+def _count_rivals(
     rivals_on: NDArray[np.int32],
     sites: NDArray[np.int32],
     in_use: Masks,
@@ -375,4 +375,5 @@ def _count_around(
 
 @compiled_with()
 def _has(mask: Masks, k: int) -> bool:
+    """Tell whether a mask holds the channel at position `k`."""
     return bool(mask[k >> 6] >> np.uint64(k & 63) & np.uint64(1))

@@ -13,20 +13,33 @@ from testbed.scenario import Scenario
 
 
 def build_market(scenario: Scenario, *, progress: Progress = silent) -> Market:
-    """Return one market with a buyer at every site of the scenario, conflicts included."""
+    """Build the market of a single auction, with a truthful buyer at every site of a scenario.
+
+    Args:
+        scenario: Gives the sites, channels, conflicts and demand. Its timetable is not used.
+        progress: Called now and then with a stage's name, its steps done and its steps in all.
+
+    Returns:
+        The market, with values per hour, for `mechanisms.run_auction` or `Market.save`.
+
+    Raises:
+        InputError: A file, a value or a plug-in cannot be used.
+
+    Example:
+        >>> market = build_market(Scenario(sites={"count": 5}, spectrum={"stations": "none"}))
+        >>> len(market.buyers)
+        5
+    """
     demand = DemandModel(scenario.demand)
     return market_on(build_area(scenario, progress), scenario, demand)
 
 
 def market_on(area: Area, scenario: Scenario, demand: DemandModel) -> Market:
-    """Do what `build_market` does, on geometry that is already computed."""
+    """Build the market of a single auction on geometry that is already computed."""
     sites, count = public_sites(scenario, area.band), len(area.band.sites)
     draw = demand.on(area, scenario, lambda: plan_service(scenario, area))
-    drawn = draw(
-        np.arange(count, dtype=np.int32),
-        np.zeros(count),
-        valuation_seeds(scenario.seed, count),
-    )
+    seeds = valuation_seeds(scenario.seed, count)
+    drawn = draw(np.arange(count, dtype=np.int32), np.zeros(count), seeds)
     return Market(
         channels=area.band.channels,
         ids=sites.ids,

@@ -49,7 +49,7 @@ class Timetable:
 
     @property
     def last_auction_h(self) -> float:
-        """After this nobody arrives, since she could not bid."""
+        """The time of the last auction. Nobody arrives after it, since she could not bid."""
         return self.time_h(self.periods)
 
     @property
@@ -68,7 +68,7 @@ class Timetable:
         return np.where(close, nearest, times_h)
 
     def snap_one(self, time_h: float) -> float:
-        """Do what `snap` does for one time, many times faster."""
+        """Move one time onto a period's start as `snap` does, without the cost of arrays."""
         if not math.isfinite(periods := time_h / self.period_hours):
             return time_h
         nearest = round(periods) * self.period_hours

@@ -87,7 +87,7 @@ def poisson_times(rng: np.random.Generator, per_hour: float, *, until_h: float) 
 
 
 class _Profile:
-    """Converts between the clock and a time in which arrivals come at their mean rate."""
+    """A daily profile, as a map from clock time to a time in which the arrival rate is even."""
 
     def __init__(self, weights: tuple[float, ...]) -> None:
         self._clock_h = np.linspace(0, HOURS_PER_DAY, len(weights) + 1)

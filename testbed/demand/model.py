@@ -1,35 +1,247 @@
-"""Demand models: binding one to a scenario, calling it, and checking what it returns."""
+"""Demand models: which bundles a user wants, and what each is worth to her.
+
+The built-in models come first, and then what binds one of them, or a plug-in, to a scenario.
+"""
 
 import inspect
 import math
 import numbers
 from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from _aegis.arrays import Floats, Ints
+from _aegis.arrays import Flags, Floats, Ints
+from _aegis.jit import compiled_with
 from _aegis.messages import describe_error, suggest
-from mechanisms.masks import Masks, from_channels, to_channels, unpack
+from mechanisms.masks import Masks, from_channels, pack, to_channels, unpack
 from testbed import plugins
-from testbed.demand.valuations import (
-    BONDED,
-    CAPACITY,
-    NeedOptions,
-    PackedBundles,
-    adjacent_runs,
-    check_site_needs,
-    draw_uniform,
-    share_of_need,
-    uniform,
-)
 from testbed.errors import InputError
 from testbed.geometry.area import Area
 from testbed.geometry.sites import site_numbers
 from testbed.scenario import Scenario
 from testbed.scenario.sections import DemandSection
-from testbed.streams import Stream
+from testbed.streams import Stream, next_random
+
+PackedBundles = tuple[Ints, Masks, Floats]
+"""How many bundles each user has, then the masks and the values of all of them in order."""
+
+# `uniform`, the paper's demand: random bundles, with values close to the user's top value.
+
+
+def uniform(
+    channels: Sequence[int],
+    rng: np.random.Generator,
+    max_bundles: int = 10,
+    max_bundle_size: int = 3,
+    closeness: float = 5.0,
+) -> list[tuple[tuple[int, ...], float]]:
+    """Draw one user's (channels, value) pairs, her most valuable first.
+
+    She draws 1 to `max_bundles` bundles, each of 1 to `max_bundle_size` channels; one drawn twice
+    keeps its higher value. Her top value is uniform on (0, 1], and the others are uniform between
+    top / `closeness` and top.
+    """
+    available = pack(np.ones((1, len(channels)), bool))
+    seed = rng.integers(2**64, size=1, dtype=np.uint64)
+    shape = (max_bundles, max_bundle_size, float(closeness))
+    _, masks, values = draw_uniform(available, seed, *shape)
+    return list(zip(to_channels(masks, channels), values.tolist(), strict=True))
+
+
+@compiled_with()
+def draw_uniform(
+    available: Masks,
+    seeds: NDArray[np.uint64],
+    max_bundles: int,
+    max_bundle_size: int,
+    closeness: float,
+) -> PackedBundles:
+    """Draw the bundles of `uniform` for many users, each from her own seed."""
+    users, words = available.shape
+    counts = np.zeros(users, np.int64)
+    masks = np.empty((users * max_bundles, words), np.uint64)
+    values = np.empty(users * max_bundles)
+    pool = np.empty(64 * words, np.int64)
+    state = np.empty(1, np.uint64)
+    end = 0
+    for user in range(users):
+        state[0] = seeds[user]
+        top = 1.0 - next_random(state)  # drawn first, so that it does not depend on her site
+        choices = _list_positions(available, user, pool)
+        start = end
+        for _ in range(1 + int(next_random(state) * max_bundles) if choices else 0):
+            for word in range(words):
+                masks[end, word] = 0
+            for slot in range(1 + int(next_random(state) * min(max_bundle_size, choices))):
+                pick = slot + int(next_random(state) * (choices - slot))
+                pool[slot], pool[pick] = pool[pick], pool[slot]
+                masks[end, pool[slot] >> 6] |= np.uint64(1) << np.uint64(pool[slot] & 63)
+            value = top if end == start else top * (1 - next_random(state) * (1 - 1 / closeness))
+            row = _first_equal(masks, start, end)
+            values[row] = value if row == end else max(values[row], value)
+            end += row == end
+        counts[user] = end - start
+    return counts, masks[:end], values[:end]
+
+
+@compiled_with()
+def _list_positions(masks: Masks, row: int, positions: Ints) -> int:
+    """Write the channel positions of one mask into `positions`, and return how many."""
+    count = 0
+    for word in range(masks.shape[1]):
+        bits, position = masks[row, word], 64 * word
+        while bits:
+            positions[count] = position
+            count += int(bits & np.uint64(1))
+            bits >>= np.uint64(1)
+            position += 1
+    return count
+
+
+@compiled_with()
+def _first_equal(masks: Masks, start: int, last: int) -> int:
+    """Return the first row from `start` on that equals row `last`."""
+    for row in range(start, last):
+        for word in range(masks.shape[1]):
+            if masks[row, word] != masks[last, word]:
+                break
+        else:
+            return row
+    return last
+
+
+# `capacity` and `bonded`: a bundle is worth the share of a user's need that it can carry.
+
+CAPACITY, BONDED = "capacity", "bonded"
+_DEFAULT_NEED_MBPS, _DEFAULT_VALUE = (5.0, 50.0), (0.0, 1.0)
+_OPTIONS = {CAPACITY: ("need_mbps", "need_column"), BONDED: ("need_mbps", "need_column", "value")}
+# Capacities are in single precision, in which three channels of 7.2 Mbit/s fall short of 21.6.
+_NEED_IS_MET = 1 - 1e-6
+
+
+@dataclass(frozen=True)
+class NeedOptions:
+    """The `demand.options` of `capacity` and `bonded`.
+
+    Attributes:
+        need_mbps: The range from which a user's need is drawn, unless her site gives one.
+        need_column: The column of the site file that gives each site's need in Mbit/s.
+        value: The range from which her top value is drawn.
+    """
+
+    need_mbps: tuple[float, float]
+    need_column: str | None
+    value: tuple[float, float]
+
+    @classmethod
+    def parse(cls, model: str, options: Mapping[str, Any]) -> Self:
+        """Check the options of the model with this name."""
+        for key in options:
+            if key not in _OPTIONS[model]:
+                raise InputError(
+                    f"demand.options.{key} is not an option of demand model {model}. "
+                    f"{suggest(key, _OPTIONS[model])}"
+                )
+        need = _as_range(given := options.get("need_mbps", _DEFAULT_NEED_MBPS))
+        if need is None or need[0] == 0:
+            raise InputError(
+                f"demand.options.need_mbps = {given!r}: should be a number of Mbit/s above 0, or a "
+                "range such as [5, 50]. Name a column of the site file in need_column."
+            )
+        value = _as_range(given := options.get("value", _DEFAULT_VALUE))
+        if value is None:
+            raise InputError(
+                f"demand.options.value = {given!r}: should be a number, 0 or more, or a range such "
+                "as [0, 1]."
+            )
+        column = options.get("need_column")
+        return cls(need, None if column is None else str(column), value)
+
+    def draw_needs_mbps(self, seeds: NDArray[np.uint64]) -> Floats:
+        """Return a need per user. It scales her seed, while her other draws hash it."""
+        low, high = self.need_mbps
+        needs: Floats = low + (high - low) * (seeds / 2.0**64)
+        return needs
+
+    def draw_top_values(self, seeds: NDArray[np.uint64]) -> Floats:
+        """Return a top value per user: the one that `uniform` gives her, scaled to `value`."""
+        low, high = self.value
+        _, _, top = draw_uniform(np.ones((len(seeds), 1), np.uint64), seeds, 1, 1, 1.0)
+        return low + (high - low) * top
+
+
+def _as_range(given: object) -> tuple[float, float] | None:
+    """Read a number or an ascending pair, finite and not negative. Return None for all else."""
+    ends = list(given) if isinstance(given, list | tuple) else [given, given]
+    if len(ends) != 2 or any(isinstance(e, bool) or not isinstance(e, numbers.Real) for e in ends):
+        return None
+    low, high = map(float, ends)
+    return (low, high) if 0 <= low <= high < math.inf else None
+
+
+def check_site_needs(needs_mbps: Floats, ids: NDArray[np.object_], column: str) -> None:
+    """Refuse a site whose need is not above 0. NaN stands for an empty cell, which is allowed."""
+    for row in np.flatnonzero((needs_mbps <= 0) | np.isinf(needs_mbps)):
+        raise InputError(
+            f"demand.options.need_column: site {ids[row]!r} has {needs_mbps[row]:g} in {column}. "
+            "A need is above 0 Mbit/s; leave the cell empty to draw one from need_mbps."
+        )
+
+
+def share_of_need(
+    counts: Ints, masks: Masks, capacity_mbps: NDArray[np.float32], need_mbps: Floats
+) -> Floats:
+    """Return min(1, capacity ÷ need) for each bundle.
+
+    Args:
+        counts: How many of the bundles each user has.
+        masks: The bundles' channels.
+        capacity_mbps: The rate with no interference, by user and channel.
+        need_mbps: Each user's need.
+    """
+    user, held = np.arange(len(counts)).repeat(counts), unpack(masks, capacity_mbps.shape[1])
+    carried_mbps = (capacity_mbps[user] * held).sum(axis=1, dtype=np.float64)
+    return np.minimum(1, carried_mbps / need_mbps[user])
+
+
+def adjacent_runs(
+    capacity_mbps: NDArray[np.float32],
+    need_mbps: Floats,
+    *,
+    is_open: Flags,
+    centre_mhz: Floats,
+    width_mhz: float,
+    max_size: int,
+) -> PackedBundles:
+    """List each user's runs of open channels that are adjacent in frequency, the best first.
+
+    A run is left out if it would meet as much of her need without its first or its last channel.
+    `capacity_mbps` and `is_open` are by user and channel.
+
+    Returns:
+        Each user's number of runs, their masks, and the share of her need that each carries.
+    """
+    order = np.argsort(centre_mhz)
+    touches_next = np.isclose(np.diff(centre_mhz[order]), width_mhz)
+    single = np.where(is_open, capacity_mbps / need_mbps[:, None], np.nan)[:, order]
+    single_masks = pack(np.eye(len(order), dtype=bool)[order])
+
+    # GrowingArray j is the run of `size` channels from the j-th lowest on, and NaN if there is none.
+    carried, masks, narrower = single, single_masks, np.zeros((len(single), len(order) + 1))
+    found = []
+    for size in range(1, min(max_size, len(order)) + 1):
+        share = np.where(carried >= _NEED_IS_MET, 1, carried)
+        user, first = np.nonzero(share > np.maximum(narrower[:, :-1], narrower[:, 1:]))
+        found.append((user, masks[first], share[user, first]))
+        carried = carried[:, :-1] + np.where(touches_next[size - 1 :], single[:, size:], np.nan)
+        masks, narrower = masks[:-1] | single_masks[size:], share
+    user, masks, share = map(np.concatenate, zip(*found, strict=True))
+    best_first = np.lexsort((-share, user))
+    return np.bincount(user, minlength=len(single)), masks[best_first], share[best_first]
+
 
 # Checking and packing the (channels, value) pairs that come from a user's code.
 
@@ -37,7 +249,7 @@ Bundles = list[tuple[tuple[int, ...], float]]
 
 
 class BundleError(ValueError):
-    """Bundles cannot be used. `found` is the faulty part, and `rule` says what it should be."""
+    """A plug-in's bundles cannot be used: `found` is the faulty part, and `rule` says why."""
 
     def __init__(self, found: str, rule: str) -> None:
         super().__init__(found, rule)
@@ -45,13 +257,13 @@ class BundleError(ValueError):
 
 
 def listed(answer: object) -> object:
-    """Read a generator or a dict of bundles to its end, which runs the user's code."""
+    """Turn a generator or a dict of bundles into a list, which may run the plug-in's code."""
     pairs = answer.items() if isinstance(answer, Mapping) else answer
     return list(pairs) if hasattr(pairs, "__iter__") else pairs
 
 
 def checked(pairs: object, open_channels: Collection[int]) -> Bundles:
-    """Return `listed` pairs as the bundles of a user who has these channels."""
+    """Check (channels, value) pairs from `listed` against a user's open channels."""
     try:
         bundles = [(frozenset(wanted), value) for wanted, value in pairs]  # type: ignore[attr-defined]
     except (TypeError, ValueError):
@@ -181,7 +393,7 @@ class DemandModel:
             return draw_uniform(available, seeds, *self._shape.values())
         places, channels = area.band.sites, area.band.channels
         valuations = [
-            self._ask(
+            self._call_plugin(
                 channels=tuple(sorted(open_here)),
                 rng=np.random.default_rng(seed),
                 site=places.ids[site],
@@ -219,7 +431,7 @@ class DemandModel:
                 )
         return offered if takes_any else offered & set(named)
 
-    def _ask(self, **user: Any) -> Bundles:
+    def _call_plugin(self, **user: Any) -> Bundles:
         arguments = {k: v for k, v in (user | self._shape).items() if k in self._takes}
         whom = f"for a user at {user['time_h']:.2f} h with channels {list(user['channels'])}"
         try:

@@ -57,7 +57,7 @@ def site_operators(scenario: Scenario, sites: Sites) -> SiteOperators:
     The deal is as even as it can be. It follows the run's own seed, so runs that share their
     geometry still differ in it. `sites` are already anonymized if the scenario asks for that.
     """
-    declared = getattr(sites, "operators", None)
+    declared = sites.operators
     if count := scenario.sites.operators:
         names = np.array([f"operator-{n + 1}" for n in range(min(count, len(sites)))], object)
         declared = names[Stream.OPERATORS.of(scenario.seed).permutation(len(sites)) % count]

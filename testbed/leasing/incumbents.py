@@ -24,7 +24,7 @@ _MICROPHONE_RADIUS_M = {"portable": 400.0, "fixed": 1000.0}
 
 @dataclass(frozen=True, kw_only=True)
 class Incumbent:
-    """Closes its channels to every site within its radius, from `start_h` until `end_h`.
+    """A protected user, who closes channels to the sites in a radius from `start_h` to `end_h`.
 
     At an auction's instant it starts or ends before the auction, unless a process says otherwise.
     """
@@ -56,7 +56,7 @@ def draw_incumbents(scenario: Scenario, area: Area, timetable: Timetable) -> lis
 def incumbent_from_now(
     scenario: Scenario, area: Area, given: dict[str, Any], now_h: float
 ) -> Incumbent:
-    """Check the place and channels that a process gives, as those of a scheduled incumbent."""
+    """Return the incumbent that a process starts now, checked like a scheduled one."""
     require_positions(area.band.sites, "start_incumbent")
     try:
         checked = ScheduledIncumbent(**given)
@@ -87,8 +87,7 @@ def _scheduled(scenario: Scenario, area: Area, timetable: Timetable) -> list[Inc
     found = []
     for number, given in enumerate(scenario.incumbents.scheduled, start=1):
         if set(given.channels).isdisjoint(area.band.channels):
-            message = f"incumbents.scheduled[{number}] is on no channel that this run leases."
-            warn(message)
+            warn(f"incumbents.scheduled[{number}] is on no channel that this run leases.")
         start_h, end_h = timetable.snap(np.array([given.start_h, given.end_h or math.inf])).tolist()
         found.append(_placed(scenario, given, start_h, end_h))
     return found

@@ -1,4 +1,4 @@
-"""The book of leases: every one ever granted, and which channels each site holds now."""
+"""Every lease granted in a run, and the channels that each site holds now."""
 
 from enum import IntEnum
 
@@ -7,14 +7,13 @@ import numpy as np
 from _aegis.arrays import Floats
 from mechanisms.masks import Masks
 from mechanisms.outcome import Outcome
-from testbed.leasing.columns import Column, grown
-from testbed.leasing.population import Rows
+from testbed.leasing.population import GrowingArray, Rows, grown
 
 _NONE = -1
 
 
 class EndedBy(IntEnum):
-    """Why a lease ended. Until it does, it is on course for the horizon."""
+    """Why a lease ended. A lease that is still running has `HORIZON`."""
 
     HORIZON = 0
     EXPIRY = 1
@@ -32,16 +31,16 @@ class LeaseTable:
 
     def __init__(self, site_count: int, user_count: int, words: int) -> None:
         self.held: Masks = np.zeros((site_count, words), np.uint64)
-        self.user, self.site = Column(np.int32), Column(np.int32)
-        self.allocated, self.used = Column(np.uint64, words), Column(np.uint64, words)
-        self.value, self.payment = Column(np.float64), Column(np.float64)
-        self.end_h, self.ended_by = Column(np.float64), Column(np.int8)
+        self.user, self.site = GrowingArray(np.int32), GrowingArray(np.int32)
+        self.allocated, self.used = GrowingArray(np.uint64, words), GrowingArray(np.uint64, words)
+        self.value, self.payment = GrowingArray(np.float64), GrowingArray(np.float64)
+        self.end_h, self.ended_by = GrowingArray(np.float64), GrowingArray(np.int8)
         self.period_start = [0]
         self.running = 0
         self._lease_of_user: Rows = np.full(user_count, _NONE, np.int32)
         self._lease_at_site: Rows = np.full(site_count, _NONE, np.int32)
 
-    def make_room(self, user_count: int) -> None:
+    def reserve(self, user_count: int) -> None:
         """Allow for more users than were expected at the start."""
         self._lease_of_user = grown(self._lease_of_user, user_count, _NONE)
 
@@ -50,7 +49,7 @@ class LeaseTable:
         return np.sort(self._lease_at_site[self._lease_at_site != _NONE])
 
     def grant(self, users: Rows, sites: Rows, outcome: Outcome) -> None:
-        """Enter the winners of the next period's auction, whose buyers were `users` at `sites`."""
+        """Add a lease for each winner of the next auction, whose buyers were `users` at `sites`."""
         winners = outcome.won.nonzero()[0]
         first, count = self.period_start[-1], len(winners)
         self.period_start.append(first + count)

@@ -28,18 +28,18 @@ from testbed.leasing.records import auction_result
 from testbed.progress import Progress
 from testbed.timetable import Phase, Timetable
 
-# The SimPy environment of a run. Its unit is the hour.
-
 
 class _MarketEvent(simpy.Event):
-    """An auction, an expiry or the like, as against an event of a user's process."""
+    """An auction, an expiry or the like, as opposed to an event of a user's process."""
 
 
 class Clock(simpy.Environment):
-    """An environment that knows when auctions are, and names a process that fails.
+    """The SimPy environment of a run, in hours. It names a process that fails.
 
     SimPy adds up delays in floating point, so ten timeouts of 0.1 h would miss the auction at 1 h
-    by a rounding error, to one side or the other. Here they end exactly at it.
+    by a rounding error, to one side or the other. Here they end exactly at it. SimPy has no public
+    way to schedule at an absolute time, so this class writes to its queue, and pyproject.toml
+    bounds its version.
 
     Attributes:
         failure: What stopped the run, if anything has. Every later step raises it again.
@@ -60,7 +60,7 @@ class Clock(simpy.Environment):
     def schedule(
         self, event: simpy.Event, priority: EventPriority = NORMAL, delay: SimTime = 0
     ) -> None:
-        """Schedule one of SimPy's own events, at an auction's instant if it is all but there."""
+        """Schedule a process's event, moved onto an auction's time if only rounding parts them."""
         if delay != delay:
             raise ValueError("a delay should be a number of hours, not nan")
         time_h = self.now if not delay else self.after(delay)
@@ -87,23 +87,20 @@ class Clock(simpy.Environment):
             cause: BaseException = error
             if event is not None and not event.ok and self.active_process is None:
                 cause = cast(BaseException, event.value)
-            self.failure = self._blamed(self.active_process or event, cause)
+            self.failure = self._process_error(self.active_process or event, cause)
             raise self.failure from cause
 
-    def _blamed(self, culprit: simpy.Event | None, cause: BaseException) -> InputError:
-        who = f"process {culprit.name}" if isinstance(culprit, simpy.Process) else "a process"
+    def _process_error(self, source: simpy.Event | None, cause: BaseException) -> InputError:
+        who = f"process {source.name}" if isinstance(source, simpy.Process) else "a process"
         if "Invalid yield value" in str(cause):
-            what = "it yielded something that is no event. Yield sim.env.timeout(hours), say."
+            what = "it yielded a value, but no event. Yield sim.env.timeout(hours), say."
         else:
             what = str(cause) if isinstance(cause, InputError) else describe_error(cause)
         return InputError(f"{who} failed at {self.now:g} h: {what}")
 
 
-# Holds Ctrl-C back while the books are half written.
-
-
-class Interrupts:
-    """Inside this context Ctrl-C waits for the next `allowed` block. A second one does not wait."""
+class InterruptGuard:
+    """Defers Ctrl-C while leases are being updated, until an `allowed` block or a second Ctrl-C."""
 
     def __init__(self) -> None:
         self._allowed = self.pending = self._installed = False
@@ -123,7 +120,7 @@ class Interrupts:
 
     @contextlib.contextmanager
     def allowed(self) -> Iterator[None]:
-        """Mark work that can be dropped at any point."""
+        """Let Ctrl-C interrupt the work in this block, which changes no record."""
         self._allowed = True
         try:
             if self.pending:
@@ -138,18 +135,18 @@ class Interrupts:
             self._allowed = False
 
     def _on_signal(self, *_: object) -> None:
-        insisting, self.pending = self.pending, True
-        if self._allowed or insisting:
+        repeated, self.pending = self.pending, True
+        if self._allowed or repeated:
             raise KeyboardInterrupt
 
 
 class LeaseLoop:
-    """Drives an exchange through a timetable.
+    """Schedules a market's auctions, expiries and incumbents, and runs the clock.
 
     Attributes:
-        env: The clock.
+        env: The SimPy environment.
         auction: The mechanism of the coming auctions.
-        incumbents: All of the run's, in the order in which they were added.
+        incumbents: The run's incumbents, in the order in which they were added.
         over: Whether the horizon has been reached, or Ctrl-C has brought it forward.
     """
 
@@ -166,26 +163,22 @@ class LeaseLoop:
         self.env, self.auction = Clock(timetable), auction
         self.incumbents: list[Incumbent] = []
         self.over = False
-        self._market_state, self._timetable, self._lease_periods = (
-            market_state,
-            timetable,
-            lease_periods,
-        )
-        self._rng, self._progress = rng, progress
-        self._interrupts = Interrupts()
+        self._market_state, self._timetable = market_state, timetable
+        self._lease_periods, self._rng, self._progress = lease_periods, rng, progress
+        self._interrupts = InterruptGuard()
         self._next_auction: simpy.Event | None = None
         self._covered: list[tuple[Rows, Rows]] = []
         self._at(timetable.time_h(1), Phase.AUCTION, self._hold_auction)
-        self._at(timetable.horizon_h, Phase.AUCTION, self._close)
+        self._at(timetable.horizon_h, Phase.AUCTION, self._end_run)
 
     def play_until(self, time_h: float, phase: Phase) -> None:
-        """Play all that comes before this moment, or before the horizon if that is sooner.
+        """Process every event before this moment, or before the horizon if that is sooner.
 
         Ctrl-C brings the horizon forward to the auction at hand.
         """
         arrived: list[bool] = []
         self._at(time_h, phase, lambda: arrived.append(True))
-        with Interrupts() as self._interrupts:
+        with InterruptGuard() as self._interrupts:
             try:
                 while not (arrived or self.over):
                     self.env.step()
@@ -196,7 +189,7 @@ class LeaseLoop:
             raise KeyboardInterrupt
 
     def catch_up(self) -> None:
-        """Let users come and go until now, for a process that looks at the market."""
+        """Apply the arrivals and departures up to now, for a process that looks at the market."""
         if not self.over:
             self._market_state.catch_up(self.env.now, Phase.PROCESS)
 
@@ -220,13 +213,13 @@ class LeaseLoop:
 
     def schedule_incumbents(self, incumbents: list[Incumbent]) -> None:
         """Add incumbents whose times are known."""
-        for row, incumbent in zip(self._enter(incumbents), incumbents, strict=True):
+        for row, incumbent in zip(self._register(incumbents), incumbents, strict=True):
             self._at(incumbent.start_h, Phase.INCUMBENT, functools.partial(self._start, row))
 
     def start_incumbent(self, incumbent: Incumbent) -> int:
         """Add an incumbent that starts now, and return its row."""
         late = self._just_after_auction
-        (row,) = self._enter([replace(incumbent, starts_after_auction=late)])
+        (row,) = self._register([replace(incumbent, starts_after_auction=late)])
         revoked = self._start(row)
         if late:
             self._market_state.after_auction.revocations.extend(revoked.tolist())
@@ -248,7 +241,7 @@ class LeaseLoop:
         return held > 0 and self.env.now == self._timetable.time_h(held)
 
     def _at(self, time_h: float, phase: Phase, action: Callable[[], object]) -> None:
-        """Schedule an action, before which users come and go until its moment."""
+        """Schedule an action. The arrivals and departures before it are applied first."""
 
         def act() -> None:
             if not self.over:
@@ -263,12 +256,12 @@ class LeaseLoop:
         try:
             with self._interrupts.allowed():
                 self._progress("Holding auctions", period - 1, timetable.periods)
-                users, outcome = market_state.hold(self.auction, self._rng, time_h)
+                users, outcome = market_state.hold_auction(self.auction, self._rng, time_h)
         except KeyboardInterrupt:
-            self._close()
+            self._end_run()
         except MarketError as error:
             raise InputError(str(error)) from error
-        market_state.settle(users, outcome, time_h)
+        market_state.record_outcome(users, outcome, time_h)
 
         expiry_h = timetable.time_h(period + self._lease_periods)
         self._at(expiry_h, Phase.EXPIRY, lambda: market_state.expire(period, expiry_h))
@@ -280,12 +273,12 @@ class LeaseLoop:
             event, self._next_auction = self._next_auction, None
             event.succeed(auction_result(market_state, timetable))
 
-    def _close(self) -> None:
+    def _end_run(self) -> None:
         """End the run, also for a caller of `env.run()` whose processes would go on for ever."""
         self.over = True
         raise StopSimulation(None)
 
-    def _enter(self, incumbents: list[Incumbent]) -> range:
+    def _register(self, incumbents: list[Incumbent]) -> range:
         band, first = self._market_state.area.band, len(self.incumbents)
         if incumbents:
             lat, lon, radius_m = np.array([(i.lat, i.lon, i.radius_m) for i in incumbents]).T

@@ -1,4 +1,4 @@
-"""The state of the lease market, and what each kind of event does to it. Knows no schedule."""
+"""The state of the lease market, and how each kind of event changes it. `loop` times the events."""
 
 from dataclasses import dataclass, field, replace
 
@@ -15,24 +15,30 @@ from testbed.demand.model import Draw, UserDemand, packed, valuation_seeds
 from testbed.demand.operators import SiteOperators, site_operators
 from testbed.geometry.area import Area
 from testbed.geometry.band import public_sites
-from testbed.leasing.bidders import Bidders, at_true_values
-from testbed.leasing.columns import Column, grown
 from testbed.leasing.lease_table import LeaseTable
-from testbed.leasing.population import NOWHERE, Fate, Rows, UserPopulation, Valuations, rows_of
+from testbed.leasing.loaded_plugins import Bidders, at_true_values
+from testbed.leasing.population import (
+    NOWHERE,
+    Fate,
+    GrowingArray,
+    Rows,
+    UserPopulation,
+    Valuations,
+    grown,
+    rows_of,
+)
 from testbed.scenario import Scenario
 from testbed.sharing import choose, count_rivals, unlicensed
 from testbed.timetable import Phase
 
-# One period's market, cut out of the area at the cost of its bidders and their neighbours.
-#
 # Rows are first listed and then fetched in one flat `take`. In a large area nearly every fetch
 # misses the cache, and only a flat loop lets the processor wait for many of them at once.
 
 _NOT_BIDDING = -1
 
 
-class MarketMaker:
-    """Builds each period's market."""
+class MarketBuilder:
+    """Builds each period's market, at a cost in proportion to its buyers and their neighbours."""
 
     def __init__(self, area: Area, operators: SiteOperators) -> None:
         self._area, self._ids, self._operators = area, operators.site_ids, operators.declared
@@ -54,7 +60,7 @@ class MarketMaker:
             held: Per site, the channels of its running lease, which its neighbours cannot have.
                 None if no lease is running.
             valuations: The buyers' bundles: where each one's begin, their masks, and their values.
-                These arrays are used up.
+                These arrays are overwritten.
         """
         conflicts = self._area.conflicts
         start, edges = rows_of(sites, conflicts.start)
@@ -65,7 +71,7 @@ class MarketMaker:
         masks = conflicts.masks.take(edges, axis=0)
 
         bundle_start = valuations[0]
-        bundle_masks, bundle_values = _within_reach(available, *valuations)
+        bundle_masks, bundle_values = _available_bundles(available, *valuations)
         return Market(
             channels=self._area.band.channels,
             ids=self._ids.take(sites),
@@ -80,10 +86,10 @@ class MarketMaker:
         )
 
     @staticmethod
-    def with_wishes(market: Market, counts: Ints, masks: Masks, values: Floats) -> Market:
+    def with_bundles(market: Market, counts: Ints, masks: Masks, values: Floats) -> Market:
         """Return the same buyers with other bundles, of which each has `counts`."""
         start = np.concatenate([[0], counts.cumsum()])
-        masks, values = _within_reach(market.available, start, masks.copy(), values)
+        masks, values = _available_bundles(market.available, start, masks.copy(), values)
         return replace(market, bundle_start=start, bundle_masks=masks, bundle_values=values)
 
 
@@ -123,7 +129,7 @@ def _among_buyers(
 
 
 @compiled_with()
-def _within_reach(
+def _available_bundles(
     available: Masks, start: Ints, masks: Masks, values: Floats
 ) -> tuple[Masks, Floats]:
     """Keep, in place, the bundles whose channels are all available now."""
@@ -142,7 +148,7 @@ def _within_reach(
 
 @dataclass(frozen=True)
 class AfterAuction:
-    """The rows of what a process did at an auction's instant, but after it."""
+    """Users added and leases revoked right after an auction, at the same simulated time."""
 
     users: list[int] = field(default_factory=list)
     revocations: list[int] = field(default_factory=list)
@@ -172,9 +178,10 @@ class MarketState:
         self.sites = public_sites(scenario, area.band)
         self.operators = site_operators(scenario, self.sites)
         self.population = UserPopulation(arrivals, site_count)
-        self.book = LeaseTable(site_count, user_count, words)
+        self.lease_table = LeaseTable(site_count, user_count, words)
+        self.book = self.lease_table
         self.valuations = Valuations(area.band.channels)
-        self.losers, self.losers_start = Column(np.int32), [0]
+        self.losers, self.losers_start = GrowingArray(np.int32), [0]
         self.users_present: list[int] = []
         self.losses_in_a_row = np.zeros(user_count, np.int32)
         self.after_auction = AfterAuction()
@@ -182,7 +189,7 @@ class MarketState:
 
         self._draw, self._seeds = draw, valuation_seeds(scenario.seed, user_count)
         self._bidders = bidders
-        self._maker = MarketMaker(area, self.operators)
+        self._builder = MarketBuilder(area, self.operators)
         self._patience = np.inf if scenario.demand.always_on else scenario.demand.patience
         self._waiting: list[Rows] = [np.empty(0, np.int32)]
         self._permitted: Masks = area.open_channels.copy()
@@ -190,7 +197,7 @@ class MarketState:
 
     @property
     def periods_held(self) -> int:
-        """How many auctions have been settled."""
+        """How many auctions have been held and recorded."""
         return len(self.users_present)
 
     def waiting(self) -> Rows:
@@ -201,19 +208,19 @@ class MarketState:
         return present
 
     def catch_up(self, time_h: float, phase: Phase) -> None:
-        """Play the arrivals and departures that come before `phase` at `time_h`."""
+        """Apply the arrivals and departures that come before `phase` at `time_h`."""
         drawn, departed = self.population.catch_up(time_h, phase)
         if len(departed):
-            self.book.release(departed, self.population.departure_h[departed])
+            self.lease_table.release(departed, self.population.departure_h[departed])
         if drawn.start < drawn.stop:
-            self._welcome(drawn)
+            self._draw_demand(drawn)
 
     def add_user(
         self, site: int, masks: Masks, values: Floats, arrival_h: float, departure_h: float
     ) -> int:
-        """Enter a user who is not among the scenario's arrivals, and return her row."""
+        """Add a user who is not among the scenario's arrivals, and return her row."""
         user = self.population.add(site, arrival_h, departure_h)
-        self.book.make_room(len(self.population.site))
+        self.lease_table.reserve(len(self.population.site))
         self.losses_in_a_row = grown(self.losses_in_a_row, len(self.population.site), 0)
         count = 0 if self.population.site[user] == NOWHERE else len(values)
         demand = UserDemand.without_needs(np.array([count]), masks[:count], values[:count])
@@ -226,47 +233,49 @@ class MarketState:
         if self.population.fate[user] == Fate.PRESENT:
             rows = np.array([user], np.int32)
             self.population.leave(rows, time_h, Fate.DEPARTED)
-            self.book.release(rows, np.array([time_h]))
+            self.lease_table.release(rows, np.array([time_h]))
 
     def expire(self, period: int, time_h: float) -> None:
         """End the leases granted in `period`. Their users bid again."""
-        self._waiting.append(self.book.user.rows[self.book.expire(period, time_h)])
+        self._waiting.append(self.lease_table.user.rows[self.lease_table.expire(period, time_h)])
 
     def start_incumbent(self, sites: Rows, channels: Rows, time_h: float) -> Rows:
         """Close channels (by position) to sites. Revoke the leases that hold one; return those."""
         self._count_incumbent(sites, channels, +1)
         mask = pack(np.isin(np.arange(self._incumbents_on.shape[1]), channels))
-        revoked = self.book.revoke(sites, mask, time_h)
-        self._waiting.append(self.book.user.rows[revoked])
+        revoked = self.lease_table.revoke(sites, mask, time_h)
+        self._waiting.append(self.lease_table.user.rows[revoked])
         return revoked
 
     def end_incumbent(self, sites: Rows, channels: Rows) -> None:
         """Open the channels again, where no other incumbent is on them."""
         self._count_incumbent(sites, channels, -1)
 
-    def hold(
+    def hold_auction(
         self, auction: Auction, rng: np.random.Generator, time_h: float
     ) -> tuple[Rows, Outcome]:
-        """Hold an auction among those who wait, and return them and its outcome.
+        """Hold an auction among the users without a lease, and return them and its outcome.
 
-        No record changes before `settle`, so Ctrl-C may stop this at any point.
+        No record changes before `record_outcome`, so Ctrl-C may stop this at any point.
         """
         users, channels = self.waiting(), self.area.band.channels
         sites, shared = self.population.site[users], auction.mechanism is unlicensed
-        market = true_market = self._maker.market(
+        market = true_market = self._builder.market(
             sites,
             permitted=self._permitted,
-            held=self.book.held if self.book.running and not shared else None,
+            held=self.lease_table.held if self.lease_table.running and not shared else None,
             valuations=self.valuations.packed(users),
         )
         if self._bidders:
             truths = self.valuations.of(users)
             open_channels = to_channels(self.area.open_channels[sites], channels)
             reports = self._bidders.reports(users, truths, open_channels, time_h)
-            market = self._maker.with_wishes(market, *packed(reports, channels))
+            market = self._builder.with_bundles(market, *packed(reports, channels))
 
         if shared:
-            rivals_on = count_rivals(self.area.conflicts, sites, self.book.held, len(channels))
+            rivals_on = count_rivals(
+                self.area.conflicts, sites, self.lease_table.held, len(channels)
+            )
             outcome = choose(market, rivals_on)
         else:
             outcome = auction(market, rng)
@@ -275,11 +284,11 @@ class MarketState:
             outcome = at_true_values(outcome, true_market, truthful)
         return users, outcome
 
-    def settle(self, users: Rows, outcome: Outcome, time_h: float) -> None:
+    def record_outcome(self, users: Rows, outcome: Outcome, time_h: float) -> None:
         """Lease to the winners. The losers wait for the next auction, or give up."""
         self.users_present.append(self.population.present)
         self.unproven += outcome.proven is False
-        self.book.grant(users, self.population.site[users], outcome)
+        self.lease_table.grant(users, self.population.site[users], outcome)
         losers = users[~outcome.won]
         losses = self.losses_in_a_row[losers] + 1
         self.losses_in_a_row[users] = 0
@@ -290,21 +299,23 @@ class MarketState:
         if len(out_of_patience := losers[losses >= self._patience]):
             self.population.leave(out_of_patience, time_h, Fate.GAVE_UP)
         if self._bidders:
-            self._bidders.tell(users, outcome, self.area.band.channels, self.periods_held, time_h)
-            self._bidders.keep(lambda user: self.population.fate[user] == Fate.PRESENT.value)
+            self._bidders.notify(users, outcome, self.area.band.channels, self.periods_held, time_h)
+            self._bidders.forget_absent(
+                lambda user: self.population.fate[user] == Fate.PRESENT.value
+            )
 
-    def _welcome(self, drawn: slice) -> None:
-        """Draw the bundles of those of the latest newcomers who found a site."""
+    def _draw_demand(self, drawn: slice) -> None:
+        """Draw the bundles of the users who have just arrived and found a site."""
         population = self.population
         users = np.arange(
             population.arrived - (drawn.stop - drawn.start), population.arrived, dtype=np.int32
         )
-        seated = population.site[users] != NOWHERE
-        users = users[seated]
+        placed = population.site[users] != NOWHERE
+        users = users[placed]
         demand = self._draw(
-            population.site[users], population.arrival_h[users], self._seeds[drawn][seated]
+            population.site[users], population.arrival_h[users], self._seeds[drawn][placed]
         )
-        self.valuations.extend(demand, seated)
+        self.valuations.extend(demand, placed)
         self._waiting.append(users)
 
     def _count_incumbent(self, sites: Rows, channels: Rows, change: int) -> None:

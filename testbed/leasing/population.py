@@ -1,21 +1,21 @@
-"""Which user is at which site.
+"""The users of a run: which is at which site, and what each wants.
 
-Between two auctions or incumbents, arrivals and departures change nothing but this. So they are
-not SimPy events one by one: before each event, those that are due are played in one compiled call.
+Between two auctions or incumbents, arrivals and departures change nothing else. So they are not
+SimPy events one by one: before each event, those that are due are applied in one compiled call.
 """
 
 from enum import IntEnum
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from _aegis.arrays import Flags, Floats, Ints
 from _aegis.jit import compiled_with
 from mechanisms.masks import Masks, to_channels, word_count
 from testbed.demand.arrivals import Arrivals
 from testbed.demand.model import Bundles, UserDemand
-from testbed.leasing.columns import Column, grown
 from testbed.timetable import Phase
 
 Rows = NDArray[np.int32]
@@ -68,12 +68,12 @@ class UserPopulation:
         self.arrival_h, self.departure_h = np.empty(users), np.empty(users)
         self.gave_up_h = np.full(users, np.nan)
 
-        # These are about the drawn users, by their place in `arrivals`.
+        # These describe the users drawn before the run, by their place in `arrivals`.
         self._arrivals = arrivals
         self._row: Rows = np.empty(users, np.int32)
         self._leavers = np.argsort(arrivals.departure_h, kind="stable").astype(np.int32)
         self._leaving_h = arrivals.departure_h[self._leavers]
-        self._come = self._gone = 0
+        self._arrivals_done = self._departures_done = 0
         # `_idle[:_idle_count]` lists the idle sites, and `_slot` is each site's place in `_idle`.
         self._idle: Rows = np.arange(site_count, dtype=np.int32)
         self._slot: Rows = self._idle.copy()
@@ -85,7 +85,7 @@ class UserPopulation:
         return len(self._idle) - self._idle_count
 
     def catch_up(self, time_h: float, phase: Phase) -> tuple[slice, Rows]:
-        """Play all that comes before `phase` at `time_h`.
+        """Apply the arrivals and departures that come before `phase` at `time_h`.
 
         Returns:
             The places in `arrivals` of those who arrived, and the rows of those who departed.
@@ -93,16 +93,22 @@ class UserPopulation:
         arrivals = self._arrivals
         come = _count_before(arrivals.arrival_h, time_h, ties=phase > Phase.ARRIVAL)
         gone = _count_before(self._leaving_h, time_h, ties=phase > Phase.DEPARTURE)
-        drawn, leavers = slice(self._come, max(come, self._come)), self._leavers[self._gone : gone]
+        drawn, leavers = (
+            slice(self._arrivals_done, max(come, self._arrivals_done)),
+            self._leavers[self._departures_done : gone],
+        )
         if drawn.start == drawn.stop and not len(leavers):
             return drawn, leavers
         first, self.arrived = self.arrived, self.arrived + drawn.stop - drawn.start
-        self._come, self._gone = drawn.stop, self._gone + len(leavers)
+        self._arrivals_done, self._departures_done = (
+            drawn.stop,
+            self._departures_done + len(leavers),
+        )
         self._row[drawn] = np.arange(first, self.arrived)
         self.arrival_h[first : self.arrived] = arrivals.arrival_h[drawn]
         self.departure_h[first : self.arrived] = arrivals.departure_h[drawn]
         leavers = self._row[leavers]
-        self._idle_count = _play(
+        self._idle_count = _apply_in_order(
             first,
             arrivals.site[drawn],
             arrivals.fallback[drawn],
@@ -119,7 +125,7 @@ class UserPopulation:
 
     def add(self, site: int, arrival_h: float, departure_h: float) -> int:
         """Let one more user arrive at a site, or be turned away if it is busy. Return her row."""
-        needed = self.arrived + 1 + len(self._row) - self._come
+        needed = self.arrived + 1 + len(self._row) - self._arrivals_done
         if needed > len(self.site):
             size = needed + needed // 4
             self.site, self.fate = grown(self.site, size, NOWHERE), grown(self.fate, size, 0)
@@ -150,7 +156,7 @@ def _count_before(times_h: Floats, time_h: float, *, ties: bool) -> int:
 
 
 @compiled_with()
-def _play(
+def _apply_in_order(
     first: int,
     first_choice: Rows,
     fallback: Floats,
@@ -164,10 +170,10 @@ def _play(
     idle_count: int,
 ) -> int:
     """Merge the arrivals from row `first` on with departures by time, departures first on a tie."""
-    comer, comers_end, turn = first, first + len(first_choice), 0
-    while comer < comers_end or turn < len(leavers):
-        if comer == comers_end or (
-            turn < len(leavers) and departure_h[leavers[turn]] <= arrival_h[comer]
+    newcomer, end, turn = first, first + len(first_choice), 0
+    while newcomer < end or turn < len(leavers):
+        if newcomer == end or (
+            turn < len(leavers) and departure_h[leavers[turn]] <= arrival_h[newcomer]
         ):
             user, turn = leavers[turn], turn + 1
             if fate[user] == Fate.PRESENT:
@@ -175,7 +181,7 @@ def _play(
                 _move(site[user], idle_count, idle, slot)
                 idle_count += 1
             continue
-        user, comer = comer, comer + 1
+        user, newcomer = newcomer, newcomer + 1
         place = first_choice[user - first]
         if slot[place] >= idle_count:
             if idle_count == 0 or len(fallback) == 0:
@@ -197,13 +203,10 @@ def _free(sites: Rows, idle: Rows, slot: Rows, idle_count: int) -> int:
 
 @compiled_with()
 def _move(site: int, to: int, idle: Rows, slot: Rows) -> None:
-    """Swap `site` into place `to` of the list."""
+    """Swap `site` into place `to` of the list of idle sites."""
     other, was = idle[to], slot[site]
     idle[was], slot[other] = other, was
     idle[to], slot[site] = site, to
-
-
-# What users want: their bundles and values, packed in order of arrival.
 
 
 class Valuations:
@@ -214,15 +217,18 @@ class Valuations:
 
     def __init__(self, channels: tuple[int, ...]) -> None:
         self._channels = channels
-        self.start = Column(np.int64)
-        self.masks, self.values = Column(np.uint64, word_count(len(channels))), Column(np.float64)
-        self.top_value, self.need_mbps = Column(np.float64), Column(np.float64)
+        self.start = GrowingArray(np.int64)
+        self.masks, self.values = (
+            GrowingArray(np.uint64, word_count(len(channels))),
+            GrowingArray(np.float64),
+        )
+        self.top_value, self.need_mbps = GrowingArray(np.float64), GrowingArray(np.float64)
         self.start.extend([0])
 
-    def extend(self, demand: UserDemand, seated: Flags) -> None:
-        """Append the next users. `demand` covers only the `seated` ones, who found a site."""
-        counts, needs = np.zeros(len(seated), np.int64), np.full((2, len(seated)), np.nan)
-        counts[seated], needs[:, seated] = demand.counts, (demand.top_value, demand.need_mbps)
+    def extend(self, demand: UserDemand, placed: Flags) -> None:
+        """Append the next users. `demand` covers only the `placed` ones, who found a site."""
+        counts, needs = np.zeros(len(placed), np.int64), np.full((2, len(placed)), np.nan)
+        counts[placed], needs[:, placed] = demand.counts, (demand.top_value, demand.need_mbps)
         self.start.extend(len(self.values) + counts.cumsum())
         self.masks.extend(demand.masks)
         self.values.extend(demand.values)
@@ -239,3 +245,36 @@ class Valuations:
         start, masks, values = self.packed(users)
         pairs = list(zip(to_channels(masks, self._channels), values.tolist(), strict=True))
         return [pairs[first:end] for first, end in pairwise(start.tolist())]
+
+
+class GrowingArray:
+    """An array that grows at its end, so that millions of records need no Python objects."""
+
+    def __init__(self, dtype: DTypeLike, *row_shape: int) -> None:
+        self._store: NDArray[Any] = np.empty((1024, *row_shape), dtype)
+        self._size = 0
+
+    def __len__(self) -> int:
+        return self._size
+
+    @property
+    def rows(self) -> NDArray[Any]:
+        """A writable view of the rows so far, valid until the next `extend`."""
+        return self._store[: self._size]
+
+    def extend(self, rows: Any, count: int | None = None) -> None:
+        """Append an array of rows, or `count` copies of one."""
+        end = self._size + (len(rows) if count is None else count)
+        if end > len(self._store):
+            larger = np.empty((2 * end, *self._store.shape[1:]), self._store.dtype)
+            larger[: self._size] = self.rows
+            self._store = larger
+        self._store[self._size : end] = rows
+        self._size = end
+
+
+def grown(array: NDArray[Any], size: int, fill: float) -> NDArray[Any]:
+    """Return the array itself if it has `size` rows or more, and else a longer copy."""
+    if len(array) >= size:
+        return array
+    return np.concatenate([array, np.full(size - len(array), fill, array.dtype)])

@@ -15,7 +15,7 @@ Channels = tuple[int, ...]
 
 @dataclass(frozen=True, kw_only=True)
 class User:
-    """A user who is present. `bundles` are her true ones, and `losses` her latest in a row."""
+    """A user who is present, with her true `bundles` and her latest `losses` in a row."""
 
     user: int
     site: str
@@ -26,7 +26,7 @@ class User:
 
 @dataclass(frozen=True, kw_only=True)
 class Lease:
-    """A lease. Its `value` and `payment` are per hour."""
+    """A lease: the channels `allocated`, those `used`, and its `value` and `payment` per hour."""
 
     lease: int
     user: int
@@ -54,17 +54,17 @@ class AuctionResult:
 
     @property
     def revenue(self) -> float:
-        """The sum of the payments."""
+        """The sum of the payments, per hour."""
         return math.fsum(lease.payment for lease in self.winners)
 
     @property
     def welfare(self) -> float:
-        """The sum of the winners' true values."""
+        """The sum of the winners' true values, per hour."""
         return math.fsum(lease.value for lease in self.winners)
 
 
 def user_records(market_state: MarketState, users: Rows) -> tuple[User, ...]:
-    """Return a record for each of these rows."""
+    """Describe these users, given as rows of the population."""
     population = market_state.population
     return tuple(
         User(
@@ -79,29 +79,29 @@ def user_records(market_state: MarketState, users: Rows) -> tuple[User, ...]:
 
 
 def lease_records(market_state: MarketState, timetable: Timetable, rows: Rows) -> tuple[Lease, ...]:
-    """Return a record for each of these rows of the book."""
-    book, channels = market_state.book, market_state.area.band.channels
-    period = np.searchsorted(book.period_start, rows, "right")
-    allocated = to_channels(book.allocated.rows[rows], channels)
-    used = to_channels(book.used.rows[rows], channels)
+    """Describe these leases, given as rows of the lease table."""
+    lease_table, channels = market_state.lease_table, market_state.area.band.channels
+    period = np.searchsorted(lease_table.period_start, rows, "right")
+    allocated = to_channels(lease_table.allocated.rows[rows], channels)
+    used = to_channels(lease_table.used.rows[rows], channels)
     return tuple(
         Lease(
             lease=row + 1,
-            user=int(book.user.rows[row]) + 1,
-            site=str(market_state.sites.ids[book.site.rows[row]]),
+            user=int(lease_table.user.rows[row]) + 1,
+            site=str(market_state.sites.ids[lease_table.site.rows[row]]),
             start_h=timetable.time_h(int(period[i])),
             allocated=allocated[i],
             used=used[i],
-            value=float(book.value.rows[row]),
-            payment=float(book.payment.rows[row]),
+            value=float(lease_table.value.rows[row]),
+            payment=float(lease_table.payment.rows[row]),
         )
         for i, row in enumerate(rows.tolist())
     )
 
 
 def auction_result(market_state: MarketState, timetable: Timetable) -> AuctionResult:
-    """Return the latest auction."""
-    granted = np.arange(*market_state.book.period_start[-2:], dtype=np.int32)
+    """Describe the latest auction."""
+    granted = np.arange(*market_state.lease_table.period_start[-2:], dtype=np.int32)
     losers = market_state.losers.rows[market_state.losers_start[-2] :]
     return AuctionResult(
         period=market_state.periods_held,

@@ -65,7 +65,7 @@ class Sharing:
     """What airtime is computed from, in a run whose holders may conflict.
 
     Attributes:
-        conflicts: Between sites.
+        conflicts: Which sites hear each other, per channel.
         seeds: Per period, the seed for sampling who transmits.
         airtime_by_block: What `on_air` has computed so far, since several tables need it.
     """
@@ -77,7 +77,7 @@ class Sharing:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class RunHistory:
-    """The whole record of a run. Period p's losers are `losers[losers_start[p - 1]:...[p]]`."""
+    """All that happened in a run. Period p's `losers` are `losers_start[p - 1]:losers_start[p]`."""
 
     band: Band
     sites: Sites
@@ -109,12 +109,12 @@ class RunHistory:
         else:
             distinct, codes = np.unique(masks, axis=0, return_inverse=True)
         octets = distinct.astype("<u8", copy=False).view(np.uint8).T
-        parts = [table[octet] for table, octet in zip(self._spellings, octets, strict=False)]
+        parts = [table[octet] for table, octet in zip(self._labels_by_byte, octets, strict=False)]
         return labelled(codes, map(str.rstrip, map("".join, zip(*parts, strict=True))))
 
     @cached_property
-    def _spellings(self) -> list[NDArray[np.object_]]:
-        """For each byte of a mask, the text of each of its values."""
+    def _labels_by_byte(self) -> list[NDArray[np.object_]]:
+        """For each byte of a mask, the channel numbers that each of its 256 values stands for."""
         tables, channels = [], self.band.channels
         for first in range(0, len(channels), 8):
             texts = [""]
@@ -132,9 +132,9 @@ def labelled(codes: NDArray[np.integer], labels: Iterable[str]) -> pd.Categorica
 def finalize_run(
     scenario: Scenario, market_state: MarketState, incumbents: Sequence[Incumbent], *, shared: bool
 ) -> RunHistory:
-    """Return the record of an exchange, as that of a run of as many periods as it has held.
+    """Return the history of a market, for as many periods as it has held.
 
-    `shared` says whether holders may conflict, and so take turns.
+    `shared` says whether holders may conflict, and so share airtime.
     """
     timetable = Timetable(market_state.periods_held, scenario.auction.period_hours)
     stopped_early = timetable.periods < scenario.auction.periods
@@ -188,25 +188,25 @@ def _users(market_state: MarketState, arrived_by_h: float) -> Users:
 
 
 def _leases(market_state: MarketState, timetable: Timetable, lease_periods: int) -> Leases:
-    book = market_state.book
-    period = (owners(np.array(book.period_start)) + 1).astype(np.int32)
-    end_h = np.minimum(book.end_h.rows, timetable.horizon_h, out=book.end_h.rows)
+    lease_table = market_state.book
+    period = (owners(np.array(lease_table.period_start)) + 1).astype(np.int32)
+    end_h = np.minimum(lease_table.end_h.rows, timetable.horizon_h, out=lease_table.end_h.rows)
 
     refund = np.zeros(len(period))
-    revoked = np.flatnonzero(book.ended_by.rows == EndedBy.INCUMBENT)
+    revoked = np.flatnonzero(lease_table.ended_by.rows == EndedBy.INCUMBENT)
     due_h = timetable.times_h(period[revoked].astype(np.int64) + lease_periods)
     share_left = (due_h - end_h[revoked]) / (lease_periods * timetable.period_hours)
-    refund[revoked] = book.payment.rows[revoked] * share_left.clip(0, 1)
+    refund[revoked] = lease_table.payment.rows[revoked] * share_left.clip(0, 1)
     return Leases(
         period=period,
         last_period=timetable.auctions_h.searchsorted(end_h, "left").astype(np.int32),
-        user=book.user.rows,
-        site=book.site.rows,
-        allocated=book.allocated.rows,
-        used=book.used.rows,
-        value=book.value.rows,
-        payment=book.payment.rows,
+        user=lease_table.user.rows,
+        site=lease_table.site.rows,
+        allocated=lease_table.allocated.rows,
+        used=lease_table.used.rows,
+        value=lease_table.value.rows,
+        payment=lease_table.payment.rows,
         refund=refund,
         end_h=end_h,
-        ended_by=book.ended_by.rows,
+        ended_by=lease_table.ended_by.rows,
     )

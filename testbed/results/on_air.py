@@ -10,12 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from _aegis.arrays import Ints
-from geodata.conflicts.adjacency import Conflicts
 from geodata.interference.transmissions import Transmissions
 from mechanisms.market import starts
 from mechanisms.masks import Masks
 from testbed.leasing.population import Rows
-from testbed.results.history import RunHistory
+from testbed.results.history import RunHistory, Sharing
 from testbed.sharing import Contention, useful_airtime
 
 _ROWS_AT_ONCE = 1_000_000
@@ -37,7 +36,7 @@ class OnAir:
         used: Per row, the mask of the channels that it transmits on.
         airtime: By row and channel, the share of the time that it transmits, and 0 on a channel
             that it does not use. None where leases are exclusive, and transmit all the time.
-        contention: The same rows as they share their channels; None likewise.
+        sharing: What the airtime was computed from; None likewise.
     """
 
     first_period: Ints
@@ -47,7 +46,7 @@ class OnAir:
     site: Rows
     used: Masks
     airtime: NDArray[np.float32] | None = None
-    contention: Contention | None = None
+    sharing: Sharing | None = None
 
     @cached_property
     def useful(self) -> NDArray[np.float32] | None:
@@ -56,21 +55,21 @@ class OnAir:
 
     def transmissions(self) -> Transmissions:
         """Return the rows as the sums of interference and the link budget take them."""
-        shared = self.contention
-        return Transmissions(
-            group_start=self.group_start,
-            site=self.site,
-            used=self.used,
+        rows = Transmissions(group_start=self.group_start, site=self.site, used=self.used)
+        if self.sharing is None:
+            return rows
+        return replace(
+            rows,
             airtime=self.airtime,
             useful=self.useful,
-            taking_turns=None if shared is None else shared.conflicts,
-            overlap=None if shared is None else shared.overlap,
+            taking_turns=self.sharing.conflicts,
+            overlap=_contention(self, self.sharing).overlap,
         )
 
     def part(self, low: int, high: int) -> Self:
         """Return the groups `low:high`."""
         rows = slice(self.group_start[low], self.group_start[high])
-        part = replace(
+        return replace(
             self,
             first_period=self.first_period[low:high],
             last_period=self.last_period[low:high],
@@ -78,37 +77,29 @@ class OnAir:
             lease=self.lease[rows],
             site=self.site[rows],
             used=self.used[rows],
+            airtime=None if self.airtime is None else self.airtime[rows],
         )
-        if self.contention is None or self.airtime is None:
-            return part
-        contention = _contention(part, self.contention.conflicts, self.contention.seeds[low:high])
-        return replace(part, airtime=self.airtime[rows], contention=contention)
 
 
 def on_air(history: RunHistory) -> Iterator[OnAir]:
     """Yield every period's group in order, in blocks of about a million rows."""
-    if history.sharing is None:
+    if (sharing := history.sharing) is None:
         yield from _blocks(history)
         return
-    sharing = history.sharing
+    known, channel_count = sharing.airtime_by_block, len(history.band.channels)
     for number, block in enumerate(_blocks(history)):
-        contention = _contention(block, sharing.conflicts, sharing.seeds[block.first_period - 1])
-        if number not in sharing.airtime_by_block:
-            sharing.airtime_by_block[number] = contention.airtime(len(history.band.channels))
-        yield replace(block, airtime=sharing.airtime_by_block[number], contention=contention)
+        if number not in known:
+            known[number] = _contention(block, sharing).airtime(channel_count)
+        yield replace(block, airtime=known[number], sharing=sharing)
 
 
-def _contention(block: OnAir, conflicts: Conflicts, seeds: NDArray[np.uint64]) -> Contention:
-    return Contention(
-        conflicts=conflicts,
-        group_start=block.group_start,
-        site=block.site,
-        used=block.used,
-        seeds=seeds,
-    )
+def _contention(block: OnAir, sharing: Sharing) -> Contention:
+    seeds = sharing.seeds[block.first_period - 1]
+    return Contention(sharing.conflicts, block.group_start, block.site, block.used, seeds)
 
 
 def _blocks(history: RunHistory) -> Iterator[OnAir]:
+    """Yield the blocks without airtime. A group begins wherever a lease begins or has ended."""
     leases, periods = history.leases, history.timetable.periods
     begins = np.zeros(periods + 2, np.bool_)
     begins[leases.period] = begins[leases.last_period + 1] = True

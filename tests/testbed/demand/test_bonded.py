@@ -9,7 +9,7 @@ from scipy import stats
 from geodata.rules.channels import US
 from mechanisms.masks import to_channels
 from testbed import InputError, build_market, simulate
-from testbed.demand.valuations import adjacent_runs
+from testbed.demand.model import adjacent_runs
 from tests.testbed.scenarios import open_band, sites_in_a_row
 
 # At 10 m the signal allows the highest rate of 802.11af: 24 Mbit/s a channel.

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from testbed import InputError, InputWarning, build_market, simulate
-from testbed.demand.valuations import uniform
+from testbed.demand.model import uniform
 from tests.testbed.scenarios import LON, open_band, sites_in_a_row, write_trace
 
 
