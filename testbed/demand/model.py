@@ -229,7 +229,7 @@ def adjacent_runs(
     single = np.where(is_open, capacity_mbps / need_mbps[:, None], np.nan)[:, order]
     single_masks = pack(np.eye(len(order), dtype=bool)[order])
 
-    # GrowingArray j is the run of `size` channels from the j-th lowest on, and NaN if there is none.
+    # Column j is the run of `size` channels from the j-th lowest on, and NaN if there is none.
     carried, masks, narrower = single, single_masks, np.zeros((len(single), len(order) + 1))
     found = []
     for size in range(1, min(max_size, len(order)) + 1):
