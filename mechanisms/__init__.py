@@ -8,8 +8,7 @@ from mechanisms.errors import MarketError
 if TYPE_CHECKING:
     from mechanisms.auditing.search import audit
     from mechanisms.bidding import Turn
-    from mechanisms.buyer import Award, Bundle, Buyer
-    from mechanisms.market import Market
+    from mechanisms.market import Award, Bundle, Buyer, Market
     from mechanisms.metrics import Metrics
     from mechanisms.outcome import Outcome
     from mechanisms.registry import run_auction
@@ -29,9 +28,9 @@ __all__ = [
 
 # Each name is imported on first use, so that `aegis --help` does not wait for NumPy and numba.
 _MODULES = {
-    "Award": "buyer",
-    "Bundle": "buyer",
-    "Buyer": "buyer",
+    "Award": "market",
+    "Bundle": "market",
+    "Buyer": "market",
     "Market": "market",
     "Metrics": "metrics",
     "Outcome": "outcome",

@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from mechanisms.buyer import Bundle, Buyer
 from mechanisms.formats import assemble, files
 from mechanisms.masks import Masks, to_channels
 from mechanisms.packed import PackedMarket, contested_masks, operator_names, owners, starts
@@ -21,7 +20,54 @@ if TYPE_CHECKING:
     import networkx as nx
 
 
-__all__ = ["Market", "owners", "starts"]
+__all__ = ["Award", "Bundle", "Buyer", "Market", "owners", "starts"]
+
+
+class Bundle(NamedTuple):
+    """Channels that a buyer wants together, and what they are worth to her."""
+
+    channels: frozenset[int]
+    value: float
+
+
+class Award(NamedTuple):
+    """What one winner is allocated and what she pays."""
+
+    channels: frozenset[int]
+    payment: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Buyer:
+    """One buyer. `available` and `conflicts` are public; `bundles` is her own report.
+
+    Attributes:
+        id: Unique within the market.
+        available: The channels that she may use.
+        bundles: What she wants; any one of them will do.
+        conflicts: For each neighbour's id, the channels that the two cannot both hold.
+        operator: The name of her owner, which is public. None if she is her own operator.
+    """
+
+    id: str
+    available: frozenset[int]
+    bundles: tuple[Bundle, ...]
+    conflicts: Mapping[str, frozenset[int]] = field(repr=False)
+    operator: str | None = None
+
+    def value(self, channels: Iterable[int]) -> float:
+        """Return the highest value among her bundles that lie inside `channels`, else 0."""
+        held = frozenset(channels)
+        return max((b.value for b in self.bundles if b.channels <= held), default=0.0)
+
+    def blockers(self, channels: Iterable[int], awards: Mapping[str, Award]) -> list[str]:
+        """Return the ids of the winners in `awards` who keep her from holding `channels`."""
+        wanted = frozenset(channels)
+        return [
+            neighbour
+            for neighbour, contested in self.conflicts.items()
+            if neighbour in awards and not (wanted & contested).isdisjoint(awards[neighbour][0])
+        ]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -33,9 +79,12 @@ class Market(PackedMarket):
 
     Attributes:
         channels: The channel numbers, ascending.
+        operators: The name of each buyer's operator, or None for a buyer who is her own. The whole
+            is None if no buyer has one.
     """
 
     channels: tuple[int, ...]
+    operators: Sequence[str | None] | NDArray[Any] | None = None
 
     @cached_property
     def buyers(self) -> tuple[Buyer, ...]:

@@ -1,19 +1,22 @@
-"""The paper's metrics (Section VI-A). Welfare and revenue are properties of `Outcome`.
+"""The metrics of one auction: those of the paper (Section VI-A), and envy.
 
-The functions take one row per winner, so that they serve an auction and a table of leases alike.
+The paper's take one row per winner, so that they serve an auction and a table of leases alike.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import InitVar, dataclass
+from functools import cached_property
 
 import numpy as np
 
-from _aegis.arrays import Floats, Ints
+from _aegis.arrays import Flags, Floats, Ints
 from mechanisms.market import Market
 from mechanisms.masks import Masks, sizes, unpack
 from mechanisms.outcome import Outcome
+from mechanisms.packed import contested_masks, operator_rows, owners
 
 _WINNERS_AT_ONCE = 2**14
+_ROUNDING = 1e-9  # A smaller gain, as a part of the value, is a tie and no cause for envy.
 
 
 def satisfaction(winners: int, buyers: int) -> float:
@@ -55,12 +58,57 @@ def _ratio(above: Floats | Ints, below: Floats | Ints) -> Floats:
     return ratio
 
 
+def envious(market: Market, outcome: Outcome) -> Flags:
+    """Return which buyers would rather have a conflicting winner's channels at her payment.
+
+    Values are those of `market`, whatever was bid. Winners of a buyer's own operator do not count.
+    """
+    start, operator = market.bundle_start, operator_rows(market)
+
+    def value_to(buyers: Ints, channels: Masks) -> Floats:
+        # One bundle of each buyer at a time. Bundles hold only channels that are available to her.
+        value, rows, bundle = np.zeros(len(buyers)), np.arange(len(buyers)), start[buyers]
+        while (more := bundle < start[buyers[rows] + 1]).any():
+            rows, bundle = rows[more], bundle[more]
+            inside = ~(market.bundle_masks[bundle] & ~channels[rows]).any(axis=1)
+            value[rows] = np.maximum(value[rows], market.bundle_values[bundle] * inside)
+            bundle += 1
+        return value
+
+    here, there = owners(market.conflict_start), market.conflict_buyers
+    counted = outcome.won[there] & (operator[here] != operator[there])
+    counted &= contested_masks(market).any(axis=1)
+    here, there = here[counted], there[counted]
+    utility = value_to(np.arange(len(market)), outcome.allocated) - outcome.payment
+    swapped = value_to(here, outcome.allocated[there])
+    gain = swapped - outcome.payment[there] - utility[here]
+    return np.bincount(here[gain > _ROUNDING * swapped], minlength=len(market)) > 0
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Metrics:
-    """Every metric of one auction.
+    """The metrics of one auction. Get them with `Metrics.of`.
 
-    `eccentricity` and `price_per_channel` have a row per winner; `allocated`, `used` (radios on the
-    channel) and `jain_index` have a row per channel.
+    Attributes:
+        welfare: The sum of the winners' values.
+        revenue: The sum of their payments.
+        satisfaction: The share of buyers who won; NaN if there are no buyers.
+        eccentricity: For each winner, allocated channels per used channel.
+        price_per_channel: For each winner, her payment per allocated channel.
+        allocated: For each channel, the number of winners who hold it.
+        used: For each channel, the number of winners who use it.
+        jain_index: For each channel, Jain's index of its holders' prices per channel: 1 if all pay
+            alike, and NaN if none pays.
+
+    Example:
+        >>> import networkx
+        >>> from mechanisms import run_auction
+        >>> market = Market.from_graphs(
+        ...     {30: networkx.path_graph(2)}, {0: [({30}, 0.5)], 1: [({30}, 0.75)]}
+        ... )
+        >>> metrics = Metrics.of(market, run_auction(market, "first-come"))
+        >>> metrics.welfare, metrics.envy_share
+        (0.5, 0.5)
     """
 
     welfare: float
@@ -71,10 +119,33 @@ class Metrics:
     allocated: Ints
     used: Ints
     jain_index: Floats
+    auction: InitVar[tuple[Market, Outcome] | None] = None
+
+    def __post_init__(self, auction: tuple[Market, Outcome] | None) -> None:
+        vars(self)["_auction"] = auction  # Not a field, so that `dataclasses.asdict` leaves it out.
+
+    @cached_property
+    def envy_share(self) -> float:
+        """The share of buyers who envy a winner; NaN with no buyers. Computed on first use.
+
+        A buyer envies a winner with whom she conflicts if she would be better off with that
+        winner's channels, as far as they are available to her, at that winner's payment. Her own
+        operator's sites do not count. Selling nothing leaves no envy, so read it beside `welfare`.
+        """
+        auction = vars(self)["_auction"]
+        return float(envious(*auction).mean()) if auction and len(auction[0]) else math.nan
 
     @staticmethod
     def of(market: Market, outcome: Outcome) -> "Metrics":
-        """Measure the outcome of an auction on `market`."""
+        """Compute the metrics of one auction.
+
+        Args:
+            market: The market, with its buyers' true values.
+            outcome: What `run_auction` returned.
+
+        Returns:
+            The metrics. See the class for an example.
+        """
         won, channel_count = outcome.won, len(market.channels)
         allocated, used, payment = outcome.allocated[won], outcome.used[won], outcome.payment[won]
         return Metrics(
@@ -86,4 +157,5 @@ class Metrics:
             allocated=utilization(allocated, channel_count),
             used=utilization(used, channel_count),
             jain_index=jain_index(payment, allocated, channel_count),
+            auction=(market, outcome),
         )

@@ -9,6 +9,7 @@ import numpy as np
 from _aegis.arrays import Flags, Floats
 from mechanisms.market import Market
 from mechanisms.masks import Masks, to_channels
+from mechanisms.packed import operator_names
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -50,9 +51,12 @@ class Outcome:
         rows = np.flatnonzero(self.won)
         allocated = to_channels(self.allocated[rows], market.channels)
         used = to_channels(self.used[rows], market.channels)
+        names = operator_names(market)
+        named = any(names)
         return [
             {
                 "id": str(market.ids[i]),
+                **({"operator": names[i]} if named else {}),
                 "allocated": sorted(held),
                 "used": sorted(needed),
                 "value": float(self.value[i]),

@@ -10,6 +10,10 @@ from numpy.typing import NDArray
 from _aegis.arrays import Floats, Ints
 from mechanisms.masks import Masks
 
+# Limits on what a market may hold, set well above real use.
+MAX_CHANNELS = 100_000
+MAX_VALUE = 1e30
+
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class PackedMarket:

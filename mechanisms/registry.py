@@ -11,21 +11,20 @@ from typing import Any
 import numpy as np
 
 from _aegis.messages import nearest
-from mechanisms.auctions.aegis_mp import aegis_mp
+from mechanisms.auctions.aegis_mp import aegis_mp, nsr_mp
 from mechanisms.auctions.aegis_sg import aegis_sg
 from mechanisms.auctions.crwdp import crwdp
 from mechanisms.auctions.district_vcg import district_vcg
 from mechanisms.auctions.first_come import first_come
-from mechanisms.auctions.nsr_mp import nsr_mp
 from mechanisms.auctions.optimal import optimal
 from mechanisms.auctions.posted_price import posted_price
 from mechanisms.auctions.vcg import vcg
 from mechanisms.auctions.veritas_ex import veritas_ex
 from mechanisms.bidding import STRATEGIES
 from mechanisms.errors import MarketError
-from mechanisms.limits import MAX_VALUE
 from mechanisms.market import Market
 from mechanisms.outcome import Outcome
+from mechanisms.packed import MAX_VALUE
 from mechanisms.plugins import accept, blame, name_of, private_copy, private_options
 
 # The options of the built-in mechanisms, and the values that each may take.

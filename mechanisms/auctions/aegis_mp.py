@@ -2,10 +2,11 @@
 
 This is the auctioneer. It knows bids and active bundles, and asks `bidders` for each decision.
 Line numbers in comments are those of the paper's Algorithms 2 and 3.
+NSR-MP, one of the paper's baselines, is the same auction with no spatial reuse.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from typing import NamedTuple
@@ -14,8 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from _aegis.arrays import Flags, Floats
-from _aegis.jit import compiled_counting, inlined
-from mechanisms.auctions.resale import resell
+from _aegis.jit import compiled, compiled_counting, inlined
 from mechanisms.bidding import (
     PLUG_IN,
     Proxies,
@@ -39,10 +39,10 @@ from mechanisms.compiled.collisions import (
     settle,
     uncontested,
 )
-from mechanisms.limits import MAX_VALUE
 from mechanisms.market import Market
 from mechanisms.masks import Masks
 from mechanisms.outcome import Outcome
+from mechanisms.packed import MAX_VALUE
 
 EPSILON = 1e-5
 # Above so many buyers a market outgrows the processor's cache, and rows are fetched ahead of use.
@@ -71,6 +71,22 @@ def aegis_mp(
         held = outcome.allocated | uncontested(market)
         return settle(market, outcome.won, held, outcome.payment, rounds=outcome.rounds)
     return outcome
+
+
+def nsr_mp(
+    market: Market,
+    rng: np.random.Generator,
+    *,
+    strategy: Strategy = random,
+    epsilon: float = EPSILON,
+    bid_factor: float = math.e,
+    reserve_price: float = 0.0,
+    resell_idle: bool = False,
+) -> Outcome:
+    """Run the ascending auction as if all buyers conflicted on all channels."""
+    rules = AuctionRules(max(epsilon, reserve_price), bid_factor, reuse=False)
+    sell = partial(hold, market, rules, strategy, rng)
+    return resell(market, sell, reuse=False) if resell_idle else sell(market.available)
 
 
 class AuctionRules(NamedTuple):
@@ -283,3 +299,35 @@ def watch(
             winners=sale.kept.members.copy(),
             left=active & ~sale.active,
         )
+
+
+# The option `resell_idle`, which is not in the paper.
+
+
+def resell(market: Market, sell: Callable[[Masks], Outcome], *, reuse: bool) -> Outcome:
+    """Let winners keep only what they use, and sell the rest to the losers until nothing sells.
+
+    `sell` holds one auction of the channels that it is given for each buyer.
+    """
+    rivals, winners = ConflictGraph.of(market, reuse=reuse), Group.empty(market)
+    on_sale, held = market.available.copy(), np.zeros(market.available.shape, np.uint64)
+    payment, rounds = np.zeros(len(market)), 0
+    while (sold := sell(on_sale)).won.any():
+        held |= sold.used
+        payment += sold.payment
+        rounds += sold.rounds or 0
+        _withdraw(on_sale, rivals, winners, sold.won, held)
+    return settle(market, winners.members, held, payment, rounds=rounds)
+
+
+@compiled
+def _withdraw(
+    on_sale: Masks, rivals: ConflictGraph, winners: Group, won: Flags, held: Masks
+) -> None:
+    """Add the latest winners. They bid no more, and their rivals cannot have what they hold."""
+    for i in range(len(won)):
+        if won[i]:
+            join(winners, rivals, i, held[i])
+            on_sale[i].fill(0)
+    for i in range(len(won)):
+        free_part(winners, rivals, i, on_sale[i], on_sale[i])

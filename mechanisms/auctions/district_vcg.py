@@ -3,15 +3,22 @@
 A district and its prices are fixed before any member's report is read. Within it, the choice with
 the highest sum of value less price is found exactly, and each winner pays her price plus her Clarke
 payment. docs/mechanisms.md has the proof that no lie pays.
+
+A compiled search solves the districts. It is slow where many channels are interchangeable, so a
+district in which it runs out of steps goes to HiGHS. Both are exact, but they break ties
+differently, so to change the first budget is to change stored results.
 """
 
+import dataclasses
+import time
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from _aegis.arrays import Flags, Floats
+from _aegis.arrays import Flags, Floats, Ints
 from _aegis.jit import compiled_counting
+from mechanisms.auctions.vcg import solve_and_price
 from mechanisms.compiled.collisions import assign, is_empty, settle
 from mechanisms.compiled.seller import Seller, next_buyer, rank_all
 from mechanisms.districts.offers import (
@@ -29,7 +36,9 @@ from mechanisms.districts.offers import (
 )
 from mechanisms.districts.search import NOTHING, solve
 from mechanisms.errors import MarketError
-from mechanisms.market import Market
+from mechanisms.exact.packing import restricted
+from mechanisms.exact.solver import TIME_LIMIT_S
+from mechanisms.market import Market, owners
 from mechanisms.masks import Masks
 from mechanisms.outcome import Outcome
 
@@ -37,6 +46,9 @@ DISTRICT_SIZE = 24
 # The budget starts full, and each district's members top it up again. So no district takes more
 # than MAX_STEPS, and no auction more than that plus STEPS_PER_BUYER for each of its buyers.
 MAX_STEPS, STEPS_PER_BUYER = 2_000_000_000, 2_000_000
+# Once that has run out, each later district gets about as long as HiGHS would take for it.
+STEPS_BEFORE_HIGHS = 20_000_000
+MAX_OFFERS = 10_000  # Setting up a larger district for HiGHS could outlast its time limit.
 # Prices are this many times those of posted-price. Anything from 1.2 to 1.8 does about as well.
 MARKUP = 1.6
 
@@ -52,7 +64,7 @@ def district_vcg(
     """Hold an exact auction in each district in turn; `price_scale` is a typical value.
 
     Raises:
-        MarketError: If the search runs out of steps. Prices from a near miss are not truthful.
+        MarketError: If a district's optimum is not proven. A near miss would not be truthful.
     """
     return sell_in_districts(
         market,
@@ -71,34 +83,68 @@ def sell_in_districts(
     price_scale: float = 0.5,
     reserve_price: float = 0.0,
     budget: tuple[int, int] = (MAX_STEPS, STEPS_PER_BUYER),
+    solver_seconds: float = TIME_LIMIT_S,
 ) -> Outcome:
-    """Do as `district_vcg` does, on a budget of steps that the caller chooses."""
+    """Do as `district_vcg` does, with a budget of steps and a time for each district in HiGHS."""
     n, bundle_count = len(market), len(market.bundle_values)
     won, held, payment = np.zeros(n, bool), np.zeros(market.available.shape, np.uint64), np.zeros(n)
-    district = District.empty(n)
-    unsolved = _sell(
-        Seller.of(market, rng),
+    seller, district, size = Seller.of(market, rng), District.empty(n), 0
+    listing = Listing(
+        np.zeros(n + 1, np.int64), np.empty(bundle_count, np.int64), np.empty(bundle_count)
+    )
+    while size := _sell(
+        seller,
         district,
-        int(district_size),
+        (size, int(district_size)),
         (market.bundle_start, market.bundle_masks, market.bundle_values),
         (MARKUP * float(price_scale), float(reserve_price)),
         budget,
         np.empty(len(market.channels)),
-        Listing(
-            np.zeros(n + 1, np.int64), np.empty(bundle_count, np.int64), np.empty(bundle_count)
-        ),
+        listing,
         (won, held, payment),
-    )
-    if unsolved:
-        smaller = f"set the option district_size to {min(unsolved // 2, DISTRICT_SIZE)}, or " * (
-            unsolved > 1
-        )
-        raise MarketError(
-            f"district-vcg ran out of steps in the district around buyer "
-            f"{str(market.ids[district.members[0]])!r} (members: {unsolved:,}), and prices from a "
-            f"near miss would not be truthful; {smaller}use posted-price, which is truthful too"
-        )
+    ):
+        members = district.members[:size]
+        try:
+            winners, bundles, paid = _solve_with_highs(market, listing, size, solver_seconds)
+        except TimeoutError:
+            raise MarketError(_refusal(str(market.ids[members[0]]), size)) from None
+        won[members], held[members] = False, 0  # The search may have solved some of its parts.
+        won[winners], held[winners], payment[winners] = True, market.bundle_masks[bundles], paid
+        budget = (min(budget[0], STEPS_BEFORE_HIGHS),) * 2
     return settle(market, won, held, payment)
+
+
+def _solve_with_highs(
+    market: Market, listing: Listing, size: int, seconds: float
+) -> tuple[Ints, Ints, Floats]:
+    """Hold `vcg` on a district's surpluses. Return its winners, their bundles and their payments.
+
+    Raises:
+        TimeoutError: If that is not proven within `seconds`, or there are too many offers to try.
+    """
+    if listing.start[size] > MAX_OFFERS or seconds <= 0:
+        raise TimeoutError
+    deadline = time.monotonic() + seconds
+    order = np.argsort(listing.bundle[: listing.start[size]])
+    rows, prices = listing.bundle[order], listing.price[order]
+    values = market.bundle_values[rows]
+    offers = dataclasses.replace(restricted(market, rows), bundle_values=values - prices)
+    best, clarke = solve_and_price(offers, 0.0, deadline)
+    granted = best.bundles
+    winners = owners(offers.bundle_start)[granted]
+    paid = np.minimum(prices[granted] + clarke[winners], values[granted])
+    return np.asarray(offers.ids)[winners], rows[granted], paid
+
+
+def _refusal(first_member: str, size: int) -> str:
+    remedy = "use posted-price, which is truthful too"
+    if size > 1:
+        remedy = f"set the option district_size to {min(size // 2, DISTRICT_SIZE)}, or {remedy}"
+    return (
+        f"district-vcg could not prove the best choice in the district around buyer "
+        f"{first_member!r} (members: {size:,}), and prices from a near miss would not be "
+        f"truthful; {remedy}"
+    )
 
 
 def is_compiled() -> bool:
@@ -112,7 +158,7 @@ def is_compiled() -> bool:
 def _sell(
     seller: Seller,
     district: District,
-    district_size: int,
+    sizes: tuple[int, int],
     reports: Reports,
     terms: tuple[float, float],
     budget: tuple[int, int],
@@ -120,11 +166,19 @@ def _sell(
     listing: Listing,
     result: tuple[Flags, Masks, Floats],
 ) -> int:
-    """Serve every district. Return 0, or the size of the one in which the steps ran out."""
+    """Serve districts in turn. Return 0 at the end, or the size of one where the steps ran out.
+
+    `sizes` holds what the last call returned, or 0 for the first, and the most members allowed.
+    Between calls the caller solves that district, and writes its winners into `result`.
+    """
     (max_steps, steps_per_buyer), (won, held, payment), values = budget, result, reports[2]
-    steps_left = max_steps
-    rank_all(seller)
-    while next_buyer(seller) >= 0:
+    (size, district_size), steps_left = sizes, max_steps
+    if size == 0:
+        rank_all(seller)
+    while True:
+        dissolve(district, size, seller, held)
+        if next_buyer(seller) < 0:
+            return 0
         size = grow(district, seller, next_buyer(seller), district_size)
         count = list_offers(seller, district, size, reports, terms, prices, listing)
         steps_left = min(steps_left + size * steps_per_buyer, max_steps)
@@ -148,5 +202,3 @@ def _sell(
                     payment[i] = min(listing.price[a] + clarke[k], values[listing.bundle[a]])
                     won[i] = True
                     assign(held[i], offers.channels[a])
-        dissolve(district, size, seller, held)
-    return 0

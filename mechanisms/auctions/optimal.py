@@ -10,6 +10,7 @@ import math
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
@@ -113,8 +114,8 @@ def _fast_start(market: Market, rng: np.random.Generator, deadline: float) -> Br
     if district_vcg.is_compiled() or seconds >= _TIME_TO_COMPILE_DISTRICTS_S:
         budget = round(seconds * _DISTRICT_STEPS_PER_SECOND), 0
         with suppress(MarketError):  # It ran out of steps.
-            sell = district_vcg.sell_in_districts
-            outcomes.append(sell(market, copy.deepcopy(rng), price_scale=scale, budget=budget))
+            sell = partial(district_vcg.sell_in_districts, budget=budget, solver_seconds=0)
+            outcomes.append(sell(market, copy.deepcopy(rng), price_scale=scale))
     for outcome in outcomes:
         best = best.narrowed(Bracket.of_outcome(market, outcome))
     return best

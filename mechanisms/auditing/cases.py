@@ -1,4 +1,4 @@
-"""Markets small enough to read: drawing them, and making them smaller still."""
+"""The audit's small markets: drawing them, shrinking them, and the lies to try on them."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -6,36 +6,45 @@ from itertools import combinations, pairwise
 
 import numpy as np
 
-from mechanisms.buyer import Bundle
 from mechanisms.formats.assemble import assemble
-from mechanisms.market import Market
+from mechanisms.market import Bundle, Market
 from mechanisms.masks import from_channels
 
 MAX_BUYERS, MAX_CHANNELS, MAX_BUNDLES = 6, 4, 3
+OPERATOR = "X"
+_FACTORS = (0.5, 0.9, 2)  # What a liar multiplies all her values by.
+_MIXED_LIES = 60  # Of the very many ways in which her buyers can all lie at once.
 
 Report = tuple[Bundle, ...]
+Lie = tuple[str, dict[int, Report]]  # What the liar does, in words, and the false reports by buyer.
 
 
 @dataclass(frozen=True)
 class Case:
-    """A market in a form that is easy to edit, and the seed that its auction runs on."""
+    """A market in a form that is easy to edit, and the seed that its auction runs on.
+
+    Attributes:
+        owned: The buyers who belong to the one operator, if there is one.
+    """
 
     available: tuple[frozenset[int], ...]
     reports: tuple[Report, ...]
     conflicts: dict[tuple[int, int], frozenset[int]]
     seed: int
+    owned: tuple[int, ...] = ()
 
     def market(self) -> Market:
-        """Build the market. Its buyers are named a, b, c and so on."""
+        """Build the market."""
         channels = tuple(sorted(frozenset().union(*self.available)))
-        owned = [(i, bundle) for i, report in enumerate(self.reports) for bundle in report]
+        bids = [(i, bundle) for i, report in enumerate(self.reports) for bundle in report]
         packed = assemble(
             channels=channels,
-            ids=[chr(ord("a") + i) for i in range(len(self.reports))],
+            ids=[buyer_id(i) for i in range(len(self.reports))],
+            operators=[OPERATOR if i in self.owned else None for i in range(len(self.reports))],
             available=from_channels(self.available, channels),
-            bundle_buyers=np.array([i for i, _ in owned], np.int64),
-            bundle_masks=from_channels([bundle.channels for _, bundle in owned], channels),
-            bundle_values=np.array([bundle.value for _, bundle in owned], np.float64),
+            bundle_buyers=np.array([i for i, _ in bids], np.int64),
+            bundle_masks=from_channels([bundle.channels for _, bundle in bids], channels),
+            bundle_values=np.array([bundle.value for _, bundle in bids], np.float64),
             pairs=np.array(list(self.conflicts), np.int64).reshape(-1, 2),
             pair_masks=from_channels(
                 [c & set(channels) for c in self.conflicts.values()], channels
@@ -46,6 +55,11 @@ class Case:
     def reporting(self, i: int, report: Report) -> "Case":
         """Return the case in which buyer i reports something else."""
         return replace(self, reports=(*self.reports[:i], report, *self.reports[i + 1 :]))
+
+
+def buyer_id(i: int) -> str:
+    """Return the name of buyer i: a, b, c and so on."""
+    return chr(ord("a") + i)
 
 
 def with_report(market: Market, i: int, report: Report) -> Market:
@@ -92,10 +106,19 @@ def draw(rng: np.random.Generator, *, max_bundles: int, top_value: float) -> Cas
     return Case(available, reports, conflicts, seed=int(rng.integers(1000)))
 
 
+def with_operator(case: Case, rng: np.random.Generator) -> Case:
+    """Give two or three of the buyers to one operator."""
+    owned = rng.permutation(len(case.reports))[: rng.integers(2, 4)]
+    return replace(case, owned=tuple(sorted(owned.tolist())))
+
+
 def simpler(case: Case) -> Iterator[Case]:
     """Yield the cases one step simpler, the largest steps first."""
     for i in range(len(case.reports)):
-        yield _without_buyer(case, i)
+        if i not in case.owned or len(case.owned) > 2:
+            yield _without_buyer(case, i)
+    for i in case.owned if len(case.owned) > 2 else ():
+        yield replace(case, owned=tuple(j for j in case.owned if j != i))
     for channel in sorted(frozenset().union(*case.available)):
         yield _without_channel(case, channel)
     for pair in case.conflicts:
@@ -122,6 +145,7 @@ def _without_buyer(case: Case, i: int) -> Case:
             if i not in (a, b)
         },
         seed=case.seed,
+        owned=tuple(j - (j > i) for j in case.owned if j != i),
     )
 
 
@@ -133,19 +157,40 @@ def _without_channel(case: Case, channel: int) -> Case:
     return replace(case, available=available, reports=tuple(map(cut, case.reports)))
 
 
-# The false reports that the audit tries for a buyer.
+def lies(case: Case, liars: tuple[int, ...]) -> Iterator[Lie]:
+    """Yield each lie of one buyer, or of an operator's buyers, once; the plainest first."""
+    alone = ((f"she {told}", {liars[0]: lie}) for told, lie in _single_lies(case, liars[0]))
+    seen = {tuple(case.reports[i] for i in liars)}
+    for told, reports in _joint_lies(case, liars) if len(liars) > 1 else alone:
+        if (key := tuple(reports.get(i, case.reports[i]) for i in liars)) not in seen:
+            seen.add(key)
+            yield told, reports
 
 
-def lies(case: Case, i: int) -> Iterator[tuple[str, Report]]:
-    """Yield each lie once, with what it does in words, the plainest first."""
-    seen = {case.reports[i]}
-    for told, report in _all_lies(case, i):
-        if report not in seen:
-            seen.add(report)
-            yield told, report
+def _joint_lies(case: Case, liars: tuple[int, ...]) -> Iterator[Lie]:
+    """Yield withdrawals, one buyer's lies with and without them, and lies by all at once."""
+    bidding = [i for i in liars if case.reports[i]]
+    own = {i: list(_single_lies(case, i)) for i in bidding}
+    withdrawal: tuple[str, Report] = ("withdraws", ())
+    subsets = [some for size in range(len(liars) + 1) for some in combinations(bidding, size)]
+    moves = [dict.fromkeys(absent, withdrawal) for absent in subsets]
+    for absent in subsets:
+        for i in sorted(set(bidding) - set(absent)):
+            moves += [{i: lie} | dict.fromkeys(absent, withdrawal) for lie in own[i]]
+    moves += [{i: _scaled(case.reports[i], factor) for i in bidding} for factor in _FACTORS]
+    rng = np.random.default_rng(case.seed)
+    moves += [{i: own[i][rng.integers(len(own[i]))] for i in bidding} for _ in range(_MIXED_LIES)]
+    for move in moves:
+        told = " and ".join(f"{buyer_id(i)} {words}" for i, (words, _) in move.items())
+        yield told, {i: report for i, (_, report) in move.items()}
 
 
-def _all_lies(case: Case, i: int) -> Iterator[tuple[str, Report]]:
+def _scaled(truth: Report, factor: float) -> tuple[str, Report]:
+    scaled = tuple(Bundle(channels, value * factor) for channels, value in truth)
+    return f"multiplies all her values by {factor:g}", scaled
+
+
+def _single_lies(case: Case, i: int) -> Iterator[tuple[str, Report]]:
     truth, available = case.reports[i], sorted(case.available[i])
     if not truth:
         return
@@ -154,9 +199,8 @@ def _all_lies(case: Case, i: int) -> Iterator[tuple[str, Report]]:
             yield told, (*truth[:b], *instead, *truth[b + 1 :])
     for bundle in truth:
         yield f"hides every bundle but {show(bundle.channels)}", (bundle,)
-    for factor in (0.5, 0.9, 2):
-        scaled = tuple(Bundle(channels, value * factor) for channels, value in truth)
-        yield f"multiplies all her values by {factor:g}", scaled
+    for factor in _FACTORS:
+        yield _scaled(truth, factor)
     lowest, highest = min(b.value for b in truth), max(b.value for b in truth)
     for size in range(1, len(available) + 1):
         for channels in map(frozenset, combinations(available, size)):

@@ -8,11 +8,17 @@ from typing import Any, Literal
 
 import numpy as np
 
-from mechanisms.auctions.aegis_mp import AuctionRules, AuctionState, Round, aegis_mp, watch
+from mechanisms.auctions.aegis_mp import (
+    AuctionRules,
+    AuctionState,
+    Round,
+    aegis_mp,
+    nsr_mp,
+    resell,
+    watch,
+)
 from mechanisms.auctions.aegis_sg import aegis_sg
 from mechanisms.auctions.crwdp import crwdp
-from mechanisms.auctions.nsr_mp import nsr_mp
-from mechanisms.auctions.resale import resell
 from mechanisms.auditing import cases
 from mechanisms.auditing.cases import Case, lies, show
 from mechanisms.errors import MarketError, OutcomeError
@@ -22,9 +28,246 @@ from mechanisms.outcome import Outcome
 from mechanisms.plugins import find_fault
 from mechanisms.registry import Auction, Mechanism, prepare
 
-# What must hold in every round of an ascending auction (Sections V-C and V-D of the paper).
-
+MARKETS = 200
+MIN_GAIN = 1e-9
 _ROUNDING = 1e-9
+
+Kind = Literal["outcome", "lie", "round"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Finding:
+    """A case that a mechanism gets wrong.
+
+    Attributes:
+        kind: An infeasible or overcharged "outcome", a "lie" that pays, or a broken "round".
+        description: What happened, in words.
+        market: The case, with every buyer truthful.
+        seed: The seed on which it happens.
+        lie: For a lie, the same market with the false reports.
+    """
+
+    kind: Kind
+    description: str
+    market: Market
+    seed: int
+    lie: Market | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Audit:
+    """What an audit assumed, how much it tried, and the smallest case that it found, if any."""
+
+    mechanism: str
+    buyers: str
+    operators: bool
+    ascending: bool
+    markets: int
+    lies: int
+    rounds: int
+    finding: Finding | None
+
+
+def audit(
+    mechanism: str | Mechanism,
+    *,
+    buyers: Literal["single", "multi"] | None = None,
+    markets: int = MARKETS,
+    seed: int = 1,
+    operators: bool = False,
+    **options: Any,
+) -> Audit:
+    """Search small markets for an infeasible outcome, a payment above value or a lie that pays.
+
+    Finding nothing is no proof. For `aegis-mp` and `nsr-mp`, which do not claim to be truthful,
+    the properties of each round are checked in place of one buyer's lies.
+
+    Args:
+        mechanism: A built-in name, or a function of your own.
+        buyers: Whether they truly want one bundle or several. By default "single" for `aegis-sg`
+            and `crwdp`, which promise no more, and otherwise "multi".
+        markets: How many markets to try.
+        seed: Decides the markets.
+        operators: Search for joint lies instead: an operator with two or three buyers changes or
+            withdraws their reports together, and counts the sum of their utilities.
+        **options: The mechanism's options.
+
+    Returns:
+        How much was tried, and as `finding` the smallest case found, or None. A finding has a
+        `kind`, a `description`, the true `market`, the market with the `lie`, and their `seed`.
+
+    Raises:
+        MarketError: If the mechanism or an option is unknown, or a plug-in raises an exception.
+
+    Example:
+        >>> audit("aegis-sg", markets=3).finding is None
+        True
+        >>> audit("aegis-sg", operators=True).finding.kind
+        'lie'
+    """
+    auction = prepare(mechanism, options)
+    return run_audit(auction, buyers=buyers, markets=markets, seed=seed, operators=operators)
+
+
+def run_audit(
+    auction: Auction,
+    *,
+    buyers: str | None,
+    markets: int,
+    seed: int,
+    operators: bool = False,
+    progress: Callable[[int, int], None] | None = None,
+) -> Audit:
+    """Audit an auction that is already prepared."""
+    buyers = buyers or ("single" if auction.mechanism in (aegis_sg, crwdp) else "multi")
+    if buyers not in ("single", "multi"):
+        raise MarketError(f"buyers is {buyers!r}; give single or multi")
+    if markets < 1:
+        raise MarketError(f"markets is {markets}; try at least 1")
+    inspector, rng = _Inspector(auction), np.random.default_rng(seed)
+    max_bundles = 1 if buyers == "single" else cases.MAX_BUNDLES
+    tried, finding = 0, None
+    while tried < markets and finding is None:
+        case = cases.draw(rng, max_bundles=max_bundles, top_value=inspector.top_value)
+        if operators:
+            case = cases.with_operator(case, rng)
+        if finding := inspector.inspect(case):
+            finding = _smallest(inspector, case, finding)
+        tried += 1
+        if progress:
+            progress(tried, markets)
+    return Audit(
+        mechanism=auction.name,
+        buyers=buyers,
+        operators=operators,
+        ascending=inspector.ascending,
+        markets=tried,
+        lies=inspector.lies,
+        rounds=inspector.rounds,
+        finding=finding,
+    )
+
+
+def _smallest(inspector: "_Inspector", case: Case, finding: Finding) -> Finding:
+    while True:
+        for candidate in cases.simpler(case):
+            found = inspector.inspect(candidate) if candidate.reports else None
+            if found and found.kind == finding.kind:
+                case, finding = candidate, found
+                break
+        else:
+            return finding
+
+
+class _Found(Exception):  # noqa: N818 (not an error)
+    def __init__(self, finding: Finding) -> None:
+        self.finding = finding
+
+
+class _Inspector:
+    """Tries one case at a time, and counts its work."""
+
+    def __init__(self, auction: Auction) -> None:
+        self.auction = auction
+        self.ascending = auction.mechanism in (aegis_mp, nsr_mp)
+        self.lies = self.rounds = 0
+        # Values must reach past any price that the options set, or nobody would ever win.
+        prices = [auction.arguments.get(key) for key in ("reserve_price", "price_scale", "epsilon")]
+        dearest = max((price for price in prices if isinstance(price, int | float)), default=0)
+        self.top_value = 1.0 if dearest <= 0.5 else 2.5 * dearest
+        # Past about 10,000, sums of values round by more than MIN_GAIN.
+        self.min_gain = max(MIN_GAIN, 1e-13 * self.top_value)
+
+    def inspect(self, case: Case) -> Finding | None:
+        market = case.market()
+        try:
+            outcome = self.run(market, case.seed)
+            if self.ascending and not case.owned:
+                self.check_rounds(market, case.seed)
+                return None
+            return self.paying_lie(case, market, outcome)
+        except _Found as found:
+            return found.finding
+
+    def run(self, market: Market, seed: int) -> Outcome:
+        try:
+            outcome = self.auction(market, np.random.default_rng(seed))
+            # A plug-in's outcome has been checked already.
+            if self.auction.built_in and (fault := find_fault(market, outcome)):
+                raise OutcomeError(f"mechanism {self.auction.name} {fault}")
+        except OutcomeError as error:
+            finding = Finding(kind="outcome", description=str(error), market=market, seed=seed)
+            raise _Found(finding) from None
+        return outcome
+
+    def paying_lie(self, case: Case, market: Market, honest: Outcome) -> Finding | None:
+        for liars in [case.owned] if case.owned else [(i,) for i in range(len(market))]:
+            honest_utility = _utility(market, honest, liars)
+            for told, reports in lies(case, liars):
+                self.lies += 1
+                false_market = market
+                for i, report in reports.items():
+                    false_market = cases.with_report(false_market, i, report)
+                outcome = self.run(false_market, case.seed)
+                if (gain := _utility(market, outcome, liars) - honest_utility) > self.min_gain:
+                    who = f"buyer {market.ids[liars[0]]}"
+                    description = (
+                        f"{f'operator {cases.OPERATOR}' if case.owned else who} gains {gain:g} "
+                        f"if {told}. With the truth {_in_words(market, honest, liars)}; "
+                        f"with the lie {_in_words(market, outcome, liars)}"
+                    )
+                    return Finding(
+                        kind="lie",
+                        description=description,
+                        market=market,
+                        seed=case.seed,
+                        lie=false_market,
+                    )
+        return None
+
+    def check_rounds(self, market: Market, seed: int) -> None:
+        options, rng = self.auction.arguments, np.random.default_rng(seed)
+        opening_bid = max(options["epsilon"], options["reserve_price"])
+        rules = AuctionRules(opening_bid, options["bid_factor"], self.auction.mechanism is aegis_mp)
+
+        def sell(on_sale: Masks) -> Outcome:
+            sale = AuctionState.open(market, rules, on_sale)
+            rounds = list(watch(market, sale, options["strategy"], rng))
+            self.rounds += len(rounds)
+            for breach in broken_properties(market, rules, on_sale, rounds):
+                raise _Found(Finding(kind="round", description=breach, market=market, seed=seed))
+            return sale.outcome(market, len(rounds))
+
+        if options["resell_idle"]:
+            resell(market, sell, reuse=rules.reuse)
+        else:
+            sell(market.available)
+
+
+def _awards(
+    truth: Market, outcome: Outcome, buyers: tuple[int, ...]
+) -> Iterator[tuple[frozenset[int], float, float]]:
+    """Yield the channels that each of some buyers gets, their true value, and her payment."""
+    held = to_channels(outcome.allocated[list(buyers)], truth.channels)
+    for i, channels in zip(buyers, map(frozenset, held), strict=True):
+        yield channels, truth.buyers[i].value(channels), float(outcome.payment[i])
+
+
+def _utility(truth: Market, outcome: Outcome, buyers: tuple[int, ...]) -> float:
+    return sum(value - payment for _, value, payment in _awards(truth, outcome, buyers))
+
+
+def _in_words(truth: Market, outcome: Outcome, buyers: tuple[int, ...]) -> str:
+    names = [truth.ids[i] for i in buyers] if len(buyers) > 1 else ["she"]
+    return ", and ".join(
+        f"{name} gets {show(held)}, worth {value:g} to her, and pays {payment:g}"
+        if held
+        else f"{name} gets nothing"
+        for name, (held, value, payment) in zip(names, _awards(truth, outcome, buyers), strict=True)
+    )
+
+
+# What must hold in every round of an ascending auction (Sections V-C and V-D of the paper).
 
 
 def broken_properties(
@@ -93,201 +336,3 @@ def _of_each_buyer(
             yield f"{buyer.id} bid {bid:g}, above her value of {value:g}"
         if seen.left[i] and bid * bid_factor <= value * (1 - _ROUNDING):
             yield f"{buyer.id} left at a bid of {bid:g}, though she could afford the next"
-
-
-MARKETS = 200
-MIN_GAIN = 1e-9
-
-Kind = Literal["outcome", "lie", "round"]
-
-
-@dataclass(frozen=True, kw_only=True)
-class Finding:
-    """A case that a mechanism gets wrong.
-
-    Attributes:
-        kind: An infeasible or overcharged "outcome", a "lie" that pays, or a broken "round".
-        description: What happened, in words.
-        market: The case, with every buyer truthful.
-        seed: The seed on which it happens.
-        lie: For a lie, the same market with the liar's false report.
-    """
-
-    kind: Kind
-    description: str
-    market: Market
-    seed: int
-    lie: Market | None = None
-
-
-@dataclass(frozen=True, kw_only=True)
-class Audit:
-    """What an audit assumed, how much it tried, and the smallest case that it found, if any."""
-
-    mechanism: str
-    buyers: str
-    ascending: bool
-    markets: int
-    lies: int
-    rounds: int
-    finding: Finding | None
-
-
-def audit(
-    mechanism: str | Mechanism,
-    *,
-    buyers: Literal["single", "multi"] | None = None,
-    markets: int = MARKETS,
-    seed: int = 1,
-    **options: Any,
-) -> Audit:
-    """Search small markets for an infeasible outcome, a payment above value or a lie that pays.
-
-    Finding nothing is no proof. For `aegis-mp` and `nsr-mp`, which do not claim to be truthful,
-    the properties of each round are checked in place of lies.
-
-    Args:
-        mechanism: A built-in name, or a function of your own.
-        buyers: Whether they truly want one bundle or several. By default "single" for `aegis-sg`
-            and `crwdp`, which promise no more, and otherwise "multi".
-        markets: How many markets to try.
-        seed: Decides the markets.
-        **options: The mechanism's options.
-    """
-    return run_audit(prepare(mechanism, options), buyers=buyers, markets=markets, seed=seed)
-
-
-def run_audit(
-    auction: Auction,
-    *,
-    buyers: str | None,
-    markets: int,
-    seed: int,
-    progress: Callable[[int, int], None] | None = None,
-) -> Audit:
-    """Audit an auction that is already prepared."""
-    buyers = buyers or ("single" if auction.mechanism in (aegis_sg, crwdp) else "multi")
-    if buyers not in ("single", "multi"):
-        raise MarketError(f"buyers is {buyers!r}; give single or multi")
-    if markets < 1:
-        raise MarketError(f"markets is {markets}; try at least 1")
-    inspector, rng = _Inspector(auction), np.random.default_rng(seed)
-    max_bundles = 1 if buyers == "single" else cases.MAX_BUNDLES
-    tried, finding = 0, None
-    while tried < markets and finding is None:
-        case = cases.draw(rng, max_bundles=max_bundles, top_value=inspector.top_value)
-        if finding := inspector.inspect(case):
-            finding = _smallest(inspector, case, finding)
-        tried += 1
-        if progress:
-            progress(tried, markets)
-    return Audit(
-        mechanism=auction.name,
-        buyers=buyers,
-        ascending=inspector.ascending,
-        markets=tried,
-        lies=inspector.lies,
-        rounds=inspector.rounds,
-        finding=finding,
-    )
-
-
-def _smallest(inspector: "_Inspector", case: Case, finding: Finding) -> Finding:
-    while True:
-        for candidate in cases.simpler(case):
-            found = inspector.inspect(candidate) if candidate.reports else None
-            if found and found.kind == finding.kind:
-                case, finding = candidate, found
-                break
-        else:
-            return finding
-
-
-class _Found(Exception):  # noqa: N818 (not an error)
-    def __init__(self, finding: Finding) -> None:
-        self.finding = finding
-
-
-class _Inspector:
-    """Tries one case at a time, and counts its work."""
-
-    def __init__(self, auction: Auction) -> None:
-        self.auction = auction
-        self.ascending = auction.mechanism in (aegis_mp, nsr_mp)
-        self.lies = self.rounds = 0
-        # Values must reach past any price that the options set, or nobody would ever win.
-        prices = [auction.arguments.get(key) for key in ("reserve_price", "price_scale", "epsilon")]
-        dearest = max((price for price in prices if isinstance(price, int | float)), default=0)
-        self.top_value = 1.0 if dearest <= 0.5 else 2.5 * dearest
-        # Past about 10,000, sums of values round by more than MIN_GAIN.
-        self.min_gain = max(MIN_GAIN, 1e-13 * self.top_value)
-
-    def inspect(self, case: Case) -> Finding | None:
-        market = case.market()
-        try:
-            outcome = self.run(market, case.seed)
-            if self.ascending:
-                self.check_rounds(market, case.seed)
-                return None
-            return self.paying_lie(case, market, outcome)
-        except _Found as found:
-            return found.finding
-
-    def run(self, market: Market, seed: int) -> Outcome:
-        try:
-            outcome = self.auction(market, np.random.default_rng(seed))
-            # A plug-in's outcome has been checked already.
-            if self.auction.built_in and (fault := find_fault(market, outcome)):
-                raise OutcomeError(f"mechanism {self.auction.name} {fault}")
-        except OutcomeError as error:
-            finding = Finding(kind="outcome", description=str(error), market=market, seed=seed)
-            raise _Found(finding) from None
-        return outcome
-
-    def paying_lie(self, case: Case, market: Market, honest: Outcome) -> Finding | None:
-        for i, buyer in enumerate(market.buyers):
-            honest_utility, honest_fate = _fate(market, honest, i)
-            for told, report in lies(case, i):
-                self.lies += 1
-                false_market = cases.with_report(market, i, report)
-                utility, fate = _fate(market, self.run(false_market, case.seed), i)
-                if utility - honest_utility > self.min_gain:
-                    description = (
-                        f"buyer {buyer.id} gains {utility - honest_utility:g} if she {told}. "
-                        f"With the truth she {honest_fate}; with the lie she {fate}"
-                    )
-                    return Finding(
-                        kind="lie",
-                        description=description,
-                        market=market,
-                        seed=case.seed,
-                        lie=false_market,
-                    )
-        return None
-
-    def check_rounds(self, market: Market, seed: int) -> None:
-        options, rng = self.auction.arguments, np.random.default_rng(seed)
-        opening_bid = max(options["epsilon"], options["reserve_price"])
-        rules = AuctionRules(opening_bid, options["bid_factor"], self.auction.mechanism is aegis_mp)
-
-        def sell(on_sale: Masks) -> Outcome:
-            sale = AuctionState.open(market, rules, on_sale)
-            rounds = list(watch(market, sale, options["strategy"], rng))
-            self.rounds += len(rounds)
-            for breach in broken_properties(market, rules, on_sale, rounds):
-                raise _Found(Finding(kind="round", description=breach, market=market, seed=seed))
-            return sale.outcome(market, len(rounds))
-
-        if options["resell_idle"]:
-            resell(market, sell, reuse=rules.reuse)
-        else:
-            sell(market.available)
-
-
-def _fate(truth: Market, outcome: Outcome, i: int) -> tuple[float, str]:
-    """Return buyer i's true utility, and what she gets and pays in words."""
-    if not outcome.won[i]:
-        return 0.0, "gets nothing"
-    held = frozenset(to_channels(outcome.allocated[i : i + 1], truth.channels)[0])
-    value, payment = truth.buyers[i].value(held), float(outcome.payment[i])
-    return value - payment, f"gets {show(held)}, worth {value:g} to her, and pays {payment:g}"

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import cache
 
 import numpy as np
@@ -10,32 +10,8 @@ from scipy.sparse import csr_array, vstack
 
 from _aegis.arrays import Flags, Floats, Ints
 from mechanisms.exact.highs import ROUNDING, Model, branch_on
-from mechanisms.exact.packing import TOLERANCE, Packing
+from mechanisms.exact.packing import TOLERANCE, Packing, violated_cliques
 from mechanisms.masks import positions
-
-# Clique cuts: groups of candidates that exclude each other, and whose shares add up to over 1.
-
-
-def violated_cliques(shares: Floats, excludes: Callable[[int], set[int]]) -> list[list[int]]:
-    """Find candidates that all exclude each other, on whichever channels, and sum to over 1."""
-    split = np.flatnonzero((shares > TOLERANCE) & (shares < 1 - TOLERANCE)).tolist()
-    share = dict(zip(split, shares[split].tolist(), strict=True))
-    cuts, covered = [], set[int]()
-    for seed in split:
-        if seed in covered:
-            continue
-        clique, joinable = [seed], excludes(seed)
-        for c in sorted(share.keys() & joinable, key=lambda c: (-share[c], c)):
-            if c in joinable:
-                clique, joinable = [*clique, c], joinable & excludes(c)
-        if sum(share[c] for c in clique) > 1 + 1e-3:
-            covered.update(clique)
-            while joinable:
-                clique.append(min(joinable))
-                joinable = joinable & excludes(clique[-1])
-            cuts.append(clique)
-    return cuts
-
 
 # Zero-half cuts: rows that every allocation keeps, but that split shares may break.
 #

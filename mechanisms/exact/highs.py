@@ -139,14 +139,11 @@ class Model:
 
 # A short depth-first search on a relaxation, which spares setting up HiGHS's branch and cut.
 
-if TYPE_CHECKING:
-    from mechanisms.exact.highs import Model
-
 ROUNDING = 1e-11  # A bound this near to a weight, as a part of it, proves it.
 
 
 def branch_on(
-    model: "Model", packing: Packing, chosen: list[int], *, branches: int, deadline: float
+    model: Model, packing: Packing, chosen: list[int], *, branches: int, deadline: float
 ) -> tuple[list[int], float]:
     """Improve on `chosen`. Return the best choice, and a ceiling on the weight of any other."""
     weight = packing.weight

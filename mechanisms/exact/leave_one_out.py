@@ -1,7 +1,7 @@
-"""The optimum without each winner in turn, found by solving only the buyers around her.
+"""The optimum without each operator in turn, found by solving only the buyers around hers.
 
 Once cuts have brought the relaxation down to the known optimum, its multipliers put a price on
-each row at which every buyer prefers what the optimum gives her. Take a neighbourhood of a winner,
+each row at which every buyer prefers what the optimum gives her. Take the buyers around hers,
 and replace the rows that cross its edge by those prices. Outside it the known optimum is then still
 the best choice, so only the inside is solved again. If the answer leaves the crossing rows kept,
 and the priced ones full, it meets the Lagrangian bound and is optimal for the whole packing.
@@ -21,7 +21,7 @@ from mechanisms.exact.cutting_planes import CuttingPlanes, is_whole
 from mechanisms.exact.highs import Model
 from mechanisms.exact.packing import TOLERANCE, Packing, Solution
 
-FIRST_SIZE = 60  # buyers in a neighbourhood
+FIRST_SIZE = 60  # buyers in a neighbourhood, for each one who is left out
 GROWTH = 3
 PROOF_ROUNDS = 40  # of cuts
 ABSENCE_ROUNDS = 4
@@ -44,25 +44,29 @@ class _Proof:
     rounding: float
 
 
-def weights_without(packing: Packing, best: Solution, deadline: float) -> dict[int, float]:
-    """Return the greatest weight without each winner, by buyer.
+def weights_without(
+    packing: Packing, best: Solution, groups: list[tuple[int, ...]], deadline: float
+) -> dict[tuple[int, ...], float]:
+    """Return the greatest weight without each of some groups of buyers, which do not overlap.
 
     All are missing if cuts do not prove `best`, and some if the deadline passes.
     """
-    found: dict[int, float] = {}
+    found: dict[tuple[int, ...], float] = {}
     with suppress(TimeoutError):
         proof, size = _prove(packing, best, deadline), FIRST_SIZE
-        left = [packing.buyers[c] for c in best.chosen]
-        while proof and left:
-            untried = dict.fromkeys(left)
+        while proof and groups:
+            untried = {group[0]: group for group in groups}
             while untried:
-                buyers = _around(packing, next(iter(untried)), size)
+                centres = next(iter(untried.values()))
+                buyers = _around(packing, centres, size * len(centres))
                 neighbourhood = _Neighbourhood(proof, buyers, deadline)
-                for buyer in [i for i in buyers[: math.ceil(_INNER_PART * size)] if i in untried]:
-                    del untried[buyer]
-                    if (weight := neighbourhood.weight_without(buyer)) is not None:
-                        found[buyer] = weight
-            left, size = [i for i in left if i not in found], size * GROWTH
+                inner = dict.fromkeys(buyers[: math.ceil(_INNER_PART * size) * len(centres)])
+                for group in [untried[i] for i in inner if i in untried]:
+                    if inner.keys() >= set(group):
+                        del untried[group[0]]
+                        if (weight := neighbourhood.weight_without(group)) is not None:
+                            found[group] = weight
+            groups, size = [group for group in groups if group not in found], size * GROWTH
     return found
 
 
@@ -95,9 +99,9 @@ def _prove(packing: Packing, best: Solution, deadline: float) -> _Proof | None:
     return None
 
 
-def _around(packing: Packing, centre: int, size: int) -> list[int]:
-    """Return about `size` buyers, by their number of conflicts away from `centre`."""
-    buyers, seen = [centre], {centre}
+def _around(packing: Packing, centres: tuple[int, ...], size: int) -> list[int]:
+    """Return about `size` buyers, by their number of conflicts away from the nearest centre."""
+    buyers, seen = list(centres), set(centres)
     for buyer in buyers:
         if len(buyers) >= size:
             break
@@ -112,7 +116,7 @@ class _Neighbourhood:
 
     def __init__(self, proof: _Proof, buyers: list[int], deadline: float) -> None:
         whole, inside = proof.packing, set(buyers)
-        candidates = [c for buyer in buyers for c in whole.by_buyer[buyer]]
+        candidates = whole.candidates_of(buyers)
         rows = proof.rows[:, candidates].tocsr()
         sizes = np.diff(rows.indptr)
         crossing = (sizes > 0) & (sizes < proof.row_sizes)
@@ -130,16 +134,16 @@ class _Neighbourhood:
         kept = sizes > 1
         self._planes = CuttingPlanes(self._packing, rows[kept], proof.limits[kept], deadline)
 
-    def weight_without(self, buyer: int) -> float | None:
-        """Return the whole packing's best weight without her, or None if changes reach outside."""
-        planes, hers = self._planes, self._packing.by_buyer[buyer]
+    def weight_without(self, group: tuple[int, ...]) -> float | None:
+        """Return the whole packing's best weight without `group`; None if changes reach outside."""
+        planes, hers = self._planes, self._packing.candidates_of(group)
         planes.prune()
         with planes.model.fixing(hers, 0):
             shares = planes.relax()
             if self._stays_inside(shares):
                 shares = planes.tighten(shares, ABSENCE_ROUNDS)
         if self._stays_inside(shares) and not is_whole(shares):
-            others = [c for c in np.flatnonzero(self._known).tolist() if c not in hers]
+            others = self._packing.less(np.flatnonzero(self._known).tolist(), group)
             shares = np.zeros(len(shares))
             shares[planes.branch(hers, others)] = 1
         if not (is_whole(shares) and self._stays_inside(shares.round())):

@@ -5,7 +5,7 @@ A *candidate* is a bundle that may win. In a relaxation it may win in part: that
 
 import math
 from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -62,6 +62,15 @@ class Packing:
     def weight(self, chosen: Iterable[int]) -> float:
         """Add up the weights of some candidates."""
         return math.fsum(self.weights[candidate] for candidate in chosen)
+
+    def candidates_of(self, buyers: Iterable[int]) -> list[int]:
+        """Return all the candidates of some buyers."""
+        return [candidate for buyer in buyers for candidate in self.by_buyer[buyer]]
+
+    def less(self, chosen: Iterable[int], buyers: Collection[int]) -> list[int]:
+        """Return the chosen candidates that belong to none of these buyers."""
+        absent = set(buyers)
+        return [candidate for candidate in chosen if self.buyers[candidate] not in absent]
 
     def fill(self, order: Iterable[int]) -> list[int]:
         """Go through candidates, and take each that still fits."""
@@ -120,10 +129,31 @@ class Packing:
         return Solution(chosen, self.weight(chosen), bound, proven=self.weight(chosen) == bound)
 
 
+def violated_cliques(shares: Floats, excludes: Callable[[int], set[int]]) -> list[list[int]]:
+    """Find candidates that all exclude each other, on whichever channels, and sum to over 1."""
+    split = np.flatnonzero((shares > TOLERANCE) & (shares < 1 - TOLERANCE)).tolist()
+    share = dict(zip(split, shares[split].tolist(), strict=True))
+    cuts, covered = [], set[int]()
+    for seed in split:
+        if seed in covered:
+            continue
+        clique, joinable = [seed], excludes(seed)
+        for c in sorted(share.keys() & joinable, key=lambda c: (-share[c], c)):
+            if c in joinable:
+                clique, joinable = [*clique, c], joinable & excludes(c)
+        if sum(share[c] for c in clique) > 1 + 1e-3:
+            covered.update(clique)
+            while joinable:
+                clique.append(min(joinable))
+                joinable = joinable & excludes(clique[-1])
+            cuts.append(clique)
+    return cuts
+
+
 def packings(market: Market, reserve_price: float = 0.0) -> list[Packing]:
     """Split a market into parts that cannot affect each other, smallest first.
 
-    The parts keep the optimum of the market, and also that of the market less any one buyer.
+    The parts keep the optimum of the market, and also that of the market less any set of buyers.
     """
     masks, values = to_ints(market.bundle_masks), market.bundle_values.tolist()
     neighbours = neighbours_of(market)

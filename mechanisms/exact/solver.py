@@ -9,23 +9,23 @@ change them is to change stored results, which is why they use no zero-half cuts
 
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import cache
 from itertools import islice
-from typing import TYPE_CHECKING
 
-from mechanisms.exact.cutting_planes import violated_cliques
-from mechanisms.exact.highs import ROUNDING, branch_on
-from mechanisms.exact.packing import Packing, Solution
+from mechanisms.exact.highs import ROUNDING, Model, branch_on
+from mechanisms.exact.packing import Packing, Solution, violated_cliques
 
-# Exhaustive search. On small packings it takes less time than setting up a solver.
+TIME_LIMIT_S = 60.0
+# Up to these sizes, exhaustive search takes less time than setting up a solver.
+MAX_CANDIDATES, MAX_STATES = 64, 3000
+CUT_ROUNDS = 10
+MAX_BRANCHES = 60
+_ROWS_AT_A_TIME = 100
 
-MAX_CANDIDATES = 64
-MAX_STATES = 3000
 
-
-def search(packing: Packing, *, without: int | None = None) -> Solution | None:
-    """Return the best choice that leaves out one buyer, or None if the packing is too large."""
+def search(packing: Packing, *, without: Collection[int] = ()) -> Solution | None:
+    """Find the best choice without some buyers by exhaustive search; None if that is too long."""
     if len(packing.weights) > MAX_CANDIDATES:
         return None
     excludes = packing.exclusion_bits
@@ -39,7 +39,7 @@ def search(packing: Packing, *, without: int | None = None) -> Solution | None:
             moves = [
                 (still_open & ~excludes[c] & later, weight + packing.weights[c], (*chosen, c))
                 for c in hers
-                if still_open >> c & 1 and buyer != without
+                if still_open >> c & 1 and buyer not in without
             ]
             for state, total, path in [*moves, (still_open & later, weight, chosen)]:
                 if state not in after or total > after[state][0]:
@@ -52,17 +52,8 @@ def search(packing: Packing, *, without: int | None = None) -> Solution | None:
     return Solution(winners, packing.weight(winners), packing.weight(winners), proven=True)
 
 
-if TYPE_CHECKING:
-    from mechanisms.exact.highs import Model
-
-TIME_LIMIT_S = 60.0
-CUT_ROUNDS = 10
-MAX_BRANCHES = 60
-_ROWS_AT_A_TIME = 100
-
-
 class Solver:
-    """Solves one packing, and again without any one buyer.
+    """Solves one packing, and again without any of its buyers.
 
     Each method takes the best solution so far and returns one that is no worse. Deadlines are
     readings of `time.monotonic`.
@@ -75,7 +66,7 @@ class Solver:
         self._relaxation: Model | None = None
         self._excludes = cache(packing.excludes)
 
-    def relax(self, best: Solution, *, deadline: float, without: int | None = None) -> Solution:
+    def relax(self, best: Solution, *, deadline: float, without: Collection[int] = ()) -> Solution:
         """Try all but HiGHS's branch and cut. That often proves the optimum."""
         if best.proven:
             return best
@@ -83,7 +74,7 @@ class Solver:
             return found
         if (model := self._set_up(deadline)) is None:
             return best
-        with model.fixing(self._candidates(without), 0):
+        with model.fixing(self.packing.candidates_of(without), 0):
             for _ in range(CUT_ROUNDS):
                 if not model.solve(deadline):
                     return best
@@ -101,33 +92,26 @@ class Solver:
         return best
 
     def branch(
-        self, best: Solution, *, deadline: float, slack: float = 0.0, without: int | None = None
+        self, best: Solution, *, deadline: float, slack: float = 0.0, without: Collection[int] = ()
     ) -> Solution:
         """Go on until the solution is within `slack` of the bound, or until the deadline."""
         if best.proven or self._set_up(deadline) is None or time.monotonic() >= deadline:
             return best
-        from mechanisms.exact.highs import Model
-
         model = Model(self.packing.weights, self._rows, whole=True)
-        with model.fixing(self._candidates(without), 0):
+        with model.fixing(self.packing.candidates_of(without), 0):
             model.start_from(best.chosen, slack=slack)
             done = model.solve(deadline)
             found = self._better(best, self.packing.rounded(model.shares()), model.bound())
         return Solution(found.chosen, found.weight, found.bound, found.proven or done)
 
-    def _set_up(self, deadline: float) -> "Model | None":
+    def _set_up(self, deadline: float) -> Model | None:
         """Return the relaxation, which keeps its basis and its cuts from one solve to the next."""
-        from mechanisms.exact.highs import Model
-
         # In a dense market, finding the cliques alone can outlast the time limit.
         while self._relaxation is None and time.monotonic() < deadline:
             self._rows += (found := list(islice(self._rows_to_come, _ROWS_AT_A_TIME)))
             if not found:
                 self._relaxation = Model(self.packing.weights, self._rows, whole=False)
         return self._relaxation
-
-    def _candidates(self, buyer: int | None) -> list[int]:
-        return [] if buyer is None else self.packing.by_buyer[buyer]
 
     def _better(self, best: Solution, chosen: list[int], bound: float) -> Solution:
         chosen = max(best.chosen, chosen, key=self.packing.weight)

@@ -9,21 +9,20 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from _aegis.arrays import Floats, Ints
-from mechanisms import limits
 from mechanisms.errors import MarketError
 from mechanisms.masks import Masks, pack, to_channels, word_count
-from mechanisms.packed import PackedMarket, starts
+from mechanisms.packed import MAX_CHANNELS, MAX_VALUE, PackedMarket, starts
 
+# For the masks of one market. A short file can ask for very many: in CATS every pair conflicts.
+MAX_MASK_BYTES = 1 << 30
 _NUMBER = (int, float, np.integer, np.floating)
 
 
 def channel_numbers(channels: Iterable[Any]) -> tuple[int, ...]:
     """Return the channels on sale in ascending order."""
     listed = list(channels)
-    if len(listed) > limits.MAX_CHANNELS:
-        raise MarketError(
-            f"channels: {len(listed):,} are more than the {limits.MAX_CHANNELS:,} allowed"
-        )
+    if len(listed) > MAX_CHANNELS:
+        raise MarketError(f"channels: {len(listed):,} are more than the {MAX_CHANNELS:,} allowed")
     for channel in listed:
         whole = isinstance(channel, _NUMBER) and -(2**53) < channel < 2**53 and channel % 1 == 0
         if isinstance(channel, bool) or not whole:
@@ -37,10 +36,10 @@ def channel_numbers(channels: Iterable[Any]) -> tuple[int, ...]:
 def require_room(mask_count: int, channel_count: int) -> None:
     """Refuse a market whose masks would not fit the limit, before they are built."""
     needed = mask_count * word_count(channel_count) * 8
-    if needed > limits.MAX_MASK_BYTES:
+    if needed > MAX_MASK_BYTES:
         raise MarketError(
             f"{mask_count:,} buyers, bundles and conflicts on {channel_count:,} channels need "
-            f"{needed:,} bytes, over the limit of {limits.MAX_MASK_BYTES:,}; use a smaller market"
+            f"{needed:,} bytes, over the limit of {MAX_MASK_BYTES:,}; use a smaller market"
         )
 
 
@@ -130,7 +129,7 @@ def _check_bundles(market: PackedMarket, owner: Ints) -> None:
         return f"buyers[{i}].bundles[{b - market.bundle_start[i]}] (buyer {market.ids[i]!r})"
 
     values, masks = market.bundle_values, market.bundle_masks
-    for b in np.flatnonzero(~((values >= 0) & (values <= limits.MAX_VALUE))):
+    for b in np.flatnonzero(~((values >= 0) & (values <= MAX_VALUE))):
         raise MarketError(f"{place(b)}: {bad_value(values[b])}")
     for b in np.flatnonzero(~masks.any(axis=1)):
         raise MarketError(f"{place(b)}: the bundle is empty; give it a channel or remove it")
@@ -148,7 +147,7 @@ def bad_value(value: float) -> str:
     cause = (
         "is negative" if value < 0 else "is too large" if np.isfinite(value) else "is not finite"
     )
-    return f"the value {value:g} {cause}; give a number from 0 to {limits.MAX_VALUE:g}"
+    return f"the value {value:g} {cause}; give a number from 0 to {MAX_VALUE:g}"
 
 
 # A market from plain arrays.

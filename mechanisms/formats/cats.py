@@ -13,12 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mechanisms import limits
 from mechanisms.cliques import channel_cliques, neighbours_of
 from mechanisms.errors import MarketError
 from mechanisms.formats.assemble import bad_value, require_room
 from mechanisms.masks import from_channels, pack, to_channels, to_ints
-from mechanisms.packed import PackedMarket, owners
+from mechanisms.packed import MAX_CHANNELS, MAX_VALUE, PackedMarket, owners
 
 _COUNTS = ("goods", "bids", "dummy")
 _WHOLE = re.compile(r"[0-9]{1,18}")
@@ -70,8 +69,8 @@ def _note_count(counts: dict[str, int], words: list[str], line: int, *, too_late
     if len(words) != 2 or not _WHOLE.fullmatch(words[1]):
         raise MarketError(f"line {line}: '{key}' takes one whole number, as in '{key} 5'")
     counts[key] = int(words[1])
-    if key == "goods" and counts[key] > limits.MAX_CHANNELS:
-        raise MarketError(f"line {line}: more goods than the {limits.MAX_CHANNELS:,} allowed")
+    if key == "goods" and counts[key] > MAX_CHANNELS:
+        raise MarketError(f"line {line}: more goods than the {MAX_CHANNELS:,} allowed")
 
 
 def _bid(words: list[str], line: int, counts: dict[str, int]) -> _Bid:
@@ -92,7 +91,7 @@ def _bid(words: list[str], line: int, counts: dict[str, int]) -> _Bid:
         raise MarketError(
             f"line {line}: the price {reprlib.repr(price)} is no number; write it like 1795.51"
         ) from None
-    if not 0 <= value <= limits.MAX_VALUE:
+    if not 0 <= value <= MAX_VALUE:
         raise MarketError(f"line {line}: {bad_value(value)}")
     real, total = counts["goods"], counts["goods"] + counts.get("dummy", 0)
     goods = frozenset(map(int, listed))

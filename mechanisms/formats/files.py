@@ -1,14 +1,17 @@
 """Loading and saving a market, in the format that the content or the name asks for."""
 
+import gzip
+import warnings
+from collections.abc import Iterable
 from pathlib import Path
 
+from _aegis.atomic import DraftKeptError, drafted
 from _aegis.text import TextReader
-from mechanisms import limits
 from mechanisms.errors import MarketError, MarketWarning
 from mechanisms.formats import cats, market_file
-from mechanisms.formats.writing import write_whole
-from mechanisms.packed import PackedMarket
+from mechanisms.packed import PackedMarket, operator_names
 
+MAX_FILE_BYTES = 1 << 30
 CATS_SUFFIXES = (".cats", ".txt")
 _READER = TextReader(
     error=MarketError,
@@ -20,7 +23,7 @@ _READER = TextReader(
 
 def load(path: Path, *, encoding: str | None = None) -> PackedMarket:
     """Read a market file or a CATS file."""
-    data = _READER.read_bytes(path, limit=limits.MAX_FILE_BYTES)
+    data = _READER.read_bytes(path, limit=MAX_FILE_BYTES)
     return parse(data, source=str(path), encoding=encoding)
 
 
@@ -47,3 +50,25 @@ def save(market: PackedMarket, path: Path) -> None:
     suffix = Path(path.name.lower().removesuffix(".gz")).suffix
     lines = cats.lines(market) if suffix in CATS_SUFFIXES else market_file.lines(market)
     write_whole(path, lines)
+    if suffix in CATS_SUFFIXES and any(operator_names(market)):
+        message = f"{path}: CATS has no operators, so they are left out; a .json file keeps them"
+        warnings.warn(message, MarketWarning, stacklevel=3)
+
+
+def write_whole(path: Path, lines: Iterable[str]) -> None:
+    """Write UTF-8, gzipped if the name ends in `.gz`. On any failure an old file stays as it is."""
+    try:
+        if path.exists() and not path.is_file():
+            raise MarketError(f"{path}: is not a plain file; give the name of one")
+        with drafted(path) as draft, draft.open("wb") as file:
+            encoded = (f"{line}\n".encode() for line in lines)
+            if path.suffix.lower() == ".gz":
+                with gzip.GzipFile("", "wb", fileobj=file, mtime=0) as packed:
+                    packed.writelines(encoded)
+            else:
+                file.writelines(encoded)
+    except OSError as error:
+        kept = isinstance(error, DraftKeptError) and f"the whole file lies at {error.draft}"
+        raise MarketError(
+            f"{path}: cannot be written ({error.strerror}); {kept or 'choose another place'}"
+        ) from None

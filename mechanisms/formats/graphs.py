@@ -10,7 +10,7 @@ import numpy as np
 
 from mechanisms.errors import MarketError
 from mechanisms.formats.assemble import assemble, channel_numbers, rows_by_id
-from mechanisms.formats.writing import write_whole
+from mechanisms.formats.files import write_whole
 from mechanisms.masks import from_channels, from_ints, unpack, word_count
 from mechanisms.packed import PackedMarket, contested_masks, owners
 

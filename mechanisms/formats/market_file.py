@@ -17,13 +17,13 @@ from typing import Any
 import numpy as np
 
 from _aegis.messages import nearest
-from mechanisms import limits
 from mechanisms.errors import MarketError, MarketWarning
 from mechanisms.formats.assemble import assemble, channel_numbers, require_room, rows_by_id
 from mechanisms.masks import from_ints, to_channels, word_count
 from mechanisms.packed import PackedMarket, contested_masks, operator_names, owners
 
 FORMATS = ("aegis-market/1", "aegis-market/2")
+MAX_NESTING = 32
 _STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
 
 
@@ -39,8 +39,8 @@ def parse(content: str, *, source: str) -> PackedMarket:
 
 def _parse_json(content: str) -> Any:
     marks = np.frombuffer(re.sub(r"[^\[\]{}]+", "", _STRING.sub("", content)).encode(), np.uint8)
-    if np.where(np.isin(marks, list(b"[{")), 1, -1).cumsum().max(initial=0) > limits.MAX_NESTING:
-        raise MarketError(f"is nested more than {limits.MAX_NESTING} deep; a market file needs 6")
+    if np.where(np.isin(marks, list(b"[{")), 1, -1).cumsum().max(initial=0) > MAX_NESTING:
+        raise MarketError(f"is nested more than {MAX_NESTING} deep; a market file needs 6")
     try:
         return json.loads(content, object_pairs_hook=_without_repeats)
     except json.JSONDecodeError as error:

@@ -38,13 +38,16 @@ def auction(
     mechanism: Mechanism = "aegis-mp",
     option: Options = None,
     seed: Annotated[int, typer.Option(min=0, help="Decides the mechanism's random choices.")] = 1,
+    envy: Annotated[
+        bool, typer.Option("--envy", help="Also give the share of buyers who envy a winner.")
+    ] = False,
     encoding: Encoding = None,
     as_json: console.AsJson = False,
 ) -> None:
     """Hold one auction on a market file or a CATS file."""
     import numpy as np
 
-    from mechanisms import Market
+    from mechanisms import Market, Metrics
     from mechanisms.outcome import outcome_json
 
     with contextlib.redirect_stdout(sys.stderr):  # a plug-in may print
@@ -56,9 +59,12 @@ def auction(
             "warning: the optimum is not proven; to go on, raise --option time_limit=SECONDS"
         )
     if as_json:
-        console.print_json(outcome_json(loaded, outcome, ready.name))
+        record = outcome_json(loaded, outcome, ready.name)
+        if envy:
+            record["envy_share"] = Metrics.of(loaded, outcome).envy_share if len(loaded) else None
+        console.print_json(record)
     else:
-        _print_outcome(loaded, outcome, ready.name)
+        _print_outcome(loaded, outcome, ready.name, envy=envy)
 
 
 def convert(
@@ -103,7 +109,7 @@ def prepared(mechanism: str, assignments: list[str] | None) -> "Auction":
     return prepare_auction(mechanism, {key: parse_value(value) for key, value in pairs})
 
 
-def _print_outcome(market: "Market", outcome: "Outcome", mechanism: str) -> None:
+def _print_outcome(market: "Market", outcome: "Outcome", mechanism: str, *, envy: bool) -> None:
     from mechanisms import Metrics
 
     winners, metrics = outcome.winners(market), Metrics.of(market, outcome)
@@ -111,6 +117,7 @@ def _print_outcome(market: "Market", outcome: "Outcome", mechanism: str) -> None
         "Mechanism": mechanism,
         "Winners": f"{len(winners):,} of {len(market):,} buyers",
         "Welfare": _amount(metrics.welfare),
+        **({"Envy": f"{metrics.envy_share:.1%} of buyers"} if envy and len(market) else {}),
         "Revenue": _amount(metrics.revenue),
         "Channels": f"{metrics.allocated.sum():,} allocated, {metrics.used.sum():,} used",
     }
@@ -121,23 +128,16 @@ def _print_outcome(market: "Market", outcome: "Outcome", mechanism: str) -> None
     console.print_table(None, totals.items())
     if winners:
         typer.echo()
-        console.print_table(
-            ["id", "allocated", "used", "value", "payment"],
-            [
-                [
-                    w["id"],
-                    *map(_spaced, (w["allocated"], w["used"])),
-                    *map(_amount, (w["value"], w["payment"])),
-                ]
-                for w in winners[:_WINNERS_SHOWN]
-            ],
-        )
+        rows = [list(map(_cell, winner.values())) for winner in winners[:_WINNERS_SHOWN]]
+        console.print_table(list(winners[0]), rows)
     if len(winners) > _WINNERS_SHOWN:
         typer.echo(f"and {len(winners) - _WINNERS_SHOWN:,} more; --json lists them all")
 
 
-def _spaced(channels: list[int]) -> str:
-    return " ".join(map(str, channels))
+def _cell(value: str | list[int] | float | None) -> str:
+    if isinstance(value, list):
+        return " ".join(map(str, value))
+    return _amount(value) if isinstance(value, float) else value or ""
 
 
 def _amount(money: float) -> str:

@@ -35,6 +35,13 @@ def audit(
             "By default single for aegis-sg and crwdp, and otherwise multi."
         ),
     ] = None,
+    operators: Annotated[
+        bool,
+        typer.Option(
+            "--operators",
+            help="Search for joint lies by an operator who owns two or three of the buyers.",
+        ),
+    ] = False,
     markets: Annotated[int, typer.Option(min=1, help="How many markets to try.")] = 200,
     seed: Annotated[int, typer.Option(min=0, help="Decides the markets.")] = 1,
     out: Annotated[
@@ -42,9 +49,10 @@ def audit(
     ] = Path("audit-case.json"),
     as_json: console.AsJson = False,
 ) -> None:
-    """Search small markets for an infeasible outcome, a payment above value or a lie that pays.
+    """Search small markets for a lie that pays.
 
-    Exits with 3 if it finds one, and with 0 if not.
+    It also looks for an infeasible outcome and a payment above value. Exits with 3 if it finds
+    any of these, and with 0 if not.
     """
     from mechanisms.auditing.search import run_audit
 
@@ -54,6 +62,7 @@ def audit(
             buyers=buyers and buyers.value,
             markets=markets,
             seed=seed,
+            operators=operators,
             progress=partial(show, "Auditing markets"),
         )
     files: dict[str, Path] = {}
@@ -86,11 +95,13 @@ def _as_json(result: "Audit", files: dict[str, Path]) -> dict[str, Any]:
 
 
 def _print_audit(result: "Audit", files: dict[str, Path], flags: list[str]) -> None:
-    work = (
-        f"the properties of {result.rounds:,} rounds (an ascending auction is not tried for lies)"
-        if result.ascending
-        else f"{result.lies:,} lies"
-    )
+    if result.operators:
+        work = f"{result.lies:,} joint lies of an operator whose buyers are publicly known"
+    elif result.ascending:
+        work = f"the properties of {result.rounds:,} rounds "
+        work += "(an ascending auction is not tried for lies)"
+    else:
+        work = f"{result.lies:,} lies"
     typer.echo(f"Audit of {result.mechanism}, assuming {result.buyers}-minded buyers.")
     typer.echo(f"Markets tried: {result.markets:,}. Checked every outcome, and {work}.")
     if result.finding is None:
@@ -107,11 +118,13 @@ def _print_audit(result: "Audit", files: dict[str, Path], flags: list[str]) -> N
 def _print_market(market: "Market") -> None:
     from mechanisms.auditing.cases import show
 
+    owned = market.operators is not None
     console.print_table(
-        ["buyer", "available", "wants", "conflicts with"],
+        ["buyer", *(["operator"] if owned else []), "available", "wants", "conflicts with"],
         [
             [
                 buyer.id,
+                *([buyer.operator or ""] if owned else []),
                 show(buyer.available),
                 " or ".join(f"{show(b.channels)} at {b.value:g}" for b in buyer.bundles)
                 or "nothing",

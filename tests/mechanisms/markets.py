@@ -14,6 +14,7 @@ class Case(NamedTuple):
     channels: list
     buyers: list  # of (available, [(channels, value), ...])
     conflicts: dict  # (i, j) -> channels
+    operators: list | None = None
 
     @property
     def market(self):
@@ -30,6 +31,7 @@ class Case(NamedTuple):
             bundle_values=[value for _, _, value in bundles],
             conflict_pairs=list(self.conflicts),
             conflict_channels=flags(self.conflicts.values()),
+            operators=self.operators,
         )
 
     @property
@@ -41,14 +43,14 @@ class Case(NamedTuple):
         return self._replace(buyers=buyers)
 
 
-def on_paper(*wanted, conflicts=None):
+def on_paper(*wanted, conflicts=None, operators=None):
     """Buyers who may use every channel; unless told otherwise, all conflict on all."""
     channels = sorted({c for hers in wanted for bundle, _ in hers for c in bundle})
     if conflicts is None:
         conflicts = combinations(range(len(wanted)), 2)
     if not isinstance(conflicts, dict):
         conflicts = dict.fromkeys(conflicts, channels)
-    return Case(channels, [(channels, list(hers)) for hers in wanted], conflicts)
+    return Case(channels, [(channels, list(hers)) for hers in wanted], conflicts, operators)
 
 
 def result(market, outcome):
@@ -92,6 +94,14 @@ def cases(draw, max_buyers=8, max_bundles=3, values=VALUES):
         if (kind := draw(st.integers(0, 3))) < 3:
             conflicts[pair] = live if kind < 2 else some(live)
     return Case(list(range(130)) if wide else live, buyers, conflicts)
+
+
+@st.composite
+def owned_cases(draw, **limits):
+    """The same, with most buyers owned by one of two operators, one named like a buyer."""
+    case = draw(cases(**limits))
+    names = st.sampled_from(["A", "A", "0", None])
+    return case._replace(operators=[draw(names) for _ in case.buyers])
 
 
 def scattered(seed, buyers, *, channels=6, degree=8, max_bundles=5):

@@ -25,7 +25,8 @@ def sell(case, **options):
 
 
 def sell_within(case, steps, per_buyer=0, **options):
-    market, rng = case.market, np.random.default_rng(1)
+    """By default with the search alone."""
+    market, rng, options = case.market, np.random.default_rng(1), {"solver_seconds": 0} | options
     return awards(market, sell_in_districts(market, rng, budget=(steps, per_buyer), **options))
 
 
@@ -220,11 +221,45 @@ def test_equal_values_on_one_spot_fill_the_band(buyers, sizes, winners):
     assert len(sell(one_spot(buyers, sizes, equal=True))) == winners
 
 
-def test_when_the_steps_run_out_it_refuses_and_its_advice_works():
+def test_a_district_that_neither_method_proves_is_refused_and_the_advice_works():
     case = one_spot(24, [2, 3], equal=False)
-    with pytest.raises(MarketError, match=r"district-vcg ran out of steps.*district_size to 12,"):
-        sell_within(case, 5_000_000)
+    with pytest.raises(MarketError, match=r"district-vcg could not prove.*district_size to 12,"):
+        sell_within(case, 5_000_000, solver_seconds=1e-9)
     assert sell_within(case, 5_000_000, district_size=12)
+
+
+@pytest.mark.parametrize("steps", [0, 3_000])
+@pytest.mark.parametrize(("seed", "channels", "reserve"), [(1, 4, 0), (2, 70, 0), (3, 6, 0.3)])
+def test_districts_handed_to_highs_follow_the_documented_rule(seed, channels, reserve, steps):
+    """It goes by site, whoever the operators are."""
+    case = scattered(seed, 40, channels=channels)._replace(operators=["A", "B"] * 20)
+    options = {"district_size": 4, "price_scale": 0.4, "reserve_price": reserve}
+    sold = sell_within(case, steps, solver_seconds=60, **options)
+    assert sold == as_documented(case, 1, 4, 0.4, reserve)
+
+
+def test_interchangeable_channels_that_defeat_the_search_are_cleared_exactly():
+    """On one spot, with any run of up to three channels, the optimum is a knapsack's."""
+    rng, runs = (
+        np.random.default_rng(0),
+        [range(k, k + w) for w in (1, 2, 3) for k in range(17 - w)],
+    )
+    tops, needs = rng.random(12), rng.uniform(5, 50, 12)
+    values = tops[:, None] * np.minimum(1, 16 * np.arange(4) / needs[:, None])
+
+    def knapsack(rows):
+        best = np.zeros(17)
+        for hers in rows:
+            best = [max(best[n - w] + hers[w] for w in range(min(n, 3) + 1)) for n in range(17)]
+        return best[16]
+
+    case = on_paper(*([(list(run), hers[len(run)]) for run in runs] for hers in values))
+    with pytest.raises(MarketError):
+        sell_within(case, 20_000_000)
+    sold = sell_within(case, 20_000_000, solver_seconds=60)
+    for i in range(12):
+        added = knapsack(values) - knapsack(np.delete(values, i, axis=0))
+        assert utility(case, i, sold) == pytest.approx(added, abs=1e-9)
 
 
 def test_whatever_the_budget_it_gives_the_one_result_or_none():
@@ -240,7 +275,7 @@ def test_whatever_the_budget_it_gives_the_one_result_or_none():
 
 def test_a_large_market_has_more_steps_in_all():
     case = scattered(6, 600)
-    with pytest.raises(MarketError, match="ran out of steps"):
+    with pytest.raises(MarketError, match="could not prove"):
         sell_within(case, 100_000, district_size=8)
     assert sell_within(case, 100_000, 10_000, district_size=8) == sell(case, district_size=8)
 

@@ -6,16 +6,19 @@ from examples.pay_your_bid import pay_your_bid
 from mechanisms import Award, Bundle, MarketError, audit, run_auction
 from mechanisms.auctions import aegis_mp
 from mechanisms.auditing.cases import Case, lies
+from mechanisms.registry import MECHANISMS, describe
 
 
 def gain_from_the_lie(finding, mechanism, **options):
-    """Replay a finding, and work out by hand what the liar gains."""
+    """Replay a finding, and work out by hand what the liar or the operator gains."""
     pairs = zip(finding.market.buyers, finding.lie.buyers, strict=True)
-    (liar,) = [true for true, told in pairs if true.bundles != told.bundles]
+    liars = {true.id: true for true, told in pairs if true.operator or true.bundles != told.bundles}
+    assert len(liars) == 1 or all(liar.operator for liar in liars.values())
 
     def utility(market):
         winners = run_auction(market, mechanism, seed=finding.seed, **options).winners(market)
-        return sum(liar.value(w["allocated"]) - w["payment"] for w in winners if w["id"] == liar.id)
+        hers = [w for w in winners if w["id"] in liars]
+        return sum(liars[w["id"]].value(w["allocated"]) - w["payment"] for w in hers)
 
     return utility(finding.lie) - utility(finding.market)
 
@@ -113,10 +116,33 @@ def test_it_catches_an_auctioneer_who_ignores_the_larger_sum(monkeypatch):
 def test_every_kind_of_lie_is_tried():
     one, other = Bundle(frozenset({1, 2}), 0.8), Bundle(frozenset({3}), 0.4)
     case = Case((frozenset({1, 2, 3}),), ((one, other),), {}, seed=0)
-    assert {report for _, report in lies(case, 0)} >= {
+    assert {reports[0] for _, reports in lies(case, (0,))} >= {
         (one._replace(value=0.4), other),
         (one._replace(channels=frozenset({1, 2, 3})), other),
         (one._replace(channels=frozenset({1})), other),
         (one, other, Bundle(frozenset({2, 3}), 1.6)),
         (other,),
     }
+
+
+@pytest.mark.parametrize("mechanism", MECHANISMS)
+def test_the_registry_says_of_joint_lies_what_the_audit_finds(mechanism):
+    report = audit(mechanism, operators=True, markets=8)
+    assert (report.finding is not None) == describe(mechanism).joint_lies
+    assert report.lies > 50
+    if finding := report.finding:
+        assert gain_from_the_lie(finding, mechanism) > 1e-9
+        assert finding.market.operators.count("X") == 2
+        assert len(finding.market) <= 3
+
+
+def test_it_finds_a_lie_that_pays_only_if_two_buyers_tell_it():
+    def free_if_both_bid_high(market, rng):
+        hers = [b for b in market.buyers if b.operator]
+        if sum(b.value(b.available) > 1 for b in hers) < 2:
+            return {}
+        return {hers[0].id: Award(hers[0].available)}
+
+    finding = audit(free_if_both_bid_high, operators=True).finding
+    assert gain_from_the_lie(finding, free_if_both_bid_high) > 1e-9
+    assert all(buyer.value(buyer.available) > 1 for buyer in finding.lie.buyers)

@@ -11,15 +11,14 @@ from scipy.optimize import LinearConstraint, milp
 
 from mechanisms import run_auction
 from mechanisms.exact import solver
-from mechanisms.exact import solver as search
 from tests.mechanisms.markets import scattered
 
 # Each means of solving, with the cheaper ones before it switched off.
 MEANS = {
     "search": [],
-    "cuts": [(search, "MAX_CANDIDATES")],
-    "branches": [(search, "MAX_CANDIDATES"), (solver, "CUT_ROUNDS")],
-    "highs": [(search, "MAX_CANDIDATES"), (solver, "CUT_ROUNDS"), (solver, "MAX_BRANCHES")],
+    "cuts": [(solver, "MAX_CANDIDATES")],
+    "branches": [(solver, "MAX_CANDIDATES"), (solver, "CUT_ROUNDS")],
+    "highs": [(solver, "MAX_CANDIDATES"), (solver, "CUT_ROUNDS"), (solver, "MAX_BRANCHES")],
 }
 each_solver = pytest.mark.parametrize("means", MEANS)
 
@@ -31,9 +30,10 @@ def solved(means, market, mechanism, **options):
         return run_auction(market, mechanism, **options)
 
 
-def papers_program(case, without=None):
+def papers_program(case, without=()):
     """The optimum with one constraint per virtual channel, and no reduction of any kind."""
-    columns = [(i, b) for i, hers in enumerate(case.literal.bundles) for b in hers if i != without]
+    columns = [(i, b) for i, hers in enumerate(case.literal.bundles) for b in hers]
+    columns = [(i, b) for i, b in columns if i not in without]
     rows = {}
     for column, (i, (_, virtual, _)) in enumerate(columns):
         for key in (*virtual, f"buyer {i}"):

@@ -7,8 +7,9 @@ from pathlib import Path
 import pytest
 from hypothesis import given
 
-from mechanisms import Market, MarketError, limits
+from mechanisms import Market, MarketError
 from mechanisms.errors import MarketWarning
+from mechanisms.formats import files
 from tests.mechanisms.markets import cases, plain
 
 DOCUMENT = {
@@ -191,7 +192,7 @@ def test_a_missing_file_or_a_folder_is_refused(tmp_path):
 
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])
 def test_the_size_limit_holds_after_unpacking_too(load, monkeypatch, pack):
-    monkeypatch.setattr(limits, "MAX_FILE_BYTES", 5000)
+    monkeypatch.setattr(files, "MAX_FILE_BYTES", 5000)
     with pytest.raises(MarketError, match="limit of 5,000 bytes"):
         load(pack((TEXT + " " * 5000).encode()))
 

@@ -128,6 +128,25 @@ def test_a_finding_exits_with_3_and_its_commands_replay_it(aegis):
     assert lie["revenue"] < truth["revenue"]
 
 
+def test_a_joint_lie_is_printed_with_its_operator_and_replays(aegis):
+    printed = aegis("audit", "--mechanism", "district-vcg", "--operators", status=3).stdout
+    assert "operator X gains" in printed
+    commands = [shlex.split(line)[1:] for line in printed.splitlines() if "aegis auction" in line]
+    truth, lie = (json.loads(aegis(*words, "--json").stdout) for words in commands)
+    assert lie["winners"][0]["operator"] == "X"
+    assert lie["revenue"] < truth["revenue"]
+    assert "operator" in aegis(*commands[0]).stdout
+    assert "CATS has no operators" in aegis("convert", "audit-case.json", "--out", "a.cats").stderr
+
+
+def test_envy_is_shown_beside_welfare_when_asked_for(aegis):
+    words = ["auction", "m.json", "--mechanism", "first-come"]
+    assert "Envy" not in aegis(*words).stdout
+    assert "66.7% of buyers" in aegis(*words, "--envy").stdout
+    printed = json.loads(aegis(*words, "--envy", "--json").stdout)
+    assert (printed["welfare"], printed["envy_share"]) == (0.8, 2 / 3)
+
+
 def test_audit_as_json(aegis):
     words = "audit --mechanism crwdp --buyers multi --out cases/c.json --json"
     report = json.loads(aegis(*words.split(), status=3).stdout)

@@ -8,7 +8,7 @@ from scipy.optimize import linprog
 from mechanisms.exact.bundle_graph import graph_of
 from mechanisms.exact.cutting_planes import as_matrix
 from mechanisms.exact.improvement import Relaxation
-from tests.mechanisms.exact.large.test_graph import by_definition
+from tests.mechanisms.exact.test_bundle_graph import by_definition
 from tests.mechanisms.markets import on_paper, scattered
 
 
