@@ -8,9 +8,8 @@ from reports.errors import ReportError
 if TYPE_CHECKING:
     from reports.data import RunData
     from reports.figures.run_figures import write_figures
-    from reports.page.comparison import cautions, comparison_html
+    from reports.page.comparison import cautions, comparison_html, differences
     from reports.page.report import folium_map, report_html
-    from reports.text.metrics import differences
 
 __all__ = [
     "ReportError",
@@ -28,7 +27,7 @@ _HOMES = {
     "RunData": "data",
     "cautions": "page.comparison",
     "comparison_html": "page.comparison",
-    "differences": "text.metrics",
+    "differences": "page.comparison",
     "folium_map": "page.report",
     "report_html": "page.report",
     "write_figures": "figures.run_figures",

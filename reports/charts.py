@@ -1,4 +1,4 @@
-"""What each chart shows. `web/js/charts` draws it in the page, and `figures/plot.py` on paper."""
+"""What each chart shows. `web/js/charts.js` draws it in the page, and `figures` for print."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from reports.data import RunData
 from reports.palette import COLOURS, SERIES
-from reports.tables.totals import Fates, Totals, Values
+from reports.tables.totals import Totals, UserOutcomes, Values
 
 MAX_POINTS = 500
 # Each bin with its upper limit, which it includes.
@@ -30,7 +30,10 @@ class Series:
 
 @dataclass(frozen=True)
 class Chart:
-    """A chart. A "time" chart is lines over hours, and "nested" bars stand one inside the other."""
+    """A chart. A "time" chart is lines over hours, and "nested" bars stand one inside the other.
+
+    The hours from 0 to `warm_up_h` are shaded.
+    """
 
     key: str
     kind: Literal["time", "steps", "bars", "nested"]
@@ -39,19 +42,25 @@ class Chart:
     y_label: str
     series: tuple[Series, ...]
     y_max: float | None = None
+    warm_up_h: float = 0
 
 
 def charts(data: RunData, totals: Totals) -> list[Chart]:
     """Return the charts of a run's report."""
     found = _per_hour(data) or per_auction_charts(data)
     if data.has_service:
-        found += [_throughput(data), _throughput_distribution(totals.user_mbps)]
-    found += [_users(data), _fates(totals.fates), _satisfaction(data), _channels(data)]
+        found += [_throughput(data), _throughput_distribution(data, totals.service.user_mbps)]
+    found += [_users(data), _outcomes(totals.users), _satisfaction(data), _channels(data)]
     if data.tv_interference["interference_db"].notna().any():
         found.append(_tv_interference(data))
     if data.periods["interference_exceeded"].notna().any():
         found.append(_interference(data))
-    return [*found, _eccentricity(totals.eccentricities), _prices(totals.prices), _jain_index(data)]
+    return [
+        *found,
+        _eccentricity(totals.leases.eccentricities),
+        _prices(totals.leases.prices),
+        _jain_index(data),
+    ]
 
 
 def per_auction_charts(data: RunData) -> list[Chart]:
@@ -71,6 +80,7 @@ def paired_charts(of_a: Sequence[Chart], of_b: Sequence[Chart]) -> list[Chart]:
         replace(
             chart,
             kind="bars" if chart.kind == "nested" else chart.kind,
+            warm_up_h=min(chart.warm_up_h, by_key[chart.key].warm_up_h),
             title=titles.get(chart.key, chart.title),
             series=(
                 replace(chart.series[-1], label="A", colour=SERIES[0], dash=0),
@@ -91,45 +101,55 @@ def _over_time(
 ) -> Chart:
     """Chart columns of the periods, given by label. A long run is averaged over blocks."""
     table = data.periods[list(lines.values())].astype(float) * scale
-    return Chart(key, "time", title, *_lines(data, table.set_axis(list(lines), axis=1), y_label))
+    return _time_chart(data, key, title, y_label, table.set_axis(list(lines), axis=1))
 
 
-def _lines(
-    data: RunData, table: pd.DataFrame, y_label: str, *, worst: bool = False
-) -> tuple[str, str, tuple[Series, ...]]:
-    """Return the axes' labels, and a line for each column of a table that has a row per period."""
+def _time_chart(
+    data: RunData, key: str, title: str, y_label: str, table: pd.DataFrame, *, worst: bool = False
+) -> Chart:
+    """Return a line for each column of a table that has a row per period."""
     size = max(1, -(-len(table) // MAX_POINTS))
     block = np.arange(len(table)) // size
     time_h = data.periods["time_h"].astype(float).groupby(block).mean().tolist()
     points = table.groupby(block).agg("max" if worst else "mean")
-    x_label = "Time (h)" + f", {'the worst' if worst else 'means'} of {size:,} periods" * (size > 1)
-    return (
-        x_label,
-        y_label,
-        tuple(Series(name, time_h, _values(points[name])) for name in table.columns),
-    )
+    x_label = "Time (h)"
+    if size > 1:
+        x_label += f", {'the worst' if worst else 'means'} of {size:,} periods"
+    series = tuple(Series(name, time_h, _values(points[name])) for name in table.columns)
+    return Chart(key, "time", title, x_label, y_label, series, warm_up_h=data.warm_up_h)
 
 
 def _per_hour(data: RunData) -> list[Chart]:
-    kinds = {"welfare_per_hour": "Welfare", "revenue_per_hour": "Revenue"}
-    return [
+    """Return welfare, with the value delivered, and revenue; none for a run that lacks them."""
+    if data.periods["welfare_per_hour"].isna().any():
+        return []
+    lines = {"Welfare": "welfare_per_hour", "Revenue": "revenue_per_hour"}
+    welfare, revenue = (
         _over_time(data, key, f"{label} per hour", f"{label} (value units/h)", {label: key})
-        for key, label in kinds.items()
-        if data.periods[key].notna().all()
-    ]
+        for label, key in lines.items()
+    )
+    if not np.isnan(data.metric("delivered_per_hour")):
+        (delivered,) = _over_time(data, "", "", "", {"Delivered": "delivered_per_hour"}).series
+        delivered = replace(delivered, colour=COLOURS["incumbent"], dash=1)
+        welfare = replace(welfare, series=(delivered, *welfare.series))
+    return [welfare, revenue]
+
+
+def _rate_label(data: RunData) -> str:
+    return f"{data.rate_name.capitalize()} (Mbit/s)"
 
 
 def _throughput(data: RunData) -> Chart:
     lines = {"Mbit/s": "throughput_mbps"}
-    return _over_time(data, "throughput", "Throughput of all sites", "Throughput (Mbit/s)", lines)
+    return _over_time(data, "throughput", "Throughput of all sites", _rate_label(data), lines)
 
 
-def _throughput_distribution(user_mbps: Values) -> Chart:
+def _throughput_distribution(data: RunData, user_mbps: Values) -> Chart:
     return Chart(
         "throughput_distribution",
         "steps",
         "Throughput per user",
-        "Throughput (Mbit/s); 0 without a lease",
+        f"{_rate_label(data)}; 0 without a lease",
         "Users at or below (%)",
         (_distribution("Users", user_mbps),),
         y_max=100,
@@ -139,20 +159,20 @@ def _throughput_distribution(user_mbps: Values) -> Chart:
 def _tv_interference(data: RunData) -> Chart:
     worst = data.tv_interference.groupby("period")["interference_db"].max()
     table = worst.reindex(data.periods["period"]).astype(float).to_frame("Worst point")
-    time, y_label, series = _lines(data, table, "TV, at the worst point (dB)", worst=True)
-    x_label = f"{time}. 0 dB is one device at the limit"
-    return Chart("tv_interference", "time", "Summed interference to TV", x_label, y_label, series)
+    title, y_label = "Summed interference to TV", "TV, at the worst point (dB)"
+    chart = _time_chart(data, "tv_interference", title, y_label, table, worst=True)
+    return replace(chart, x_label=f"{chart.x_label}. 0 dB is one device at the limit")
 
 
-def _fates(fates: Fates) -> Chart:
-    users = {
-        "Got a lease": fates.served,
-        "Lost to rivals": fates.rivals,
-        "No open channel": fates.no_channel,
-        **({"Below reserve": fates.reserve} if fates.reserve else {}),
-        "Never asked": fates.never_bid,
+def _outcomes(users: UserOutcomes) -> Chart:
+    counts = {
+        "Got a lease": users.served,
+        "Lost to rivals": users.rivals,
+        "No open channel": users.no_channel,
+        **({"Below reserve": users.reserve} if users.reserve else {}),
+        "Never asked": users.never_bid,
     }
-    series = (Series("Users", list(users), _values(list(users.values()))),)
+    series = (Series("Users", list(counts), _values(list(counts.values()))),)
     return Chart(
         "fates", "bars", "Who got a lease, and why the others did not", "", "Users", series
     )

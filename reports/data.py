@@ -25,8 +25,8 @@ class MetricValue:
         unit: Empty for a count or a share.
         meaning: What it counts, in a sentence.
         value: NaN where it is undefined.
-        share: It lies between 0 and 1, and is shown as a percentage.
-        leads: It is among the first figures that a reader should see.
+        share: Whether it lies between 0 and 1, and is shown as a percentage.
+        leads: Whether it is among the first figures that a reader should see.
     """
 
     name: str
@@ -36,6 +36,29 @@ class MetricValue:
     value: float
     share: bool = False
     leads: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class MechanismTraits:
+    """What the report needs to know of a run's mechanism.
+
+    Attributes:
+        name: As in `summary.json`.
+        how: What the mechanism is, as a phrase that can follow its name.
+        why_lost: What to tell a buyer who lost although one of her bundles was free.
+        reuse: Whether sites that do not conflict may hold the same channel.
+        exclusive: Whether a lease closes its channels to the neighbours.
+        auction: Whether channels go by bids, so that "won" and "lost" are the right words.
+        joint_lies: Whether an operator can gain by changing several bids at once; None if unknown.
+    """
+
+    name: str
+    how: str
+    why_lost: str
+    reuse: bool
+    exclusive: bool
+    auction: bool
+    joint_lies: bool | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,15 +91,16 @@ class RunData:
 
     Any table may be empty. Ids and names are arbitrary text. A list of channels is a string of
     numbers separated by spaces. A lease or an incumbent is active in a period if
-    `start_h <= time_h < end_h`. docs/run-folder.md gives the columns of each table.
+    `start_h <= time_h < end_h`. The tables have the columns of the run's CSV files.
 
     Attributes:
         name: What the run is called in titles.
         summary: The run's totals and flags, as in `summary.json`.
         scenario: The scenario, nested as in `scenario.toml`.
-        planned_periods: The periods that it asks for, even if it gives them in hours.
-        lease_periods: The length of a lease, likewise.
-        patience: The auctions that a user may lose in a row, likewise.
+        mechanism: What kind of mechanism gave out the channels.
+        planned_periods: The periods that the scenario asks for, even if it gives them in hours.
+        lease_periods: The length of a lease, in periods.
+        patience: The auctions that a user may lose in a row.
         metrics: The run's figures, in the order in which to show them.
         channels: The channel numbers. Arrays index channels by position in this tuple.
         bbox: The study area as (west, south, east, north); west > east crosses longitude 180.
@@ -84,6 +108,7 @@ class RunData:
         sites: The table `sites`. Positions are NaN for a measured graph that has none.
         periods: The table `periods`.
         channel_totals: The table `channels`.
+        operators: The table `operators`; empty unless some site names its operator.
         incumbents: The table `incumbents`.
         contours: The table `contours`, with each `outline`: a polygon in longitude and latitude.
         tv_interference: The table `tv_interference`.
@@ -103,6 +128,7 @@ class RunData:
     name: str
     summary: Mapping[str, Any]
     scenario: Mapping[str, Any]
+    mechanism: MechanismTraits
     planned_periods: int
     lease_periods: int
     patience: int
@@ -113,6 +139,7 @@ class RunData:
     sites: pd.DataFrame
     periods: pd.DataFrame
     channel_totals: pd.DataFrame
+    operators: pd.DataFrame
     incumbents: pd.DataFrame
     contours: pd.DataFrame
     tv_interference: pd.DataFrame
@@ -151,6 +178,25 @@ class RunData:
     def is_open(self) -> NDArray[np.bool_]:
         """Whether a channel is open, by site and channel."""
         return np.column_stack([self.sites[name].notna() for name in self._power_columns])
+
+    @property
+    def warm_up_periods(self) -> int:
+        """How many periods at the start the totals and findings leave out."""
+        return int(self.summary.get("warm_up_periods", 0))
+
+    @property
+    def warm_up_h(self) -> float:
+        """The length of the warm-up, in hours."""
+        return float(self.warm_up_periods * self.setting("auction.period_hours", 1))
+
+    def after_warm_up(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Return the rows whose `period` comes after the warm-up."""
+        return table[table["period"] > self.warm_up_periods] if self.warm_up_periods else table
+
+    @property
+    def rate_name(self) -> str:
+        """What the run's Mbit/s measure."""
+        return "physical-layer rate" if self.setting("service.efficiency", 1) == 1 else "goodput"
 
     @property
     def has_coordinates(self) -> bool:

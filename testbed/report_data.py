@@ -1,6 +1,7 @@
 """Hands a run to the `reports` package, which knows nothing of the testbed."""
 
 import math
+from dataclasses import asdict
 from functools import partial
 from typing import Any
 
@@ -11,10 +12,11 @@ import shapely
 from _aegis.arrays import Indices
 from geodata.coasts import backdrop
 from geodata.earth.bbox import BBox, widen
-from geodata.earth.places import Place, search_key, towns_called
-from geodata.earth.towns import built_up_radius_km, nearest_town, towns_in
+from geodata.earth.places import UNDER_THE_FCC, town_near
+from geodata.earth.towns import built_up_radius_km, towns_in
 from geodata.service.clients import client_positions
-from reports.data import Basemap, Coasts, MetricValue, RunData
+from mechanisms.registry import Description, describe
+from reports.data import Basemap, Coasts, MechanismTraits, MetricValue, RunData
 from testbed.geometry.reasons import run_reasons
 from testbed.metrics.table import figures
 from testbed.scenario.model import Scenario, as_plain
@@ -23,6 +25,14 @@ from testbed.storage.geometry import Geometry, contour_outlines
 from testbed.storage.large_tables import chunks
 
 _TOWN_MARGIN_KM = 60
+_UNLICENSED = Description(
+    "which holds no auction: nobody pays, nobody is refused, and users who conflict contend for "
+    "the air",
+    "She asked for no bundle that she could use.",
+    exclusive=False,
+    auction=False,
+    joint_lies=False,
+)
 
 
 def report_data(
@@ -39,12 +49,14 @@ def report_data(
         return run_reasons(scenario, geometry, sites.iloc[rows], contours)
 
     sites, contours = whole("sites"), whole("contours")
+    has_operators = "operator" in sites and sites["operator"].fillna("").ne("").any()
     bbox = summary["bbox"] and tuple(summary["bbox"])
     range_m = summary.get("service", {}).get("range_m")
     return RunData(
         name=name,
         summary=summary,
         scenario=as_plain(scenario),
+        mechanism=mechanism_traits(summary["mechanism"]),
         planned_periods=scenario.auction.periods,
         lease_periods=scenario.auction.lease_periods,
         patience=scenario.demand.patience,
@@ -55,6 +67,7 @@ def report_data(
         sites=sites,
         periods=whole("periods"),
         channel_totals=whole("channels"),
+        operators=whole("operators") if has_operators else pd.DataFrame(),
         incumbents=whole("incumbents"),
         contours=contours.assign(outline=contour_outlines(geometry, contours)),
         tv_interference=whole("tv_interference"),
@@ -67,6 +80,12 @@ def report_data(
         power_limits=power_limits,
         clients=partial(_clients, sites, whole("clients"), scenario.service.clients, range_m),
     )
+
+
+def mechanism_traits(name: str) -> MechanismTraits:
+    """Return what the registry says of a mechanism, or the traits of unlicensed sharing."""
+    description = _UNLICENSED if name == "unlicensed" else describe(name)
+    return MechanismTraits(name=name, **asdict(description))
 
 
 def basemap(bbox: BBox | None) -> Basemap:
@@ -125,8 +144,5 @@ def _is_outside_the_us(sites: pd.DataFrame) -> bool:
     placed = sites[["lat", "lon"]].dropna().to_numpy()
     if not len(placed):
         return False
-    nearest, _ = nearest_town(*placed[np.argsort(placed[:, 0])[len(placed) // 2]])
-    return any(
-        town.lat == nearest.lat[0] and not Place(town, ()).is_in_the_us
-        for town in towns_called(search_key(nearest.name[0]))
-    )
+    town, _ = town_near(*placed[np.argsort(placed[:, 0])[len(placed) // 2]])
+    return town.country not in UNDER_THE_FCC

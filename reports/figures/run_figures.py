@@ -12,13 +12,11 @@ from reports.charts import Chart, Series, charts, per_auction_charts
 from reports.data import RunData
 from reports.errors import ReportError
 from reports.figures import style
-from reports.figures.static_map import Moment, allocation_map, channel_map, throughput_map
+from reports.figures.static_map import PeriodView, allocation_map, channel_map, throughput_map
 from reports.figures.style import DASHES
 from reports.layout.placement import place
 from reports.palette import COLOURS
-from reports.tables.totals import add_up
-
-# A chart as a matplotlib figure.
+from reports.tables.totals import Totals
 
 _MAX_TICKS = 14
 
@@ -33,6 +31,10 @@ def plot(chart: Chart) -> Figure:
         axes.axhline(0, color=COLOURS["muted"], linewidth=0.6)
     else:
         axes.set_ylim(0, chart.y_max or 1.03 * axes.get_ylim()[1])
+    if chart.warm_up_h:
+        axes.axvspan(0, chart.warm_up_h, color=COLOURS["line"], linewidth=0, zorder=0)
+        foot = {"xycoords": "axes fraction", "size": 6, "color": COLOURS["muted"]}
+        axes.annotate("Warm-up", (0.01, 0.02), **foot)
     if chart.kind in {"time", "steps"}:
         axes.set_xlim(left=0)
     if len(chart.series) > 1:
@@ -117,13 +119,13 @@ def write_figures(
         raise ReportError(f"{data.name} has no channel {channel}. Choose one of {known}.")
 
     all_charts = {
-        chart.key: chart for chart in charts(data, add_up(data)) + per_auction_charts(data)
+        chart.key: chart for chart in charts(data, Totals(data)) + per_auction_charts(data)
     }
-    moment = Moment(data, place(data), period or last)
+    view = PeriodView(data, place(data), period or last)
     with style.styled():
         figures = {key: plot(chart) for key, chart in all_charts.items()}
-        figures["map"] = allocation_map(moment)
-        figures["map_channel"] = channel_map(moment, channel)
+        figures["map"] = allocation_map(view)
+        figures["map_channel"] = channel_map(view, channel)
         if data.has_service:
-            figures["map_throughput"] = throughput_map(moment)
+            figures["map_throughput"] = throughput_map(view)
         return [style.save(f, Path(folder, f"{name}.{suffix}")) for name, f in figures.items()]

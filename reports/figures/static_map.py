@@ -21,7 +21,6 @@ from pyproj import Geod, Proj
 
 from _aegis.arrays import Floats, Indices
 from reports.data import RunData
-from reports.layout import thinning
 from reports.layout.backdrop import (
     CoastSheet,
     coast_sheet,
@@ -31,25 +30,25 @@ from reports.layout.backdrop import (
     towns_to_draw,
 )
 from reports.layout.placement import Placement
-from reports.mechanism_notes import notes_on
 from reports.palette import COLOURS, RAMP
+from reports.tables import excerpt
 from reports.tables.excerpt import ChannelLists, positions_in, read_excerpt, unpack
-from reports.text.notices import synthetic_inputs
+from reports.text.caveats import synthetic_inputs
 
-# The sheet that a printed map is drawn on: projection, coasts, towns, scale bar and credits.
+# The background of a printed map: projection, coasts, towns, scale bar and credits.
 
 WIDTH_INCHES = 7.2
 _MAX_TOWN_LABELS = 22
 _MAX_TOWNS_TRIED = 200
 _PATCHES_FROM_KM = 100  # on a closer map the patches would merge, and pass for a coast
 _CIRCLE_CORNERS = 120
-_COAST_SHEET_WIDTH = 2.5  # times the view, whose shorter side the sheet may stretch
+_COAST_SHEET_WIDTH = 2.5  # times the view, whose shorter side the figure may stretch
 # A shore's possible error, as a share of the map's width, at which water starts and ends fading.
 _WATER_FADES = (0.012, 0.2)
 _LONGEST_EDGE_DEGREES = 0.5  # a longer straight edge would miss the projection's bend
 
 
-class Sheet:
+class MapAxes:
     """Axes over the opening view, in kilometres from its middle unless the sites have no place."""
 
     def __init__(self, data: RunData, placement: Placement, title: str) -> None:
@@ -99,7 +98,7 @@ class Sheet:
             self.axes.add_collection(style)
 
     def project(self, x: ArrayLike, y: ArrayLike) -> Floats:
-        """Return places on the sheet, with both coordinates along the last axis."""
+        """Return places on the map, with both coordinates along the last axis."""
         across, up = np.asarray(x, float), np.asarray(y, float)
         return np.stack(self._projection(across, up) if self._projection else (across, up), axis=-1)
 
@@ -158,10 +157,15 @@ class Sheet:
             centres = [np.array([x, y + shift * letter]) for shift in (0, 2, -2)]
             box = min((Bbox([c - half, c + half]) for c in centres), key=self._sites_under)
             inside = self.axes.viewLim.count_contains(box.corners()) == 4
-            legible = all(font.get_char_index(ord(character)) for character in name)
+            has_glyphs = all(font.get_char_index(ord(character)) for character in name)
             # Only the few largest names are worth hiding sites for.
-            welcome = len(taken) < _MAX_TOWN_LABELS / 5 or self._sites_under(box) <= 1
-            if inside and legible and welcome and not box.padded(3 * letter).count_overlaps(taken):
+            has_room = len(taken) < _MAX_TOWN_LABELS / 5 or self._sites_under(box) <= 1
+            if (
+                inside
+                and has_glyphs
+                and has_room
+                and not box.padded(3 * letter).count_overlaps(taken)
+            ):
                 taken.append(box)
                 middle = box.corners().mean(axis=0)
                 self.axes.text(
@@ -192,9 +196,9 @@ class Sheet:
     def _notes(self, data: RunData, placement: Placement, coasts: CoastSheet | None) -> None:
         made_up = synthetic_inputs(data)
         notes = [
-            "Partial run." * bool(data.summary["partial"]),
-            f"Synthetic {made_up}." * bool(made_up),
-            f"Far-off sites not shown: {placement.outliers:,}." * bool(placement.outliers),
+            "Partial run." if data.summary["partial"] else "",
+            f"Synthetic {made_up}." if made_up else "",
+            f"Far-off sites not shown: {placement.outliers:,}." if placement.outliers else "",
             "Towns: GeoNames, CC BY 4.0." if placement.geographic else "Distances mean nothing.",
             f"{coasts.coasts.credit}." if coasts else "",
         ]
@@ -212,6 +216,8 @@ def _outline(box: tuple[float, float, float, float]) -> tuple[Floats, Floats]:
     )
 
 
+# The marks on it.
+
 _MAX_VECTOR_MARKS = 20_000  # more than these are drawn as pixels, also in an SVG or a PDF
 # Marker, share of a lease's width, fill and edge.
 _MARKS = {
@@ -228,7 +234,7 @@ _MARKS = {
 _ORIGINS = {"published": "published", "computed": "computed", "circle": "a circle"}
 
 
-class Moment:
+class PeriodView:
     """A run just after one auction, which each map draws from."""
 
     def __init__(self, data: RunData, placement: Placement, period: int) -> None:
@@ -237,81 +243,77 @@ class Moment:
         self.excerpt = read_excerpt(data, np.arange(len(data.sites)), periods)
 
 
-def allocation_map(moment: Moment) -> Figure:
+def allocation_map(view: PeriodView) -> Figure:
     """Draw every site, with each lease as a pie of its used and its idle channels."""
-    drawing = _Map(moment, "all channels")
-    if drawing.is_crowded:
-        return drawing.density(drawing.leases.site, "Leases")
-    leases, losses = drawing.leases, drawing.losses
-    held, used = (drawing.lists(column).sizes() for column in ("allocated", "used"))
-    drawing.edges(None)
-    drawing.mark("vacant", drawing.all_but(leases.site, losses.site), "No user")
-    drawing.mark(
-        "lost", losses.site, "Lost the auction" if drawing.notes.auction else "Got no channel"
+    figure = _MapFigure(view, "all channels")
+    if figure.is_crowded:
+        return figure.density(figure.leases.site, "Leases")
+    leases, losses = figure.leases, figure.losses
+    held, used = (figure.lists(column).sizes() for column in ("allocated", "used"))
+    figure.edges(None)
+    figure.mark("vacant", figure.all_but(leases.site, losses.site), "No user")
+    figure.mark(
+        "lost", losses.site, "Lost the auction" if figure.mechanism.auction else "Got no channel"
     )
-    widths = drawing.width_pt * np.clip(np.sqrt(held / (held.mean() if len(held) else 1)), 0.6, 2.2)
-    drawing.pies(leases.site, widths, used / held)
-    drawing.incumbents(None)
-    return drawing.finish()
+    widths = figure.width_pt * np.clip(np.sqrt(held / (held.mean() if len(held) else 1)), 0.6, 2.2)
+    figure.pies(leases.site, widths, used / held)
+    figure.incumbents(None)
+    return figure.finish()
 
 
-def throughput_map(moment: Moment) -> Figure:
+def throughput_map(view: PeriodView) -> Figure:
     """Draw each lease in the colour of its throughput."""
-    drawing, service = _Map(moment, "throughput"), moment.excerpt.service
-    sites = drawing.leases.site[positions_in(moment.excerpt.leases["lease"], service["lease"])]
+    figure, service = _MapFigure(view, "throughput"), view.excerpt.service
+    sites = figure.leases.site[positions_in(view.excerpt.leases["lease"], service["lease"])]
     mbps = service["throughput_mbps"].to_numpy(float)
-    if drawing.is_crowded:
-        return drawing.density(sites, "Mbit/s", mbps)
-    drawing.mark("vacant", drawing.all_but(sites, drawing.losses.site), "No user")
-    drawing.mark("lost", drawing.losses.site, "No lease")
-    drawing.mark("unlinked", sites[mbps == 0], "Lease, but no link")
-    drawing.coloured(sites[mbps > 0], mbps[mbps > 0], "Throughput (Mbit/s)")
-    return drawing.finish()
+    if figure.is_crowded:
+        return figure.density(sites, "Mbit/s", mbps)
+    figure.mark("vacant", figure.all_but(sites, figure.losses.site), "No user")
+    figure.mark("lost", figure.losses.site, "No lease")
+    figure.mark("unlinked", sites[mbps == 0], "Lease, but no link")
+    figure.coloured(sites[mbps > 0], mbps[mbps > 0], "Throughput (Mbit/s)")
+    return figure.finish()
 
 
-def channel_map(moment: Moment, channel: int) -> Figure:
+def channel_map(view: PeriodView, channel: int) -> Figure:
     """Draw one channel: who uses it and who leaves it idle, their regions, and what closes it."""
-    data, excerpt, drawing = moment.data, moment.excerpt, _Map(moment, f"channel {channel}")
+    data, rows, figure = view.data, view.excerpt, _MapFigure(view, f"channel {channel}")
     k = data.channels.index(channel)
-    holds, uses = (drawing.lists(column).holds(k) for column in ("allocated", "used"))
-    used, idle = drawing.leases.site[uses], drawing.leases.site[holds & ~uses]
-    drawing.contours(channel)
-    if drawing.is_crowded:
-        return drawing.density(used, "Leases that use it")
-    wants = ChannelLists.parse(excerpt.bundles["channels"], data.channels).holds(k)
-    lost = drawing.losses.site[
-        excerpt.losses["user"].isin(excerpt.bundles["user"][wants]).to_numpy()
-    ]
+    holds, uses = (figure.lists(column).holds(k) for column in ("allocated", "used"))
+    used, idle = figure.leases.site[uses], figure.leases.site[holds & ~uses]
+    figure.contours(channel)
+    if figure.is_crowded:
+        return figure.density(used, "Leases that use it")
+    wants = ChannelLists.parse(rows.bundles["channels"], data.channels).holds(k)
+    lost = figure.losses.site[rows.losses["user"].isin(rows.bundles["user"][wants]).to_numpy()]
     closed = np.flatnonzero(~data.is_open[:, k])
 
-    drawing.edges(k)
-    drawing.mark("closed", closed, "Closed")
-    drawing.mark("vacant", drawing.all_but(closed, lost, idle, used), "Open")
-    drawing.mark("lost", lost, "Wanted it, lost")
-    drawing.mark("idle", idle, "Allocated but idle")
-    drawing.mark("used", used, "Allocated and used")
+    figure.edges(k)
+    figure.mark("closed", closed, "Closed")
+    figure.mark("vacant", figure.all_but(closed, lost, idle, used), "Open")
+    figure.mark("lost", lost, "Wanted it, lost")
+    figure.mark("idle", idle, "Allocated but idle")
+    figure.mark("used", used, "Allocated and used")
     if data.radius_m is not None:
         for kind, sites, label in (("idle", idle, ""), ("used", used, "Interference region")):
-            drawing.areas(
-                kind, data.sites.iloc[sites], data.radius_m[sites, k].astype(float), label
-            )
-    drawing.incumbents(k)
-    return drawing.finish()
+            figure.areas(kind, data.sites.iloc[sites], data.radius_m[sites, k].astype(float), label)
+    figure.incumbents(k)
+    return figure.finish()
 
 
-class _Map:
-    """A sheet that keeps a legend as it is drawn on."""
+class _MapFigure:
+    """A map being drawn. Each kind of mark adds its entry to the legend."""
 
-    def __init__(self, moment: Moment, subject: str) -> None:
-        self.data, self.placement, self.period = moment.data, moment.placement, moment.period
-        self.excerpt, self.notes = moment.excerpt, notes_on(self.data)
+    def __init__(self, view: PeriodView, subject: str) -> None:
+        self.data, self.placement, self.period = view.data, view.placement, view.period
+        self.excerpt, self.mechanism = view.excerpt, self.data.mechanism
         self.leases, self.losses = self.excerpt.lease_spans, self.excerpt.loss_spans
         self.geographic = self.placement.geographic
-        self.is_crowded = self.geographic and len(self.data.sites) > thinning.MAX_SITES
-        when = f"{'after auction' if self.notes.auction else 'in period'} {self.period:,}"
+        self.is_crowded = self.geographic and len(self.data.sites) > excerpt.MAX_SITES
+        when = f"{'after auction' if self.mechanism.auction else 'in period'} {self.period:,}"
         title = f"{self.data.summary['mechanism']}: {subject} {when}"
-        self.sheet = Sheet(self.data, self.placement, title)
-        self.width_pt = float(np.clip(28 / self.sheet.shown.sum() ** 0.27, 1, 10))
+        self.base = MapAxes(self.data, self.placement, title)
+        self.width_pt = float(np.clip(28 / self.base.shown.sum() ** 0.27, 1, 10))
         self.legend: list[Line2D | Patch] = []
 
     def lists(self, column: str) -> ChannelLists:
@@ -321,7 +323,7 @@ class _Map:
         return np.setdiff1d(np.arange(len(self.data.sites)), np.concatenate(groups))
 
     def mark(self, kind: str, sites: Indices, label: str) -> None:
-        self._scatter(kind, self.sheet.sites[sites], self.width_pt, label)
+        self._scatter(kind, self.base.sites[sites], self.width_pt, label)
 
     def pies(self, sites: Indices, widths_pt: Floats, shares: NDArray[np.float64]) -> None:
         # One collection that alternates discs and wedges, so a pie covers another as a whole.
@@ -329,8 +331,8 @@ class _Map:
         for share in shares:
             wedge = Path.wedge(90 - 360 * share, 90) if share < 1 else Path.unit_circle()
             paths += [Path.unit_circle(), wedge]
-        x, y = np.repeat(self.sheet.sites[sites], 2, axis=0).T
-        marks = self.sheet.axes.scatter(x, y, s=np.repeat(widths_pt / 2, 2) ** 2, zorder=4)
+        x, y = np.repeat(self.base.sites[sites], 2, axis=0).T
+        marks = self.base.axes.scatter(x, y, s=np.repeat(widths_pt / 2, 2) ** 2, zorder=4)
         marks.set_paths(paths)
         marks.set(
             facecolor=[COLOURS["idle"], COLOURS["used"]],
@@ -338,15 +340,15 @@ class _Map:
             linewidth=min(0.3, self.width_pt / 12),
             rasterized=len(sites) > _MAX_VECTOR_MARKS,
         )
-        if self.notes.exclusive:
+        if self.mechanism.exclusive:
             self._key("idle", "Allocated but idle")
         self._key("used", "Allocated and used")
 
     def coloured(self, sites: Indices, values: Floats, label: str) -> None:
         high = np.quantile(values, 0.9) if len(values) else 1
         limits = MaxNLocator(len(RAMP) - 1, steps=[1, 2, 5, 10]).tick_values(0, high)[: len(RAMP)]
-        x, y = self.sheet.sites[sites].T
-        marks = self.sheet.axes.scatter(
+        x, y = self.base.sites[sites].T
+        marks = self.base.axes.scatter(
             x,
             y,
             self.width_pt**2,
@@ -357,7 +359,7 @@ class _Map:
             linewidths=self.width_pt / 20,
             zorder=4,
         )
-        self.sheet.figure.colorbar(marks, label=label, shrink=0.5, pad=0.01)
+        self.base.figure.colorbar(marks, label=label, shrink=0.5, pad=0.01)
 
     def density(self, sites: Indices, label: str, weights: Floats | None = None) -> Figure:
         """Finish the map with a sum per km² in place of marks, which would cover each other."""
@@ -366,12 +368,12 @@ class _Map:
         cells = grid.cells[grid.cells["amount"] > 0]
         lon = grid.west + grid.width * np.add.outer(cells["column"].to_numpy(), [0, 1, 1, 0])
         lat = grid.south + grid.height * np.add.outer(cells["row"].to_numpy(), [0, 0, 1, 1])
-        squares = PolyCollection(list(self.sheet.project(lon, lat)), antialiased=False, zorder=1)
+        squares = PolyCollection(list(self.base.project(lon, lat)), antialiased=False, zorder=1)
         if len(cells):
             per_km2 = (cells["amount"] / cells["km2"]).to_numpy(float)
             squares.set(array=per_km2, cmap=ListedColormap(RAMP), norm=LogNorm(), rasterized=True)
-            self.sheet.axes.add_collection(squares, autolim=False)
-            self.sheet.figure.colorbar(squares, label=f"{label} per km²", shrink=0.5, pad=0.01)
+            self.base.axes.add_collection(squares, autolim=False)
+            self.base.figure.colorbar(squares, label=f"{label} per km²", shrink=0.5, pad=0.01)
         return self.finish()
 
     def contours(self, channel: int) -> None:
@@ -388,14 +390,14 @@ class _Map:
                 "linestyle": style,
             }
             if len(own):
-                self.sheet.fill(own["outline"], zorder=2, **paint)
+                self.base.fill(own["outline"], zorder=2, **paint)
                 self.legend.append(Patch(label=f"Protected contour ({origin})", **paint))
         points = self.data.tv_interference
         points = points[(points["channel"] == channel) & (points["period"] == self.period)]
         over = points["interference_db"].round(1) > 0
         for kind, rows, side in (("tv", points[~over], "up to"), ("tv_over", points[over], "over")):
             if len(rows):
-                places = self.sheet.project(rows["lon"], rows["lat"])
+                places = self.base.project(rows["lon"], rows["lat"])
                 self._scatter(kind, places, 5, f"Worst point for TV, {side} 0 dB")
 
     def areas(self, kind: str, centres: pd.DataFrame, radius_m: Floats, label: str) -> None:
@@ -407,9 +409,9 @@ class _Map:
             "edgecolor": edge,
             "linewidth": 0.35,
         }
-        rings = self.sheet.rings(centres["lat"], centres["lon"], radius_m)
+        rings = self.base.rings(centres["lat"], centres["lon"], radius_m)
         many = len(rings) > _MAX_VECTOR_MARKS / 10
-        self.sheet.axes.add_collection(
+        self.base.axes.add_collection(
             PolyCollection(rings, zorder=2, rasterized=many, **paint), autolim=False
         )
         if label:
@@ -423,29 +425,29 @@ class _Map:
         if self.geographic and not active.empty:
             self.areas("incumbent", active, active[["radius_m"]].to_numpy(float), "")
             self._scatter(
-                "incumbent", self.sheet.project(active["lon"], active["lat"]), 5, "Incumbent"
+                "incumbent", self.base.project(active["lon"], active["lat"]), 5, "Incumbent"
             )
 
     def edges(self, k: int | None) -> None:
         if self.geographic:
             return
-        a, b, edge = thinning.drawn_edges(self.data, np.arange(len(self.data.sites)))
+        a, b, edge = excerpt.drawn_edges(self.data, np.arange(len(self.data.sites)))
         on = slice(None) if k is None else unpack(self.data.conflict_masks[edge], k + 1)[:, k]
-        ends = np.stack([self.sheet.sites[a[on]], self.sheet.sites[b[on]]], axis=1)
+        ends = np.stack([self.base.sites[a[on]], self.base.sites[b[on]]], axis=1)
         lines = LineCollection(list(ends), colors=COLOURS["closed"], linewidths=0.4, zorder=1)
-        self.sheet.axes.add_collection(lines, autolim=False)
+        self.base.axes.add_collection(lines, autolim=False)
         self.legend.append(Line2D([], [], color=COLOURS["closed"], label="Conflict"))
 
     def finish(self) -> Figure:
         columns = len(self.legend) if len(self.legend) <= 5 else 4
         if self.legend:
             handles = self.legend[::-1]
-            self.sheet.figure.legend(handles=handles, loc="outside lower center", ncols=columns)
-        return self.sheet.figure
+            self.base.figure.legend(handles=handles, loc="outside lower center", ncols=columns)
+        return self.base.figure
 
     def _scatter(self, kind: str, points: Floats, width_pt: float, label: str) -> None:
         many = len(points) > _MAX_VECTOR_MARKS
-        self.sheet.axes.plot(*points.T, zorder=3, rasterized=many, **_marker(kind, width_pt))
+        self.base.axes.plot(*points.T, zorder=3, rasterized=many, **_marker(kind, width_pt))
         self._key(kind, label)
 
     def _key(self, kind: str, label: str) -> None:

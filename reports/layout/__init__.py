@@ -1,1 +1,1 @@
-"""What a map shows, and where: positions, the sample that is drawn, towns and density."""
+"""What a map shows, and where: positions, coasts, towns and density."""

@@ -45,9 +45,7 @@ class Placement:
 def place(data: RunData) -> Placement:
     """Place the sites on the map or, if they have no coordinates, lay out their conflicts."""
     if not data.has_coordinates:
-        from reports.layout.placement import lay_out
-
-        x, y = lay_out(data).T
+        x, y = _graph_layout(data).T
         return Placement(x, y, geographic=False, view=_box(x, y, least=(1, 1)))
 
     lat, lon = data.sites["lat"].to_numpy(float), data.sites["lon"].to_numpy(float)
@@ -100,7 +98,7 @@ _PIVOTS = 12
 _WIDTH = 200.0
 
 
-def lay_out(data: RunData) -> Points:
+def _graph_layout(data: RunData) -> Points:
     """Return a point for each site: each connected component drawn apart, the largest first."""
     n = len(data.sites)
     linked = np.ones(len(data.conflict_neighbours))
@@ -116,7 +114,7 @@ def lay_out(data: RunData) -> Points:
     rng, refine = np.random.default_rng(0), n <= _MAX_SPRING_NODES
     sides = np.sqrt(sizes)
     for stop, size, side, centre in zip(
-        np.cumsum(sizes), sizes, sides, _shelve(sides), strict=True
+        np.cumsum(sizes), sizes, sides, _pack_squares(sides), strict=True
     ):
         rows = slice(stop - size, stop)
         shape = _ring(size) if size < 4 else _component(graph[rows, rows], rng, refine=refine)
@@ -125,7 +123,7 @@ def lay_out(data: RunData) -> Points:
     return points * _WIDTH / max(1.0, float(np.ptp(points)))
 
 
-def _shelve(sides: Points) -> Points:
+def _pack_squares(sides: Points) -> Points:
     """Return the centres of squares, largest first, stacked in columns to fill a wide box."""
     height = max(sides[0], np.sqrt(np.square(sides).sum() / 1.6))
     centres = np.empty((len(sides), 2))

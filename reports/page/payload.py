@@ -1,4 +1,4 @@
-"""Puts the parts of a run's payload together. `web/js/run.js` is its reader."""
+"""The data that a page embeds for its map. `web/js/run.js` reads them."""
 
 import base64
 import zlib
@@ -19,11 +19,18 @@ from reports.layout.backdrop import (
     towns_to_draw,
 )
 from reports.layout.placement import Placement
-from reports.layout.thinning import Selection, drawn_edges
-from reports.mechanism_notes import notes_on
 from reports.tables.blockers import find_blockers
-from reports.tables.excerpt import ChannelLists, Excerpt, positions_in, read_excerpt, unpack
+from reports.tables.excerpt import (
+    ChannelLists,
+    Excerpt,
+    Selection,
+    drawn_edges,
+    positions_in,
+    read_excerpt,
+    unpack,
+)
 from reports.tables.totals import Totals
+from reports.text.scenario import tv_reference
 
 # Columns of numbers as one compressed string. `web/js/packed.js` undoes it.
 
@@ -77,6 +84,7 @@ def _narrowed(values: NDArray[Any]) -> NDArray[Any]:
 
 # What happened in the periods that are drawn. In the page, each of those is a frame.
 
+# `ENDINGS` in `web/js/site_panel.js` has the same order.
 ENDINGS = ("expiry", "departure", "incumbent", "horizon")
 
 
@@ -263,7 +271,7 @@ def _appended(shapes: list[shapely.Geometry], shape: shapely.Geometry) -> int:
 
 def density(placement: Placement, totals: Totals) -> tuple[dict[str, Any], Columns]:
     """Return the grid that all the sites are counted in, and the sums in each of its cells."""
-    grid = density_grid(placement, totals.by_site)
+    grid = density_grid(placement, totals.users.by_site.join(totals.service.by_site))
     cells = grid.cells
     whole = ("column", "row", "sites", "asked", "unserved")
     return {"grid": {key: getattr(grid, key) for key in ("west", "south", "width", "height")}}, {
@@ -401,6 +409,16 @@ def power_limits(data: RunData, sites: Indices) -> tuple[list[dict[Any, Any]], C
     }
 
 
+def operator_columns(data: RunData, sites: Indices) -> tuple[list[str], Columns]:
+    """Return the named operators, the largest holder first, and each site's place among them."""
+    if data.operators.empty:
+        return [], {}
+    ranked = data.operators.sort_values("channel_hours", ascending=False, kind="stable")["operator"]
+    owners = data.sites["operator"].iloc[sites]
+    names = pd.Index(ranked[ranked.isin(owners)])
+    return names.tolist(), {"site.operator": names.get_indexer(pd.Index(owners))}
+
+
 def edge_columns(data: RunData, sites: Indices) -> Columns:
     """Return the conflicts to draw, with a bit for each of their channels."""
     a, b, edge = drawn_edges(data, sites)
@@ -408,16 +426,17 @@ def edge_columns(data: RunData, sites: Indices) -> Columns:
     return {"edge.a": a, "edge.b": b, "edge.bits": np.packbits(member, axis=1, bitorder="little")}
 
 
-def payload(
-    data: RunData, totals: Totals, placement: Placement, selection: Selection
-) -> dict[str, Any]:
+def payload(totals: Totals, placement: Placement, selection: Selection) -> dict[str, Any]:
     """Return the selected part of a run, ready for JSON."""
+    data = totals.data
     excerpt = read_excerpt(data, selection.sites, selection.periods)
     causes, columns = power_limits(data, selection.sites)
     records, shapes = backdrop(data, placement)
     columns |= shapes | site_columns(data, placement, selection.sites)
     tv_stations, points = tv_points(data, placement, excerpt)
     columns |= activity_columns(data, excerpt) | points
+    operators, owners = operator_columns(data, selection.sites)
+    columns |= owners
     if data.has_service:
         columns |= service_columns(data, excerpt)
     if not placement.geographic:
@@ -426,8 +445,8 @@ def payload(
         grid, cells = density(placement, totals)
         records, columns = records | grid, columns | cells
 
-    sites, notes = data.sites.iloc[selection.sites], notes_on(data)
-    linked = totals.user_mbps[totals.user_mbps > 0]
+    sites, mechanism = data.sites.iloc[selection.sites], data.mechanism
+    linked = totals.service.user_mbps[totals.service.user_mbps > 0]
     return {
         "channels": [int(channel) for channel in data.channels],
         "ids": sites["id"].tolist(),
@@ -441,13 +460,15 @@ def payload(
         "powerKnown": data.summary["power"] != "unknown",
         "causes": causes,
         "tvStations": tv_stations,
+        "tvReference": tv_reference(data),
+        "operators": operators,
         "syntheticStations": bool(data.summary["synthetic_stations"]),
         "thresholdDbm": data.setting("propagation.threshold_dbm"),
         "reservePrice": data.setting("auction.options.reserve_price", 0),
         "highMbps": float(np.quantile(linked, 0.9)) if len(linked) else 0,
-        "whyLost": notes.why_lost,
-        "exclusive": notes.exclusive,
-        "auction": notes.auction,
+        "whyLost": mechanism.why_lost,
+        "exclusive": mechanism.exclusive,
+        "auction": mechanism.auction,
         **records,
         "packed": pack(columns),
     }

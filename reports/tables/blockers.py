@@ -13,7 +13,6 @@ from numpy.typing import NDArray
 
 from _aegis.arrays import Indices
 from reports.data import RunData
-from reports.mechanism_notes import notes_on
 from reports.tables.excerpt import ChannelLists, Excerpt, Spans, positions_in, ranges, unpack
 
 _BATCH_WORDS = 1 << 21
@@ -35,17 +34,17 @@ class Blockers:
 
 def find_blockers(data: RunData, excerpt: Excerpt) -> Blockers:
     """Return the blockers of an excerpt's losses, as they stood just after each auction."""
-    notes, losses = notes_on(data), excerpt.loss_spans
+    mechanism, losses = data.mechanism, excerpt.loss_spans
     leases, allocated = excerpt.nearby_spans, excerpt.nearby_masks
     wanted = _wanted(data, excerpt)
     found = [np.empty((3, 0), np.intp)]
-    for batch in _batches(data, losses) if notes.exclusive else ():
+    for batch in _batches(data, losses) if mechanism.exclusive else ():
         rows = _neighbours(data, leases, allocated, losses.take(batch), wanted[batch])
         rows[0] = batch[rows[0]]
         found.append(rows)
     near = np.concatenate(found, axis=1)
     rows, origin = near, np.argsort(near[0], kind="stable")
-    if not notes.reuse:
+    if not mechanism.reuse:
         rows = np.concatenate([near, _sole_winners(data, excerpt, wanted)], axis=1)
         origin = np.unique(rows, axis=1, return_index=True)[1]
     loss, site, channel = rows[:, origin]

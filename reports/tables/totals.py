@@ -1,6 +1,7 @@
-"""Counts and distributions over a whole run, added up a part of each table at a time."""
+"""Counts and distributions over a run after its warm-up, read a chunk of each table at a time."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -12,16 +13,17 @@ from reports.tables.excerpt import ChannelLists
 Values = NDArray[np.float32]
 
 
-@dataclass(frozen=True, kw_only=True)
-class Fates:
-    """The users who arrived: those who held a lease at some time, and why the others never did.
+@dataclass(frozen=True, eq=False, kw_only=True)
+class UserOutcomes:
+    """How many users held a lease at some time, and why the others never did.
 
     Attributes:
-        served: She held a lease.
-        no_channel: None of her bundles lay in the channels that are open at her site.
-        reserve: Some did, but each was worth less than the reserve price.
-        rivals: She had a bundle that she could have won.
-        never_bid: She found no idle site, or left before an auction.
+        served: Users who held a lease.
+        no_channel: Users with no bundle among the channels that are open at their site.
+        reserve: Users whose open bundles were all worth less than the reserve price.
+        rivals: Users who had a bundle that they could have won.
+        never_bid: Users who found no idle site, or left before an auction.
+        by_site: A row per site: the users who `asked`, and those of them who went `unserved`.
     """
 
     served: int
@@ -29,6 +31,7 @@ class Fates:
     reserve: int
     rivals: int
     never_bid: int
+    by_site: pd.DataFrame
 
     @property
     def unserved(self) -> int:
@@ -36,52 +39,63 @@ class Fates:
         return self.no_channel + self.reserve + self.rivals
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Totals:
-    """What charts, findings and the density map need of the long tables.
+@dataclass(frozen=True, eq=False)
+class LeaseTotals:
+    """Figures of the leases.
 
     Attributes:
         eccentricities: Allocated over used channels, of each lease that uses any.
         prices: Payment over allocated channels, of each lease.
         revoked: The number of leases that an incumbent ended.
-        user_mbps: The throughput of each user who is present after each auction; 0 with no lease.
-        airtime: The mean over leases and periods; NaN without service.
-        fates: What became of the users.
-        by_site: A row per site: the users who `asked`, those of them who went `unserved`, its
-            `lease_periods`, and the sum of their throughput, `mbps`.
     """
 
     eccentricities: Values
     prices: Values
     revoked: int
+
+
+@dataclass(frozen=True, eq=False)
+class ServiceTotals:
+    """Figures of the throughput.
+
+    Attributes:
+        user_mbps: The throughput of each user who is present after each auction; 0 with no lease.
+        airtime: The mean over leases and periods; NaN without service.
+        by_site: A row per site: its `lease_periods`, and the sum of their throughput, `mbps`.
+    """
+
     user_mbps: Values
     airtime: float
-    fates: Fates
     by_site: pd.DataFrame
 
 
-def add_up(data: RunData) -> Totals:
-    """Return the totals of a run."""
-    by_site = pd.DataFrame(
-        0.0, range(len(data.sites)), ["asked", "unserved", "lease_periods", "mbps"]
-    )
-    eccentricities, prices, revoked = _per_lease(data)
-    user_mbps, airtime = _service(data, by_site)
-    return Totals(
-        eccentricities=eccentricities,
-        prices=prices,
-        revoked=revoked,
-        user_mbps=user_mbps,
-        airtime=airtime,
-        fates=_fates(data, by_site),
-        by_site=by_site,
-    )
+@dataclass(frozen=True, eq=False)
+class Totals:
+    """What charts, findings and the density map need. Each long table is read on first use."""
+
+    data: RunData
+
+    @cached_property
+    def leases(self) -> LeaseTotals:
+        """Eccentricities, prices and revocations."""
+        return _leases(self.data)
+
+    @cached_property
+    def service(self) -> ServiceTotals:
+        """Throughput and airtime."""
+        return _service(self.data)
+
+    @cached_property
+    def users(self) -> UserOutcomes:
+        """What became of the users who had not left by the end of the warm-up."""
+        return _users(self.data)
 
 
-def _per_lease(data: RunData) -> tuple[Values, Values, int]:
+def _leases(data: RunData) -> LeaseTotals:
     revoked = 0
     eccentricities, prices = [np.empty(0, np.float32)], [np.empty(0, np.float32)]
-    for chunk in data.chunks("leases", ["allocated", "used", "payment", "ended_by"]):
+    columns = ["period", "allocated", "used", "payment", "ended_by"]
+    for chunk in map(data.after_warm_up, data.chunks("leases", columns)):
         revoked += int((chunk["ended_by"] == "incumbent").sum())
         allocated, used = (
             ChannelLists.parse(chunk[name], data.channels).sizes() for name in ("allocated", "used")
@@ -89,31 +103,38 @@ def _per_lease(data: RunData) -> tuple[Values, Values, int]:
         eccentricities.append((allocated[used > 0] / used[used > 0]).astype(np.float32))
         price = chunk["payment"].to_numpy(np.float64) / np.maximum(1, allocated)
         prices.append(price.astype(np.float32))
-    return np.concatenate(eccentricities), np.concatenate(prices), revoked
+    return LeaseTotals(np.concatenate(eccentricities), np.concatenate(prices), revoked)
 
 
-def _service(data: RunData, by_site: pd.DataFrame) -> tuple[Values, float]:
+def _service(data: RunData) -> ServiceTotals:
+    by_site = pd.DataFrame(0.0, range(len(data.sites)), ["lease_periods", "mbps"])
     if not data.has_service:
-        return np.empty(0, np.float32), np.nan
+        return ServiceTotals(np.empty(0, np.float32), np.nan, by_site)
     parts, airtime, on_air = [], 0.0, 0
-    for chunk in data.chunks("service", ["site", "throughput_mbps", "airtime"]):
+    columns = ["period", "site", "throughput_mbps", "airtime"]
+    for chunk in map(data.after_warm_up, data.chunks("service", columns)):
         airtime, on_air = airtime + chunk["airtime"].sum(), on_air + chunk["airtime"].count()
         site = data.site_rows(chunk["site"])
         mbps = np.nan_to_num(chunk["throughput_mbps"].to_numpy(np.float32))
         by_site["lease_periods"] += np.bincount(site, minlength=len(by_site))
         by_site["mbps"] += np.bincount(site, mbps, minlength=len(by_site))
         parts.append(mbps)
-    without_lease = (data.periods["users_present"] - data.periods["leases_active"]).sum()
+    periods = data.after_warm_up(data.periods)
+    without_lease = (periods["users_present"] - periods["leases_active"]).sum()
     user_mbps = np.concatenate([np.zeros(without_lease, np.float32), *parts])
-    return user_mbps, float(airtime / on_air) if on_air else np.nan
+    return ServiceTotals(user_mbps, float(airtime / on_air) if on_air else np.nan, by_site)
 
 
-def _fates(data: RunData, by_site: pd.DataFrame) -> Fates:
+def _users(data: RunData) -> UserOutcomes:
+    by_site = pd.DataFrame(0.0, range(len(data.sites)), ["asked", "unserved"])
+    # The time of the first auction that counts.
+    from_h = data.after_warm_up(data.periods)["time_h"].min() if data.warm_up_periods else 0
     arrived = served = 0
     found = [np.empty((2, 0), np.int64)]
-    for chunk in data.chunks("users", ["user", "site", "auctions", "leases"]):
-        arrived += len(chunk)
-        asked = chunk[chunk["auctions"] > 0]
+    for chunk in data.chunks("users", ["user", "site", "left_h", "auctions", "leases"]):
+        counts = ~(chunk["left_h"] < from_h)
+        arrived += int(counts.sum())
+        asked = chunk[counts & (chunk["auctions"] > 0)]
         site, unserved = data.site_rows(asked["site"]), asked["leases"].to_numpy() == 0
         served += int((~unserved).sum())
         by_site["asked"] += np.bincount(site, minlength=len(by_site))
@@ -124,12 +145,13 @@ def _fates(data: RunData, by_site: pd.DataFrame) -> Fates:
     best = _best_open_values(data, users, sites)
     no_channel = int(np.isneginf(best).sum())
     rivals = int((best >= data.setting("auction.options.reserve_price", 0)).sum())
-    return Fates(
+    return UserOutcomes(
         served=served,
         no_channel=no_channel,
         reserve=len(users) - no_channel - rivals,
         rivals=rivals,
         never_bid=arrived - served - len(users),
+        by_site=by_site,
     )
 
 

@@ -1,1 +1,1 @@
-"""A run in plain words: findings, headline figures, notices and the scenario."""
+"""A run in plain words: findings, caveats and the scenario."""

@@ -4,38 +4,26 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from reports.data import RunData
-from reports.layout.placement import Placement
-from reports.mechanism_notes import notes_on
 from reports.numerals import count, number
 from reports.tables.totals import Totals
 
 Labelled = tuple[str, str]
 
-_LARGEST_PLACE_DEGREES = 1.5
-
 
 def subtitle(data: RunData) -> str:
     """Return the run in one line."""
     summary, period_hours = data.summary, data.setting("auction.period_hours", 1)
+    warm_up = f", the first {number(data.warm_up_h)} h not counted" if data.warm_up_h else ""
     measured = summary["propagation"] == "measured"
     return " · ".join(
         [
             count(len(data.sites), "site"),
             count(len(data.channels), "channel"),
-            f"{count(len(data.periods), 'period')} of {number(period_hours)} h",
+            f"{count(len(data.periods), 'period')} of {number(period_hours)} h{warm_up}",
             "measured conflicts" if measured else f"{summary['propagation']} propagation",
             f"seed {summary['seed']}",
         ]
     )
-
-
-def place_name(data: RunData, placement: Placement) -> str:
-    """Return the largest town in the opening view; nothing if the view is a whole region."""
-    towns, (_, south, _, north) = data.basemap.towns, placement.view
-    if not placement.geographic or towns.empty or north - south > _LARGEST_PLACE_DEGREES:
-        return ""
-    inside = towns[placement.in_view(placement.unwrap(towns["lon"]), towns["lat"].to_numpy(float))]
-    return str(inside["name"].iloc[int(inside["population"].argmax())]) if len(inside) else ""
 
 
 def in_words(data: RunData, totals: Totals) -> list[Labelled]:
@@ -45,9 +33,9 @@ def in_words(data: RunData, totals: Totals) -> list[Labelled]:
         "Spectrum": _spectrum(data),
         "Conflicts": _conflicts(data),
         "Demand": _demand(data),
-        "Auction" if notes_on(data).auction else "Allocation": _auction(data),
+        "Auction" if data.mechanism.auction else "Allocation": _auction(data),
         "Service": _service(data),
-        "Incumbents": _incumbents(data, totals.revoked),
+        "Incumbents": _incumbents(data, totals.leases.revoked),
     }
     return list(parts.items())
 
@@ -55,6 +43,47 @@ def in_words(data: RunData, totals: Totals) -> list[Labelled]:
 def settings(data: RunData) -> dict[str, str]:
     """Return the scenario by dotted key. Files go by their base names, as the page may travel."""
     return dict(_flatten(data.scenario, ""))
+
+
+def offset_phrase(offset_db: float | None) -> str:
+    """Return the words that follow a model's name, such as ", with 6 dB more loss"."""
+    if not offset_db:
+        return ""
+    return f", with {number(abs(offset_db))} dB {'more' if offset_db > 0 else 'less'} loss"
+
+
+def actual_propagation(data: RunData) -> str:
+    """Return how signals really travel, as a phrase; nothing if they travel as planned."""
+    actual, planned_db = (
+        data.setting("propagation.actual", {}),
+        data.setting("propagation.offset_db", 0),
+    )
+    model, options, shadowing_db = map(actual.get, ("model", "options", "shadowing_db"))
+    offset_db = data.setting("propagation.actual.offset_db", 0 if model else planned_db)
+    if not (model or options or shadowing_db or offset_db != planned_db):
+        return ""
+    text = _plain(model or data.setting("propagation.model", data.summary["propagation"]))
+    if options:
+        text += f" ({_listed(options)})"
+    text += offset_phrase(offset_db)
+    if shadowing_db:
+        text += f", {'and' if offset_db else 'with'} {number(shadowing_db)} dB of shadowing"
+    return text
+
+
+def client_antennas(data: RunData) -> str:
+    """Return the clients' antennas, as a phrase."""
+    gain = f"{number(data.setting('service.client_gain_dbi', 0))} dBi"
+    if (width := data.setting("service.client_beamwidth_deg", 360)) == 360:
+        return f"omnidirectional antennas of {gain}"
+    return f"antennas of {gain}, {number(width)}° wide and pointed exactly at their sites"
+
+
+def tv_reference(data: RunData) -> str:
+    """Return what 0 dB of interference to TV stands for, as a phrase."""
+    rules = data.setting("spectrum.tv_reference")
+    limit = f"the limit of {_plain(rules)}" if rules else "the rules’ limit"
+    return f"what one device at {limit} causes"
 
 
 def _flatten(table: Mapping[str, Any], prefix: str) -> Iterator[Labelled]:
@@ -80,8 +109,12 @@ def _file(data: RunData, key: str) -> str:
 
 
 def _options(data: RunData, key: str) -> str:
-    options = ", ".join(f"{name} {value}" for name, value in _flatten(data.setting(key, {}), ""))
+    options = _listed(data.setting(key, {}))
     return f" Options: {options}." if options else ""
+
+
+def _listed(options: Mapping[str, Any]) -> str:
+    return ", ".join(f"{name} {value}" for name, value in _flatten(options, ""))
 
 
 def _sites(data: RunData) -> str:
@@ -90,8 +123,11 @@ def _sites(data: RunData) -> str:
     else:
         key = "sites.file" if data.setting("sites.file") else "propagation.measured"
         origin = f"read from {_file(data, key)}"
-    hidden = " Names and addresses are withheld." * bool(data.summary["anonymized"])
-    return f"{count(len(data.sites), 'access point')}, {origin}.{hidden}"
+    hidden = " Names and addresses are withheld." if data.summary["anonymized"] else ""
+    owners = (
+        f" They belong to {count(len(data.operators), 'operator')}." if len(data.operators) else ""
+    )
+    return f"{count(len(data.sites), 'access point')}, {origin}.{owners}{hidden}"
 
 
 def _spectrum(data: RunData) -> str:
@@ -126,39 +162,19 @@ def _conflicts(data: RunData) -> str:
             f"Conflicts are measured, and read from {_file(data, 'propagation.measured')}. {pairs}"
         )
     rules = {"overlap": "their regions overlap", "reach": "the region of one covers the other"}
-    terrain = " over terrain" * bool(data.setting("propagation.terrain"))
+    terrain = " over terrain" if data.setting("propagation.terrain") else ""
     return (
         f"A site’s region reaches as far as its signal stays above "
         f"{number(data.setting('propagation.threshold_dbm'))} dBm under "
-        f"{data.summary['propagation']} propagation{terrain}. Two sites conflict on a channel if "
-        f"{rules[data.setting('propagation.conflict', 'overlap')]}. {pairs}"
+        f"{data.summary['propagation']} propagation{terrain}"
+        f"{offset_phrase(data.setting('propagation.offset_db'))}. Two sites conflict on a "
+        f"channel if {rules[data.setting('propagation.conflict', 'overlap')]}. {pairs}"
         f"{_options(data, 'propagation.options')}"
     )
 
 
 def _demand(data: RunData) -> str:
-    s = data.summary
-    if data.setting("demand.trace"):
-        timing = f"as listed in {_file(data, 'demand.trace')}"
-    else:
-        rhythm = " with a daily rhythm" * bool(data.setting("demand.daily_profile"))
-        stay = count(data.setting("demand.mean_stay_hours", 0), "hour")
-        timing = f"at random{rhythm}, to stay {stay} on average"
-    model = data.setting("demand.model", "uniform")
-    if model in ("uniform", "capacity"):
-        worth = " and less if it cannot carry the Mbit/s that she needs" * (model == "capacity")
-        wants = (
-            f"Each wants any one of up to {count(data.setting('demand.max_bundles', 0), 'bundle')} "
-            f"of up to {count(data.setting('demand.max_bundle_size', 0), 'channel')}, "
-            f"worth at most 1 value unit an hour{worth},"
-        )
-    else:
-        wants = f"Each draws her bundles from {_file(data, 'demand.model')}"
-    text = (
-        f"{count(s['users_arrived'], 'user')} arrived {timing}; {number(s['users_turned_away'])} "
-        f"found no idle site. {wants} and gives up after {count(data.patience, 'period')} in a row "
-        "without a lease."
-    )
+    text = f"{_arrivals(data)} {_wants(data)}"
     if minutes := data.setting("demand.switch_minutes"):
         text += f" Starting on other channels costs her {count(minutes, 'minute')}."
     if data.setting("demand.bidder"):
@@ -166,15 +182,47 @@ def _demand(data: RunData) -> str:
     return text
 
 
+def _arrivals(data: RunData) -> str:
+    if data.setting("demand.always_on"):
+        return "Every site has one user from the first auction to the end, who never gives up."
+    if data.setting("demand.trace"):
+        timing = f"as listed in {_file(data, 'demand.trace')}"
+    else:
+        rhythm = " with a daily rhythm" if data.setting("demand.daily_profile") else ""
+        stay = count(data.setting("demand.mean_stay_hours", 0), "hour")
+        timing = f"at random{rhythm}, to stay {stay} on average"
+    return (
+        f"{count(data.summary['users_arrived'], 'user')} arrived {timing}; "
+        f"{number(data.summary['users_turned_away'])} found no idle site. A user gives up after "
+        f"{count(data.patience, 'period')} in a row without a lease."
+    )
+
+
+def _wants(data: RunData) -> str:
+    model = data.setting("demand.model", "uniform")
+    size = count(data.setting("demand.max_bundle_size", 0), "channel")
+    need = "less if it cannot carry the Mbit/s that she needs"
+    if model == "bonded":
+        return (
+            f"She wants any run of up to {size} adjacent in frequency, worth her top value, or "
+            f"{need}.{_options(data, 'demand.options')}"
+        )
+    if model not in ("uniform", "capacity"):
+        return f"She draws her bundles from {_file(data, 'demand.model')}."
+    bundles = count(data.setting("demand.max_bundles", 0), "bundle")
+    worth = "at most 1 value unit an hour" + (f", and {need}" if model == "capacity" else "")
+    return f"She wants any one of up to {bundles} of up to {size}, worth {worth}."
+
+
 def _auction(data: RunData) -> str:
-    notes = notes_on(data)
+    mechanism = data.mechanism
     processes = data.setting("processes")
     return (
         f"Every {number(data.setting('auction.period_hours'))} h the users without a lease "
-        f"{'bid in' if notes.auction else 'get channels by'} {data.summary['mechanism']}, "
-        f"{notes.how}. A lease lasts {count(data.lease_periods, 'period')}."
+        f"{'bid in' if mechanism.auction else 'get channels by'} {data.summary['mechanism']}, "
+        f"{mechanism.how}. A lease lasts {count(data.lease_periods, 'period')}."
         f"{_options(data, 'auction.options')}"
-        + (f" Processes of the study’s own: {_plain(processes)}." if processes else "")
+        + (f" Custom processes: {_plain(processes)}." if processes else "")
     )
 
 
@@ -187,9 +235,11 @@ def _service(data: RunData) -> str:
     who = f"Each site serves {clients}, {number(service.get('range_m'))} m away"
     if data.setting("service.clients_file"):
         who += f", unless {_file(data, 'service.clients_file')} lists its own"
+    if actual := actual_propagation(data):
+        who += f". Signals follow {actual}"
     return (
-        f"{who}. A client’s rate follows from her signal over noise and interference, by "
-        f"{_file(data, 'service.rate')}. Interference to TV is summed on each station’s own "
+        f"{who}. A client’s {data.rate_name} follows from her signal over noise and interference, "
+        f"by {_file(data, 'service.rate')}. Interference to TV is summed on each station’s own "
         "channel only: adjacent channels and land mobile are not assessed."
     )
 

@@ -2,10 +2,16 @@
 
 import contextlib
 import math
-from collections.abc import Mapping
+import os
+import shlex
+import shutil
+import subprocess
+import sys
+import textwrap
+from collections.abc import Iterator
 from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -14,14 +20,15 @@ from testbed.cli.console import RUNS, new_file, reserved
 from testbed.cli.scenario_options import takes_scenario
 from testbed.errors import InputError, SaveError
 
-# The commands that make a run, or draw one: `run`, `report` and `compare`.
-
 if TYPE_CHECKING:
     from reports import RunData
     from testbed.run import Run
     from testbed.scenario import Scenario
 
 RunFolder = Annotated[Path, typer.Argument(help="A folder that `aegis run` wrote.")]
+EveryFigure = Annotated[bool, typer.Option("--all", help="Print the findings and every figure.")]
+# Not every terminal has the typographic signs of the report.
+_ASCII = str.maketrans("−’", "-'")
 
 
 @takes_scenario
@@ -33,6 +40,7 @@ def run(
     ] = None,
     no_report: Annotated[bool, typer.Option("--no-report", help="Write no report.html.")] = False,
     force: Annotated[bool, typer.Option("--force", help="Replace a run that is at --out.")] = False,
+    every_figure: EveryFigure = False,
 ) -> None:
     """Simulate lease auctions; write the tables and the map."""
     from testbed.simulation import Interrupted, simulate
@@ -60,8 +68,8 @@ def run(
     if out and saved != out and not partial:
         raise InputError(f"{out} was filled while this run was under way, so it is in {saved}.")
 
-    rows = _headlines(result)
-    rows.append(("Tables", str(saved)))
+    _print_findings(result.report_data(), saved, every_figure=every_figure)
+    rows = [*_conditions(result, every_figure=every_figure), ("Tables", str(saved))]
     if not no_report:
         rows.append(("Report", str(saved / REPORT)))
     console.print_table(None, rows)
@@ -114,6 +122,7 @@ def report(
         int | None,
         typer.Option(metavar="K", help="The second map's channel.  [default: the most allocated]"),
     ] = None,
+    every_figure: EveryFigure = False,
 ) -> None:
     """Draw the report of a stored run again."""
     import reports
@@ -132,6 +141,8 @@ def report(
         except OSError as error:
             raise SaveError(f"{figures} could not be written: {error.strerror}.") from error
     write_text(run_dir / REPORT, reports.report_html(data))
+    if every_figure:
+        _print_findings(data, run_dir, every_figure=True)
     console.print_table(None, [(path,) for path in [run_dir / REPORT, *written]])
 
 
@@ -143,7 +154,7 @@ def compare(
         typer.Option(metavar="FILE", help="The page.  [default: a new A-vs-B.html beside RUN_A]"),
     ] = None,
 ) -> None:
-    """Set two runs on the same sites side by side: a table, and linked maps."""
+    """Compare two runs on the same sites."""
     import reports
     from testbed.storage.atomic import check_writable, write_text
 
@@ -176,31 +187,51 @@ def _report_data(folder: Path) -> "RunData":
     return Run.load(folder).report_data(folder.resolve().name)
 
 
-def _headlines(result: "Run") -> list[tuple[str, str]]:
-    from testbed.metrics.table import headlines
+def _print_findings(data: "RunData", folder: Path, *, every_figure: bool) -> None:
+    """Print the run's findings, and then its leading figures or all of them."""
+    from reports.tables.totals import Totals
+    from reports.text import findings
 
-    summary = result.summary
-    synthetic = [kind for kind in ("sites", "stations") if summary[f"synthetic_{kind}"]]
-    label = f" (synthetic {' and '.join(synthetic)})" if synthetic else ""
-    users = "{users_arrived:,} arrived, {users_bid:,} bid, {users_served:,} served"
-    return [
-        ("Sites", f"{summary['sites']:,}{label}"),
-        ("Conflicts", f"{summary['conflicts']:,}"),
-        ("Auctions", "{periods:,} of {mechanism}".format(**summary)),
-        ("Leases", f"{summary['leases']:,}"),
-        ("Users", users.format(**summary)),
-        *headlines(summary),
-        *_service(summary["service"], result.scenario.service.clients_file),
-    ]
+    scenario_file = str(folder / "scenario.toml")
+    quoted = (
+        subprocess.list2cmdline([scenario_file]) if os.name == "nt" else shlex.quote(scenario_file)
+    )
+    # In a file or a pipe each finding stays on one line, where it can be searched for.
+    width = min(100, shutil.get_terminal_size().columns) if sys.stdout.isatty() else sys.maxsize
+    for finding in [*findings.results(data, Totals(data)), *findings.reservations(data, quoted)]:
+        sentence = console.printable(finding.claim + finding.rest).translate(_ASCII)
+        typer.echo(textwrap.fill(sentence, width, initial_indent="- ", subsequent_indent="  "))
+        if finding.command:
+            typer.echo(f"  {console.printable(finding.command)}")
+    figures = findings.defined(data) if every_figure else findings.headlines(data)
+    rows = [(f.label, f"{f.value} {f.unit}") for f in figures]
+    typer.echo()
+    console.print_table(None, [[cell.translate(_ASCII) for cell in row] for row in rows])
+    typer.echo()
 
 
-def _service(service: Mapping[str, Any], listed: Path | None) -> list[tuple[str, str]]:
+def _conditions(result: "Run", *, every_figure: bool) -> Iterator[tuple[str, str]]:
+    """Yield a label and a remark for each thing that the figures must be read with."""
+    summary, service = result.summary, result.summary["service"]
+    if synthetic := [kind for kind in ("sites", "stations") if summary[f"synthetic_{kind}"]]:
+        yield "Inputs", f"synthetic {' and '.join(synthetic)}"
+    if periods := summary.get("warm_up_periods"):
+        yield (
+            "Warm-up",
+            f"the first {periods * result.scenario.auction.period_hours:g} h are left out",
+        )
     if service["why_not"]:
-        return [("Throughput", f"not computed: {service['why_not']}")]
+        yield "Throughput", f"not computed: {service['why_not']}"
+    if not every_figure:
+        yield "More", "`aegis run --all` or `aegis report --all` prints every figure"
+        return
+    yield "Auctions", "{periods:,} of {mechanism}".format(**summary)
+    listed = result.scenario.service.clients_file
     places = [f"as listed in {listed.name}"] if listed else []
     if service["range_m"]:
         places.append(f"{service['range_m']:,.0f} m from {'any other' if listed else 'each'} site")
-    return [("Clients", "; ".join(places))] if places else []
+    if places and not service["why_not"]:
+        yield "Clients", "; ".join(places)
 
 
 def _figure(value: float, *, sign: str = "") -> str:
@@ -208,9 +239,6 @@ def _figure(value: float, *, sign: str = "") -> str:
         return "-"
     value = round(value, 9) + 0.0  # a difference of rounding errors is 0, and not -0.000
     return f"{value:{sign},.{0 if float(value).is_integer() else 3}f}"
-
-
-# The command that hands a run to a GIS or to Google Earth: `export`.
 
 
 def export(
@@ -227,7 +255,7 @@ def export(
     ] = "2000-01-01T00:00",
     force: Annotated[bool, typer.Option("--force", help="Replace a file that is there.")] = False,
 ) -> None:
-    """Write a run's sites, regions, conflicts, leases and contours as map layers."""
+    """Write a run as map layers for a GIS or Google Earth."""
     from testbed.exporting.export import export_run
 
     try:
@@ -244,9 +272,6 @@ def export(
     typer.echo(f"Wrote {out}: {listed}.")
 
 
-# The command that shows a report in the browser, with its online map: `view`.
-
-
 def view(
     run_dir: Annotated[
         Path, typer.Argument(help="A folder that `aegis run` wrote, or a page of `aegis compare`.")
@@ -258,7 +283,10 @@ def view(
         bool, typer.Option("--no-browser", help="Only print the address.")
     ] = False,
 ) -> None:
-    """Serve a run's report to this computer alone, and open it in the browser."""
+    """Open a report in the browser, with its online map.
+
+    The page is served to this computer only.
+    """
     import threading
     import webbrowser
 

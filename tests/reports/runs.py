@@ -1,4 +1,4 @@
-"""Runs made up by hand, so that the right picture is known without simulating anything."""
+"""Runs made up, so that the right picture is known without simulating anything."""
 
 import math
 
@@ -9,6 +9,7 @@ from pyproj import Geod
 
 from reports import RunData
 from reports.data import Basemap, MetricValue
+from testbed.report_data import mechanism_traits
 
 NAN = math.nan
 SCENARIO = {"propagation": {"threshold_dbm": -68}, "auction": {"periods": 3}}
@@ -21,6 +22,7 @@ LIMIT_COLUMNS = [
     *("limit", "limited_by", "station_channel"),
     *("distance_km", "required_km", "for_eirp_dbm", "haat_m"),
 ]
+OPERATOR_COLUMNS = ["operator", "sites", "channel_hours", "value", "payments", "throughput_mbps"]
 # Two rows at a time, so that every test also reads its tables in several parts.
 ROWS_AT_ONCE = 2
 
@@ -42,6 +44,7 @@ def make_run(
     service=(),
     clients=(),
     tv=(),
+    operators=(),
     limits=None,
     coasts=None,
     columns=None,
@@ -113,6 +116,7 @@ def make_run(
         name=name,
         summary=summary,
         scenario=scenario,
+        mechanism=mechanism_traits(summary["mechanism"]),
         planned_periods=scenario["auction"].get("periods", periods),
         lease_periods=scenario["auction"].get("lease_periods", 1),
         patience=3,
@@ -123,6 +127,7 @@ def make_run(
         sites=tables["sites"],
         periods=tables["periods"],
         channel_totals=_channel_totals(channels, power, lease_table, periods),
+        operators=pd.DataFrame(operators, columns=OPERATOR_COLUMNS),
         incumbents=pd.DataFrame(
             incumbents,
             columns=["incumbent", "lat", "lon", "radius_m", "channels", "start_h", "end_h"],
@@ -168,6 +173,9 @@ def _metrics(summary, periods):
     per_hour = periods["welfare_per_hour"].mean()
     return (
         metric("welfare_per_hour", "Welfare per hour", "value units/h", per_hour, leads=True),
+        metric(
+            "delivered_per_hour", "Delivered", "value units/h", summary.get("delivered_per_hour")
+        ),
         *(metric(name, name, "Mbit/s", summary.get(name), leads=True) for name in rates),
         metric("unserved_share", "Unserved", "", summary.get("unserved_share"), share=True),
         metric("tv_interference_db", "TV", "dB", summary.get("tv_interference_db")),
@@ -243,6 +251,7 @@ def _periods(count, leases, bids, service):
         users_present=table["leases_active"] + table["buyers"] - table["winners"],
         satisfaction=table["winners"] / table["buyers"],
         interference_exceeded=NAN,
+        delivered_per_hour=NAN,
     )
 
 
@@ -323,3 +332,16 @@ def served_street(**changes):
         "tv_interference_db": 2.5,
     }
     return street(**given | changes)
+
+
+def owned_street(**changes):
+    """The street under two operators, one with markup in her name, and a site that has none."""
+    given = {
+        "columns": {"sites": {"operator": ["<b>Town</b>", *["Co-op"] * 4, "<b>Town</b>", ""]}},
+        "operators": [
+            ("Co-op", 4, 1.0, 0.25, 0.25, 16.0),
+            ("<b>Town</b>", 2, 4.0, 1.75, 0.25, 9.2),
+            ("empty", 1, 0.0, 0.0, 0.0, 0.0),
+        ],
+    }
+    return served_street(**given | changes)

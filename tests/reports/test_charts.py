@@ -1,13 +1,13 @@
 import pytest
 
-from reports.charts import charts, per_auction_charts
-from reports.tables.totals import add_up
+from reports.charts import charts, paired_charts, per_auction_charts
+from reports.tables.totals import Totals
 from tests.reports.runs import NAN, make_run, served_street, street
 
 
 def chart(run, key):
     return next(
-        found for found in charts(run, add_up(run)) + per_auction_charts(run) if found.key == key
+        found for found in charts(run, Totals(run)) + per_auction_charts(run) if found.key == key
     )
 
 
@@ -26,7 +26,7 @@ def test_charts_over_time():
 
 def test_the_figures_per_hour_lead_unless_the_run_has_none():
     old = street(columns={"periods": {"welfare_per_hour": NAN, "revenue_per_hour": NAN}})
-    first, second = ([c.key for c in charts(run, add_up(run))] for run in (street(), old))
+    first, second = ([c.key for c in charts(run, Totals(run))] for run in (street(), old))
     assert (first[:2], second[:2]) == (
         ["welfare_per_hour", "revenue_per_hour"],
         ["welfare", "revenue"],
@@ -61,10 +61,25 @@ def test_what_is_undefined_is_a_gap_and_not_a_zero():
     idle = make_run({"a": (1, 1)})
     for key in ("satisfaction", "eccentricity", "jain_index"):
         assert set(chart(idle, key).series[0].y) == {None}
-    assert "interference" not in [found.key for found in charts(idle, add_up(idle))]
+    assert "interference" not in [found.key for found in charts(idle, Totals(idle))]
 
 
 def test_a_long_run_is_averaged_in_blocks():
     run = make_run({"a": (1, 1)}, periods=2000, leases=[(6, 1, "a", 7, "21", "21", 1.0, 0)])
     (welfare,) = chart(run, "welfare").series
     assert (welfare.x[:2], welfare.y[:3], len(welfare.y)) == ([2.5, 6.5], [0, 0.25, 0], 500)
+
+
+def test_distributions_leave_out_the_warm_up_and_charts_over_time_keep_it():
+    run = served_street(warm_up_periods=2, scenario={"auction": {"period_hours": 0.5}})
+    assert chart(run, "prices").series[0].x == [0.25]
+    assert chart(run, "throughput_distribution").series[0].x == [0, 3.6, 48]
+    over_time = chart(run, "throughput")
+    assert (over_time.series[0].y, over_time.warm_up_h) == ([0, 24, 51.6], 1)
+
+
+def test_delivered_value_is_drawn_beside_welfare_but_not_paired_in_its_place():
+    run = street(delivered_per_hour=0.5, columns={"periods": {"delivered_per_hour": 0.5}})
+    welfare = chart(run, "welfare_per_hour")
+    assert {s.label: s.y[-1] for s in welfare.series} == {"Delivered": 0.5, "Welfare": 1.25}
+    assert [s.y[-1] for s in paired_charts([welfare], [welfare])[0].series] == [1.25, 1.25]

@@ -7,9 +7,15 @@ import reports
 from reports.charts import per_auction_charts
 from reports.figures import style
 from reports.figures.run_figures import plot
-from reports.figures.static_map import Moment, Sheet, allocation_map, channel_map, throughput_map
-from reports.layout import thinning
+from reports.figures.static_map import (
+    MapAxes,
+    PeriodView,
+    allocation_map,
+    channel_map,
+    throughput_map,
+)
 from reports.layout.placement import place
+from reports.tables import excerpt
 from tests.reports.reader import Picture
 from tests.reports.runs import NAN, make_run, served_street, street
 
@@ -23,11 +29,11 @@ MAGIC = {"png": b"\x89PNG", "svg": b"<?xml", "pdf": b"%PDF"}
 def colours_by_site(draw, period, *arguments):
     run = street(incumbents=[], towns=[])
     with style.styled():
-        figure = draw(Moment(run, place(run), period), *arguments)
+        figure = draw(PeriodView(run, place(run), period), *arguments)
         figure.set_dpi(200)
         (canvas := FigureCanvasAgg(figure)).draw()
     picture = Picture(np.asarray(canvas.buffer_rgba())[::-1, :, :3])
-    points = figure.axes[0].transData.transform(Sheet(run, place(run), "").sites)
+    points = figure.axes[0].transData.transform(MapAxes(run, place(run), "").sites)
     found = {
         site: {name for name in ("used", "idle", "lost") if picture.area(name, point, 12) > 20}
         for site, point in zip(run.sites["id"], points, strict=True)
@@ -66,6 +72,14 @@ def test_a_chart_carries_its_values_and_units():
     assert (axes.get_xlabel(), axes.get_ylabel()) == ("Time (h)", "Value (value units)")
 
 
+def test_a_chart_shades_the_warm_up():
+    (shaded,), (plain,) = (
+        plot(per_auction_charts(street(warm_up_periods=n))[0]).axes for n in (2, 0)
+    )
+    assert [(patch.get_x(), patch.get_width()) for patch in shaded.patches] == [(0, 2)]
+    assert not plain.patches
+
+
 def test_the_maps_mark_each_site_by_its_state():
     losers = {site: {"lost"} for site in ("blocked", "shut", "covered", "cheap")}
     assert colours_by_site(allocation_map, 3) == {
@@ -83,10 +97,10 @@ def test_the_maps_mark_each_site_by_its_state():
 
 def test_the_throughput_map_colours_each_lease_by_its_rate():
     run = served_street()
-    axes, bar = throughput_map(Moment(run, place(run), 3)).axes
+    axes, bar = throughput_map(PeriodView(run, place(run), 3)).axes
     marks = axes.collections[-1]
     assert marks.get_array().tolist() == [3.6, 48]
-    assert np.asarray(marks.get_offsets()) == pytest.approx(Sheet(run, place(run), "").sites[:2])
+    assert np.asarray(marks.get_offsets()) == pytest.approx(MapAxes(run, place(run), "").sites[:2])
     assert bar.get_ylabel() == "Throughput (Mbit/s)"
 
 
@@ -103,7 +117,7 @@ def test_the_legend_says_where_contours_come_from_and_whether_tv_is_at_risk():
         shapely.box(-75.16, 39.95, -75.14, 39.97),
     )
     run = served_street(contours=[("WXYZ", "tv", 23, 40.05, -75.16, 9.0, 10.5), drawn])
-    (legend,) = channel_map(Moment(run, place(run), 3), 23).legends
+    (legend,) = channel_map(PeriodView(run, place(run), 3), 23).legends
     assert {text.get_text() for text in legend.texts} >= {
         "Protected contour (published)",
         "Protected contour (a circle)",
@@ -112,19 +126,19 @@ def test_the_legend_says_where_contours_come_from_and_whether_tv_is_at_risk():
 
 
 def test_a_large_run_is_drawn_as_density(monkeypatch):
-    monkeypatch.setattr(thinning, "MAX_SITES", 3)
+    monkeypatch.setattr(excerpt, "MAX_SITES", 3)
     run = served_street()
-    moment = Moment(run, place(run), 3)
+    view = PeriodView(run, place(run), 3)
     labels = [
         figure.axes[1].get_ylabel()
-        for figure in (allocation_map(moment), channel_map(moment, 21), throughput_map(moment))
+        for figure in (allocation_map(view), channel_map(view, 21), throughput_map(view))
     ]
     assert labels == ["Leases per km²", "Leases that use it per km²", "Mbit/s per km²"]
 
 
 def test_the_sheet_is_true_to_scale_across_the_date_line():
     run = make_run({"west": (-16.8, 179.995), "east": (-16.8, -179.995)})
-    sheet = Sheet(run, place(run), "")
+    sheet = MapAxes(run, place(run), "")
     assert sheet.sites[1] - sheet.sites[0] == pytest.approx([1.066, 0], abs=1e-3)
     (ring,) = sheet.rings([-16.8], [179.995], np.array([[100.0, 2000.0, 100.0, 100.0]]))
     assert ring[:2] - sheet.sites[0] == pytest.approx(np.array([[0, 0.1], [2, 0]]), abs=1e-3)

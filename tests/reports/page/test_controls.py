@@ -150,7 +150,7 @@ def test_a_served_page_sends_its_origin_as_the_referer(browser):
 def test_each_finding_leads_to_its_place(open_page):
     reader = open_page(served_street())
     page, links = reader.page, reader.page.locator("#findings a")
-    assert links.count() == 5
+    assert links.count() == 6
     for link in links.all():
         link.click()
         expect(page.locator(link.get_attribute("href"))).to_be_in_viewport()

@@ -1,4 +1,4 @@
-"""The page as a whole: notices, odd runs, thinning, and text that stays text."""
+"""The page as a whole: notices, odd runs, excerpt, and text that stays text."""
 
 import html
 import re
@@ -8,8 +8,10 @@ import sys
 import pytest
 
 import reports
-from reports.layout import thinning
-from tests.reports.runs import NAN, make_run, street
+from geodata.readings import ColumnUse, Reading
+from reports.palette import SERIES
+from reports.tables import excerpt
+from tests.reports.runs import NAN, make_run, owned_street, served_street, street
 
 AWKWARD = [
     "{{ 7 * 7 }}",
@@ -63,6 +65,56 @@ def test_the_scenario_is_told_in_words_without_the_users_folders():
     assert "secret" not in text
 
 
+def test_nothing_says_physical_layer_once_the_rates_are_goodput():
+    run = served_street(scenario={"service": {"efficiency": 0.87}})
+    assert "physical-layer" not in reports.report_html(run).lower()
+    assert "physical-layer" in words(served_street())
+
+
+def test_the_page_says_how_each_file_was_understood():
+    columns = (ColumnUse("height", "<AGL>", "ft"), ColumnUse("azimuth", "az", "deg", stated=False))
+    reading = Reading("aps.csv", "sites", columns, ("owner", "note"), "Camden", "US", 2.4)
+    assert (
+        "aps.csv , read as sites height <AGL> ft, stated azimuth az deg, assumed "
+        "Not used: owner, note Nearest town: Camden, US (2 km)"
+    ) in words(street(readings=[reading.to_dict()]))
+    assert "understood" not in words(street())
+
+
+def test_the_table_of_operators_sums_the_smallest():
+    operators = [(f"op{n}", 1, n, 0.5, 0.25, NAN) for n in range(1, 13)]
+    text = words(street(operators=operators, columns={"sites": {"operator": "op1"}}))
+    assert "Mbit/s op12 1 12 15.4% 0.5 0.25 –" in text
+    assert "op3 1 3 3.8% 0.5 0.25 – 2 others 2 3 3.8% 1 0.5 –" in text
+
+
+def test_the_view_by_operator_and_the_shaded_warm_up(open_page):
+    reader = open_page(owned_street(warm_up_periods=1))
+    reader.choose_view("Operators")
+    picture = reader.picture()
+    for site, colour in [("holder", 0), ("second", 1), ("cheap", 0)]:
+        assert [picture.area(c, reader.where(site)) > 0 for c in SERIES[:2]].index(True) == colour
+    assert picture.area(SERIES[0], reader.where("holder")) > 3 * picture.area(
+        SERIES[0], reader.where("cheap")
+    )
+    assert reader.page.locator("#legend li").all_inner_texts()[:3] == [
+        "<b>Town</b>",
+        "Co-op",
+        "Others",
+    ]
+    assert "<b>Town</b>\t2\t50%" in reader.text("table")
+    reader.click("holder")
+    assert reader.field("Operator") == "<b>Town</b>"
+
+    shade, line = (
+        reader.page.locator(f"#chart-throughput {part}").evaluate(
+            "(e) => { const b = e.getBBox(); return [b.x, b.x + b.width] }"
+        )
+        for part in (".warm-up", ".series")
+    )
+    assert shade[0] < shade[1] == pytest.approx(line[0])
+
+
 def test_the_same_run_gives_the_same_page():
     assert reports.report_html(street()) == reports.report_html(street())
 
@@ -108,6 +160,8 @@ def test_one_site_and_no_lease(open_page, place, periods):
     reader.tune_to(21)
     reader.click("only")
     assert reader.text(".status") == "No user is here."
+    reader.page.click("text=More charts")
+    reader.settle()
     assert "NaN" not in reader.page.inner_text("body")
 
 
@@ -123,10 +177,10 @@ def test_25_000_periods_are_all_on_the_slider(open_page):
 
 
 def test_a_thinned_map_says_so_and_keeps_whole_totals(open_page, monkeypatch):
-    monkeypatch.setattr(thinning, "MAX_SITES", 10)
-    monkeypatch.setattr(thinning, "MAX_PERIODS", 2)
+    monkeypatch.setattr(excerpt, "MAX_SITES", 10)
+    monkeypatch.setattr(excerpt, "MAX_PERIODS", 2)
     ids = [f"s{i}" for i in range(40)]
-    drawn = [ids[i] for i in thinning.select([make_run(dict.fromkeys(ids, (1, 1)))]).sites]
+    drawn = [ids[i] for i in excerpt.select([make_run(dict.fromkeys(ids, (1, 1)))]).sites]
     loser, hidden = drawn[0], next(site for site in ids if site not in drawn)
     run = make_run(
         {site: (39.95, -75.16 + i / 500) for i, site in enumerate(ids)},
@@ -154,6 +208,6 @@ def test_a_page_is_thinned_until_it_fits(monkeypatch, periods):
     run = make_run({f"{i:0200}": (39.95, -75.16) for i in range(500)}, periods=periods)
     frame_bytes = len(reports.report_html(make_run({"a": (1, 1)})))
     assert len(reports.report_html(run)) > frame_bytes + 100_000
-    monkeypatch.setattr(thinning, "MAX_PAYLOAD_BYTES", 30_000)
+    monkeypatch.setattr(excerpt, "MAX_PAYLOAD_BYTES", 30_000)
     assert len(reports.report_html(run)) < frame_bytes + 31_000
     assert "of the 500 sites" in words(run)

@@ -89,7 +89,8 @@ def test_the_default_report_is_small_and_says_that_it_is_synthetic(open_page, tm
     assert (tmp_path / "run" / "report.html").stat().st_size < 3e6
     page = open_page(tmp_path / "run" / "report.html").page
     summary = json.loads((tmp_path / "run" / "summary.json").read_text())
-    welfare, revenue, *_ = page.locator(".headlines .value").all_inner_texts()
+    assert page.locator(".headlines .value").count() == 8
+    welfare, _, revenue, *_ = page.locator(".headlines .value").all_inner_texts()
     assert [summary["welfare_per_hour"], summary["revenue_per_hour"]] == [
         shown(text) for text in (welfare, revenue)
     ]
@@ -100,15 +101,15 @@ def test_the_default_report_is_small_and_says_that_it_is_synthetic(open_page, tm
     assert "The TV stations are synthetic" in findings
     assert "sites and TV stations are generated" in page.inner_text(".notices")
     assert "Thinned" not in page.inner_text(".notices")
-    assert page.locator(".chart .plot").count() == 13
+    assert [page.locator(f".chart{which}").count() for which in (":visible", "")] == [6, 13]
 
 
 def test_a_run_of_the_first_format_is_drawn_and_says_what_it_lacks(open_page):
     stored = Path(__file__).parents[2] / "testbed" / "stored" / "run-1"
     page = open_page(testbed.Run.load(stored).report_data()).page
     assert page.inner_text(".headlines dt >> nth=0") == "Welfare per hour"
-    assert "There is no throughput" in page.inner_text(".scenario")
-    assert "NaN" not in page.inner_text("body")
+    assert "There is no throughput" in page.text_content(".scenario")
+    assert "NaN" not in page.text_content("main")
 
 
 def test_names_show_as_typed(open_page, shared):

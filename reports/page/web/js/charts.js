@@ -3,10 +3,11 @@
 import { el, svg } from "aegis/dom";
 import { number, roundStep } from "aegis/numerals";
 
+const CHARTS_IN_SIGHT = 6;
 const DASHES = ["none", "6 3", "1.5 2.5"];
 
 export function mountCharts(charts, run, store) {
-  for (const chart of charts) {
+  for (const [rank, chart] of charts.entries()) {
     const plot = svg("svg", {
       class: "plot",
       role: "img",
@@ -25,7 +26,7 @@ export function mountCharts(charts, run, store) {
       caption,
       plot,
     );
-    document.getElementById("charts").append(figure);
+    document.getElementById(rank < CHARTS_IN_SIGHT ? "charts" : "more-charts").append(figure);
 
     const cursor = svg("path", { class: "cursor" });
     const readout = svg("text", { class: "readout", y: 12, "text-anchor": "end" });
@@ -40,12 +41,13 @@ export function mountCharts(charts, run, store) {
     }
 
     new ResizeObserver(() => {
+      if (!plot.clientWidth) return; // it is folded away
       axes = new Axes(chart, plot.getBoundingClientRect());
       readout.setAttribute("x", axes.right);
       const marks = chart.series.map((series, i) =>
         (axes.categories ? bars : line)(chart, series, axes, i),
       );
-      plot.replaceChildren(axes.draw(), svg("g", {}, marks), cursor, readout);
+      plot.replaceChildren(warmUp(chart, axes), axes.draw(), svg("g", {}, marks), cursor, readout);
       placeCursor();
     }).observe(figure);
     store.on(["frame"], placeCursor);
@@ -62,6 +64,16 @@ export function mountCharts(charts, run, store) {
       }
     });
   }
+}
+
+function warmUp({ warm_up_h: hours }, axes) {
+  const { left, top, bottom } = axes;
+  if (!hours) return "";
+  const area = svg("path", {
+    class: "warm-up",
+    d: `M${left} ${top}H${axes.x(hours)}V${bottom}H${left}z`,
+  });
+  return svg("g", {}, area, svg("text", { x: left + 3, y: bottom - 5 }, "Warm-up"));
 }
 
 function key({ kind }, { label, colour, dash }) {

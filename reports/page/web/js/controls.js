@@ -192,6 +192,7 @@ export function followLinks(store, viewer) {
         viewer.show(viewer.home.extend([lat, near]));
       }
       const target = document.getElementById(link.hash.slice(1));
+      target.closest("details")?.setAttribute("open", "");
       target.scrollIntoView({ block: target.id === "map" ? "start" : "center" });
       target.focus({ preventScroll: true });
     });

@@ -19,10 +19,14 @@ const SHAPES = {
     context.fillStyle = colours.used;
     context.fill();
   },
-  rate(context, radius, _, colour) {
+  solid(context, radius, _, colour) {
     disc(context, radius + 0.7, colours.paper);
     disc(context, radius, colours.muted);
     disc(context, radius - Math.min(0.7, radius / 8), colour);
+  },
+  owned(context, radius, _, colour) {
+    disc(context, Math.max(1.2, radius * 0.5), colour);
+    if (radius >= 3) disc(context, radius * 0.5 - 1.2, colours.paper);
   },
   unlinked(context, radius) {
     disc(context, radius * 0.9, colours.lost);

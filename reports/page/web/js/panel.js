@@ -4,6 +4,7 @@ import { el } from "aegis/dom";
 import { decibels, distance, number, percent } from "aegis/numerals";
 import { contoursOf, originOf } from "aegis/overlays";
 import { classify, NONE } from "aegis/run";
+import { discSwatch } from "aegis/views";
 
 const MAX_LISTED = 20;
 const MAX_TV_ROWS = 5;
@@ -11,7 +12,7 @@ const MAX_TV_ROWS = 5;
 export function overview(viewer, { view, frame, channel }) {
   if (!viewer.run.frameCount) return [el("h3", {}, "No auction was held")];
   if (channel !== null) return oneChannel(viewer, frame, channel);
-  return [viewer.views[view].ofCell && aboutCells(viewer.run), allChannels(viewer, frame)];
+  return [viewer.views[view].ofCell && aboutCells(viewer.run), allChannels(viewer, frame, view)];
 }
 
 function aboutCells({ cell }) {
@@ -23,18 +24,18 @@ function aboutCells({ cell }) {
   return el("p", { class: "status lead" }, text);
 }
 
-function moment(run, frame) {
+function when(run, frame) {
   return `${run.auction ? "after auction" : "in period"} ${number(run.frame.period[frame])}`;
 }
 
-function allChannels(viewer, frame) {
+function allChannels(viewer, frame, view) {
   const { run } = viewer;
   const at = (column) => run.frame[column][frame];
   return [
     el(
       "h3",
       {},
-      moment(run, frame).replace(/^./, (letter) => letter.toUpperCase()),
+      when(run, frame).replace(/^./, (letter) => letter.toUpperCase()),
     ),
     terms("tiles", [
       // Runs from the first release hold only the sums over each auction's new leases.
@@ -56,7 +57,7 @@ function allChannels(viewer, frame) {
       !run.service && ["Left idle", percent(at("allocated") - at("used"), at("allocated"))],
       ["Active leases", number(at("leases"))],
     ]),
-    channelBars(viewer, frame),
+    view === "operators" ? operatorList(viewer, frame) : channelBars(viewer, frame),
     tvInterference(viewer, frame, null),
     incumbentList(run, run.incumbents(frame)),
     hint(
@@ -102,6 +103,25 @@ function channelBars({ run, peers, store }, frame) {
   return [heading("By channel", note), el("div", { class: "channel-bars" }, bars)];
 }
 
+function operatorList({ run, views }, frame) {
+  const { names, colourOf } = views.operators;
+  const held = new Map([...names, null].map((name) => [name, 0]));
+  run.stateAt(frame).leases.forEach((lease, site) => {
+    const name = held.has(run.operator(site)) ? run.operator(site) : null;
+    if (lease !== NONE) held.set(name, held.get(name) + run.allocated(lease).length);
+  });
+  const all = [...held.values()].reduce((sum, channels) => sum + channels);
+  const rows = [...held]
+    .filter(([, channels]) => channels)
+    .map(([name, channels]) => [
+      discSwatch(colourOf(name)),
+      el("bdi", {}, name ?? "Others"),
+      number(channels),
+      percent(channels, all),
+    ]);
+  return table("By operator", `channels held${run.thinned ? ", of those drawn" : ""}`, rows);
+}
+
 function oneChannel(viewer, frame, channel) {
   const { run, store } = viewer;
   const k = run.positionOf(channel);
@@ -112,7 +132,7 @@ function oneChannel(viewer, frame, channel) {
     el(
       "div",
       { class: "panel-head" },
-      el("h3", {}, `Channel ${channel} ${moment(run, frame)}`),
+      el("h3", {}, `Channel ${channel} ${when(run, frame)}`),
       closeButton("Show all channels", () => store.set({ channel: null })),
     ),
     terms("tiles", [
@@ -139,7 +159,8 @@ function oneChannel(viewer, frame, channel) {
 function contourRow(viewer, contour) {
   const { run, layout } = viewer;
   const { name, kind, channel, radiusKm } = contour;
-  const service = kind !== "tv" ? "land mobile" : run.syntheticStations ? "synthetic TV" : "TV";
+  const service =
+    kind !== "tv" ? kind.replace("-", " ") : run.syntheticStations ? "synthetic TV" : "TV";
   const onclick = () => viewer.show(layout.shapes.boundsOf(contour.outline).extend(viewer.home));
   const attributes = { type: "button", class: "link", title: "Show the whole contour", onclick };
   const link = el(
@@ -200,7 +221,7 @@ function tvInterference({ run, store, map }, frame, channel) {
   return [
     heading("Summed interference to TV", "at the worst points"),
     el("table", { class: "rows", "data-field": "TV" }, rows),
-    hint("0 dB is what one device at the rules’ limit causes. Only the same channel counts."),
+    hint(`0 dB is ${run.tvReference}. Only the same channel counts.`),
   ];
 }
 

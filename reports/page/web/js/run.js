@@ -53,6 +53,11 @@ export class Run {
     return this.names[site] || this.ids[site];
   }
 
+  /** The name of a site's operator; null if it has none. */
+  operator(site) {
+    return this.operators[this.site.operator?.[site]] ?? null;
+  }
+
   powerDbm(site, k) {
     return k === NONE ? NaN : this.site.powerDbm[site * this.channels.length + k];
   }

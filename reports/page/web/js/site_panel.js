@@ -38,6 +38,8 @@ export function siteDetails(viewer, { frame, site, nearby }) {
       closeButton("Close", () => viewer.select(null)),
     ),
     el("p", { class: "muted" }, id, id && run.geographic && " · ", position(run, site)),
+    run.operator(site) &&
+      el("p", {}, "Operator: ", el("bdi", { "data-field": "Operator" }, run.operator(site))),
     el("p", { class: "muted", "data-field": "Antenna" }, antenna(run, site)),
     nearby.length > 1 && chooser(viewer, frame, site, nearby),
     el("p", { class: "status" }, glyphSwatch(shape, share), el("strong", {}, text)),
@@ -147,7 +149,7 @@ function serviceDetails(viewer, frame, site) {
 }
 
 function airtime(share) {
-  return percent(share, 1) + (share < 1 ? ": she takes turns with conflicting neighbours" : "");
+  return percent(share, 1) + (share < 1 ? ": she contends with conflicting neighbours" : "");
 }
 
 function interferer(viewer, site, other) {
@@ -406,7 +408,7 @@ function explained({ kind, by, channel, distanceKm, requiredKm, forDbm }) {
   if (Number.isNaN(distanceKm)) return { by, detail: "" };
   const on = kind === "co-channel" || !channel ? "" : ` on ${channel}`;
   const where =
-    kind === "land-mobile"
+    kind === "land-mobile" || kind === "exclusion-zone"
       ? "from its centre"
       : distanceKm < 0
         ? "inside its contour"

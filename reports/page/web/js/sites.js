@@ -89,10 +89,20 @@ function glyphChooser(scene, { frame, view }, k, typical) {
   const pies = new Map();
 
   const { scale } = scene.views.throughput ?? {};
-  const rates = scale?.colours.map((colour) => ({ shape: "rate", radius: winnerRadius, colour }));
+  const rates = scale?.colours.map((colour) => ({ shape: "solid", radius: winnerRadius, colour }));
   const unlinked = { shape: "unlinked", radius: winnerRadius };
 
+  const byOperator = new Map();
+
   return (kind, site) => {
+    if (view === "operators") {
+      const colour = scene.views.operators.colourOf(run.operator(site));
+      const holds = kind === "used" || kind === "idle";
+      const [shape, radius] = holds ? ["solid", winnerRadius] : ["owned", glyphRadius];
+      if (!byOperator.has(shape + colour))
+        byOperator.set(shape + colour, { shape, radius, colour });
+      return byOperator.get(shape + colour);
+    }
     if (view === "throughput" && (kind === "used" || kind === "idle")) {
       const row = kind === "used" ? run.serviceRow(frame, site) : NONE;
       if (row === NONE) return plain.vacant;

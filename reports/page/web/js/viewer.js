@@ -202,6 +202,7 @@ function listenForPicks(viewer) {
       "div",
       {},
       el("strong", {}, el("bdi", {}, run.label(site))),
+      run.operator(site) && el("p", {}, el("bdi", {}, run.operator(site))),
       el("p", {}, text),
       service && el("p", {}, mbps(service.mbps)),
     );

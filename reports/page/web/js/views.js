@@ -14,7 +14,8 @@ import {
   paintTvMark,
 } from "aegis/overlays";
 
-const { ramp } = embedded("options");
+const { ramp, series } = embedded("options");
+const NAMED_OPERATORS = series.length - 1; // the last colour, grey, is for all others
 
 /** Classes of a quantity, one for each colour of the ramp. */
 class Scale {
@@ -46,6 +47,19 @@ function growingSteps(high) {
   return new Scale(breaks);
 }
 
+/** The largest holders get a colour each, which is the same on compared maps. */
+function operatorView(runs) {
+  const ranks = [...series.keys()];
+  const largest = ranks.flatMap((rank) => runs.flatMap((run) => run.operators[rank] ?? []));
+  const names = [...new Set(largest)].slice(0, NAMED_OPERATORS);
+  return {
+    name: "Operators",
+    names,
+    hasOthers: runs.some((run) => run.ids.some((_, site) => !names.includes(run.operator(site)))),
+    colourOf: (name) => series.at(names.indexOf(name)),
+  };
+}
+
 /**
  * The views that these runs offer, by key. One with `ofCell` colours the cells of the density
  * grid, which hold every site and the whole run; `without` names a cell that has no value.
@@ -56,6 +70,7 @@ export function viewsOf(runs) {
   const mbps = evenSteps(Math.max(...runs.map((run) => run.highMbps)));
   const hasService = runs.some((run) => run.service);
   if (hasService) views.throughput = { name: "Throughput", unit: "Mbit/s", scale: mbps };
+  if (runs.some((run) => run.operators.length)) views.operators = operatorView(runs);
   if (!runs[0].grid) return views;
 
   const perKm2 = (cell, i) => cell.sites[i] / cell.km2[i];
@@ -90,7 +105,8 @@ export function viewsOf(runs) {
 const area = (...kinds) =>
   swatch((context) => kinds.forEach((kind) => AREAS[kind](context, circle(0, 0, 8))));
 const patch = (colour) => swatch((c) => shade(c, new Path2D("M-8 -6h16v12h-16z"), colour, 1));
-const disc = (colour) => swatch((c) => paintGlyph(c, { shape: "rate", radius: 7, colour }, 0, 0));
+export const discSwatch = (colour) =>
+  swatch((c) => paintGlyph(c, { shape: "solid", radius: 7, colour }, 0, 0));
 
 export function mountLegend(runs, views, store) {
   const any = (test) => runs.some(test);
@@ -116,9 +132,17 @@ export function mountLegend(runs, views, store) {
     ...scale.labels.map((label, i) => [mark(scale.colours[i]), label]),
   ];
   const forThroughput = (view) => [
-    ...classes(view, disc),
+    ...classes(view, discSwatch),
     [glyphSwatch("unlinked"), "Lease, but no link"],
     [glyphSwatch("lost"), "No lease"],
+  ];
+  const forOperators = ({ names, hasOthers, colourOf }) => [
+    ...names.map((name) => [discSwatch(colourOf(name)), el("bdi", {}, name)]),
+    hasOthers && [discSwatch(colourOf(null)), "Others"],
+    [
+      swatch((c) => paintGlyph(c, { shape: "owned", radius: 7, colour: colours.muted }, 0, 0)),
+      "No lease",
+    ],
   ];
   const areas = ({ channel, regions, contours }) => [
     regions && any((run) => run.radials) && [area("used"), "Interference region"],
@@ -174,6 +198,7 @@ export function mountLegend(runs, views, store) {
     const view = views[state.view];
     if (view.ofCell)
       return [...classes(view, patch), view.without && [patch(colours.vacant), view.without]];
+    if (view.names) return forOperators(view);
     if (view.scale) return forThroughput(view);
     return state.channel === null ? forAllChannels() : forOneChannel();
   }
