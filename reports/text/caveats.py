@@ -10,8 +10,11 @@ from reports.data import RunData
 from reports.numerals import count, number
 from reports.text.scenario import actual_propagation, client_antennas, offset_phrase, tv_reference
 
-# docs/trust.md gives the method.
-_FREE_SPACE_ERROR = "15 to 35 dB too little loss on field surveys near 900 MHz"
+# Measured with `aegis calibrate`. docs/trust.md gives the method and its limits.
+_FREE_SPACE_ERROR = (
+    "had 26 dB too little loss on one field survey (868 MHz); on another (463 MHz) the path-loss "
+    "exponent was 4.1, not 2"
+)
 _CALIBRATE = "Score the models on a survey of your own with aegis calibrate."
 
 
@@ -100,12 +103,9 @@ def on_propagation(data: RunData) -> Assumption:
         )
     if model == "free-space":
         if offset:
-            rest = f"{offset}. Free space alone, the paper’s model, has {_FREE_SPACE_ERROR}."
+            rest = f"{offset}. Free space alone, the paper’s model, {_FREE_SPACE_ERROR}."
         else:
-            overstated = "conflicts" if actual_propagation(data) else "conflicts and signals"
-            rest = (
-                f", the paper’s model. It has {_FREE_SPACE_ERROR}, so it overstates {overstated}."
-            )
+            rest = f", the paper’s model, which overstates range. It {_FREE_SPACE_ERROR}."
         subject = "Leases are planned" if actual_propagation(data) else "Signals travel"
         return Assumption(f"{subject} as in free space", rest, f"Try --preset town. {_CALIBRATE}")
     if model == "longley-rice" and data.setting("propagation.terrain"):
