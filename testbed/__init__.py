@@ -24,6 +24,7 @@ if _clash := name_clash("reports"):  # a run that is never drawn does without it
 
 if TYPE_CHECKING:
     from testbed.calibration import Calibration, calibrate
+    from testbed.coverage_map import Coverage, coverage
     from testbed.run import Run
     from testbed.scenario import Scenario
     from testbed.simulation import Interrupted, Simulation, simulate
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Calibration",
+    "Coverage",
     "InputError",
     "InputWarning",
     "Interrupted",
@@ -40,6 +42,7 @@ __all__ = [
     "Simulation",
     "build_market",
     "calibrate",
+    "coverage",
     "simulate",
     "sweep",
 ]
@@ -47,12 +50,14 @@ __all__ = [
 # Imported on first use, because `aegis --help` passes through here.
 _HOMES = {
     "Calibration": "calibration",
+    "Coverage": "coverage_map",
     "Interrupted": "simulation",
     "Run": "run",
     "Scenario": "scenario",
     "Simulation": "simulation",
     "build_market": "snapshot",
     "calibrate": "calibration",
+    "coverage": "coverage_map",
     "simulate": "simulation",
     "sweep": "sweeps.sweep",
 }

@@ -38,6 +38,7 @@ class InterferenceModel:
         threshold_dbm: The signal at the edge of a region.
         cutoff_db: Signals down to this far below the threshold are added one by one. Weaker ones
             may be added on a coarse grid, which keeps the work in proportion to the rows.
+            Infinity adds all one by one.
         shadowing: The random part of every path's loss, if there is one.
     """
 

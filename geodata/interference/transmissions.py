@@ -44,6 +44,11 @@ class Transmissions:
         sizes = np.diff(self.group_start)
         return np.repeat(np.arange(len(sizes), dtype=np.int32), sizes)
 
+    def useful_share(self, rows: NDArray[np.intp], k: int) -> NDArray[np.float32]:
+        """Return the share of the time in which some rows carry data on a channel."""
+        shares = self.airtime if self.useful is None else self.useful
+        return np.ones(len(rows), np.float32) if shares is None else shares[rows, k]
+
     def turns(self) -> tuple[NDArray[np.int64], NDArray[np.int32], NDArray[np.uint64]]:
         """Return the arrays of `taking_turns` for a compiled loop; empty ones if there are none."""
         if self.taking_turns is None:

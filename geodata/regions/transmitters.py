@@ -1,6 +1,6 @@
 """Sites as transmitters: everything that decides how strong their signal is, and where."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -67,6 +67,15 @@ class Transmitters:
             propagation,
             antennas,
         )
+
+    def take(self, rows: NDArray[np.intp]) -> Self:
+        """Return a copy with the sites of these rows."""
+        per_site = {key: vars(self)[key][rows] for key in ("lat", "lon", "height_m", "eirp_dbm")}
+        antennas = self.antennas
+        if antennas is not None:
+            aims = {key: v[rows] for key, v in vars(antennas).items() if key != "patterns_db"}
+            antennas = replace(antennas, **aims)
+        return replace(self, antennas=antennas, **per_site)
 
     def height_classes(self) -> tuple[Floats, NDArray[np.intp]]:
         """Return the heights for which a model is tabulated, and each site's index into them."""

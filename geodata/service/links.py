@@ -105,8 +105,7 @@ class Links:
         for k in range(mbps.shape[1]):
             is_open = np.flatnonzero(~np.isnan(self._eirp_dbm[sites, k]))
             if len(is_open):
-                sinr_db, start = self._sinr_db(sites[is_open], k, np.zeros(()))
-                mbps[is_open, k] = _means(self._rate(sinr_db), start)
+                mbps[is_open, k] = self._lone_mbps(sites[is_open], k)
         return mbps
 
     def alone_mbps(self, sites: NDArray[np.integer], used: NDArray[np.uint64]) -> Floats:
@@ -116,9 +115,8 @@ class Links:
             rows = np.flatnonzero(has_channel(used, k))
             if len(rows):
                 distinct = np.flatnonzero(np.bincount(sites[rows]))
-                sinr_db, start = self._sinr_db(distinct, k, np.zeros(()))
                 by_site = np.zeros(site_count)
-                by_site[distinct] = _means(self._rate(sinr_db), start)
+                by_site[distinct] = self._lone_mbps(distinct, k)
                 mbps[rows] += by_site[sites[rows]]
         return mbps
 
@@ -127,7 +125,6 @@ class Links:
 
         With `uses.overlap`, the interference must be summed `per_receiver`.
         """
-        useful = uses.airtime if uses.useful is None else uses.useful
         rows = len(uses.site)
         channels, sinr_db, airtime, mbps, strongest_mw = np.zeros((5, rows))
         interferer = np.full(rows, NOBODY, np.int32)
@@ -135,15 +132,12 @@ class Links:
         linked = np.zeros(row_start[-1], np.bool_)
         for heard in interference:
             row = heard.row
-            client_db, start = self._sinr_db(uses.site[row], heard.k, heard.total_mw)
-            if uses.overlap is None:
-                client_mbps = self._rate(client_db)
-                peak_mw, peak_site = heard.strongest_mw, heard.strongest_site
-            else:
-                client_mbps = self._rate_between_bursts(uses, heard, start)
-                strongest = _argmax_by_row(heard.strongest_mw, start)
-                peak_mw, peak_site = heard.strongest_mw[strongest], heard.strongest_site[strongest]
-            share = 1 if useful is None else useful[row, heard.k]
+            client_db, client_mbps, start = self.at_clients(uses, heard)
+            peak_mw, peak_site = heard.strongest_mw, heard.strongest_site
+            if len(peak_mw) > len(row):
+                strongest = _argmax_by_row(peak_mw, start)
+                peak_mw, peak_site = peak_mw[strongest], peak_site[strongest]
+            share = uses.useful_share(row, heard.k)
             channels[row] += 1
             airtime[row] += share
             sinr_db[row] += _means(client_db, start)
@@ -162,30 +156,42 @@ class Links:
                 interferer=interferer,
             )
 
-    def _rate_between_bursts(
-        self, uses: Transmissions, heard: ReceivedPower, start: Ints
-    ) -> Floats:
-        """Return each client's rate when her strongest interferer is on only part of the time."""
-        assert uses.overlap is not None
-        sites, client_row = uses.site[heard.row], heard.row.repeat(np.diff(start))
+    def at_clients(self, uses: Transmissions, heard: ReceivedPower) -> tuple[Floats, Floats, Ints]:
+        """Return the SINR and the rate of the clients on a channel, and where each row's begin."""
+        signal_dbm, start = self.signal_dbm(uses.site[heard.row], heard.k)
+        sinr_db = self._sinr_db(signal_dbm, heard.total_mw)
+        if uses.overlap is None:
+            return sinr_db, self._rate(sinr_db), start
+
+        # A client's strongest interferer is on for only a part of her site's airtime.
+        client_row = heard.row.repeat(np.diff(start))
         airtime, overlap = uses.overlap(heard.k, client_row, heard.strongest_site.astype(np.int64))
         others_mw = np.maximum(heard.total_mw - heard.strongest_mw, 0)
         burst_mw = heard.strongest_mw / np.maximum(airtime, 1e-30)
-        clear = self._rate(self._sinr_db(sites, heard.k, others_mw)[0])
-        hit = self._rate(self._sinr_db(sites, heard.k, others_mw + burst_mw)[0])
-        if self.radio.has_steps:  # one MCS serves: a slow one that always holds, or a fast one
-            return np.asarray(np.maximum(hit, (1 - overlap) * clear))
-        return overlap * hit + (1 - overlap) * clear
+        clear = self._rate(self._sinr_db(signal_dbm, others_mw))
+        hit = self._rate(self._sinr_db(signal_dbm, others_mw + burst_mw))
+        if self.radio.has_steps:  # she takes one MCS: a slow one that always holds, or a fast one
+            return sinr_db, np.maximum(hit, (1 - overlap) * clear), start
+        return sinr_db, overlap * hit + (1 - overlap) * clear, start
 
-    def _sinr_db(
-        self, sites: NDArray[np.integer], k: int, interference_mw: Floats
-    ) -> tuple[Floats, NDArray[np.int64]]:
-        """Return the SINR of one site's clients after another, and where each site's begin."""
+    def signal_dbm(self, sites: NDArray[np.integer], k: int) -> tuple[Floats, Ints]:
+        """Return the signal at one site's clients after another, and where each site's begin.
+
+        It is the power at an antenna of 0 dBi.
+        """
         client, start = self.clients.of(sites)
         signal_dbm = np.repeat(self._eirp_dbm[sites, k], np.diff(start)) - self._other_db[client]
         signal_dbm -= self._loss_db[k, self._path[client]]
+        return signal_dbm, start
+
+    def _sinr_db(self, signal_dbm: Floats, interference_mw: Floats) -> Floats:
         sinr_db = signal_dbm - 10 * np.log10(self._noise_mw + interference_mw)
-        return np.fmax(sinr_db, LOWEST_SINR_DB), start
+        return np.asarray(np.fmax(sinr_db, LOWEST_SINR_DB))
+
+    def _lone_mbps(self, sites: NDArray[np.integer], k: int) -> Floats:
+        """Return the mean rate of each site's clients on a channel, with no interference."""
+        signal_dbm, start = self.signal_dbm(sites, k)
+        return _means(self._rate(self._sinr_db(signal_dbm, np.zeros(()))), start)
 
 
 def _means(values: Floats, start: NDArray[np.int64]) -> Floats:

@@ -5,11 +5,22 @@ from typing import Any
 import typer
 from typer.core import TyperGroup
 
-from testbed.cli import auction, audit, calibrate, channels, console, fetch, inputs, run, studies
+from testbed.cli import (
+    auction,
+    audit,
+    calibrate,
+    channels,
+    console,
+    coverage,
+    fetch,
+    inputs,
+    run,
+    studies,
+)
 
 COMMANDS: dict[str, list[Any]] = {
     "Simulate": [run.run, inputs.init],
-    "Look at results": [run.view, run.report, run.compare, run.export],
+    "Look at results": [run.view, run.report, run.compare, coverage.coverage, run.export],
     "Get and check inputs": [
         fetch.fetch,
         inputs.sites,

@@ -49,6 +49,7 @@ class ByDistance:
         shadowing: Shadowing | None,
         per_receiver: bool,
     ) -> None:
+        self._few = _FEW_RADIOS if np.isfinite(floor_dbm) else np.inf
         self._beams, self._per_receiver = receivers.beams, per_receiver
         self._transmitters, self._floor_mw = transmitters, 10 ** (floor_dbm / 10)
         self._conflict_m = region_m + region_m.max()
@@ -102,7 +103,7 @@ class ByDistance:
         widest, range_m = np.empty((0, 0)), np.empty(0)
         sizes = np.diff(group_start)
         near_m2 = np.full(len(site) if len(self._scene.level) else 0, np.inf)
-        if sizes.max() > _FEW_RADIOS:
+        if sizes.max() > self._few:
             widest = widest_cells(table, sectors=transmitters.antennas is not None)
             if self._beams:
                 widest = np.minimum(widest, self._beams.width_deg * _WIDEST_PER_BEAM_DEG)
@@ -111,7 +112,7 @@ class ByDistance:
             if uses.taking_turns is not None:  # only a radio that is added alone can be left out
                 range_m = np.maximum(range_m, self._conflict_m[site])
             if len(near_m2):
-                near_m2 = np.where(np.repeat(sizes > _FEW_RADIOS, sizes), range_m**2, np.inf)
+                near_m2 = np.where(np.repeat(sizes > self._few, sizes), range_m**2, np.inf)
         if uses.airtime is not None:
             power_mw *= uses.airtime[row, k]
         _, rx_heights, steps = table.steps.shape
@@ -141,7 +142,7 @@ class ByDistance:
             np.zeros(peaks, np.float32),
             np.full(peaks, NOBODY, np.int32),
         )
-        senders, few = layout.empty_senders(most, self._scene), sizes <= _FEW_RADIOS
+        senders, few = layout.empty_senders(most, self._scene), sizes <= self._few
         sum_pairs(self._scene, channel, np.flatnonzero(few), sums, senders)
         if not few.all():
             tree, scratch = layout.empty_tree(most), np.empty((LEAF_RADIOS, 5))
