@@ -107,13 +107,14 @@ def _draw(axes: Axes, rows: pd.DataFrame, along: str, by: str) -> None:
     numeric = rows[along].dtype.kind in "iuf"
     for number, (name, own) in enumerate(series):
         # A leading underscore would hide the series from the legend.
-        manner = look(number) | {"label": _short(name).replace("_", " _", str(name)[:1] == "_")}
+        label = f" {_short(name)}" if _short(name).startswith("_") else _short(name)
+        appearance = look(number) | {"label": label}
         if numeric:
             ordered = own.sort_values(along)
-            draw_means(axes, ordered[along], ordered, **manner)
+            draw_means(axes, ordered[along], ordered, **appearance)
         else:
             shift = (number - (len(series) - 1) / 2) * 0.5 / len(series)
-            draw_means(axes, np.arange(len(own)) + shift, own, **manner | {"linestyle": ""})
+            draw_means(axes, np.arange(len(own)) + shift, own, **appearance | {"linestyle": ""})
     axes.set_xlabel(along)
     if not numeric:
         labels = [_short(value) for value in values]

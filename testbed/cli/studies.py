@@ -1,7 +1,6 @@
 """The commands that make many runs: `sweep` and `reproduce`."""
 
 import contextlib
-import math
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -15,8 +14,6 @@ from testbed.cli.console import RUNS, reserved
 from testbed.errors import InputError
 from testbed.progress import Progress
 from testbed.sweeps.study import WorkersError
-
-# What `sweep` and `reproduce` print when they are done.
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,20 +31,10 @@ _MAX_ROWS = 40
 _MAX_FAILURES = 5
 
 
-def interval(mean: float, low: float, high: float, *, sign: str = "") -> str:
-    """Return `mean ± margin`, to the two digits that the margin supports."""
-    if math.isnan(mean):
-        return "-"
-    margin = (high - low) / 2
-    if not margin > 0:
-        return f"{mean:{sign},.4g}" if abs(mean) < 1000 else f"{mean:{sign},.0f}"
-    digits = min(max(1 - math.floor(math.log10(margin)), 0), 6)
-    return f"{mean:{sign},.{digits}f} ± {margin:,.{digits}f}"
-
-
 def print_summary(summary: "pd.DataFrame", keys: Sequence[str]) -> None:
     """Print each variant's means of the leading metrics, and its paired differences."""
     from testbed.metrics.table import SWEPT
+    from testbed.sweeps.results import interval_text
 
     defined = set(summary.loc[summary["mean"].notna(), "metric"])
     names = [metric.name for metric in SWEPT if metric.leads and metric.name in defined]
@@ -58,7 +45,7 @@ def print_summary(summary: "pd.DataFrame", keys: Sequence[str]) -> None:
 
     def table(title: str, columns: list[str], sign: str) -> None:
         cells = {
-            name: [interval(*row, sign=sign) for row in rows[columns].to_numpy()[:_MAX_ROWS]]
+            name: [interval_text(*row, sign=sign) for row in rows[columns].to_numpy()[:_MAX_ROWS]]
             for name, rows in by_metric.items()
         }
         # The first value of a key has no difference from itself.
@@ -101,17 +88,14 @@ def _side_by_side(columns: Mapping[str, list[str]], width: int) -> list[list[str
     return groups
 
 
-def print_places(finished: "Finished", out: Path, charts: Path | None) -> None:
+def print_places(finished: "Finished", places: Mapping[str, Path]) -> None:
     """Print how many runs there are, and where the results lie."""
     runs = f"{len(finished.records):,}"
     if finished.resumed:
         runs += f", {finished.resumed:,} of them resumed from an earlier start"
     if failed := sum(bool(record.error) for record in finished.records):
         runs += f"; {failed:,} failed"
-    rows = [("Runs", runs), ("Results", str(out / "results.csv"))]
-    console.print_table(
-        None, rows + ([("Charts", str(charts))] if charts and charts.is_dir() else [])
-    )
+    console.print_table(None, [("Runs", runs), *(p for p in places.items() if p[1].exists())])
 
 
 def exit_if_failed(study: "Study", finished: "Finished") -> None:
@@ -150,7 +134,7 @@ def print_setting(
             f"{design.sizes[0]:,} to {design.sizes[-1]:,} {sites}, {design.runs:,} runs each",
         ),
         ("Power" if spectrum.power else "Stations", band),
-        ("PaperGraph", f"{origin}: {graph.sites:,} sites, {len(graph.pairs):,} conflicting pairs"),
+        ("Graph", f"{origin}: {graph.sites:,} sites, {len(graph.pairs):,} conflicting pairs"),
         ("Optima", exact),
     ]
     console.print_table(None, rows)
@@ -159,6 +143,8 @@ def print_setting(
 
 def print_strategies(tables: Mapping[str, "pd.DataFrame"]) -> None:
     """Print how far other readings of aegis-mp move the figures and the verdicts."""
+    from testbed.sweeps.results import interval_text
+
     strategies = tables["strategies"]
     verdicts = tables["claims"].groupby(["reading", "claim"])["verdict"].first().unstack("reading")
     rows = []
@@ -167,22 +153,24 @@ def print_strategies(tables: Mapping[str, "pd.DataFrame"]) -> None:
         changed = other[other != verdicts["aegis-mp"]]
         figures = own[["mean", "low", "high"]].itertuples(index=False)
         changes = "; ".join(f"{claim}: {verdict}" for claim, verdict in changed.items())
-        rows.append([name, *(interval(*figure) for figure in figures), changes])
+        rows.append([name, *(interval_text(*figure) for figure in figures), changes])
     typer.echo(f"\nBidding strategies, with {strategies['size'].iloc[0]:,} buyers")
     console.print_table(["", *strategies["metric"].unique(), "verdicts that change"], rows)
 
 
 def print_claims(claims: "pd.DataFrame") -> None:
     """Print each claim with its verdict, and under it the checks that the verdict rests on."""
+    from testbed.sweeps.results import interval_text
+
     own = claims[claims["reading"] == "aegis-mp"].to_dict("records")
     cells = [
         (
             row["figure"],
             row["expected"],
-            interval(row["mean"], row["low"], row["high"]),
+            interval_text(row["mean"], row["low"], row["high"]),
             row["finding"],
             row["worst_case"]
-            + (f" ({row['cases_holding']}/{row['cases']} hold)" * (row["cases"] > 1)),
+            + (f" ({row['cases_holding']}/{row['cases']} hold)" if row["cases"] > 1 else ""),
         )
         for row in own
     ]
@@ -196,14 +184,13 @@ def print_claims(claims: "pd.DataFrame") -> None:
     for position, row in enumerate(own):
         if position == 0 or own[position - 1]["claim"] != row["claim"]:
             heading = f"{row['claim']:>2}  {row['verdict'].upper()}: {row['statement']}"
-            typer.echo(
-                textwrap.fill(heading, 110, subsequent_indent="    ", break_on_hyphens=False)
-            )
+            typer.echo(_wrapped(heading, indent="    "))
         typer.echo(line(cells[position]))
 
 
-if TYPE_CHECKING:
-    from testbed.scenario import Scenario
+def _wrapped(text: str, indent: str = "") -> str:
+    return textwrap.fill(text, _LINE_WIDTH, subsequent_indent=indent, break_on_hyphens=False)
+
 
 Workers = Annotated[
     int | None, typer.Option(metavar="N", help="Processes on this machine.  [default: one a core]")
@@ -214,7 +201,7 @@ Scheduler = Annotated[
 Format = Annotated[
     str, typer.Option("--format", metavar="png|svg|pdf", help="The format of the charts.")
 ]
-NoCharts = Annotated[bool, typer.Option("--no-charts", help="Write the tables only.")]
+NoCharts = Annotated[bool, typer.Option("--no-charts", help="Write no chart files.")]
 
 
 @scenario_options.takes_scenario
@@ -224,12 +211,21 @@ def sweep(
         list[str] | None,
         typer.Option(metavar="KEY=A,B", help="A scenario key and its values. Repeat for a grid."),
     ] = None,
-    runs: Annotated[int, typer.Option(metavar="N", help="Seeds for each variant.")] = 10,
+    uncertain: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="KEY=LOW..HIGH",
+            help="A key that each seed draws from a range, or from KEY=A,B,C. Repeat for more.",
+        ),
+    ] = None,
+    runs: Annotated[
+        int, typer.Option(metavar="N", help="Seeds for each variant. Sensitivity needs 32.")
+    ] = 10,
     warm_up: Annotated[
-        int, typer.Option(metavar="N", help="Leave each run's first N periods out.")
-    ] = 0,
+        int | None, typer.Option(metavar="N", help="Leave each run's first N periods out.")
+    ] = None,
     warm_up_hours: Annotated[
-        float | None, typer.Option(metavar="H", help="Leave each run's first H hours out.")
+        float | None, typer.Option(metavar="H", help="The same in hours: auction.warm_up_hours.")
     ] = None,
     out: Annotated[
         Path | None,
@@ -242,11 +238,17 @@ def sweep(
     chart_format: Format = "png",
     no_charts: NoCharts = False,
 ) -> None:
-    """Run variants of a scenario on shared seeds; write means, intervals and charts."""
-    from testbed.sweeps.sweep import CHARTS, parse_vary, plan_sweep, run_sweep
+    """Compare variants over many seeds and assumptions."""
+    from testbed.sweeps.sweep import CHARTS, REPORT, plan_sweep, run_sweep
+    from testbed.sweeps.variants import parse_flags, parse_vary
 
     study = plan_sweep(
-        scenario, parse_vary(vary or []), runs=runs, warm_up=warm_up, warm_up_hours=warm_up_hours
+        scenario,
+        parse_vary(vary or []),
+        uncertain=parse_flags(uncertain or [], "--uncertain"),
+        runs=runs,
+        warm_up=warm_up,
+        warm_up_hours=warm_up_hours,
     )
     with reserved(out, stem=RUNS / "sweep") as out, _resumable(out) as progress:
         result, finished = run_sweep(
@@ -257,8 +259,12 @@ def sweep(
             charts=None if no_charts else chart_format,
             progress=progress,
         )
+    for finding in result.findings:
+        typer.echo(_wrapped(console.printable(finding)) + "\n")
     print_summary(result.summary, list(study.variants[0].labels))
-    print_places(finished, out, None if no_charts else out / CHARTS)
+    places = {"Results": out / "results.csv", "Sensitivity": out / "sensitivity.csv"}
+    charts = {} if no_charts else {"Charts": out / CHARTS}
+    print_places(finished, places | charts | {"Report": out / REPORT})
     exit_if_failed(study, finished)
 
 
@@ -300,9 +306,11 @@ def reproduce(
     lon_column: scenario_options.LonColumn = None,
     crs: scenario_options.Crs = None,
 ) -> None:
-    """Run the AEGIS paper's evaluation: its Figures 5 to 8, and a verdict on each claim."""
+    """Repeat the AEGIS paper's evaluation.
+
+    It draws the paper's Figures 5 to 8, and gives a verdict on each of ten claims.
+    """
     from testbed.reproduction import design as designs
-    from testbed.reproduction import design as graphs
     from testbed.reproduction import reproduce as reproduction
     from testbed.sweeps.engine import MAX_RUNS, whole_number
 
@@ -324,12 +332,16 @@ def reproduce(
         exact = whole_number(optimum_runs, "--optimum-runs", least=1, most=design.runs)
         design = replace(design, optimum_runs=exact)
     if graph:
-        heard = scenario
+        at_threshold = scenario
         if graph_threshold_dbm is not None:
-            heard = scenario.with_settings({"propagation.threshold_dbm": graph_threshold_dbm})
-        conflicts = graphs.measured_graph(graph, threshold_dbm=heard.propagation.threshold_dbm)
+            at_threshold = scenario.with_settings(
+                {"propagation.threshold_dbm": graph_threshold_dbm}
+            )
+        conflicts = designs.measured_graph(
+            graph, threshold_dbm=at_threshold.propagation.threshold_dbm
+        )
     elif graph_threshold_dbm is None:
-        conflicts = graphs.generated_graph(scenario.seed)
+        conflicts = designs.generated_graph(scenario.seed)
     else:
         raise InputError(
             "--graph-threshold-dbm applies to a measured graph. Give one with --graph."
@@ -347,7 +359,8 @@ def reproduce(
             progress=progress,
         )
     print_setting(scenario, result, conflicts, measured=graph is not None)
-    print_places(result.finished, out, None if no_charts else out / reproduction.FIGURES)
+    charts = {} if no_charts else {"Charts": out / reproduction.FIGURES}
+    print_places(result.finished, {"Results": out / "results.csv"} | charts)
     print_strategies(result.tables)
     print_claims(result.tables["claims"])
     exit_if_failed(result.study, result.finished)

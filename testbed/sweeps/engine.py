@@ -2,67 +2,72 @@
 
 import contextlib
 import numbers
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from geodata.propagation import MODELS, bind
 from geodata.service.rates import RATES
 from mechanisms.errors import MarketError
 from testbed import plugins
 from testbed.demand.trace import read_trace
 from testbed.errors import InputError
+from testbed.geometry.area import bind_actual, bind_planning
 from testbed.geometry.band import Band, build_band
 from testbed.leasing.loaded_plugins import load_plugins
 from testbed.progress import Progress, silent
 from testbed.scenario import Scenario
-from testbed.sweeps import folder as journal
-from testbed.sweeps.folder import JOURNAL, Manifest, check_folder, locked
-from testbed.sweeps.identity import Identity, Inputs, identify, part, tasks_of, with_variant_name
+from testbed.sweeps.folder import (
+    JOURNAL,
+    Manifest,
+    append_record,
+    check_folder,
+    locked,
+    resumable_records,
+)
+from testbed.sweeps.identity import Identity, Inputs, fingerprint, identify, tasks_of
 from testbed.sweeps.study import (
     RunRecord,
     Study,
     Task,
     Trial,
+    Variant,
     WarnOnce,
     collected_warnings,
     without_local_details,
 )
 from testbed.sweeps.workers import cluster
 from testbed.sweeps.workers.local import run_locally, usable_cores
-from testbed.sweeps.workers.packing import PackedStudy
+from testbed.sweeps.workers.serving import PackedStudy
 from testbed.timetable import Timetable
 
-# Finds what is wrong with any variant before the first run, short of computing its geometry.
-
-_BAND = (
-    "sites.",
-    "spectrum.",
-    "propagation.measured",
-    "propagation.terrain",
-    "propagation.tx_height_m",
-)
-_MODEL = ("propagation.model", "propagation.options", "propagation.terrain", "propagation.measured")
+MAX_RUNS = 1_000_000
+MAX_WORKERS = 1024
+# The keys that decide the open channels, and those that decide the propagation models.
+_BAND = re.compile(r"sites|spectrum|columns|propagation\.(measured|terrain|tx_height_m)")
+_MODEL = re.compile(r"propagation\.(model|options|actual|terrain|measured)")
 
 
-def validate(study: Study, identities: Sequence[Identity], progress: Progress) -> None:
-    """Load every plug-in, check every option, and read every input, once each."""
+def validate(
+    variants: Sequence[Variant], identities: Sequence[Identity], progress: Progress
+) -> None:
+    """Load every plug-in, check every option and read every input, but compute no geometry."""
     by_band: dict[str, list[int]] = {}
     for position, identity in enumerate(identities):
-        by_band.setdefault(part(identity, _BAND), []).append(position)
+        by_band.setdefault(fingerprint(identity, _BAND), []).append(position)
     models: set[str] = set()
     done = 0
     for positions in by_band.values():
         band: Band | None = None
         for position in positions:
             progress("Checking variants", done, len(identities))
-            variant, model = study.variants[position], part(identities[position], _MODEL)
+            variant, model = variants[position], fingerprint(identities[position], _MODEL)
             try:
                 _check_plugins(variant.scenario, propagation=model not in models)
                 band = band or build_band(variant.scenario)
                 _check_trace(variant.scenario, band)
             except (InputError, MarketError) as error:
-                raise with_variant_name(variant, error) from error
+                raise variant.error(error) from error
             models.add(model)
             done += 1
 
@@ -70,14 +75,9 @@ def validate(study: Study, identities: Sequence[Identity], progress: Progress) -
 def _check_plugins(scenario: Scenario, *, propagation: bool) -> None:
     load_plugins(scenario)
     plugins.resolve(scenario.service.rate, plugins.RATE, RATES)
-    section = scenario.propagation
-    if propagation and not section.measured:
-        bind(
-            plugins.resolve(section.model, plugins.PROPAGATION, MODELS),
-            name=plugins.name_of(section.model),
-            options=plugins.own_copy(section.options),
-            terrain=section.terrain,
-        )
+    if propagation and not scenario.propagation.measured:
+        bind_planning(scenario)
+        bind_actual(scenario)
 
 
 def _check_trace(scenario: Scenario, band: Band) -> None:
@@ -86,13 +86,9 @@ def _check_trace(scenario: Scenario, band: Band) -> None:
         read_trace(scenario.demand.trace, band.sites, timetable)
 
 
-MAX_RUNS = 1_000_000
-MAX_WORKERS = 1024
-
-
 @dataclass(frozen=True)
 class Finished:
-    """A record per trial, in the study's order, and how many came from an earlier start."""
+    """A record per trial in the study's order, and how many were resumed rather than run."""
 
     records: list[RunRecord]
     resumed: int
@@ -111,12 +107,14 @@ def running_study(
     _check_size(study, workers, scheduler)
     inputs, warn = Inputs(), WarnOnce()
     identities = [identify(variant, inputs) for variant in study.variants]
-    manifest = Manifest.of(study, identities)
+    cases = study.cases()
+    case_identities = [identify(case, inputs) for case in cases] if study.uncertain else identities
+    manifest = Manifest.of(study, identities, case_identities)
     if out:
         check_folder(out, manifest)
     with collected_warnings() as warned:
-        validate(study, identities, progress)
-    packed = PackedStudy.of(study, inputs)
+        validate(cases, case_identities, progress)
+    packed = PackedStudy.of(study, cases, inputs)
     warn(without_local_details(text, packed.folders) for text in warned)
 
     with contextlib.ExitStack() as held:
@@ -124,7 +122,7 @@ def running_study(
         kept: dict[Trial, RunRecord] = {}
         if out:
             held.enter_context(locked(out, manifest))
-            kept = journal.read_journal(out / JOURNAL)
+            kept = resumable_records(out, study)
         tasks = tasks_of(study, identities)
         records = {task.trial: kept[task.trial] for task in tasks if task.trial in kept}
         resumed = len(records)
@@ -140,7 +138,7 @@ def running_study(
                     if client is None:
                         inputs.check_unchanged()
                     if out and not record.error:  # a failed run is tried again on resuming
-                        journal.append(out / JOURNAL, record)
+                        append_record(out / JOURNAL, record)
                     records[record.trial] = record
                     warn(record.warnings)
                     progress("Running", len(records), len(tasks))

@@ -1,7 +1,9 @@
-"""A study's folder: `sweep.json` says which study it holds, and a lock keeps others out."""
+"""A study's folder: `sweep.json` says which study it holds, and `journal.log` what is done."""
 
 import contextlib
 import json
+import math
+import shutil
 import zlib
 from collections.abc import Iterator, Sequence
 from importlib.metadata import version
@@ -11,46 +13,63 @@ from typing import Any
 import filelock
 from pydantic import BaseModel, ValidationError
 
-from testbed.errors import InputError, SaveError
-from testbed.storage.atomic import check_writable, write_text
+from testbed import plugins
+from testbed.errors import InputError, SaveError, warn
+from testbed.scenario.sections import ROUNDING
+from testbed.storage.atomic import check_writable, replacing_file, write_text
 from testbed.sweeps.identity import Identity, with_defaults
-from testbed.sweeps.study import Label, RunRecord, Study, Trial, name_of
+from testbed.sweeps.study import Label, RunRecord, Study, Trial, Variant, name_of
 from testbed.versions import Origin, versions
 
-FORMAT = "aegis-sweep/1"
+# Format 2 has uncertain keys, the warm-up as a scenario key, and today's model of `unlicensed`.
+FORMAT, _FORMAT_1 = "aegis-sweep/2", "aegis-sweep/1"
 MANIFEST = "sweep.json"
 JOURNAL = "journal.log"
+OLD_RESULTS = "results-old-sharing.csv"
 _LOCK = ".lock"
 # Earlier releases whose runs give the same figures as this one's, so that their sweeps can go on.
 _SAME_RESULTS = {"0.1.0"}
 
 
-class _Variant(BaseModel):
+class _StoredVariant(BaseModel):
     labels: dict[str, Label]
     runs: int
     settings: Identity
 
 
 class Manifest(BaseModel):
-    """`sweep.json`. `settings` are those that all variants share; each lists the rest."""
+    """The content of `sweep.json`.
+
+    `settings` are those that all variants share, and each variant lists the rest. `uncertain` has
+    each such key's range or choices, and `choices` the hashes of the files and objects among them.
+    """
 
     format: str = FORMAT
     version: str
     versions: dict[str, str] = {}
     kind: str
     settings: Identity
-    variants: list[_Variant]
+    variants: list[_StoredVariant]
+    uncertain: dict[str, str] = {}
+    choices: Identity = {}
 
     @staticmethod
-    def of(study: Study, identities: Sequence[Identity]) -> "Manifest":
-        """Describe a study."""
+    def of(study: Study, identities: Sequence[Identity], cases: Sequence[Identity]) -> "Manifest":
+        """Describe a study, given the identities of its variants and of its `cases()`."""
+        labelled = [(key.name, label) for key in study.uncertain for label in key.cases]
+        choices = {
+            f"{key} (for {name}={label})": value
+            for (name, label), case in zip(labelled, cases[:: len(identities)], strict=False)
+            for key, value in case.items()
+            if f"{key}.".startswith(f"{name}.") and value != label
+        }
         shared = {
             key: value
             for key, value in identities[0].items()
             if all(other.get(key) == value for other in identities)
         }
         variants = [
-            _Variant(
+            _StoredVariant(
                 labels=dict(variant.labels),
                 runs=variant.runs,
                 settings={key: value for key, value in identity.items() if key not in shared},
@@ -63,6 +82,8 @@ class Manifest(BaseModel):
             kind=study.kind,
             settings=shared,
             variants=variants,
+            uncertain={key.name: key.text for key in study.uncertain},
+            choices=choices,
         )
 
 
@@ -95,7 +116,7 @@ def locked(path: Path, manifest: Manifest) -> Iterator[None]:
     except OSError as error:
         raise SaveError(f"{path} could not be written: {error.strerror}.") from error
     try:
-        check_folder(path, manifest)  # another may have taken it since the first look
+        check_folder(path, manifest)  # another process may have taken it since the first check
         if (path / MANIFEST).exists():
             begun_with = _read_manifest(path).versions
             Origin(path, begun_with).warn_of_other_versions()
@@ -117,7 +138,7 @@ def _read_manifest(path: Path) -> Manifest:
             f"{path} is not empty and has no readable {MANIFEST}, so nothing is written there. "
             "Name a new folder with --out."
         )
-    if found != FORMAT:
+    if found not in (FORMAT, _FORMAT_1):
         raise InputError(
             f"{path} is in the format {found}, and this release reads {FORMAT}. "
             "Upgrade aegis-testbed, or name a new folder with --out."
@@ -126,7 +147,7 @@ def _read_manifest(path: Path) -> Manifest:
         return Manifest.model_validate(stored)
     except ValidationError:
         raise InputError(
-            f"{path / MANIFEST} is not as it was written. Restore it, or name a new folder."
+            f"{path / MANIFEST} is damaged or was edited. Restore it, or name a new folder."
         ) from None
 
 
@@ -135,16 +156,27 @@ def _changes(old: Manifest, new: Manifest) -> Iterator[str]:
         yield f"it belongs to `aegis {old.kind}`"
     if [name_of(v.labels) for v in old.variants] != [name_of(v.labels) for v in new.variants]:
         yield f"it varied {_axes(old)}, and now it is {_axes(new)}"
+    yield from (f"--uncertain {text}" for text in _changed_keys(old.uncertain, new.uncertain))
+    yield from _changed_keys(old.choices, new.choices)
     for before, after in zip(old.variants, new.variants, strict=True):
         was = with_defaults(old.settings | before.settings)
         now = with_defaults(new.settings | after.settings)
-        for key in sorted(was.keys() | now.keys()):
-            if was.get(key) != now.get(key):
-                yield _change(key, was.get(key), now.get(key))
+        if "warm_up" in was:  # format 1 has it in periods, whichever way it was given
+            key, periods = "auction.warm_up_hours", was.pop("warm_up")
+            period_h = was["auction.period_hours"]
+            same = math.ceil(now[key] / period_h - ROUNDING) == periods
+            was[key] = now[key] if same else periods * period_h
+        yield from _changed_keys(was, now)
         if after.runs < before.runs:
             yield f"it has {before.runs:,} runs, and {after.runs:,} would drop some"
     if old.version not in {new.version, *_SAME_RESULTS}:
         yield f"it was begun with aegis-testbed {old.version}, and this is {new.version}"
+
+
+def _changed_keys(was: Identity, now: Identity) -> Iterator[str]:
+    for key in sorted(was.keys() | now.keys()):
+        if was.get(key) != now.get(key):
+            yield _change(key, was.get(key), now.get(key))
 
 
 def _change(key: str, was: Any, now: Any) -> str:
@@ -175,8 +207,39 @@ def _axes(manifest: Manifest) -> str:
 # its check, and its run is simply done again.
 
 
-def read_journal(path: Path) -> dict[Trial, RunRecord]:
-    """Return the runs that succeeded."""
+def resumable_records(folder: Path, study: Study) -> dict[Trial, RunRecord]:
+    """Return the folder's finished runs that need not be done again."""
+    journal, trials = _read_journal(folder / JOURNAL), study.trials()
+    # Another release of SciPy may draw other values.
+    kept = {t: journal[t] for t in trials if t in journal and journal[t].draw == study.draw(t)}
+    outdated = [trial for trial, record in kept.items() if has_old_sharing(record, study)]
+    if not outdated:
+        return kept
+    cause = f"{len(outdated):,} runs under unlicensed come from an earlier model of sharing"
+    if len(kept) == len(trials):
+        warn(f"{cause}, which carried too much. Raising --runs does them again with today's.")
+        return kept
+    if (folder / "results.csv").exists() and not (folder / OLD_RESULTS).exists():
+        with replacing_file(folder / OLD_RESULTS) as draft:
+            shutil.copyfile(folder / "results.csv", draft)
+    warn(f"{cause}. They are done again, so that the two models are not mixed.")
+    for trial in outdated:
+        del kept[trial]
+    return kept
+
+
+def is_unlicensed(variant: Variant) -> bool:
+    """Return whether a variant shares the band rather than leasing it."""
+    name = plugins.name_of(variant.scenario.auction.mechanism)
+    return name.lower() in ("unlicensed", "testbed.sharing:unlicensed")
+
+
+def has_old_sharing(record: RunRecord, study: Study) -> bool:
+    """Return whether a run was made with the model of sharing that format 2 replaced."""
+    return record.from_format_1 and is_unlicensed(study.variants[record.trial.variant])
+
+
+def _read_journal(path: Path) -> dict[Trial, RunRecord]:
     try:
         lines = path.read_bytes().splitlines()
     except FileNotFoundError:
@@ -189,13 +252,18 @@ def read_journal(path: Path) -> dict[Trial, RunRecord]:
         if text and check == _check(text):
             entry = json.loads(text)
             trial = Trial(entry["variant"], entry["seed"])
-            records[trial] = RunRecord(trial=trial, figures=entry["figures"])
+            records[trial] = RunRecord(
+                trial=trial,
+                draw=entry.get("draw", {}),
+                figures=entry["figures"],
+                from_format_1="draw" not in entry,
+            )
     return records
 
 
-def append(path: Path, record: RunRecord) -> None:
-    """Add a run that succeeded."""
-    entry = {**record.trial._asdict(), "figures": record.figures}
+def append_record(path: Path, record: RunRecord) -> None:
+    """Add a run that succeeded to the journal."""
+    entry = {**record.trial._asdict(), "draw": record.draw, "figures": record.figures}
     text = json.dumps(entry, separators=(",", ":")).encode()
     try:
         with path.open("ab") as file:

@@ -6,6 +6,7 @@ import hashlib
 import io
 import json
 import pickle
+import re
 import sys
 import types
 import warnings
@@ -17,6 +18,8 @@ from typing import Any
 import cloudpickle
 from pydantic import BaseModel
 
+from _aegis.messages import PACKAGES
+from geodata.rules.rule_file import parent_files, rule_text
 from geodata.sites.formats.gis import SHAPEFILE_PARTS
 from testbed import plugins
 from testbed.errors import InputError
@@ -24,7 +27,7 @@ from testbed.scenario import Scenario
 from testbed.scenario.model import input_files
 from testbed.sweeps.study import Study, Task, Variant
 
-# Plug-ins and tables that were given as Python objects: telling them apart, and sending them.
+# Plug-ins and tables that were given as Python objects: hashing them, and sending them.
 
 
 def digest(value: Any) -> str:
@@ -66,7 +69,7 @@ def pack(payload: object, plugins: Iterable[object]) -> bytes:
 
 
 class _ContentPickler(pickle.Pickler):
-    """Spells out the functions and classes of one module, and only names those of others."""
+    """Pickles the code of one module's functions and classes, and only the names of others."""
 
     def __init__(self, stream: io.BytesIO, home: str) -> None:
         super().__init__(stream, protocol=5)
@@ -128,8 +131,6 @@ def _unsendable(error: Exception) -> InputError:
 
 # The user's own modules that a plug-in imports, found without running any of them.
 
-OUR_PACKAGES = {"_aegis", "geodata", "mechanisms", "reports", "testbed"}
-
 
 def with_imports(files: Iterable[Path], root: Path) -> set[Path]:
     """Return the files, and every module under `root` that they import, directly or not."""
@@ -170,7 +171,7 @@ def _imported(file: Path, root: Path) -> Iterator[Path]:
 def _files_of(name: str, folder: Path) -> Iterator[Path]:
     """Yield the files that importing a dotted name from `folder` would run."""
     parts = name.split(".")
-    if parts[0] in OUR_PACKAGES or not all(part.isidentifier() for part in parts):
+    if parts[0] in PACKAGES or not all(part.isidentifier() for part in parts):
         return
     for part in parts:
         yield from filter(Path.is_file, (folder / f"{part}.py", folder / part / "__init__.py"))
@@ -181,19 +182,19 @@ def _files_of(name: str, folder: Path) -> Iterator[Path]:
 
 
 @dataclass(frozen=True)
-class File:
-    """A file as it was when the study began."""
+class HashedFile:
+    """An input file's hash, and its size and modification time, when the study began."""
 
     path: Path
     sha256: str
     stamp: tuple[int, int]
 
     @staticmethod
-    def at(path: Path) -> "File":
-        """Hash the file."""
+    def at(path: Path) -> "HashedFile":
+        """Read and hash the file at `path`."""
         stamp = _stamp(path)
         with path.open("rb") as file:
-            return File(path, hashlib.file_digest(file, "sha256").hexdigest(), stamp)
+            return HashedFile(path, hashlib.file_digest(file, "sha256").hexdigest(), stamp)
 
 
 @dataclass(frozen=True)
@@ -202,16 +203,25 @@ class Input:
 
     Attributes:
         folder: The folder in which a run looks for it.
-        files: By their path from there.
+        files: Its files, by their path from that folder.
+        merged: What a cluster gets in their place, if they can be sent as one file.
     """
 
     folder: Path
-    files: dict[str, File]
+    files: dict[str, HashedFile]
+    merged: dict[str, bytes] | None = None
+
+    def contents(self) -> dict[str, bytes]:
+        """Return what to send to a cluster, by path from the folder."""
+        return self.merged or {name: file.path.read_bytes() for name, file in self.files.items()}
 
     @property
     def digests(self) -> dict[str, str]:
         """The SHA-256 of each file."""
         return {name: file.sha256 for name, file in self.files.items()}
+
+
+_RULE_KEYS = ("spectrum.rules", "spectrum.tv_reference")
 
 
 class Inputs:
@@ -230,7 +240,8 @@ class Inputs:
         for key, source in sources.items():
             if source not in self._known:
                 try:
-                    found = _at(source) if isinstance(source, Path) else _module(source)
+                    read = _rule_file if key in _RULE_KEYS else _at
+                    found = read(source) if isinstance(source, Path) else _module(source)
                 except OSError as error:
                     raise InputError(
                         f"{key}: {error.filename} cannot be read: {error.strerror}. Check the path."
@@ -244,7 +255,7 @@ class Inputs:
             try:
                 if _stamp(file.path) == self._touched.get(file.path, file.stamp):
                     continue
-                if (now := File.at(file.path)).sha256 == file.sha256:
+                if (now := HashedFile.at(file.path)).sha256 == file.sha256:
                     self._touched[file.path] = now.stamp
                     continue
             except OSError:
@@ -259,6 +270,7 @@ def plugin_specs(scenario: Scenario) -> dict[str, str | plugins.Plugin]:
     """Return what each key that can name a plug-in holds."""
     return {
         "propagation.model": scenario.propagation.model,
+        "propagation.actual.model": scenario.propagation.actual.model or "",
         "demand.model": scenario.demand.model,
         "auction.mechanism": scenario.auction.mechanism,
         "auction.options.strategy": scenario.auction.options.get("strategy", ""),
@@ -287,13 +299,24 @@ def _at(path: Path) -> Input:
         return Input(path.parent, _hashed(inside, path.parent))
     if path.exists() and not path.is_file():
         raise InputError(f"{path} is a pipe or a device, and each run reads it. Save it to a file.")
-    files = {path.name: File.at(path)}
+    files = {path.name: HashedFile.at(path)}
     if path.suffix.lower() == ".py":
         real = path.resolve()
         files |= _hashed(with_imports([real], real.parent) - {real}, real.parent)
     else:
         files |= _hashed(filter(Path.is_file, _companions(path)), path.parent)
     return Input(path.parent, files)
+
+
+def _rule_file(path: Path) -> Input:
+    """Return a rule file with those that it extends, which may lie in any folder."""
+    found = _at(path)
+    if not (parents := parent_files(path)):
+        return found
+    files = {
+        f"{parent.name}, base {n}": HashedFile.at(parent) for n, parent in enumerate(parents, 1)
+    }
+    return Input(found.folder, found.files | files, {path.name: rule_text(path).encode()})
 
 
 def _companions(path: Path) -> list[Path]:
@@ -303,8 +326,8 @@ def _companions(path: Path) -> list[Path]:
     return [path.with_suffix(suffix) for part in parts for suffix in (part, part.upper())]
 
 
-def _hashed(paths: Iterable[Path], root: Path) -> dict[str, File]:
-    return {path.relative_to(root).as_posix(): File.at(path) for path in sorted(paths)}
+def _hashed(paths: Iterable[Path], root: Path) -> dict[str, HashedFile]:
+    return {path.relative_to(root).as_posix(): HashedFile.at(path) for path in sorted(paths)}
 
 
 def _stamp(path: Path) -> tuple[int, int]:
@@ -313,9 +336,10 @@ def _stamp(path: Path) -> tuple[int, int]:
 
 
 Identity = dict[str, Any]
-"""Values that JSON can hold, by dotted key."""
+"""A variant's settings and input hashes by dotted key, as values that JSON can hold."""
 
-_GEOMETRY = ("sites.", "spectrum.", "propagation.")
+# Keys that decide the geometry. Actual propagation, like shadowing, is applied in each run.
+_GEOMETRY = re.compile(r"preset|sites|spectrum|columns|propagation(?!\.actual)")
 
 
 def identify(variant: Variant, inputs: Inputs) -> Identity:
@@ -323,7 +347,7 @@ def identify(variant: Variant, inputs: Inputs) -> Identity:
     try:
         files = inputs.of(variant.scenario)
     except InputError as error:
-        raise with_variant_name(variant, error) from None
+        raise variant.error(error) from None
     identity = _settings(variant.scenario)
     for key, found in files.items():
         identity[key] = {"name": identity[key], "sha256": found.digests}
@@ -341,28 +365,25 @@ def _defaults() -> Identity:
 
 
 def _settings(scenario: Scenario) -> Identity:
-    return {key: value for key, value in _leaves(scenario, "") if not key.startswith("report.")}
-
-
-def with_variant_name(variant: Variant, error: Exception) -> InputError:
-    """Return the error with the variant's name in front."""
-    return InputError(f"variant {variant.name}: {error}" if variant.labels else str(error))
+    # A preset counts by the values that it gives the other keys.
+    return {k: v for k, v in _leaves(scenario, "") if not k.startswith(("report.", "preset"))}
 
 
 def tasks_of(study: Study, identities: Sequence[Identity]) -> list[Task]:
     """Return the study's trials, each marked with the geometry that it needs."""
     numbers: dict[str, int] = {}
-    shapes = [numbers.setdefault(part(each, _GEOMETRY), len(numbers)) for each in identities]
-    drawn = [_depends_on_seed(variant.scenario) for variant in study.variants]
+    shapes = [numbers.setdefault(fingerprint(each, _GEOMETRY), len(numbers)) for each in identities]
+    uncertain = any(_GEOMETRY.match(key.name) for key in study.uncertain)
+    drawn = [uncertain or _depends_on_seed(variant.scenario) for variant in study.variants]
     return [
         Task(trial, (shapes[trial.variant], trial.seed if drawn[trial.variant] else None))
         for trial in study.trials()
     ]
 
 
-def part(identity: Identity, prefixes: tuple[str, ...]) -> str:
-    """Return text that is equal for two variants if their keys with these prefixes are."""
-    return json.dumps({k: v for k, v in identity.items() if k.startswith(prefixes)}, sort_keys=True)
+def fingerprint(identity: Identity, keys: re.Pattern[str]) -> str:
+    """Return text that is equal for two variants if they agree in all keys that match."""
+    return json.dumps({k: v for k, v in identity.items() if keys.match(k)}, sort_keys=True)
 
 
 def _depends_on_seed(scenario: Scenario) -> bool:

@@ -14,13 +14,11 @@ from testbed.storage.atomic import replacing_file
 from testbed.storage.csv_files import write_csv
 from testbed.sweeps.study import RunRecord, Study
 
-# Means and ratios over runs, with 95% confidence intervals from Student's t.
-
-CONFIDENCE = 0.95
+CONFIDENCE = 0.95  # of every interval, which is Student's t
 
 
 class Estimate(NamedTuple):
-    """A figure and its interval. The interval is NaN below two runs, and all of it with none."""
+    """A mean and its 95% interval. The interval is NaN below two runs, and the mean with none."""
 
     runs: int
     mean: float
@@ -55,9 +53,21 @@ def ratio_of(above: ArrayLike, below: ArrayLike) -> Estimate:
     return Estimate(len(bottom), ratio, ratio - margin, ratio + margin)
 
 
+def interval_text(mean: float, low: float, high: float, *, sign: str = "") -> str:
+    """Return `mean ± margin`, to the two digits that the margin supports."""
+    if math.isnan(mean):
+        return "-"
+    margin = (high - low) / 2
+    if not margin > 0:
+        return f"{mean:{sign},.4g}" if abs(mean) < 1000 else f"{mean:{sign},.0f}"
+    digits = min(max(1 - math.floor(math.log10(margin)), 0), 6)
+    return f"{mean:{sign},.{digits}f} ± {margin:,.{digits}f}"
+
+
 # A study's records as tables: a row per run, the means, and the paired differences.
 
 DIFFERENCE = ["difference", "difference_low", "difference_high"]
+Labels = tuple[Any, ...]
 
 
 def results_table(
@@ -71,6 +81,8 @@ def results_table(
     }
     columns["run"] = seeds - [variant.scenario.seed for variant in variants] + 1
     columns["seed"] = seeds
+    for key in study.uncertain:
+        columns[key.name] = [key.draws[run - 1] for run in columns["run"]]
     for name in metrics:
         figures = [record.figures.get(name) for record in records]
         columns[name] = pd.Series(figures, dtype="Int64" if name in counts else "float64")
@@ -84,7 +96,7 @@ def summary_table(
     """Return a row per variant and metric: its mean, and the interval of that."""
     rows = [
         (*labels, name, *mean_of(runs[name]))
-        for labels, runs in _by_variant(results, keys, metrics).items()
+        for labels, runs in by_variant(results, keys, metrics).items()
         for name in metrics
     ]
     return pd.DataFrame(rows, columns=[*keys, "metric", *Estimate._fields])
@@ -93,9 +105,15 @@ def summary_table(
 def differences_table(
     results: pd.DataFrame, keys: Sequence[str], metrics: Sequence[str]
 ) -> pd.DataFrame:
-    """Return what moving one key from its first value does, seed by seed, the others held."""
-    columns = [*keys, "key", "baseline", "metric", "pairs", *DIFFERENCE]
-    return pd.DataFrame(_differences(_by_variant(results, keys, metrics), keys), columns=columns)
+    """Return the mean effect of moving each key from its first value, with the others held."""
+    variants = by_variant(results, keys, metrics)
+    rows = [
+        (*labels, key, str(baseline[axis]), name, *mean_of(change))
+        for axis, key in enumerate(keys)
+        for labels, baseline in _pairs(variants, axis)
+        for name, change in (variants[labels] - variants[baseline]).items()
+    ]
+    return pd.DataFrame(rows, columns=[*keys, "key", "baseline", "metric", "pairs", *DIFFERENCE])
 
 
 def with_differences(
@@ -109,15 +127,15 @@ def with_differences(
 
 
 def write_tables(folder: Path, tables: Mapping[str, pd.DataFrame]) -> None:
-    """Write each as `name.csv`, whole or not at all."""
+    """Write each table as `name.csv`, whole or not at all."""
     for name, table in tables.items():
         with replacing_file(folder / f"{name}.csv") as draft:
             write_csv(draft, table)
 
 
-def _by_variant(
+def by_variant(
     results: pd.DataFrame, keys: Sequence[str], metrics: Sequence[str]
-) -> dict[tuple[Any, ...], pd.DataFrame]:
+) -> dict[Labels, pd.DataFrame]:
     """Return each variant's figures, indexed by seed."""
     groups = results.groupby(list(keys), sort=False) if keys else [((), results)]
     return {
@@ -126,12 +144,21 @@ def _by_variant(
     }
 
 
-def _differences(
-    variants: Mapping[tuple[Any, ...], pd.DataFrame], keys: Sequence[str]
-) -> Iterator[tuple[Any, ...]]:
-    for axis, (key, first) in enumerate(zip(keys, next(iter(variants)), strict=True)):
-        for labels, runs in variants.items():
-            if labels[axis] != first:
-                change = runs - variants[(*labels[:axis], first, *labels[axis + 1 :])]
-                for name in change.columns:
-                    yield (*labels, key, str(first), name, *mean_of(change[name]))
+def main_pairs(variants: Collection[Labels]) -> Iterator[tuple[Labels, Labels]]:
+    """Yield the variants with their baselines along the last key that has several values."""
+    axes = [axis for axis, values in enumerate(zip(*variants, strict=True)) if len(set(values)) > 1]
+    return _pairs(variants, axes[-1]) if axes else iter(())
+
+
+def paired_difference(values: "pd.Series[float]", base: "pd.Series[float]") -> "pd.Series[float]":
+    """Subtract seed by seed. A difference that is only a rounding error counts as a tie."""
+    difference = values - base
+    return difference.mask(difference.abs() <= 1e-12 * base.abs(), 0.0)
+
+
+def _pairs(variants: Collection[Labels], axis: int) -> Iterator[tuple[Labels, Labels]]:
+    """Yield each variant with its baseline: the same variant with one key at its first value."""
+    first = next(iter(variants))[axis]
+    for labels in variants:
+        if labels[axis] != first:
+            yield labels, (*labels[:axis], first, *labels[axis + 1 :])

@@ -4,30 +4,30 @@ import contextlib
 import os
 import re
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from testbed.errors import warn
+from testbed.errors import InputError, warn
 
 if TYPE_CHECKING:
     from testbed.scenario import Scenario
 
 Label = int | float | str
 Measure = Callable[..., dict[str, Any]]
-"""Called with an area, a scenario and a variant's `arguments`; returns figures fit for JSON."""
+"""Called with an area, a scenario and a variant's `arguments`; returns JSON-ready figures."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Variant:
-    """One setting of a study.
+    """One combination of a study's settings.
 
     Attributes:
-        labels: What tells it from the others, by column of the results.
-        scenario: Its first run. Each further run has the next seed.
-        runs: How many it has.
-        arguments: Keyword arguments of the study's measure.
+        labels: The values that tell it from the other variants, by column of the results.
+        scenario: The scenario of its first run. Each further run has the next seed.
+        runs: The number of runs.
+        arguments: Keyword arguments for the study's `measure`.
     """
 
     labels: Mapping[str, Label]
@@ -37,12 +37,33 @@ class Variant:
 
     @property
     def name(self) -> str:
-        """Its labels on one line."""
+        """The labels on one line, as in `sites.count=200, auction.mechanism=vcg`."""
         return name_of(self.labels)
+
+    def error(self, cause: object) -> InputError:
+        """Return an error that names this variant and the cause."""
+        return InputError(f"variant {self.name}: {cause}" if self.labels else str(cause))
+
+
+@dataclass(frozen=True, kw_only=True)
+class UncertainKey:
+    """A scenario key of which each run draws one value, the same for every variant.
+
+    Attributes:
+        name: The dotted key.
+        text: Its range or choices, as typed on the command line.
+        cases: The values to check before the first run, by label: every choice, or a range's ends.
+        draws: The label drawn for each run. In a range, a label is the value itself.
+    """
+
+    name: str
+    text: str
+    cases: Mapping[Label, Any]
+    draws: Sequence[Label] = ()
 
 
 class Trial(NamedTuple):
-    """Which run of which variant: a position among the variants, and a seed."""
+    """One run of a study: its variant's position among the variants, and its seed."""
 
     variant: int
     seed: int
@@ -50,22 +71,35 @@ class Trial(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class RunRecord:
-    """What became of a trial: its figures, or else an error."""
+    """The result of a trial.
+
+    Attributes:
+        trial: The variant and seed.
+        draw: The label of each uncertain key's value.
+        figures: What the study measured; empty if the run failed.
+        error: Why it failed; empty if it did not.
+        bad_input: Whether the user's input or plug-in caused the failure.
+        warnings: The text of each warning that the run gave.
+        from_format_1: Whether it was read from a folder of the format `aegis-sweep/1`.
+    """
 
     trial: Trial
+    draw: Mapping[str, Label] = field(default_factory=dict)
     figures: Mapping[str, Any] = field(default_factory=dict)
     error: str = ""
     bad_input: bool = False
     warnings: tuple[str, ...] = ()
+    from_format_1: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
 class Study:
-    """Everything that a worker needs to know. `kind` is the command that it belongs to."""
+    """The runs to do, and what to measure in each. `kind` is the name of the command."""
 
     kind: str
     variants: tuple[Variant, ...]
     measure: Measure
+    uncertain: tuple[UncertainKey, ...] = ()
 
     def trials(self) -> list[Trial]:
         """Return every trial in the order of the results: by variant, then by seed."""
@@ -75,9 +109,33 @@ class Study:
             for run in range(variant.runs)
         ]
 
+    def draw(self, trial: Trial) -> dict[str, Label]:
+        """Return the label that a trial draws for each uncertain key."""
+        run = trial.seed - self.variants[trial.variant].scenario.seed
+        return {key.name: key.draws[run] for key in self.uncertain}
+
+    def cases(self) -> list[Variant]:
+        """Return the variants to check before the first run, with their uncertain keys set.
+
+        Each has the first run's draw, or that with one key at a choice or at an end of its range.
+        """
+        if not self.uncertain:
+            return list(self.variants)
+        first = {key.name: key.draws[0] for key in self.uncertain}
+        changes = [{key.name: label} for key in self.uncertain for label in key.cases]
+        return [self._drawn(v, first | change) for change in [*changes, {}] for v in self.variants]
+
+    def _drawn(self, variant: Variant, draw: Mapping[str, Label]) -> Variant:
+        settings = {k.name: k.cases.get(draw[k.name], draw[k.name]) for k in self.uncertain}
+        variant = replace(variant, labels={**variant.labels, **draw})
+        try:
+            return replace(variant, scenario=variant.scenario.with_settings(settings))
+        except InputError as error:
+            raise variant.error(error) from None
+
 
 class Task(NamedTuple):
-    """A trial as a worker gets it. Tasks with equal `geometry` can share one area."""
+    """A trial as it is sent to a worker. Tasks with equal `geometry` can share one area."""
 
     trial: Trial
     geometry: tuple[int, int | None]
@@ -88,16 +146,13 @@ def name_of(labels: Mapping[str, Label]) -> str:
     return ", ".join(f"{key}={label}" for key, label in labels.items())
 
 
-# What stops a study although its input is sound.
-
-
 class WorkersError(OSError):
-    """No worker can go on: none starts, or the cluster is gone."""
+    """The runs cannot go on: no worker process starts, or the cluster is gone."""
 
 
 # Errors and warnings in words that do not depend on where, or in which process, a run was.
 
-_OF_ONE_PROCESS = re.compile(r" at 0x[0-9a-fA-F]+|aegis_plugin_[0-9a-f]{16}\.?")
+_PROCESS_DETAILS = re.compile(r" at 0x[0-9a-fA-F]+|aegis_plugin_[0-9a-f]{16}\.?")
 _NUMBERS = re.compile(r"-?\b\d[\d,. ]*\b")
 
 
@@ -106,7 +161,7 @@ def without_local_details(message: str, folders: Iterable[Path]) -> str:
     spellings = {str(form) for f in folders if f != f.parent for form in (f, f.resolve())}
     for folder in sorted(spellings, key=len, reverse=True):
         message = message.replace(folder + os.sep, "")
-    text = " ".join(_OF_ONE_PROCESS.sub("", message).split())
+    text = " ".join(_PROCESS_DETAILS.sub("", message).split())
     return text.encode(errors="replace").decode()
 
 
@@ -129,7 +184,7 @@ class WarnOnce:
         self._seen: set[str] = set()
 
     def __call__(self, messages: Iterable[str]) -> None:
-        """Warn of those that are new."""
+        """Give a warning for each message that is new."""
         for message in messages:
             if (shape := _NUMBERS.sub("#", message)) not in self._seen:
                 self._seen.add(shape)

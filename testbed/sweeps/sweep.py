@@ -2,203 +2,38 @@
 
 import contextlib
 import itertools
-import json
-import math
-import numbers
 import os
-import tomllib
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from importlib.metadata import version
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
+from reports import sweep as page
 from reports.errors import ReportError
-from testbed import plugins
 from testbed.errors import InputError, SaveError, warn
-from testbed.metrics.table import COUNT, SHARE, SWEPT
+from testbed.metrics.table import COUNT, SHARE, SWEPT, described
 from testbed.progress import Progress, silent
 from testbed.scenario import Scenario
 from testbed.scenario.model import warn_of_other_versions
-from testbed.scenario.sections import MAX_PERIODS, ROUNDING
-from testbed.scenario.toml import parse_assignment, parse_value
 from testbed.simulation import swept_metrics
+from testbed.storage.atomic import write_text
 from testbed.sweeps import results as tables
 from testbed.sweeps.engine import MAX_RUNS, Finished, running_study, whole_number
-from testbed.sweeps.identity import with_variant_name
-from testbed.sweeps.study import Label, Study, Variant, name_of
+from testbed.sweeps.folder import has_old_sharing, is_unlicensed
+from testbed.sweeps.sensitivity import MIN_RUNS, AdditiveFit, sensitivity_table
+from testbed.sweeps.study import Study, name_of
+from testbed.sweeps.variants import (
+    WARM_UP,
+    Vary,
+    draw_uncertain,
+    variants_of,
+    warn_of_unasked_changes,
+    with_warm_up,
+)
 
-# From the keys to vary and their values to every combination of them.
-
-MAX_VARIANTS = 10_000
-
-Vary = Mapping[str, Iterable[Any] | Mapping[Any, Any]]
-
-
-def parse_vary(assignments: Iterable[str]) -> dict[str, list[Any]]:
-    """Read each `KEY=A,B,C`. A comma inside a list, a table or quotes does not separate."""
-    vary: dict[str, list[Any]] = {}
-    for assignment in assignments:
-        key, text = parse_assignment(assignment, flag="--vary")
-        if key in vary:
-            raise _twice(key)
-        vary[key] = [parse_value(item) for item in _split(text, key)]
-    return vary
-
-
-def variants_of(scenario: Scenario, vary: Vary, *, runs: int) -> tuple[Variant, ...]:
-    """Return every combination, the last key changing fastest."""
-    axes: dict[str, dict[Label, Any]] = {}
-    for key, values in vary.items():
-        parts = [part.strip() for part in str(key).split(".")]
-        dotted = ".".join([part.lower() for part in parts[:2]] + parts[2:])
-        if dotted in axes:
-            raise _twice(dotted)
-        axes[dotted] = _axis(dotted, values)
-    if "seed" in axes:
-        raise InputError(
-            "seed cannot be varied: variants share their seeds. Use --runs and --seed."
-        )
-    if (count := math.prod(map(len, axes.values()))) > MAX_VARIANTS:
-        raise InputError(f"{count:,} variants are above the limit of {MAX_VARIANTS:,}. Vary less.")
-
-    variants = []
-    for choice in itertools.product(*axes.values()):
-        labels = dict(zip(axes, choice, strict=True))
-        # A whole table goes in before a key of it, which it would otherwise wipe out.
-        settings = {key: axes[key][labels[key]] for key in sorted(axes, key=len)}
-        try:
-            changed = scenario.with_settings(settings)
-        except InputError as error:
-            raise InputError(f"variant {name_of(labels)}: {error}") from None
-        variants.append(Variant(labels=labels, scenario=changed, runs=runs))
-    return tuple(variants)
-
-
-def _split(text: str, key: str) -> list[str]:
-    items, pieces = [], iter(text.split(","))
-    for item in pieces:
-        while item.lstrip().startswith(("[", "{", '"', "'")) and not _is_toml(item):
-            if (piece := next(pieces, None)) is None:
-                raise InputError(
-                    f"--vary {key}: {item.strip()[:80]} is not a TOML value. Close its brackets "
-                    "and quotes, and quote the text inside a list or table."
-                )
-            item += f",{piece}"
-        if not item.strip():
-            raise InputError(f"--vary {key} has an empty value. Write {key}=A,B with no spaces.")
-        items.append(item.strip())
-    return items
-
-
-def _is_toml(text: str) -> bool:
-    try:
-        tomllib.loads(f"value = {text}")
-    except (ValueError, RecursionError):
-        return False
-    return True
-
-
-def _axis(key: str, values: Iterable[Any] | Mapping[Any, Any]) -> dict[Label, Any]:
-    """Return a key's values by label. The labels are all numbers, or else all text."""
-    if isinstance(values, str | bytes) or not isinstance(values, Iterable):
-        raise InputError(f"vary {key} takes a list of values, not {values!r}.")
-    given = list(values.values() if isinstance(values, Mapping) else values)
-    if not given:
-        raise InputError(f"vary {key} has no value. Give it one or more.")
-    labels = [_label(value) for value in (values if isinstance(values, Mapping) else given)]
-    if any(isinstance(label, str) for label in labels):
-        labels = [str(label) for label in labels]
-    axis: dict[Label, Any] = {}
-    for label, value in zip(labels, given, strict=True):
-        if label in axis:
-            remedy = "Give it once" if axis[label] is value or _is_plain(value) else _NAME_THEM
-            raise InputError(f"{key} is given the value {label} twice. {remedy}.")
-        axis[label] = value
-    return axis
-
-
-_NAME_THEM = 'Name the values, as in {"first": f, "second": g}'
-
-
-def _is_plain(value: Any) -> bool:
-    return not (callable(value) or hasattr(value, "columns"))
-
-
-def _label(value: Any) -> Label:
-    if hasattr(value, "columns"):
-        return "DataFrame"
-    value = value.tolist() if hasattr(value, "tolist") else value
-    if value is None:
-        return "default"
-    if isinstance(value, str | os.PathLike):
-        return str(value)
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        return value if abs(value) < 2**63 else str(value)
-    if callable(value):
-        return plugins.name_of(value)
-    return json.dumps(value, default=_label, ensure_ascii=False)
-
-
-def _twice(key: str) -> InputError:
-    return InputError(f"{key} is varied twice. List all its values once: {key}=A,B,C.")
-
-
-# Keeps variants with different periods comparable: the warm-up in hours, and a warning.
-
-
-def with_warm_up(
-    variants: Sequence[Variant], periods: int, hours: float | None
-) -> tuple[Variant, ...]:
-    """Give each variant its warm-up in periods. One in hours is rounded up to whole periods."""
-    periods = whole_number(periods, "--warm-up", least=0, most=MAX_PERIODS)
-    if hours is not None:
-        if isinstance(hours, bool) or not isinstance(hours, numbers.Real) or not 0 <= hours < 1e15:
-            raise InputError(f"--warm-up-hours is {hours!r}. Give a number of hours, 0 or more.")
-        if periods:
-            raise InputError("give --warm-up or --warm-up-hours, not both.")
-    given = f"--warm-up {periods}" if hours is None else f"--warm-up-hours {hours:g}"
-    changed = []
-    for variant in variants:
-        auction = variant.scenario.auction
-        count = periods if hours is None else math.ceil(hours / auction.period_hours - ROUNDING)
-        if count >= auction.periods:
-            cause = f"{given} leaves none of the {auction.periods} periods. Lower it."
-            raise with_variant_name(variant, InputError(cause))
-        changed.append(replace(variant, arguments={"warm_up": count}))
-    return tuple(changed)
-
-
-def warn_of_unasked_changes(variants: Sequence[Variant], warm_up: int) -> None:
-    """Warn if varying the period also varies a time that is given as a number of periods."""
-    scenarios = [variant.scenario for variant in variants]
-    if len({scenario.auction.period_hours for scenario in scenarios}) < 2:
-        return
-
-    def spread(periods: Callable[[Scenario], int]) -> str:
-        hours = [periods(scenario) * scenario.auction.period_hours for scenario in scenarios]
-        same = math.isclose(min(hours), max(hours), rel_tol=ROUNDING)
-        return "" if same else f"{min(hours):g} to {max(hours):g} h"
-
-    varied, changes = variants[0].labels, []
-    if "auction.periods" not in varied and any(s.auction.duration_hours is None for s in scenarios):
-        changes += [("duration", spread(lambda s: s.auction.periods), "auction.duration_hours")]
-    if "demand.patience" not in varied and any(s.demand.patience_hours is None for s in scenarios):
-        changes += [
-            ("users' patience", spread(lambda s: s.demand.patience), "demand.patience_hours")
-        ]
-    changes += [("warm-up", spread(lambda _: warm_up), "--warm-up-hours")]
-    if changes := [change for change in changes if change[1]]:
-        what = " and ".join(f"the {name} ({hours})" for name, hours, _ in changes)
-        keys = " and ".join(key for _, _, key in changes)
-        warn(
-            f"varying auction.period_hours also changes {what}. To compare like with like, "
-            f"set {keys}."
-        )
-
-
-CHARTS = "charts"
+CHARTS, REPORT = "charts", "report.html"
 METRICS = tuple(metric.name for metric in SWEPT)
 _COUNTS = {metric.name for metric in SWEPT if metric.unit == COUNT}
 _AXIS_LABELS = {
@@ -206,15 +41,29 @@ _AXIS_LABELS = {
     for metric in SWEPT
     if metric.unit != COUNT
 }
+_MAX_ON_PAGE = 12  # variants, or differences between two
+_MECHANISM = "auction.mechanism"
 
 
 @dataclass(frozen=True, eq=False)
 class Sweep:
-    """The tables of a sweep, each with the columns of the CSV file of the same name."""
+    """The results of `testbed.sweep`. Each table has the columns of the CSV file of its name.
+
+    Attributes:
+        results: A row per run: the varied keys, `run`, `seed`, the draws, the metrics, `error`.
+        summary: A row per variant and `metric`: its `mean`, with a 95% interval from `low` to
+            `high`, and its paired `difference` from the first value of the last varied key.
+        differences: The paired differences along every varied `key`.
+        sensitivity: The `share` of the variance `of` each level and difference that each uncertain
+            `key` explains alone. It has no rows if no key is uncertain.
+        findings: The paragraphs that open the report.
+    """
 
     results: pd.DataFrame
     summary: pd.DataFrame
     differences: pd.DataFrame
+    sensitivity: pd.DataFrame
+    findings: tuple[str, ...]
 
     def __repr__(self) -> str:
         return f"<Sweep: {len(self.results)} runs, {(self.results.error != '').sum()} failed>"
@@ -224,8 +73,9 @@ def sweep(
     scenario: Scenario | None = None,
     vary: Vary | None = None,
     *,
+    uncertain: Vary | None = None,
     runs: int = 10,
-    warm_up: int = 0,
+    warm_up: int | None = None,
     warm_up_hours: float | None = None,
     out: str | os.PathLike[str] | None = None,
     workers: int | None = None,
@@ -241,32 +91,46 @@ def sweep(
         scenario: What the variants have in common; by default the default scenario.
         vary: The values of each key, as in `{"sites.count": [200, 400]}`. In place of a list, a
             dict gives each value a label.
-        runs: How many seeds, counting up from the scenario's.
-        warm_up: How many periods at the start of each run to leave out of its figures.
-        warm_up_hours: The same in hours, rounded up to whole periods.
-        out: A folder for the tables and charts. A sweep that stopped there is resumed.
+        uncertain: Keys of which each seed draws one value, the same for every variant. A tuple
+            `(low, high)` is a range, and a list or dict holds choices. Text is read as on the
+            command line: `"LOW..HIGH"` or `"A,B,C"`.
+        runs: How many seeds, counting up from the scenario's. Sensitivity needs 32 or more.
+        warm_up: Sets `auction.warm_up_hours` to so many of each variant's periods.
+        warm_up_hours: Sets `auction.warm_up_hours`, the hours that each run's figures leave out.
+        out: A folder for the tables, report and charts. A sweep that stopped there is resumed.
         workers: How many processes to use on this machine; by default one a core.
         scheduler: The address of a dask.distributed scheduler, to use its workers instead.
         charts: The format of the charts in `out`: "png", "svg", "pdf", or None for no charts.
         progress: Called now and then with a stage's name, its steps done and its steps in all.
 
     Returns:
-        An object with the DataFrames `results`, `summary` and `differences`.
+        An object with the DataFrames `results`, `summary`, `differences` and `sensitivity`, and
+        with `findings` in words.
 
     Raises:
         InputError: A variant cannot be run, or `out` holds something else.
         OSError: `out` could not be written, or the workers are gone.
+
+    Example:
+        >>> import testbed
+        >>> small = testbed.Scenario(sites={"count": 20}, auction={"periods": 3})
+        >>> vary = {"auction.mechanism": ["first-come", "aegis-sg"]}
+        >>> study = testbed.sweep(small, vary, runs=2, workers=1)
+        >>> study.results[["auction.mechanism", "seed"]].to_numpy().tolist()
+        [['first-come', 1], ['first-come', 2], ['aegis-sg', 1], ['aegis-sg', 2]]
     """
     if not isinstance(scenario, Scenario | None):
         raise TypeError("sweep takes a Scenario; read a file with Scenario.load(path).")
+    study = plan_sweep(
+        scenario or Scenario(),
+        vary or {},
+        uncertain=uncertain,
+        runs=runs,
+        warm_up=warm_up,
+        warm_up_hours=warm_up_hours,
+    )
     result, finished = run_sweep(
-        plan_sweep(
-            scenario or Scenario(),
-            vary or {},
-            runs=runs,
-            warm_up=warm_up,
-            warm_up_hours=warm_up_hours,
-        ),
+        study,
         out=None if out is None else Path(out),
         workers=workers,
         scheduler=scheduler,
@@ -274,27 +138,42 @@ def sweep(
         progress=progress,
     )
     if failed := [record.error for record in finished.records if record.error]:
-        message = (
-            f"{len(failed):,} of {len(finished.records):,} runs failed; the first: {failed[0]}"
-        )
-        warn(message)
+        warn(f"{len(failed):,} of {len(finished.records):,} runs failed; the first: {failed[0]}")
+    if study.uncertain and runs < MIN_RUNS:
+        warn(_too_few_runs(runs))
     return result
 
 
 def plan_sweep(
-    scenario: Scenario, vary: Vary, *, runs: int, warm_up: int, warm_up_hours: float | None = None
+    scenario: Scenario,
+    vary: Vary,
+    *,
+    runs: int,
+    uncertain: Vary | None = None,
+    warm_up: int | None = None,
+    warm_up_hours: float | None = None,
 ) -> Study:
     """Return the study that `sweep` carries out."""
     runs = whole_number(runs, "--runs", least=1, most=MAX_RUNS)
-    variants = with_warm_up(variants_of(scenario, vary, runs=runs), warm_up, warm_up_hours)
+    sets_warm_up = warm_up is not None or warm_up_hours is not None
+    base = scenario.with_settings({WARM_UP: 0}) if sets_warm_up else scenario
+    variants = variants_of(base, vary, runs=runs)
+    keys = draw_uncertain(variants, uncertain or {})
+    if sets_warm_up:
+        if WARM_UP in [*variants[0].labels, *(key.name for key in keys)]:
+            raise InputError(f"{WARM_UP} is varied, so leave --warm-up and --warm-up-hours out.")
+        variants = tuple(with_warm_up(variant, warm_up, warm_up_hours) for variant in variants)
+    study = Study(kind="sweep", variants=variants, measure=swept_metrics, uncertain=keys)
+
     warn_of_other_versions(scenario)
-    warn_of_unasked_changes(variants, warm_up)
-    if len({(v.scenario.spectrum.rules, v.scenario.spectrum.device) for v in variants}) > 1:
+    warn_of_unasked_changes(cases := study.cases())
+    spectra = [case.scenario.spectrum for case in cases]
+    if len({(each.tv_reference or each.rules, each.device) for each in spectra}) > 1:
         warn(
-            "tv_interference_db is counted from each variant's own rules, so it cannot be compared "
-            "between rules or devices. See docs/tv-interference.md."
+            "tv_interference_db is counted from each variant's own rules and device, so it cannot "
+            "be compared between them. Set spectrum.tv_reference to one set of rules."
         )
-    return Study(kind="sweep", variants=variants, measure=swept_metrics)
+    return study
 
 
 def run_sweep(
@@ -314,11 +193,23 @@ def run_sweep(
     ) as finished:
         _warn_of_missing_metrics(finished)
         results = tables.results_table(study, finished.records, METRICS, counts=_COUNTS)
+        draws = results.drop_duplicates("seed").set_index("seed")[[k.name for k in study.uncertain]]
         differences = tables.differences_table(results, keys, METRICS)
         summary = tables.summary_table(results, keys, METRICS)
-        result = Sweep(results, tables.with_differences(summary, differences, keys), differences)
+        frames = {
+            "results": results,
+            "summary": tables.with_differences(summary, differences, keys),
+            "differences": differences,
+            "sensitivity": sensitivity_table(results, keys, METRICS, draws),
+        }
         if out:
-            tables.write_tables(out, vars(result))
+            unused = set() if study.uncertain else {"sensitivity"}
+            tables.write_tables(out, {name: frames[name] for name in frames.keys() - unused})
+        data = _page_data(study, finished, results, summary, draws)
+        result = Sweep(**frames, findings=(*page.findings(data), *data.cautions))
+        if out:
+            with drawing(out):
+                write_text(out / REPORT, page.sweep_html(data, version=version("aegis-testbed")))
         if out and charts:
             from reports.figures.sweep_charts import write_sweep_charts
 
@@ -330,19 +221,100 @@ def run_sweep(
     return result, finished
 
 
+def _page_data(
+    study: Study,
+    finished: Finished,
+    results: pd.DataFrame,
+    summary: pd.DataFrame,
+    draws: pd.DataFrame,
+) -> page.SweepData:
+    keys = list(study.variants[0].labels)
+    means = {
+        metric.label + ("" if metric.unit == SHARE else f", {metric.unit}"): [
+            tables.interval_text(*row) for row in rows[["mean", "low", "high"]].to_numpy()
+        ][:_MAX_ON_PAGE]
+        for metric in SWEPT
+        if metric.leads and (rows := summary[summary["metric"] == metric.name])["runs"].any()
+    }
+    names = [", ".join(map(str, v.labels.values())) for v in study.variants[:_MAX_ON_PAGE]]
+    return page.SweepData(
+        figures=list(_figures(results, keys, draws)),
+        draws=draws,
+        varied={key: ", ".join(map(str, results[key].unique())) for key in keys},
+        uncertain={key.name: key.text for key in study.uncertain},
+        explains=bool(study.uncertain) and len(draws) >= MIN_RUNS,
+        means=pd.DataFrame(means, index=names),
+        cautions=list(_cautions(study, finished)),
+    )
+
+
+def _figures(
+    results: pd.DataFrame, keys: Sequence[str], draws: pd.DataFrame
+) -> Iterator[page.SweptFigure]:
+    """Yield each metric's paired differences, or its level if there is only one variant."""
+    variants = tables.by_variant(results, keys, METRICS)
+    pairs = list(itertools.islice(tables.main_pairs(variants), _MAX_ON_PAGE))
+    for metric, (labels, baseline) in itertools.product(SWEPT, pairs or [(*variants, None)]):
+        values, scale = variants[labels][metric.name], 100 if metric.unit == SHARE else 1
+        name = other = held = ""
+        base = values
+        if baseline is not None:
+            base = variants[baseline][metric.name]
+            values = tables.paired_difference(values, base)
+            (axis,) = (n for n in range(len(keys)) if labels[n] != baseline[n])
+            prefix = "" if keys[axis] == _MECHANISM else f"{keys[axis]}="
+            name, other = f"{prefix}{labels[axis]}", f"{prefix}{baseline[axis]}"
+            held = name_of({keys[n]: labels[n] for n in range(len(keys)) if n != axis})
+        if len(values := scale * values.dropna()):
+            fit = AdditiveFit(draws, values)
+            yield page.SweptFigure(
+                metric=described(metric),
+                variant=name,
+                baseline=other,
+                held=held,
+                values=values,
+                interval=tables.mean_of(values)[2:],
+                baseline_mean=scale * base[values.index].mean(),
+                shares=fit.shares(),
+                trends=fit.trends(),
+            )
+
+
+def _cautions(study: Study, finished: Finished) -> Iterator[str]:
+    if failed := sum(bool(record.error) for record in finished.records):
+        yield f"These figures leave out {failed:,} of {len(finished.records):,} runs, which failed."
+    if not study.uncertain:
+        yield "The intervals cover the seeds only. Use --uncertain to cover assumptions too."
+    elif (runs := study.variants[0].runs) < MIN_RUNS:
+        yield _too_few_runs(runs)
+    if any(has_old_sharing(record, study) for record in finished.records):
+        yield "The runs under unlicensed come from an earlier model, which carried too much."
+    elif len({is_unlicensed(variant) for variant in study.variants}) > 1:
+        yield "Our model of sharing is only good to a few per cent, so read such a lead as a tie."
+    if len(study.variants) > _MAX_ON_PAGE:
+        yield f"The report stops at {_MAX_ON_PAGE} variants and differences. The tables have all."
+
+
+def _too_few_runs(runs: int) -> str:
+    return (
+        f"Finding which assumption matters needs at least {MIN_RUNS} runs, and this sweep has "
+        f"{runs}, so sensitivity.csv has no figures. Raise --runs."
+    )
+
+
 def _warn_of_missing_metrics(finished: Finished) -> None:
     done = [record.figures for record in finished.records if not record.error]
     if older := [figures for figures in done if not figures.keys() >= set(METRICS)]:
         missing = [name for name in METRICS if name not in older[0]]
+        named = ", ".join(missing[:3]) + (" and others" if missing[3:] else "")
         warn(
             f"{len(older):,} of the runs were made by an earlier release, which did not measure "
-            f"{missing[0]} and {len(missing) - 1} other metrics. Those cells are empty; to fill "
-            "them, run the sweep in a new folder."
+            f"{named}. Those cells are empty; to fill them, run the sweep in a new folder."
         )
 
 
 def figure_format(given: str) -> str:
-    """Refuse an unknown format before the runs, not after."""
+    """Return the file suffix for a format of charts, so that a wrong one is refused early."""
     from reports.figures.style import file_format
 
     try:
@@ -353,7 +325,7 @@ def figure_format(given: str) -> str:
 
 @contextlib.contextmanager
 def drawing(out: Path) -> Iterator[None]:
-    """Say that the tables are safe if the figures cannot be drawn."""
+    """Turn an error in drawing figures into one which says that the tables are saved."""
     try:
         yield
     except Exception as error:

@@ -10,7 +10,7 @@ import uuid
 import warnings
 from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import CancelledError
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -20,7 +20,7 @@ from testbed.progress import Progress
 from testbed.sweeps.identity import Inputs
 from testbed.sweeps.study import RunRecord, Task, WorkersError
 from testbed.sweeps.workers.local import Worker
-from testbed.sweeps.workers.packing import PackedStudy, StudyWithFiles
+from testbed.sweeps.workers.serving import PackedStudy
 
 # What runs inside a Dask worker: it unpacks the files, and hands tasks to processes of its own.
 #
@@ -34,9 +34,29 @@ _lock = threading.RLock()
 _workspaces: dict[str, "_Workspace"] = {}
 
 
+@dataclass(frozen=True, kw_only=True, eq=False)
+class StudyWithFiles:
+    """A study as it is sent to a cluster, with the content of its input files.
+
+    Attributes:
+        token: A random name that tells it from other studies on the same cluster.
+        version: The sender's version of aegis-testbed.
+        packed: The study. Each Dask worker sets its `copies`.
+        files: The content of each input, by its path below `PackedStudy.copies`.
+    """
+
+    token: str
+    version: str
+    packed: PackedStudy
+    files: dict[str, bytes] = field(repr=False)
+
+    def __sizeof__(self) -> int:
+        return len(self.packed.study) + sum(map(len, self.files.values()))
+
+
 @dataclass
 class Batch:
-    """Tasks that travel together."""
+    """Tasks that are sent as one. Dask would take a plain list of tuples apart."""
 
     tasks: Sequence[Task]
 
@@ -221,9 +241,9 @@ def _batches(groups: Sequence[Sequence[Task]], threads: int) -> list[Sequence[Ta
 def _with_files(packed: PackedStudy, inputs: Inputs) -> StudyWithFiles:
     try:
         files = {
-            f"{packed.folders.index(found.folder)}/{name}": file.path.read_bytes()
+            f"{packed.folders.index(found.folder)}/{name}": content
             for found in inputs
-            for name, file in found.files.items()
+            for name, content in found.contents().items()
         }
     finally:
         inputs.check_unchanged()

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from testbed.sweeps.study import RunRecord, Task, WorkersError
-from testbed.sweeps.workers.packing import PackedStudy
+from testbed.sweeps.workers.serving import PackedStudy
 
 # Starts a worker process and hands it tasks. If it dies, a new one runs the task again.
 #
@@ -29,11 +29,11 @@ _PROGRAM = (
 )
 # Each worker gets one core. Sums that a library splits over threads would also round differently.
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-_DEATH = (EOFError, OSError, ValueError, pickle.UnpicklingError)
+_PROCESS_DIED = (EOFError, OSError, ValueError, pickle.UnpicklingError)
 
 
 class Worker:
-    """Runs tasks for one thread. Any thread may close it."""
+    """A worker process, as seen from the one thread that sends it tasks. Any may close it."""
 
     def __init__(self, packed: PackedStudy) -> None:
         self._packed = packed
@@ -47,7 +47,7 @@ class Worker:
             process = self._process or self._start()
             try:
                 record: RunRecord = _ask(process, task)
-            except _DEATH:
+            except _PROCESS_DIED:
                 end = self._reap(process)
             else:
                 return record
@@ -67,7 +67,7 @@ class Worker:
             try:
                 if (cause := _ask(process, self._packed)) is None:
                     return process
-            except _DEATH:
+            except _PROCESS_DIED:
                 cause = self._reap(process)
             else:
                 self._reap(process)
@@ -128,7 +128,7 @@ def run_locally(
 
     def work(worker: Worker) -> None:
         try:
-            for task in backlog.share():
+            for task in backlog.for_one_worker():
                 done.put(worker.run(task))
         except Exception as error:
             done.put(error)
@@ -146,14 +146,14 @@ def run_locally(
 
 
 class _Backlog:
-    """Keeps each worker on one geometry. Only when none is left untouched do two share one."""
+    """The queue of tasks. Two workers get the same geometry only when no new one is left."""
 
     def __init__(self, groups: Iterable[Sequence[Task]]) -> None:
         self._untouched = deque(deque(group) for group in groups)
         self._begun: list[deque[Task]] = []
         self._lock = threading.Lock()
 
-    def share(self) -> Generator[Task, None, None]:
+    def for_one_worker(self) -> Generator[Task, None, None]:
         """Yield the tasks of one worker."""
         group: deque[Task] = deque()
         while True:

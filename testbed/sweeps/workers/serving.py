@@ -1,4 +1,4 @@
-"""The inside of a worker process: it reads tasks on stdin, and writes records on stdout."""
+"""A worker process: it is sent a study, reads tasks on stdin, and writes records on stdout."""
 
 import functools
 import hashlib
@@ -10,35 +10,100 @@ import sys
 import threading
 import types
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping
-from dataclasses import replace
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from importlib.machinery import EXTENSION_SUFFIXES
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import IO, Any, NoReturn
 
 import cloudpickle
+from pydantic import BaseModel
 
-from _aegis.messages import describe_error
+from _aegis.messages import PACKAGES, describe_error
 from geodata.propagation import MODELS
 from mechanisms.errors import MarketError
 from testbed import plugins
 from testbed.errors import InputError
 from testbed.geometry.area import Area, build_area
 from testbed.scenario.model import Scenario, relocated
-from testbed.sweeps.identity import OUR_PACKAGES, plugin_specs
+from testbed.sweeps.identity import Inputs, pack, plugin_specs
 from testbed.sweeps.study import (
     RunRecord,
     Study,
     Task,
     Trial,
+    Variant,
     collected_warnings,
     without_local_details,
 )
-from testbed.sweeps.workers.packing import PackedStudy
+
+
+@dataclass(frozen=True, kw_only=True)
+class PackedStudy:
+    """What a worker process is started with.
+
+    Attributes:
+        study: Pickled, so that only that process has to load its plug-ins.
+        objects: For each variant, its settings that hold Python objects, pickled. A worker
+            unpickles them for every run, so that no run finds them as another left them.
+        choices: The cases of each uncertain key, pickled for the same reason.
+        plugins: What the variants and choices name as plug-ins, pickled.
+        folders: Where the inputs are on the sender's machine; the working folder first.
+        copies: A folder with a copy of each of `folders`, named by its position; None to use
+            the originals.
+    """
+
+    study: bytes
+    objects: tuple[bytes, ...]
+    choices: bytes
+    plugins: bytes
+    folders: tuple[Path, ...]
+    copies: Path | None = None
+
+    @staticmethod
+    def of(study: Study, cases: Sequence[Variant], inputs: Inputs) -> "PackedStudy":
+        """Pack a study, given its `cases()` and the inputs that they read."""
+        scenarios = [variant.scenario for variant in (*study.variants, *cases)]
+        specs = list({id(s): s for each in scenarios for s in plugin_specs(each).values()}.values())
+        distinct: dict[bytes, bytes] = {}  # most variants have the same objects
+        pickles = (
+            pack(dict(_holding_objects(v.scenario)), plugin_specs(v.scenario).values())
+            for v in study.variants
+        )
+        return PackedStudy(
+            study=pack(study, specs),
+            objects=tuple(distinct.setdefault(pickled, pickled) for pickled in pickles),
+            choices=pack({key.name: key.cases for key in study.uncertain}, specs),
+            plugins=pack(specs, specs),
+            folders=tuple(dict.fromkeys([Path.cwd(), *(found.folder for found in inputs)])),
+        )
+
+    @property
+    def places(self) -> dict[Path, Path]:
+        """Where each of `folders` is on this machine."""
+        copies = self.copies
+        return {path: copies / str(n) if copies else path for n, path in enumerate(self.folders)}
+
+
+def _holding_objects(section: BaseModel, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Yield the settings that hold objects which a run could change, by dotted key."""
+    for name, value in section:
+        if isinstance(value, BaseModel):
+            yield from _holding_objects(value, f"{prefix}{name}.")
+        elif prefix != "sites." and not _is_plain(value):  # no plug-in is handed the site table
+            yield prefix + name, value
+
+
+def _is_plain(value: Any) -> bool:
+    if isinstance(value, Mapping):
+        return all(map(_is_plain, value.values()))
+    if isinstance(value, list | tuple):
+        return all(map(_is_plain, value))
+    return isinstance(value, str | int | float | PurePath | BaseModel | None)
 
 
 def serve() -> NoReturn:
-    """Take a packed study, answer with None or with why it cannot be opened, then run tasks."""
+    """Read a packed study, answer with None or with why it cannot be opened, then run tasks."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl-C means
     # Plug-ins and libraries get other streams, so that a print cannot pass for a record.
     requests, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
@@ -50,8 +115,6 @@ def serve() -> NoReturn:
 
     packed = inbox.get()
     try:
-        from testbed.sweeps.workers.serving import Runner
-
         runner = Runner(packed)
     except Exception as error:
         _send(answers, f"{type(error).__name__}: {error}")
@@ -82,7 +145,7 @@ def _send(answers: IO[bytes], answer: object) -> None:
 
 
 class PluginModules:
-    """The modules that plug-ins bring into a process: the user's own, and those that she names.
+    """The modules that plug-ins bring into a process: the user's own, and any that she names.
 
     Libraries that they import stay loaded, as does any package with compiled parts, which Python
     cannot load twice.
@@ -90,7 +153,7 @@ class PluginModules:
 
     def __init__(self) -> None:
         loaded = {_package(name) for name in sys.modules if not plugins.is_file_module(name)}
-        self._kept = {*loaded, *sys.stdlib_module_names, *OUR_PACKAGES}
+        self._kept = {*loaded, *sys.stdlib_module_names, *PACKAGES}
         self._named: set[str] = set()
 
     def include(self, specs: Iterable[str | plugins.Plugin]) -> None:
@@ -98,7 +161,7 @@ class PluginModules:
         self._named |= {_package(name) for spec in specs for name in _modules_of(spec)}
 
     def loaded(self) -> dict[str, types.ModuleType]:
-        """Return those that are loaded, by name."""
+        """Return the plug-in modules that are loaded, by name."""
         packages: dict[str, dict[str, types.ModuleType]] = defaultdict(dict)
         for name, module in list(sys.modules.items()):
             if (package := _package(name)) not in self._kept:
@@ -114,10 +177,11 @@ class PluginModules:
         return found
 
     def unload(self) -> None:
-        """Have the next import of each run its file again."""
+        """Forget the plug-in modules, so that the next import executes their files again."""
         for name in self.loaded():
             del sys.modules[name]
         # cloudpickle would give back the class that it made before, with what was stored on it.
+        # It has no public way to forget a class, hence the bound on its version.
         getattr(cloudpickle.cloudpickle, "_DYNAMIC_CLASS_TRACKER_BY_ID", {}).clear()
 
 
@@ -191,19 +255,15 @@ def _is_installed(file: str, package: str) -> bool:
     return root.name in {"site-packages", "dist-packages"} or any(root.glob("*.dist-info"))
 
 
-# Runs one task after another, each with fresh plug-ins, and shares their geometry where it can.
-
-
 class Runner:
-    """A study, opened in a worker process."""
+    """Runs tasks in turn, each with fresh plug-ins, and shares their geometry where it can."""
 
     def __init__(self, packed: PackedStudy) -> None:
-        self._places, self._objects = packed.places, packed.objects
+        self._packed, self._places = packed, packed.places
         os.chdir(self._places[packed.folders[0]])  # where module:object plug-ins are looked for
         self._modules = PluginModules()
         self._study: Study = pickle.loads(packed.study)
-        for variant in self._study.variants:
-            self._modules.include(plugin_specs(variant.scenario).values())
+        self._modules.include(pickle.loads(packed.plugins))
         self._geometry: object = None
         self._area: Area | Exception | None = None
         self._model_state: StateWatch | None = None
@@ -211,7 +271,7 @@ class Runner:
     def run(self, task: Task) -> RunRecord:
         """Return the figures of a run, or the error that it ended in."""
         arguments = self._study.variants[task.trial.variant].arguments
-        record = RunRecord(trial=task.trial)
+        record = RunRecord(trial=task.trial, draw=self._study.draw(task.trial))
         with collected_warnings() as warned:
             try:
                 scenario = self._fresh_scenario(task.trial)
@@ -232,7 +292,11 @@ class Runner:
 
     def _fresh_scenario(self, trial: Trial) -> Scenario:
         self._modules.unload()
-        settings = pickle.loads(self._objects[trial.variant]) | {"seed": trial.seed}
+        settings = pickle.loads(self._packed.objects[trial.variant]) | {"seed": trial.seed}
+        choices = pickle.loads(self._packed.choices)
+        for key, label in self._study.draw(trial).items():
+            settings.pop(key, None)  # so that it is set after any table that holds it
+            settings[key] = choices[key].get(label, label)
         scenario = self._study.variants[trial.variant].scenario.with_settings(settings)
         return relocated(scenario, self._moved)
 

@@ -80,6 +80,9 @@ def write_inputs(folder):
         "mine.py": PLUGINS,
         "pricing.py": "def share(rng):\n    return rng.random()\n",
         "radio/models.py": MODEL,
+        "radio/moved.csv": SITES.replace("48.0", "48.00"),
+        "radio/draft.toml": 'extends = "../base.toml"\n',
+        "base.toml": 'extends = "fcc-2012"\n',
     }
     for name, text in files.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)

@@ -1,4 +1,5 @@
 import functools
+import re
 import warnings
 
 import pandas as pd
@@ -32,6 +33,49 @@ def test_each_row_is_the_run_that_its_seed_gives(city):
             assert (None if pd.isna(row[name]) else row[name]) == run.summary[name]
 
 
+@pytest.mark.parametrize(
+    "uncertain",
+    [
+        {"propagation.threshold_dbm": (-80, -50), "demand.patience": (1, 4)},
+        {"propagation.actual.shadowing_db": (7.9, 8)},
+        {"sites.file": ["sites.csv", "radio/moved.csv"]},
+    ],
+)
+def test_each_row_is_the_run_that_its_seed_and_draws_give(city, uncertain):
+    city = city.with_settings({"sites.operators": 3, "propagation.actual.shadowing_db": 8})
+    results = testbed.sweep(city, MECHANISMS, uncertain=uncertain, runs=3).results
+    first, second = (results[list(uncertain)][n : n + 3].to_numpy().tolist() for n in (0, 3))
+    assert first == second != [first[0]] * 3
+    for row in results[3:].to_dict("records"):
+        settings = {key: row[key] for key in [*MECHANISMS, *uncertain, "seed"]}
+        summary = testbed.simulate(city.with_settings(settings)).summary
+        for name in ("conflicts", "welfare", "throughput_mbps", "concentration"):
+            assert row[name] == summary[name]
+
+
+def test_the_report_says_where_the_sign_turns(aegis, here, done):
+    (here / "worth.py").write_text(
+        "def flat(channels, worth): return [(channels[:1], 0.3)]\n"
+        "def given(channels, worth): return [(channels[:1], worth)]\n"
+    )
+    flags = "--vary demand.model=worth.py:flat,worth.py:given --uncertain demand.options.worth=0..1"
+    idle = "--uncertain incumbents.mean_duration_hours=1..9 --set demand.always_on=true --periods 1"
+    command = f"sweep city.toml {flags} {idle} --out out --no-charts --runs".split()
+    assert "needs at least 32 runs" in aegis(*command, 3).stdout
+    assert pd.read_csv("out/sensitivity.csv").share.isna().all()
+
+    printed = " ".join(aegis(*command, 32).stdout.split())
+    wins = (pd.read_csv("out/results.csv")["demand.options.worth"][:32] > 0.3).sum()
+    assert wins in (22, 23)
+    for text in (printed, (here / "out/report.html").read_text()):
+        assert f"given beats demand.model=worth.py:flat in {wins / 32:.0%} of the draws" in text
+        assert "demand.options.worth matters most" in text
+        turn = re.search(r"worth.py:flat is ahead below about ([\d.]+)", text)
+        assert float(turn[1]) == pytest.approx(0.3, abs=0.04)
+    table = pd.read_csv("out/sensitivity.csv").query("metric == 'welfare' and of == 'difference'")
+    assert table.share.tolist() == pytest.approx([1, 0, 0], abs=0.1)
+
+
 def test_a_warm_up_is_left_out(city):
     (row,) = testbed.sweep(city, runs=1, warm_up=4).results.itertuples()
     leases = testbed.simulate(city).leases
@@ -45,7 +89,11 @@ def test_a_warm_up_is_left_out(city):
 
 @pytest.mark.parametrize(
     ("settings", "areas"),
-    [({}, 2), ({"sites.count": 6}, 6), ({"spectrum.stations": "synthetic"}, 6)],
+    [
+        ({"propagation.actual.shadowing_db": 8, "sites.operators": 2}, 2),
+        ({"sites.count": 6}, 6),
+        ({"spectrum.stations": "synthetic"}, 6),
+    ],
 )
 def test_shared_geometry_is_computed_once(city, monkeypatch, settings, areas):
     built, build_area = [], runner.build_area
@@ -92,7 +140,7 @@ def test_a_warning_is_given_once(city, here):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         testbed.sweep(city, {"sites.count": [4, 5]}, runs=3)
-    assert [str(w.message).split(":")[0] for w in caught] == ["sites.csv"]
+    assert [str(w.message).split(":")[0] for w in caught].count("sites.csv") == 1
 
 
 @pytest.mark.parametrize(
@@ -119,6 +167,13 @@ def test_a_warning_is_given_once(city, here):
         ("--vary service.rate=shannon,shanon", "Did you mean shannon"),
         ("--vary demand.bidder=mine.py:Nobody", "has no 'Nobody'"),
         ("--vary processes=mine.py:first_come", "should take one argument"),
+        ("--uncertain sites.count=5..13", "variant sites.count=13: "),
+        ("--uncertain sites.cuont=5..9", "Did you mean count"),
+        ("--uncertain sites.file=sites.csv,gone.csv", "gone.csv cannot be read"),
+        ("--uncertain service.efficiency=0.5..1.01", "service.efficiency = 1.01"),
+        ("--uncertain propagation.actual.model=egli,eglu", "unknown propagation model"),
+        ("--uncertain auction.lease_hours=1..3", "not a whole number of periods"),
+        ("--vary auction.warm_up_hours=1,2 --warm-up 1", "leave --warm-up and"),
         ("--runs 0", "--runs is 0"),
         ("--runs 600000 --vary sites.count=1,2", "above the limit"),
         (f"--seed {2**63 - 2}", "Lower --seed"),
@@ -152,6 +207,6 @@ def test_the_command_prints_and_draws_its_summary(aegis, here, done):
     assert ["=a$b$.csv", "+0", "+0", "+0"] in [
         line.split()[:4] for line in result.stdout.splitlines()
     ]
-    assert result.stdout.splitlines()[1].split()[1:3] == ["welfare_per_hour", "revenue_per_hour"]
+    assert "are equal in 3 of 3 seeds" in " ".join(result.stdout.split())
     assert "\n'=a$b$.csv,1,1," in (here / "out/results.csv").read_text()
     assert "<!-- =a$b$.csv -->" in (here / "out/charts/welfare.svg").read_text()

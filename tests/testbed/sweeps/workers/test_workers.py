@@ -27,7 +27,9 @@ from tests.testbed.sweeps.cases import (
 VARY = "auction.mechanism=aegis-mp,mine.py:fails_on_seed_2,mine.py:waits_on_seed_3"
 COMMAND = [
     *f"sweep city.toml --vary {VARY} --runs 6 --no-charts --set sites.count=9".split(),
-    *["--propagation", "radio.models:loss"],
+    *["--propagation", "radio.models:loss", "--set", "spectrum.rules=radio/draft.toml"],
+    *["--uncertain", "sites.file=sites.csv,radio/moved.csv"],
+    *["--uncertain", "propagation.threshold_dbm=-75..-60"],
 ]
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
@@ -202,10 +204,10 @@ def test_only_the_cluster_needs_dask(aegis, here, done, monkeypatch):
 
 def test_workers_share_a_geometry_only_when_no_other_is_left():
     backlog = _Backlog(["abcde", "xy"])
-    first, second = backlog.share(), backlog.share()
+    first, second = backlog.for_one_worker(), backlog.for_one_worker()
     assert [next(worker) for worker in (first, second) * 3] == list("axbycd")
     assert list(first) == ["e"]
 
     backlog = _Backlog(["ab"])
-    first, second = backlog.share(), backlog.share()
+    first, second = backlog.for_one_worker(), backlog.for_one_worker()
     assert (next(first), list(second), list(first)) == ("a", [], ["b"])

@@ -3,15 +3,17 @@ import os
 import shutil
 import warnings
 from pathlib import Path
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
 
 import testbed
 from testbed import InputError, Scenario
-from testbed.sweeps import folder
+from testbed.streams import Stream
+from testbed.sweeps import folder, variants
 
-SAMPLE = Path(__file__).parents[2] / "stored" / "sweep-1"
+SAMPLE = Path(__file__).parents[1] / "stored" / "sweep-1"
 COMMAND = "sweep city.toml --vary auction.mechanism=aegis-sg,mine.py:first_come --no-charts"
 
 
@@ -28,12 +30,15 @@ def contents(path):
     return {file.name: file.read_bytes() for file in path.iterdir() if file.name != ".lock"}
 
 
+UNCERTAIN = "--uncertain propagation.threshold_dbm=-75..-60 --uncertain demand.patience=1,4"
+
+
 def test_more_runs_extend_a_sweep(sweep, here, done):
-    sweep(out="whole", runs=3)
-    sweep()
-    assert "6, 4 of them resumed" in sweep(runs=3).stdout
+    sweep(UNCERTAIN, out="whole", runs=3)
+    sweep(UNCERTAIN)
+    assert "6, 4 of them resumed" in sweep(UNCERTAIN, runs=3).stdout
     assert done == [(0, 3), (1, 3)]
-    for name in ("results.csv", "summary.csv", "differences.csv", "sweep.json"):
+    for name in ("results.csv", "summary.csv", "sensitivity.csv", "sweep.json", "report.html"):
         assert contents(here / "out")[name] == contents(here / "whole")[name]
 
 
@@ -62,9 +67,14 @@ def test_a_failed_run_is_tried_again(aegis, here, done):
         ("mine.py", "", "mine.py (auction.mechanism) has changed"),
         ("pricing.py", "", "pricing.py (auction.mechanism) has changed"),
         (None, "--seed 5", "seed was 1, and is now 5"),
-        (None, "--warm-up 1", "warm_up was 0, and is now 1"),
+        (None, "--warm-up 1", "auction.warm_up_hours was 0.0, and is now 1.0"),
         (None, "--set sites.count=3", "sites.count was unset, and is now 3"),
         (None, "--vary sites.count=3", "it varied auction.mechanism=aegis-sg,mine.py:first_come,"),
+        (
+            None,
+            "--uncertain sites.count=3..5",
+            "--uncertain sites.count was unset, and is now 3..5",
+        ),
         (None, "--runs 1", "it has 2 runs"),
     ],
 )
@@ -77,6 +87,19 @@ def test_another_sweep_is_refused(sweep, here, edited, flags, message):
     assert result.exit_code == 2
     assert message in result.stderr
     assert contents(here / "out") == before
+
+
+@pytest.mark.parametrize(
+    ("flags", "edited"),
+    [
+        ("--uncertain sites.file=sites.csv,radio/moved.csv", "radio/moved.csv"),
+        ("--set spectrum.rules=radio/draft.toml", "base.toml"),
+    ],
+)
+def test_an_edit_to_a_choice_or_to_an_extended_rule_file_is_noticed(sweep, here, flags, edited):
+    assert sweep(flags, runs=1).exit_code == 0
+    (here / edited).write_text((here / edited).read_text() + "\n")
+    assert f"cannot be resumed: {Path(edited).name}" in sweep(flags, runs=1).stderr
 
 
 def test_an_edit_to_a_module_plugin_is_noticed(sweep, here, monkeypatch):
@@ -146,7 +169,8 @@ def test_a_sweep_of_the_first_release_resumes(sweep, here, done, monkeypatch, re
     assert "service.clients was 4, and is now 2" in sweep("--set service.clients=2").stderr
     result = sweep()
     assert (result.exit_code, done) == (0, [])
-    assert result.stdout.splitlines()[1].split()[1] == "welfare"
+    assert result.stdout.startswith("Sum of lease values: mine.py:first_come is above aegis-sg")
+    assert "\nauction.mechanism   welfare " in result.stdout
 
     with warnings.catch_warnings(action="always"):
         assert "4 of the runs were made by an earlier release" in sweep(runs=3).stderr
@@ -156,6 +180,49 @@ def test_a_sweep_of_the_first_release_resumes(sweep, here, done, monkeypatch, re
         after[after.run < 3][before.columns].reset_index(drop=True), before
     )
     assert after.welfare_per_hour.notna().tolist() == [False, False, True] * 2
+
+
+def test_a_sweep_of_format_2_resumes(sweep, here, done):
+    sample = shutil.copytree(SAMPLE.with_name("sweep-2"), here / "out")
+    before = pd.read_csv(sample / "results.csv")
+    assert (sweep(f"{UNCERTAIN} --warm-up 2").exit_code, done) == (0, [])
+    pd.testing.assert_frame_equal(pd.read_csv("out/results.csv")[before.columns], before)
+
+
+def test_runs_that_drew_other_values_are_done_again(sweep, done, monkeypatch):
+    sweep(UNCERTAIN)
+    monkeypatch.setattr(variants, "Stream", SimpleNamespace(UNCERTAIN=Stream.SITES))
+    sweep(UNCERTAIN)
+    assert len(done) == 4
+
+
+@pytest.mark.parametrize(
+    ("flags", "status"),
+    [("--warm-up 2", 0), ("--warm-up-hours 1.5", 0), ("--warm-up 1", 2), ("", 2)],
+)
+def test_a_warm_up_stored_in_periods_matches_the_key(sweep, here, done, flags, status):
+    manifest = shutil.copytree(SAMPLE, here / "out") / "sweep.json"
+    manifest.write_text(manifest.read_text().replace('"warm_up": 0', '"warm_up": 2'))
+    assert (sweep(flags).exit_code, done) == (status, [])
+
+
+def test_old_unlicensed_runs_open_but_are_never_pooled_with_new_ones(aegis, here, done):
+    manifest = shutil.copytree(SAMPLE, here / "out") / "sweep.json"
+    manifest.write_text(manifest.read_text().replace("aegis-sg", "unlicensed"))
+    command = f"{COMMAND} --out out --runs".replace("aegis-sg", "unlicensed").split()
+    assert "come from an earlier model" in aegis(*command, 2).stdout
+    old = pd.read_csv("out/results.csv")
+    assert (old.welfare.tolist(), done) == (
+        pd.read_csv(SAMPLE / "results.csv").welfare.tolist(),
+        [],
+    )
+
+    assert "earlier model" not in aegis(*command, 3).stdout
+    assert sorted(done) == [(0, 1), (0, 2), (0, 3), (1, 3)]
+    pd.testing.assert_frame_equal(pd.read_csv("out/results-old-sharing.csv"), old)
+    done.clear()
+    aegis(*command, 4)
+    assert sorted(done) == [(0, 4), (1, 4)]
 
 
 def test_resuming_under_other_versions_warns(sweep, here):
@@ -169,7 +236,7 @@ def test_resuming_under_other_versions_warns(sweep, here):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format": "aegis-sweep/2", "variants": None}, "in the format aegis-sweep/2"),
+        ({"format": "aegis-sweep/3", "variants": None}, "in the format aegis-sweep/3"),
         ({"version": "0.0.1"}, "begun with aegis-testbed 0.0.1"),
         ({"kind": "reproduce"}, "belongs to `aegis reproduce`"),
     ],

@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from testbed.cli.studies import interval
 from testbed.sweeps.results import (
     differences_table,
+    interval_text,
     mean_of,
     ratio_of,
     summary_table,
@@ -89,4 +89,4 @@ def test_a_ratios_interval_covers_the_truth_95_times_in_100():
     ],
 )
 def test_a_figure_is_printed_to_the_digits_of_its_margin(figures, text):
-    assert interval(*figures) == text
+    assert interval_text(*figures) == text

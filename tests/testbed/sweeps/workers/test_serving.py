@@ -114,6 +114,21 @@ def test_no_count_of_calls_reaches_the_next_run_wherever_it_is_kept(city):
     assert given.calls == 0
 
 
+def test_an_object_among_uncertain_choices_is_fresh_in_every_run(city, done):
+    class Counter:
+        def __init__(self):
+            self.users = 0
+
+        def __call__(self, channels):
+            self.users += 1
+            return [(channels[:1], 1 / self.users)]
+
+    choices = {"demand.model": {"a": Counter(), "b": Counter()}}
+    results = testbed.sweep(city, uncertain=choices, runs=3).results
+    alone = testbed.simulate(city.with_settings({"demand.model": Counter(), "seed": 3}))
+    assert results.welfare.iloc[-1] == alone.summary["welfare"]
+
+
 def test_a_propagation_model_with_state_starts_afresh_and_one_without_is_shared(city, here):
     def figures(results):
         return results.drop(columns=["propagation", "demand.max_bundles"]).reset_index(drop=True)
