@@ -2,6 +2,7 @@
 
 import inspect
 import os
+import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib.metadata import version
@@ -98,7 +99,8 @@ class Calibration:
         fitted = {key: whole["actual"][key] for key in ("shadowing_db", "correlation_m")}
         given["propagation"] = {"model": whole["model"], **section, "actual": fitted}
         comments = [f"Fitted by `aegis calibrate` to {self.survey['file']!a}.", *self.notes]
-        return "".join(f"# {line}\n" for line in comments) + "\n" + tomli_w.dumps(given)
+        lines = [line for comment in comments for line in textwrap.wrap(comment, 90)]
+        return "".join(f"# {line}\n" for line in lines) + "\n" + tomli_w.dumps(given)
 
     def _page(self) -> str:
         from reports.calibration import Curve, calibration_html
@@ -408,6 +410,12 @@ def _notes(
         yield (
             f"The loss hardly grows with distance, or falls (exponent {fit['exponent']:.1f}). "
             "Check the positions, the sign of the readings, and the floor."
+        )
+    if np.ptp(fit["intervals"]["exponent"]) > 2:
+        exponents = [line.slope for line in scorer.fit.refits]
+        yield (
+            f"This survey does not settle the exponent: it moves from {min(exponents):.1f} to "
+            f"{max(exponents):.1f} as blocks are held out. Measure at more places, near and far."
         )
     if not survey.has_floor:
         yield (
