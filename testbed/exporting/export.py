@@ -37,7 +37,7 @@ def export_run(
         start: The date and time that stand for hour 0; in UTC unless it has a zone.
         channels: Export only what concerns these.
         force: Replace a file that is there.
-        progress: Told of each layer's features.
+        progress: Called as the features of each layer are written.
     """
     write = _WRITERS.get(out.suffix.lower())
     if write is None:
@@ -58,7 +58,11 @@ def export_run(
     synthetic = [kind for kind in ("sites", "stations") if summary.get(f"synthetic_{kind}")]
     title = folder.resolve().name + (f" (synthetic {' and '.join(synthetic)})" if synthetic else "")
     with replacing_file(out) as draft:
-        write(draft, [replace(layer, batches=_told(layer, progress)) for layer in layers], title)
+        write(
+            draft,
+            [replace(layer, batches=_with_progress(layer, progress)) for layer in layers],
+            title,
+        )
         _check_destination(out, force=force)  # a file may have appeared meanwhile
     return {layer.name: layer.rows for layer in layers}
 
@@ -78,9 +82,10 @@ def _check_destination(out: Path, *, force: bool) -> None:
             )
 
 
-def _told(layer: Layer, progress: Progress) -> Iterator[gpd.GeoDataFrame]:
+def _with_progress(layer: Layer, progress: Progress) -> Iterator[gpd.GeoDataFrame]:
     done = 0
     for batch in layer.batches:
-        progress(f"Writing {layer.name}", done, layer.rows)
+        if len(batch):
+            progress(f"Writing {layer.name}", done, layer.rows)
         yield batch
         done += len(batch)

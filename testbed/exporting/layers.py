@@ -1,4 +1,4 @@
-"""The five layers of an export, whatever its format."""
+"""A run's geometry as tables, graphs and polygons, and the five layers of an export."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ import pandas as pd
 import shapely
 from numpy.typing import NDArray
 
-from _aegis.arrays import Flags
+from _aegis.arrays import Flags, Floats
 from geodata.earth.projection import course, unwrapped
 from geodata.regions import Regions
 from mechanisms.masks import Masks, pack, to_channels, unpack
@@ -19,13 +19,13 @@ from testbed.errors import InputError, warn
 from testbed.schema import TEXT, power_column
 from testbed.storage.geometry import Geometry, contour_outlines
 
-# A run's conflicts as a table and as graphs.
-
 if TYPE_CHECKING:
     import networkx as nx
 
+# A run's conflicts as a table and as graphs.
 
-class Pairs(NamedTuple):
+
+class ConflictPairs(NamedTuple):
     """Rows `a` < `b` of the site table that conflict, and the channels on which they do."""
 
     a: NDArray[np.int32]
@@ -33,14 +33,16 @@ class Pairs(NamedTuple):
     masks: Masks
 
 
-def conflicting_pairs(sites: pd.DataFrame, channels: Sequence[int], geometry: Geometry) -> Pairs:
+def conflicting_pairs(
+    sites: pd.DataFrame, channels: Sequence[int], geometry: Geometry
+) -> ConflictPairs:
     """Return each conflict once."""
     here = np.repeat(np.arange(len(sites), dtype=np.int32), np.diff(geometry.conflict_start))
     once = here < geometry.conflict_neighbours
     a, b = here[once], geometry.conflict_neighbours[once]
     # A measured conflict may name a channel that the rules close at one of its sites.
-    is_open = pack(_open(sites, channels))
-    return Pairs(a, b, geometry.conflict_masks[once] & is_open[a] & is_open[b])
+    is_open = pack(_is_open(sites, channels))
+    return ConflictPairs(a, b, geometry.conflict_masks[once] & is_open[a] & is_open[b])
 
 
 def conflict_table(
@@ -50,17 +52,17 @@ def conflict_table(
     return pair_table(sites, channels, conflicting_pairs(sites, channels, geometry))
 
 
-def pair_table(sites: pd.DataFrame, channels: Sequence[int], pairs: Pairs) -> pd.DataFrame:
-    """Spell pairs out, with the sites' ids and the channels' numbers."""
+def pair_table(sites: pd.DataFrame, channels: Sequence[int], pairs: ConflictPairs) -> pd.DataFrame:
+    """Return conflicts as a table of site ids, channel numbers and distances."""
     lat, lon = sites["lat"].to_numpy(), sites["lon"].to_numpy()
     _, distance_m = course(lat[pairs.a], lon[pairs.a], lat[pairs.b], lon[pairs.b])
     sets = to_channels(pairs.masks, channels)
-    spelled = {numbers: " ".join(map(str, numbers)) for numbers in set(sets)}
+    as_text = {numbers: " ".join(map(str, numbers)) for numbers in set(sets)}
     return pd.DataFrame(
         {
             "site_a": sites["id"].array.take(pairs.a),
             "site_b": sites["id"].array.take(pairs.b),
-            "channels": pd.Series([spelled[numbers] for numbers in sets], dtype=TEXT),
+            "channels": pd.Series([as_text[numbers] for numbers in sets], dtype=TEXT),
             "distance_m": distance_m.round(2),
         }
     )
@@ -78,17 +80,17 @@ def conflict_graphs(
         {} if np.isnan(lat) else {"lat": lat, "lon": lon}
         for lat, lon in zip(sites["lat"].tolist(), sites["lon"].tolist(), strict=True)
     ]
-    is_open, contested = _open(sites, channels), unpack(pairs.masks, len(channels))
+    is_open, conflicts_on = _is_open(sites, channels), unpack(pairs.masks, len(channels))
     graphs: dict[int, nx.Graph[str]] = {}
     for k, channel in enumerate(channels):
         graph = graphs[channel] = nx.Graph(channel=channel)
         graph.add_nodes_from((ids[row], places[row]) for row in np.flatnonzero(is_open[:, k]))
-        here = contested[:, k]
+        here = conflicts_on[:, k]
         graph.add_edges_from(zip(ids[pairs.a[here]], ids[pairs.b[here]], strict=True))
     return graphs
 
 
-def _open(sites: pd.DataFrame, channels: Sequence[int]) -> Flags:
+def _is_open(sites: pd.DataFrame, channels: Sequence[int]) -> Flags:
     return sites[[power_column(channel) for channel in channels]].notna().to_numpy()
 
 
@@ -127,13 +129,15 @@ def region_frame(
 
 
 def position_of(channel: int, channels: Sequence[int]) -> int:
-    """Return where a channel number stands among the run's channels."""
+    """Return the index of a channel number among the run's channels."""
     if channel not in channels:
         raise InputError(
             f"This run has no channel {channel!r}. Its channels are {' '.join(map(str, channels))}."
         )
     return list(channels).index(channel)
 
+
+# The layers of an export, whatever its format.
 
 ROWS_AT_ONCE = 20_000
 
@@ -144,9 +148,9 @@ _MS_PER_HOUR = 3_600_000
 
 @dataclass(frozen=True)
 class Layer:
-    """Features of one kind, in batches that are made as they are read.
+    """Features of one kind, in batches that are built only as they are written.
 
-    There is always a batch, if only an empty one that gives the columns.
+    There is always at least one batch. If it is empty, it still gives the columns.
     """
 
     name: str
@@ -178,7 +182,7 @@ def run_layers(
         _sites(sites, leases, channels),
         _regions(sites, channels, geometry, kept),
         _conflicts(sites, channels, geometry, chosen),
-        _leases(sites, _allocating(leases, chosen), table("service"), start),
+        _leases(sites, _leases_on(leases, chosen), table("service"), start),
         _contours(table("contours"), table("tv_interference"), geometry, chosen),
     ]
 
@@ -216,11 +220,11 @@ def _conflicts(
     pairs = conflicting_pairs(sites, channels, geometry)
     if chosen:
         on_chosen = (pairs.masks & pack(np.isin(channels, chosen))).any(axis=1)
-        pairs = Pairs(pairs.a[on_chosen], pairs.b[on_chosen], pairs.masks[on_chosen])
+        pairs = ConflictPairs(pairs.a[on_chosen], pairs.b[on_chosen], pairs.masks[on_chosen])
     lon_lat = sites[["lon", "lat"]].to_numpy()
 
     def batch(rows: slice) -> gpd.GeoDataFrame:
-        some = Pairs(pairs.a[rows], pairs.b[rows], pairs.masks[rows])
+        some = ConflictPairs(pairs.a[rows], pairs.b[rows], pairs.masks[rows])
         ends = np.stack([lon_lat[some.a], lon_lat[some.b]], axis=1)
         ends[:, 1, 0] = unwrapped(ends[:, 1, 0], ends[:, 0, 0])
         placed, lines = np.isfinite(ends).all(axis=(1, 2)), np.full(len(ends), None)
@@ -230,7 +234,7 @@ def _conflicts(
     return Layer("conflicts", "LineString", len(pairs.a), map(batch, _slices(len(pairs.a))))
 
 
-def _allocating(leases: pd.DataFrame, chosen: Sequence[int]) -> pd.DataFrame:
+def _leases_on(leases: pd.DataFrame, chosen: Sequence[int]) -> pd.DataFrame:
     if not chosen:
         return leases
     wanted = set(map(str, chosen))
@@ -253,14 +257,14 @@ def _leases(
     throughput = service.groupby("lease")["throughput_mbps"].mean().reindex(leases["lease"])
     leases = leases.assign(throughput_mbps=throughput.to_numpy().round(3))
 
-    def times(hours: "pd.Series[float]") -> pd.DatetimeIndex:
-        after = (hours.to_numpy() * _MS_PER_HOUR).round().astype("timedelta64[ms]")
-        return pd.DatetimeIndex(origin + after, tz=UTC)
+    def times(after_ms: Floats) -> pd.DatetimeIndex:
+        return pd.DatetimeIndex(origin + after_ms.astype("timedelta64[ms]"), tz=UTC)
 
     def batch(rows: slice) -> gpd.GeoDataFrame:
         some = leases.iloc[rows]
-        # QGIS proposes fields with these two names when a layer is made temporal.
-        some = some.assign(start=times(some["start_h"]), end=times(some["end_h"]))
+        start_ms, end_ms = (some[["start_h", "end_h"]].to_numpy().T * _MS_PER_HOUR).round()
+        # A millisecond early, or QGIS would also show a lease in the frame that begins as it ends.
+        some = some.assign(start=times(start_ms), end=times(np.maximum(end_ms - 1, start_ms)))
         return _features(some, _points(sites[["lat", "lon"]].iloc[site_row[rows]]))
 
     return Layer("leases", "Point", len(leases), map(batch, _slices(len(leases))))

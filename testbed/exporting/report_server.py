@@ -12,14 +12,23 @@ from typing import Any
 
 from testbed.errors import InputError
 
-_LOOPBACK = "127.0.0.1"
+LOOPBACK = "127.0.0.1"
 _PATHS = {"/", "/report.html"}
+
+
+def is_local_host(header: str) -> bool:
+    """Tell whether a request's Host header names this computer, on any port.
+
+    A web site can point a name of its own at the loopback address (DNS rebinding), and would then
+    be allowed to read the page. Any port is accepted, so that an SSH tunnel works.
+    """
+    return header.partition(":")[0].lower() in (LOOPBACK, "localhost")
 
 
 class ReportServer(socketserver.ThreadingTCPServer):
     """Holds the page in memory, so that no request ever names a file.
 
-    It is no `HTTPServer`, since that looks up this computer's name, perhaps over the network.
+    It does not extend `HTTPServer`, since that looks up this computer's name, perhaps over the network.
     """
 
     daemon_threads = True
@@ -29,7 +38,7 @@ class ReportServer(socketserver.ThreadingTCPServer):
     def __init__(self, page: bytes, *, port: int = 0) -> None:
         self.page = page
         try:
-            super().__init__((_LOOPBACK, port), _Handler)
+            super().__init__((LOOPBACK, port), _Handler)
         except OSError as error:
             raise InputError(
                 f"Port {port}: {error.strerror}. Without --port, a free one is taken."
@@ -38,10 +47,10 @@ class ReportServer(socketserver.ThreadingTCPServer):
     @property
     def url(self) -> str:
         """The page's address."""
-        return f"http://{_LOOPBACK}:{self.server_address[1]}/"
+        return f"http://{LOOPBACK}:{self.server_address[1]}/"
 
     def handle_error(self, request: Any, client_address: Any) -> None:
-        """Say nothing of a browser that hangs up."""
+        """Report an error, unless the browser merely closed the connection."""
         if not isinstance(sys.exception(), ConnectionError):
             super().handle_error(request, client_address)
 
@@ -51,9 +60,7 @@ class _Handler(BaseHTTPRequestHandler):
     timeout = 60
 
     def do_GET(self) -> None:
-        # A web site can point a name of its own at this address, and would then read the page.
-        host = self.headers.get("Host", _LOOPBACK).partition(":")[0].lower()
-        if host not in (_LOOPBACK, "localhost"):
+        if not is_local_host(self.headers.get("Host", LOOPBACK)):
             self.send_error(HTTPStatus.FORBIDDEN, explain=f"Open {self.server.url}")
         elif self.path.partition("?")[0] not in _PATHS:
             self.send_error(HTTPStatus.NOT_FOUND)

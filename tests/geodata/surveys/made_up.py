@@ -1,4 +1,4 @@
-"""Made-up surveys whose law is known: loss = free space at 1 m + 10 n log d + offset + shadowing."""
+"""Made-up surveys with a known law: free space at 1 m + 10 n log d + offset + shadowing."""
 
 from functools import cache
 

@@ -16,12 +16,13 @@ def date_line(tmp_path_factory):
         {
             "id": AWKWARD_IDS,
             "name": ["<script>alert(1)</script>", "@SUM(A1)", "", "bell\x07", "secret-name"],
+            "operator": ["North", "South", "North", "South", "North"],
             "lat": [-16.8, -16.8, -16.803, -16.9, -16.8],
             "lon": [179.998, -179.998, 180.0, -179.9, 179.5],
         }
     )
     scenario = Scenario(
-        sites={"file": sites},
+        sites={"file": sites, "operator_column": "operator"},
         spectrum={"stations": stations, "channels": [30, 31, 35]},
         demand={"arrivals_per_hour": 5},
         auction={"periods": 6},

@@ -36,12 +36,13 @@ def test_a_geopackage_holds_the_run(aegis, date_line, monkeypatch, rows_at_once)
     monkeypatch.setattr(layers, "ROWS_AT_ONCE", rows_at_once)
     run, folder = date_line
     assert aegis("export", folder, "--out", "run.gpkg").exit_code == 0
-    assert pyogrio.list_layers("run.gpkg")[:, 0].tolist() == LAYERS
+    assert pyogrio.list_layers("run.gpkg")[:, 0].tolist() == [*LAYERS, "layer_styles"]
     sites, regions, conflicts, leases, contours = found = [read("run.gpkg", n) for n in LAYERS]
     assert {layer.crs.to_epsg() for layer in found} == {4326}
 
     assert sites.id.tolist() == AWKWARD_IDS
     assert sites.name.tolist() == run.sites.name.tolist()
+    assert sites.operator.tolist() == ["North", "South", "North", "South", "North"]
     assert sites.geometry.x.tolist() == run.sites.lon.tolist()
     assert sites.channels_open.tolist() == [2] * 5
     assert sites.leases.tolist() == [(run.leases.site == site).sum() for site in AWKWARD_IDS]
@@ -63,8 +64,23 @@ def test_leases_have_dates_and_times(aegis, date_line, name, begin):
     aegis("export", folder, "--out", name, "--start", "2026-03-01T08:00-05:00")
     leases, origin = read(name, "leases"), pd.Timestamp("2026-03-01T13:00Z")
     assert ((leases[begin] - origin) / HOUR).tolist() == run.leases.start_h.tolist()
-    ends_h = ((leases["end"] - origin) / HOUR).tolist()
-    assert ends_h == pytest.approx(run.leases.end_h.tolist(), abs=1e-6)
+    ends = origin + (run.leases.end_h * HOUR).dt.round("ms")
+    assert set(ends - leases["end"]) == {pd.Timedelta(milliseconds=1)}
+
+
+def test_each_layer_has_a_default_style_for_qgis(aegis, date_line):
+    aegis("export", date_line[1], "--out", "run.gpkg")
+    styles = read("run.gpkg", "layer_styles").set_index("f_table_name")
+    assert styles.useAsDefault.to_dict() == dict.fromkeys(LAYERS, True)
+    qml = styles.styleQML.map(ElementTree.fromstring)
+    for name in LAYERS:
+        assert (
+            styles.f_geometry_column[name] == pyogrio.read_info("run.gpkg", name)["geometry_name"]
+        )
+    for name in ("regions", "contours"):
+        assert qml[name].find(".//Option[@name='style']").get("value") == "no"  # no fill
+    clock = qml["leases"].find("temporal").attrib
+    assert {clock["startField"], clock["endField"]} <= set(read("run.gpkg", "leases"))
 
 
 @pytest.mark.parametrize(
@@ -151,7 +167,7 @@ def test_an_existing_file_needs_force_and_is_then_replaced_whole(aegis, date_lin
     assert Path("run.gpkg").read_bytes() == before
     Path("run.gpkg-wal").unlink()
     assert aegis("export", date_line[1], "--out", "run.gpkg", "--force").exit_code == 0
-    assert pyogrio.list_layers("run.gpkg")[:, 0].tolist() == LAYERS
+    assert pyogrio.list_layers("run.gpkg")[:, 0].tolist() == [*LAYERS, "layer_styles"]
 
 
 @pytest.mark.parametrize("name", ["run.gpkg", "run.kmz"])
