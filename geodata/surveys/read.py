@@ -147,6 +147,9 @@ def read_survey(
     tx_height_m = np.where(np.isnan(tx_height_m), site_height_m, tx_height_m)
     rows.columns.finish(receiver.lat, receiver.lon)
     usable = rows.usable()
+    has_floor = bool(np.isfinite(limit_db[usable]).any())
+    if not has_floor:
+        _warn_of_hidden_floor(loss_db[usable], distance_m[usable], table.source)
 
     readings = pd.DataFrame(
         {
@@ -177,7 +180,7 @@ def read_survey(
         table.source,
         _spots(readings),
         has_power,
-        has_floor=bool(np.isfinite(limit_db[usable]).any()),
+        has_floor,
         default_heights=bool(np.isnan(tx_height_m + rx_height_m)[usable].any()),
     )
 
@@ -310,6 +313,16 @@ def _losses_db(rows: _Rows) -> tuple[Floats, Floats, bool]:
     else:  # An uncalibrated receiver's scale can start anywhere.
         rows.skip(np.abs(bounded_db) > _MAX_LOSS_DB, f"the rssi is beyond ±{_MAX_LOSS_DB} dBm")
     return loss_db, limit_db, has_power
+
+
+def _warn_of_hidden_floor(loss_db: Floats, distance_m: Floats, source: str) -> None:
+    """Warn if the weakest reading recurs at many distances, as it does at a receiver's floor."""
+    weakest = loss_db == loss_db.max()
+    if weakest.mean() > 0.03 and len(np.unique(distance_m[weakest] // SPOT_M)) >= 10:
+        warn(
+            f"{source}: {weakest.mean():.0%} of the readings share the weakest value. If that is "
+            "the receiver's floor, give it with --floor-dbm, or the exponent will be too low."
+        )
 
 
 def _spots(readings: pd.DataFrame) -> pd.DataFrame:

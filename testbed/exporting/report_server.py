@@ -28,7 +28,7 @@ def is_local_host(header: str) -> bool:
 class ReportServer(socketserver.ThreadingTCPServer):
     """Holds the page in memory, so that no request ever names a file.
 
-    It does not extend `HTTPServer`, since that looks up this computer's name, perhaps over the network.
+    It does not extend `HTTPServer`, which may look up this computer's name on the network.
     """
 
     daemon_threads = True
