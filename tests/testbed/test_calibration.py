@@ -108,7 +108,8 @@ def test_a_site_gives_its_position_height_and_antenna():
 def test_a_plug_in_is_ranked_and_one_that_fails_stops_nothing(tmp_path):
     (file := tmp_path / "mine.py").write_text(
         "import math\n"
-        "def kinked(distance_m, knee_m=100): return 20 * math.log10(distance_m) + distance_m / knee_m\n"
+        "def kinked(distance_m, knee_m=100):\n"
+        "    return 20 * math.log10(distance_m) + distance_m / knee_m\n"
         "def broken(distance_m): return 1 / 0\n"
         "def deaf(distance_m): return math.inf\n"
         "def hilly(distance_m, terrain): return distance_m\n"
