@@ -19,7 +19,7 @@ _LONGEST_WAIT_S = 60
 # The second process ends when its input does, and so also if this one is killed.
 _TINY_RUN = """
 import os, threading
-threading.Thread(target=lambda: (os.read(0, 1), os._exit(0)), daemon=True).start()
+threading.Thread(target=lambda: (os.read(0, 1), os._exit(1)), daemon=True).start()
 from testbed import Scenario, Simulation
 from testbed.first_run import TINY_SCENARIO
 Simulation(Scenario(**TINY_SCENARIO)).finish()

@@ -7,9 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from testbed import Run, Scenario, simulate
-from testbed.geometry.area import build_area
 from testbed.metrics.table import figures
-from testbed.simulation import swept_metrics
 from tests.testbed.scenarios import open_band, sites_in_a_row, worth_one, write_trace
 
 
@@ -166,9 +164,9 @@ def test_the_definitions_hold_with_and_without_a_warm_up(
     run = simulate(scenario)
     expected = by_loops(run, minutes / 60, 0)
     assert {name: run.summary[name] for name in expected} == pytest.approx(expected)
-    swept = swept_metrics(build_area(scenario), scenario, warm_up=warm_up)
+    later = simulate(scenario.with_settings({"auction.warm_up_hours": warm_up * period_h})).summary
     expected = by_loops(run, minutes / 60, (warm_up + 1) * period_h if warm_up else 0)
-    assert {name: swept[name] for name in expected} == pytest.approx(expected)
+    assert {name: later[name] for name in expected} == pytest.approx(expected)
 
 
 def test_per_user_throughput_counts_those_without_a_lease():

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import reports
 from testbed import InputError, Run
-from testbed.schema import FORMAT, TABLES
+from testbed.schema import FORMAT, REAL, TABLES, TEXT, WHOLE, WHOLE_OR_EMPTY, Column
 from tests.testbed.storage.folders import STORED, assert_same_tables, changed
 
 
@@ -126,3 +126,17 @@ def test_format_1_is_checked_table_against_table(tmp_path, table):
     for kept in (b"".join(lines[:half]), b"".join(lines[:-1]) + lines[-1][:2]):
         with changed(file, kept), pytest.raises(InputError, match=file.name):
             Run.load(tmp_path / "run")
+
+
+@pytest.mark.parametrize("kind", [WHOLE, WHOLE_OR_EMPTY, REAL, TEXT])
+@pytest.mark.parametrize("folder", ["run-1", "run-2"])
+def test_a_new_column_is_one_entry_and_is_empty_in_stored_runs(folder, kind, monkeypatch, tmp_path):
+    for table in TABLES.values():
+        monkeypatch.setitem(table.columns, "novel", Column(kind, "A column of a later release."))
+    old = Run.load(STORED / folder)
+    old.save(tmp_path / "again", report=kind == WHOLE)
+    for run in (old, Run.load(tmp_path / "again")):
+        assert len(run.leases.novel) == run.summary["leases"]
+        for name in TABLES:
+            novel = getattr(run, name).novel
+            assert (novel == "").all() if kind == TEXT else novel.isna().all()
