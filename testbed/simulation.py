@@ -83,11 +83,8 @@ def simulate(scenario: Scenario | None = None, *, progress: Progress = silent) -
     return simulation.finish()
 
 
-def swept_metrics(area: Area, scenario: Scenario, *, warm_up: int = 0) -> dict[str, float | None]:
+def swept_metrics(area: Area, scenario: Scenario) -> dict[str, float | None]:
     """Simulate on geometry that is already computed, and return the metrics that a sweep keeps."""
-    if warm_up:
-        hours = warm_up * scenario.auction.period_hours
-        scenario = scenario.with_settings({"auction.warm_up_hours": hours})
     tables = Simulation._on(area, scenario)._played_out()
     if tables.history.timetable.periods < scenario.auction.periods:
         raise KeyboardInterrupt
@@ -452,5 +449,5 @@ def _arrivals(scenario: Scenario, area: Area, timetable: Timetable) -> Arrivals:
     if scenario.demand.trace:
         from testbed.demand.trace import read_trace
 
-        return read_trace(scenario.demand.trace, area.band.sites, timetable)
+        return read_trace(scenario.demand.trace, area.band.sites, timetable, scenario.columns.trace)
     return random_arrivals(scenario, len(area.band.sites), until_h=timetable.last_auction_h)

@@ -95,7 +95,8 @@ def build_scenario(
     elif "sites.bbox" in given:
         changes = {"sites.place": None, "sites.radius_km": None, **changes}
     base = Scenario.load(file) if file else Scenario()
-    if preset and (replaced := keys_over_preset(base, preset)):
+    preset = changes.get("preset")
+    if file and preset and (replaced := keys_over_preset(base, preset)):
         warn(f"{file} goes on top of the preset {preset}, and replaces its {', '.join(replaced)}.")
     return base.with_settings(changes)
 

@@ -357,19 +357,3 @@ def figures(
     )
     values = {**measure(record, (m for m in METRICS if m.name not in summary)), **summary}
     return [described(m) | {"value": values[m.name]} for m in METRICS]
-
-
-def headlines(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
-    """Return the label and the value with its unit of each leading metric that the run defines."""
-    return [
-        (metric.label, _spelled(value, metric.unit))
-        for metric in METRICS
-        if metric.leads and (value := summary.get(metric.name)) is not None
-    ]
-
-
-def _spelled(value: float, unit: str) -> str:
-    if unit == SHARE:
-        return f"{value:.1%}"
-    number = f"{value:,.0f}" if abs(value) >= 999.5 else f"{value:.3g}"
-    return f"{number} {unit}"

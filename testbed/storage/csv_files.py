@@ -1,20 +1,22 @@
-"""CSV files in which numbers are exact and text stays text: writing them and reading them back."""
+"""Writes tables as CSV files in which numbers are exact and text stays text.
+
+A spreadsheet runs a cell that starts with = + - or @ as a formula. Such text is written with an
+apostrophe in front, as is text that starts with an apostrophe, so reading can always undo it.
+"""
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import orjson
 import pandas as pd
 from numpy.typing import NDArray
-from pandas.api.types import union_categoricals
 
 from _aegis.jit import compiled
-from testbed.schema import REAL, TEXT, WHOLE_OR_EMPTY
 
-# Spells whole columns and lays them out as lines, without making a Python object of each cell.
+# Vectorised formatting of columns as rows of text, with no Python object per cell.
 
 Text = NDArray[np.uint8]
 Places = NDArray[np.int64]
@@ -49,7 +51,7 @@ def split(text: bytes, count: int, separator: bytes, *, first: int = 0) -> Cells
 
 
 def number_cells(values: NDArray[Any]) -> Cells:
-    """Give each number its shortest exact spelling; `null` if it is not finite."""
+    """Format each number exactly, in the fewest digits; `null` if it is not finite."""
     listed = orjson.dumps(np.ascontiguousarray(values), option=orjson.OPT_SERIALIZE_NUMPY)
     return split(listed, len(values), b",", first=1)
 
@@ -101,11 +103,6 @@ def _append(
         cursor[row] += length[row] + len(after)
 
 
-# Writes tables as CSV files in which numbers are exact and text stays text.
-#
-# A spreadsheet runs a cell that starts with = + - or @ as a formula. Such text is written with an
-# apostrophe in front, as is text that starts with an apostrophe, so reading can always undo it.
-
 _NEEDS_APOSTROPHE = re.compile(r"[\t\r\n']|\s*[=+\-@\uff1d\uff0b\uff0d\uff20]")
 # Semicolons and tabs too: a spreadsheet set to split on one would start a new cell there.
 _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]|^ | $')
@@ -144,7 +141,7 @@ def _cells(column: "pd.Series[Any]") -> Column:
 
 
 def _looked_up(codes: NDArray[Any], labels: list[str]) -> Column:
-    """Spell each label once. The code -1 gives an empty cell."""
+    """Format each label once. The code -1 gives an empty cell."""
     text = "\n".join(["", *labels, "", ""]).encode(errors="replace")
     known = split(text, len(labels) + 1, b"\n", first=1)
     edges = np.append(known.text[known.start], known.text[known.start + known.length - 1])
@@ -159,7 +156,7 @@ def _looked_up(codes: NDArray[Any], labels: list[str]) -> Column:
 
 
 def _numbers(values: NDArray[Any], given: NDArray[np.bool_]) -> Cells:
-    """Spell numbers, and leave empty those that are not given. Repeats are spelled once."""
+    """Format numbers, and leave empty those not given. Repeats are formatted once."""
     bits = values.view(f"u{values.itemsize}")  # so that NaN equals NaN, and -0.0 does not equal 0.0
     differs = np.append(True, bits[1:] != bits[:-1])
     if np.count_nonzero(differs) < len(values) // 2:
@@ -176,68 +173,3 @@ def _text_cell(text: str) -> bytes:
     if _NEEDS_QUOTES.search(text):
         text = '"' + text.replace('"', '""') + '"'
     return text.encode(errors="replace")
-
-
-# Reads the CSV files that `csv_files.py` writes: numbers exactly, and text as text.
-
-# Before 3.1, pandas gets a number's last digit wrong unless asked; from 3.1 on, asking warns.
-_PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))
-_EXACT_FLOATS: dict[str, Any] = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
-
-
-def read_csv(
-    source: Path | IO[bytes], types: dict[str, str], *, rows_at_once: int
-) -> Iterator[pd.DataFrame]:
-    """Yield those columns of `types` that the file has, some rows at a time.
-
-    Raises:
-        ValueError: A cell does not suit its column.
-    """
-    text = [name for name, kind in types.items() if kind == TEXT]
-    try:
-        with (
-            np.errstate(invalid="ignore"),  # pandas first tries to cast an empty cell to an integer
-            pd.read_csv(
-                source,
-                usecols=types.__contains__,
-                # pandas reads whole numbers with gaps several times faster as floats.
-                dtype={n: REAL if kind == WHOLE_OR_EMPTY else kind for n, kind in types.items()},
-                index_col=False,
-                keep_default_na=False,
-                na_values={name: [""] for name in types if name not in text},
-                chunksize=rows_at_once,
-                **_EXACT_FLOATS,
-            ) as frames,
-        ):
-            for frame in frames:
-                yield compact(frame, types)
-    except (TypeError, OverflowError) as error:
-        raise ValueError(str(error)) from error
-
-
-def compact(frame: pd.DataFrame, types: dict[str, str]) -> pd.DataFrame:
-    """Give freshly read columns their types, with text as categories and no added apostrophe."""
-    columns: dict[str, Any] = {}
-    for name in frame.columns:
-        kind: Any = types[name]
-        if kind == TEXT:
-            codes, spelled = pd.factorize(frame[name].fillna("").to_numpy(object))
-            plain = np.array([cell.removeprefix("'") for cell in spelled], object)
-            merged, labels = pd.factorize(plain)
-            columns[name] = pd.Categorical.from_codes(merged[codes], pd.Index(labels, dtype=TEXT))
-        else:
-            columns[name] = frame[name].astype(kind)
-    return pd.DataFrame(columns, index=frame.index, copy=False)
-
-
-def joined(frames: Iterable[pd.DataFrame]) -> pd.DataFrame:
-    """Return the frames of `read_csv` as one, with its text still as categories."""
-    first, *rest = frames
-    if not rest:
-        return first
-    columns: dict[str, Any] = {}
-    for name in list(first.columns):
-        parts = [frame.pop(name) for frame in (first, *rest)]
-        is_text = isinstance(parts[0].dtype, pd.CategoricalDtype)
-        columns[name] = union_categoricals(parts) if is_text else pd.concat(parts).array
-    return pd.DataFrame(columns, copy=False)

@@ -61,7 +61,7 @@ def _either(condition: NDArray[np.bool_], if_true: bytes, if_false: bytes) -> Ce
 
 
 def _strings(texts: list[Any]) -> Cells:
-    """Spell texts as JSON. An indented list has each on a line: two spaces, the text, a comma."""
+    """Format texts as JSON. An indented list has each on a line: two spaces, the text, a comma."""
     listed = orjson.dumps([*texts, ""], option=orjson.OPT_INDENT_2)
     text, start, length = split(listed, len(texts), b"\n", first=2)
     return Cells(text, start + 2, length - 3)

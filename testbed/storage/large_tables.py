@@ -12,7 +12,7 @@ import pandas as pd
 
 from testbed.schema import Tables, column_types, completed
 from testbed.storage.contents import damaged, unreadable
-from testbed.storage.csv_files import joined, read_csv
+from testbed.storage.csv_reading import joined, read_csv
 
 ROWS_AT_ONCE = 500_000
 

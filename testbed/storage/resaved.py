@@ -20,7 +20,7 @@ import pandas as pd
 from geodata.files.text import read_text
 from testbed.schema import REAL, TEXT, WHOLE
 from testbed.storage.contents import Entry, damaged, last_line, unreadable
-from testbed.storage.csv_files import compact, joined, read_csv
+from testbed.storage.csv_reading import compact, joined, read_csv
 from testbed.storage.large_tables import ROWS_AT_ONCE
 
 _LINES_ABOVE_HEADER = 10

@@ -67,6 +67,7 @@ def test_what_cannot_be_is_named(given, complaint):
         Scenario(**given)
 
 
+@pytest.mark.filterwarnings("default")
 def test_the_flag_says_when_a_file_covers_the_preset(aegis, tmp_path):
     (file := tmp_path / "scenario.toml").write_text(template())
     result = aegis(

@@ -5,7 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from testbed.schema import conform
-from testbed.storage.csv_files import joined, read_csv, write_csv
+from testbed.storage.csv_files import write_csv
+from testbed.storage.csv_reading import joined, read_csv
 
 TEXT = st.text(st.characters(codec="utf-8", exclude_characters="\0")) | st.text(
     "=+-@'\",; \t\r\nNA0"
