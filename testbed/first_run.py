@@ -12,8 +12,7 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 from _aegis.jit import compiled, was_compiled_into_cache
-from mechanisms.buyer import Award
-from mechanisms.market import Market
+from mechanisms import Award, Market
 
 _LONGEST_WAIT_S = 60
 # The second process ends when its input does, and so also if this one is killed.
