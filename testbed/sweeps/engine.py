@@ -83,7 +83,7 @@ def _check_plugins(scenario: Scenario, *, propagation: bool) -> None:
 def _check_trace(scenario: Scenario, band: Band) -> None:
     if scenario.demand.trace:
         timetable = Timetable(scenario.auction.periods, scenario.auction.period_hours)
-        read_trace(scenario.demand.trace, band.sites, timetable)
+        read_trace(scenario.demand.trace, band.sites, timetable, scenario.columns.trace)
 
 
 @dataclass(frozen=True)

@@ -230,7 +230,7 @@ def _page_data(
 ) -> page.SweepData:
     keys = list(study.variants[0].labels)
     means = {
-        metric.label + ("" if metric.unit == SHARE else f", {metric.unit}"): [
+        f"{metric.label} ({metric.unit})": [
             tables.interval_text(*row) for row in rows[["mean", "low", "high"]].to_numpy()
         ][:_MAX_ON_PAGE]
         for metric in SWEPT
