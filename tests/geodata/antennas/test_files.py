@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given
 
 from geodata.antennas.files import read_pattern_db
 from geodata.antennas.patterns import half_power_beam
-from geodata.errors import InputError
+from geodata.errors import InputError, InputWarning
+from tests.geodata.spectrum.test_fuzz import damaged
 
 LOSS_DB = np.arange(360) / 8
 
@@ -20,6 +20,24 @@ def msi(rows=None, heading="HORIZONTAL 360"):
 
 def radio_mobile(gains_db=-LOSS_DB, vertical=360):
     return "".join(f"{gain}\n" for gain in [*gains_db, *[-7] * vertical])
+
+
+def splat(rotation=0):
+    rows = (f"{angle} {10 ** (-loss / 20)}\n" for angle, loss in enumerate(LOSS_DB))
+    return f"{rotation}\n" + "".join(rows)
+
+
+def nsma(unit="DBR"):
+    values = 10 ** (-LOSS_DB / 20) if unit == "LIN" else 9 * (unit == "DBI") - LOSS_DB
+    text = f"REVNUM:,NSMA WG16.99.050\nGUNITS:,DBI/{unit}\n"
+    for cut, polarisation, cells in (
+        ("EL", "V/V", 0 * values),
+        ("AZ", "V/H", 0 * values),
+        ("AZ", "V/V", values),
+    ):
+        text += f"PATCUT:,{cut}\nPOLARI:,{polarisation}\nNUPOIN:,360\nFSTLST:,-180,179\n"
+        text += "".join(f"{angle},{cells[angle]},\n" for angle in range(-180, 180))
+    return text + "ENDFIL:,EOF\n"
 
 
 def read(folder, text, encoding="utf-8"):
@@ -41,8 +59,12 @@ def read(folder, text, encoding="utf-8"):
         msi([f"{angle} {LOSS_DB[angle]}" for angle in range(-180, 180)]),
         radio_mobile(),
         radio_mobile().replace(".", ",").replace("-", "−").replace("\n", "\t \r\n"),
+        radio_mobile(vertical=0),
+        splat(),
+        splat().replace(".", ",").replace(" ", "\t"),
+        *map(nsma, ("DBR", "DBI", "LIN")),
     ],
-    ids=range(11),
+    ids=range(17),
 )
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_ways_to_write_one_pattern(tmp_path, text, encoding):
@@ -69,19 +91,22 @@ def test_losses_run_straight_between_angles_and_across_north(tmp_path):
         (msi(["0 0", "10 3"], "HORIZONTAL"), "do not go round the circle"),
         (radio_mobile(vertical=100), "has 460 gains"),
         (radio_mobile(LOSS_DB), "line 2: '0.125' should be a gain"),
+        (nsma()[:-500], "NUPOIN is 360, but"),
+        (splat().replace("\n0 1.0", "\n0 3"), "line 2: .* not 0 to 1"),
     ],
-    ids=range(10),
+    ids=range(12),
 )
 def test_a_file_that_is_refused(tmp_path, text, message):
     with pytest.raises(InputError, match=message):
         read(tmp_path, text)
 
 
-@settings(max_examples=50)
-@given(st.sampled_from([msi(), radio_mobile()]), st.integers(0, 3000), st.text(max_size=6))
-def test_a_damaged_file_is_refused_or_gives_a_pattern(tmp_path_factory, text, at, junk):
+@given(damaged([msi(), radio_mobile(), splat(), nsma("LIN"), nsma()]))
+@pytest.mark.filterwarnings("error", "ignore::geodata.errors.InputWarning")
+def test_a_damaged_file_is_refused_or_gives_a_pattern(tmp_path_factory, data):
+    (path := tmp_path_factory.getbasetemp() / "damaged.ant").write_bytes(data)
     try:
-        pattern_db = read(tmp_path_factory.mktemp("a"), text[:at] + junk + text[at + 3 :])
+        pattern_db = read_pattern_db(path)
     except InputError:
         return
     assert 0 <= pattern_db.min() <= pattern_db.max() < np.inf
@@ -101,3 +126,20 @@ def test_makers_files(shared, name, angle_deg, loss_db, beamwidth_deg):
     assert pattern_db.min() == 0
     if beamwidth_deg:
         assert half_power_beam(pattern_db)[1] == pytest.approx(beamwidth_deg, abs=5)
+
+
+@pytest.mark.parametrize("name", ["panel360.ant", "panel.az", "panel.adf"])
+def test_the_registers_panel_in_each_format(shared, name):
+    pattern_db = read_pattern_db(shared / "registers/patterns" / name)
+    assert pattern_db[[0, 450, 900, 1800]] == pytest.approx([0, 3, 12, 25], abs=0.02)
+
+
+def test_deep_nulls_are_clamped(shared, tmp_path):
+    array_db = read_pattern_db(shared / "registers/patterns/array.txt")
+    assert array_db[[300, 900]].tolist() == [3, 400]
+    assert read(tmp_path, splat().replace("\n0 1.0\n", "\n0 0\n")).max() < 400
+
+
+def test_a_splat_file_s_rotation_is_clockwise_and_pointed_out(tmp_path):
+    with pytest.warns(InputWarning, match="by 90 degrees"):
+        assert read(tmp_path, splat(90)).argmin() == 900

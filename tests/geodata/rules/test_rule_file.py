@@ -1,11 +1,13 @@
 import contextlib
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from hypothesis import given
 
 from geodata.errors import InputError
-from geodata.rules.rule_file import BUILT_IN, parse_rules, rule_text, rules_for
+from geodata.rules.model import Limit
+from geodata.rules.rule_file import BUILT_IN, parent_files, parse_rules, rule_text, rules_for
 from geodata.stations.curves import contour_km
 from geodata.stations.protected import circles_of
 from testbed.scenario.sections import BUILT_IN_RULES
@@ -26,6 +28,11 @@ channels = "6-12"
 eirp_dbm = [20, 30]
 cochannel_km = [2, 6]
 adjacent_km = ["none", 1]
+"""
+CHILD = """extends = "fcc-2020"
+protected = [{ channels = "21-30", digital_dbu = 50 }]
+exclusion_zones = [{ name = "Port", lat = 1, lon = 2, radius_km = 3, channels = [30] }]
+fixed.limits = [{ max_haat_m = 500 }]
 """
 
 
@@ -76,3 +83,50 @@ def test_any_text_gives_rules_or_an_input_error(data):
     with contextlib.suppress(InputError):
         rules = parse_rules(data.decode(errors="replace"), "fixed", source="draft.toml")
         assert np.shape(rules.cochannel_km) == (len(rules.haat_from_m), len(rules.eirp_dbm))
+
+
+def extended(tmp_path, text, device="fixed", parent="fcc-2020"):
+    (path := tmp_path / "draft.toml").write_text(f'extends = "{parent}"\n{text}')
+    return rules_for(path, device)
+
+
+def test_a_file_that_extends_another_changes_only_what_it_names(tmp_path):
+    draft = extended(tmp_path, "portable.cochannel_km = [1, 2]", "portable")
+    same = {"name": "", "text": ""}
+    expected = replace(rules_for("fcc-2020", "portable"), cochannel_km=((1, 2),), **same)
+    assert replace(draft, **same) == expected
+    # A run keeps this text, and must not need the parent again.
+    assert parse_rules(draft.text, "portable", source="").cochannel_km == ((1, 2),)
+
+
+def test_limits_levels_and_zones_are_added_to_the_parent_s(tmp_path):
+    base = rules_for("fcc-2020", "fixed")
+    (path := tmp_path / "child.toml").write_text(CHILD)
+    draft = rules_for(path, "fixed")
+    assert [draft.protected_dbu[channel, True] for channel in (20, 21, 30, 31)] == [41, 50, 50, 41]
+    assert draft.exclusion_zones[1:] == base.exclusion_zones
+    assert draft.limits == (Limit("haat", 500), *base.limits[1:])
+    assert extended(tmp_path, "exclusion_zones = []").exclusion_zones == ()
+
+
+def test_a_parent_is_found_beside_its_child_and_its_faults_are_its_own(tmp_path):
+    (tmp_path / "base").mkdir()
+    (middle := tmp_path / "base/middle.toml").write_text('extends = "top.toml"')
+    (top := tmp_path / "base/top.toml").write_text(ABROAD)
+    assert extended(tmp_path, "", parent="base/middle.toml").eirp_dbm == (20, 30)
+    assert parent_files(tmp_path / "draft.toml") == [middle, top]
+    for text, message in (
+        (ABROAD.replace("[2, 6]", "[2]"), r"top\.toml: fixed: cochannel_km needs"),
+        ('extends = "../draft.toml"', "extend itself"),
+        ('extends = "fcc-2015"', "no such file.*fcc-2020"),
+    ):
+        top.write_text(text)
+        with pytest.raises(InputError, match=message):
+            rules_for(tmp_path / "draft.toml", "fixed")
+
+
+@given(damaged([CHILD]))
+def test_any_extending_file_gives_rules_or_an_input_error(tmp_path_factory, data):
+    (path := tmp_path_factory.getbasetemp() / "child.toml").write_bytes(data)
+    with contextlib.suppress(InputError):
+        assert rules_for(path, "fixed").channels

@@ -1,8 +1,14 @@
 """Sites and stations built by hand, for the tests of rules, power and stations."""
 
+import re
+import shlex
+import warnings
+
 import numpy as np
 import pyproj
+import pytest
 
+from geodata.errors import InputError, InputWarning
 from geodata.rules.rule_file import rules_for
 from geodata.sites import Sites
 from geodata.spectrum.power import Masts, apply_rules
@@ -58,3 +64,14 @@ def radii_km(polygon, lat, lon):
     corners = np.array(polygon.exterior.coords)
     azimuth, _, metres = WGS84.inv(*np.broadcast_arrays(lon, lat, *corners.T))
     return np.interp(np.arange(360), azimuth, metres / 1000, period=360)
+
+
+def with_advice(read):
+    """Reads with no settings, and then with those that end the first warning or error."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", InputWarning)
+        with pytest.raises((InputError, InputWarning)) as caught:
+            read({})
+        advice = re.search(r"""(?: ?--set (?:"[^"]*"|'[^']*'|\S+))+$""", str(caught.value))
+        settings = (word.partition("=") for word in shlex.split(advice[0])[1::2])
+        return read({key.split(".")[2]: value.strip('"') for key, _, value in settings})

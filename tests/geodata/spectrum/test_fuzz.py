@@ -28,6 +28,7 @@ STATIONS = [
     TV_QUERY,
     "FacID,Call,Ch,St,Lat,Lon,HAAT,ERP\n1,A,30,PA,403000,751500,99,5\n",
     "FacID,Call,Ch,St,Lat,Lon,HAAT,ERP,RCAMSL\n1,A,30,PA,40.5,75.25,99,5,200\n",
+    "Channel,RF,Frequency,Max ERP (dBW),EHAAT,Mast (ft),lat,lon\n3,30,569,40,99,50,40,-75\n",
     "uid,entity_type,channel,tx_type,erp_watts,latitude,longitude\nA,TV_US,30,DT,500,40,-75\n",
 ]
 POWER = ["id,channel,dbm\na,21,20\nb,22,16\n", "id,21,22\na,20,\nb,1,2\n", "channel,dbm\n21,5\n"]
@@ -45,6 +46,11 @@ PAWS = [
 LINKS = [
     "a b {'channels': [21, 22]}\nb c {}\nd\n",
     "source,target,channels\na,b,21-23\nb,c,\n",
+    "c ring\np edge 3 2\ne 1 2\ne 2 3\n",
+    "% ring\n3 2 1\n2 5\n1 5 3 5\n2 5\n",
+    "3 2\n0 1\n1 2\n",
+    ",a,b,c\na,0,1,0\nb,1,0,1\nc,0,1,0\n",
+    "%%MatrixMarket matrix coordinate real symmetric\n3 3 2\n2 1 -50\n3 2 -60\n",
     "src,dst,channel,rssi\na,b,1,-50\nb,a,2,-90\n",
     '<graphml><key id="k" attr.name="channel"><default>3</default></key><graph>'
     '<node id="a"><data key="lat">40</data><data key="lon">5</data></node><node id="b"/>'

@@ -6,8 +6,9 @@ import openpyxl
 import pytest
 
 from geodata.errors import InputError, InputWarning
+from geodata.readings import ColumnUse, collecting
 from geodata.stations import read_stations
-from tests.geodata.spectrum.cases import WGS84
+from tests.geodata.spectrum.cases import WGS84, with_advice
 
 PLAIN = """name,channel,lat,lon,erp_kw,haat_m,type
 KAAA,30,40.5,-75.25,1000,300.5,digital
@@ -247,3 +248,71 @@ def test_tvstudy_loses_no_transmitter_and_turns_its_patterns(shared, google):
     km = km_from_google(stations, google)
     assert np.median(list(km.values())) < 0.01
     assert km["KGTF"] < 0.7  # on Guam
+
+
+@pytest.mark.parametrize(
+    ("heading", "cell"),
+    [
+        ("Maximum ERP (W)", 50_000),
+        ("Licensed ERP [kW]", 50),
+        ("erp_dbw", 46.9897),
+        ("Horizontal ERP (dBk)", 16.9897),
+        ("Effective Radiated Power (watts)", 50_000),
+        ("ERP", "50 kW"),
+    ],
+)
+@pytest.mark.filterwarnings("error")
+def test_power_in_any_unit(read, heading, cell):
+    stations = read(f"channel,lat,lon,haat,{heading}\n30,40,-75,99,{cell}\n")
+    assert stations.erp_kw == pytest.approx([50], rel=1e-5)
+
+
+@pytest.mark.parametrize("name", ["RF", "Physical Channel", "rf_ch"])
+def test_the_rf_channel_comes_before_the_one_shown_to_viewers(read, name):
+    with pytest.warns(InputWarning, match=f"'{name}', 'Channel' could each be"):
+        stations = read(f"Channel,{name},lat,lon,erp_kw,haat\n3,30,40,-75,5,99\n")
+    assert stations.channel.tolist() == [30]
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_column_that_says_it_is_virtual_raises_no_doubt(read):
+    text = "Virtual Channel,Channel,lat,lon,erp_kw,haat,MHz,Frequency\n3,30,40,-75,5,99,6,569\n"
+    assert read(text).channel.tolist() == [30]
+    with pytest.warns(InputWarning, match="569 MHz is not in channel 3,"):
+        read(text.replace("3,30", "30,3"))
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("channel,erp_kw,EHAAT", "30,5,304.8"),
+        ("channel,erp,haat", "30,5,304.8"),
+        ("channel,TX power (W),haat", "30,5000,304.8"),
+        ("UHF,erp_kw,haat", "30,5,304.8"),
+        ("channel,erp_kw,haat,mast_ft", "30,5,1000,50"),
+    ],
+)
+def test_following_a_message_s_advice_gives_the_right_station(tmp_path, header, row):
+    (path := tmp_path / "s.csv").write_text(f"lat,lon,{header}\n40,-75,{row}\n")
+    stations = with_advice(lambda columns: read_stations(path, columns=columns))
+    found = stations.channel[0], stations.erp_kw[0], stations.haat_m[0]
+    assert found == pytest.approx((30, 5, 304.8))
+
+
+def test_the_registers_station_lists(shared):
+    with collecting() as readings:
+        baseline = read_stations(shared / "registers/stations_fcc_baseline.csv")
+    assert (baseline.erp_kw.tolist(), baseline.name[0]) == ([400, 250], "WZZA")
+    assert [*baseline.lat, *baseline.lon] == pytest.approx(
+        [40.041667, 40.0425, -75.236667, -75.2425]
+    )
+    assert ColumnUse("erp", "erp", "kW", stated=False) in readings[0].columns
+    assert "city" in readings[0].unused
+    assert read_stations(shared / "registers/stations_antenna_height.csv").haat_m == [300]
+
+
+def test_the_analog_low_power_codes_of_the_lms_are_protected(read):
+    rows = "".join(f"30,40,-75,5,99,{code}\n" for code in ("LPX", "LPA", "LPD"))
+    stations = read("channel,lat,lon,erp_kw,haat,service\n" + rows)
+    assert stations.digital.tolist() == [False, False, True]
+    assert all(licence.low_power for licence in stations.licences)

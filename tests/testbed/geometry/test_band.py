@@ -12,12 +12,12 @@ import pytest
 from geodata.rules.rule_file import rule_text
 from testbed import Run, Scenario, simulate
 from testbed.errors import InputError, InputWarning
-from testbed.geometry.band import build_band
+from testbed.geometry.band import build_band, open_channel_counter
 from testbed.geometry.reasons import reasons_table, run_reasons
 from testbed.storage.geometry import contour_outlines, read_geometry
 from tests.geodata.rules.test_rule_file import ABROAD
 from tests.geodata.spectrum.cases import sites_from
-from tests.geodata.stations.test_drawn import GEOJSON
+from tests.geodata.stations.test_polygons import GEOJSON
 
 MOUNT_WASHINGTON = (44.2706, -71.3033)
 STORED = Path(__file__).parents[1] / "stored/run-1"
@@ -153,3 +153,74 @@ assert len(closed) and (closed.distance_km <= closed.required_km).all()
 assert "numba" not in sys.modules
 """
     subprocess.run([sys.executable, "-c", program], check=True)
+
+
+@pytest.mark.parametrize("rules", ["fcc-2012", "fcc-2020"])
+def test_every_channel_is_closed_within_2_4_km_of_each_observatory(shared, rules):
+    listed = pd.read_csv(shared / "radio/rules/radio_astronomy.csv")
+    north, west = (
+        listed[column].str.split(expand=True).astype(float).to_numpy() @ [1, 1 / 60, 1 / 3600]
+        for column in ("lat_dms_north", "lon_dms_west")
+    )
+    sites = sites_from(north.repeat(2), -west.repeat(2), np.tile([2.39, 2.41], 14))
+    scenario = scenario_at(sites.lat, sites.lon, stations="none", rules=rules)
+    band = build_band(scenario)
+    assert np.isfinite(band.max_eirp_dbm).any(axis=1).tolist() == [False, True] * 14
+    why = reasons_table(scenario, band.sites.ids, band.channels, band.max_eirp_dbm, band.answer)
+    first = why.iloc[0]
+    assert (first.limit, first.distance_km, first.required_km) == ("exclusion-zone", 2.39, 2.4)
+    assert first.limited_by.startswith("Sugar Grove")
+
+
+def test_channel_17_alone_is_closed_from_niihau_to_hilo():
+    scenario = scenario_at([21.8, 19.5, 13.5], [-160.24, -154.81, 144.8], stations="none")
+    band = build_band(scenario.with_settings({"spectrum.rules": "fcc-2020"}))
+    closed = [np.compress(np.isnan(row), band.channels).tolist() for row in band.max_eirp_dbm]
+    assert closed == [[17], [17], []]
+
+
+@pytest.mark.parametrize(
+    ("file", "spectrum", "warned"),
+    [
+        ("post_auction.csv", {}, True),
+        ("post_auction.csv", {"rules": "fcc-2020"}, False),
+        ("post_auction.csv", {"channels": [25, 36]}, False),
+        ("tv_query_2013_philadelphia.txt", {}, False),
+    ],
+)
+def test_stations_from_after_the_repack_under_older_rules(shared, recwarn, file, spectrum, warned):
+    build_band(scenario_at(39.95, -75.16, stations=shared / "stations" / file, **spectrum))
+    assert any("spectrum.rules=fcc-2020" in str(each.message) for each in recwarn) == warned
+
+
+@pytest.mark.parametrize(
+    ("sites", "where"),
+    [
+        ({"file": pd.DataFrame({"lat": [45.5], "lon": -73.57})}, "Canada"),
+        ({"bbox": [36.7, -1.4, 36.9, -1.2], "count": 5}, "Kenya"),
+        ({"place": "Nairobi", "count": 5}, "Kenya"),
+        ({"file": pd.DataFrame({"lat": [18.4, 18.3, 45.5], "lon": [-66.1, -66.1, -73.6]})}, None),
+    ],
+)
+def test_us_rules_abroad(recwarn, sites, where):
+    build_band(Scenario(sites=sites, spectrum={"stations": "none"}))
+    said = [str(each.message) for each in recwarn if "outside the US" in str(each.message)]
+    assert [where in message for message in said] == ([True] if where else [])
+
+
+@pytest.mark.parametrize(("rules", "height_m"), [("fcc-2012", 31), ("fcc-2020", 101)])
+def test_a_mast_that_is_too_high_is_told_that_the_law_has_changed(rules, height_m):
+    terms = {"stations": "none", "device": "fixed", "rules": rules}
+    with pytest.warns(InputWarning, match="law has since changed.*October 2020"):
+        build_band(scenario_at(38, -98, propagation={"tx_height_m": height_m}, **terms))
+
+
+def test_open_channels_at_any_point_are_those_of_sites_there(shared):
+    lat, lon = np.random.default_rng(1).uniform((44.1, -71.8), (44.8, -71.2), (300, 2)).T
+    terms = {"stations": shared / "stations/post_auction.csv", "rules": "fcc-2020"}
+    terms |= {"device": "fixed", "propagation": {"terrain": shared / "radio/N44W072.hgt"}}
+    expected = np.isfinite(build_band(scenario_at(lat, lon, **terms)).max_eirp_dbm)
+    far_away = scenario_at(38, -98, **terms)
+    open_at = open_channel_counter(far_away, build_band(far_away), (-71.8, 44.1, -71.2, 44.8))
+    assert 0.2 < expected.mean() < 0.9
+    assert (open_at(lat, lon) == expected).mean() > 0.995

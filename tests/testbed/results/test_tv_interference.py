@@ -122,3 +122,25 @@ def test_a_run_against_the_direct_sum_from_its_saved_tables(tmp_path):
     found = dict(zip(last.contour, last.interference_db, strict=True))
     assert found == pytest.approx(expected, abs=0.05)
     assert last.name.tolist() == run.contours.name[last.contour - 1].tolist()
+
+
+def test_a_reference_sets_one_zero_for_any_rules(outside, tmp_path):
+    draft = tmp_path / "draft.toml"
+    draft.write_text('extends = "fcc-2012"\nportable.cochannel_km = [2, 2]')
+    own = outside([2.001], spectrum__rules=draft)
+    held = outside([2.001], spectrum__rules=draft, spectrum__tv_reference="fcc-2012")
+    figures = [run.summary["tv_interference_db"] for run in (own, held)]
+    assert figures == pytest.approx([0, 40 * np.log10(4 / 2)], abs=0.03)
+
+
+def test_a_draft_with_smaller_contours_is_measured_at_the_reference_s(outside, tmp_path):
+    draft = tmp_path / "draft.toml"
+    draft.write_text('extends = "fcc-2012"\nprotected = [{ channels = "30", digital_dbu = 60 }]')
+    run = outside([1.0], spectrum__rules=draft, spectrum__tv_reference="fcc-2012")
+    assert run.summary["tv_interference_db"] == pytest.approx(40 * np.log10(4 / 1), abs=0.06)
+
+
+def test_the_summary_leaves_out_the_warm_up_and_the_table_keeps_it(outside):
+    run = outside([4.001] * 2, stays=[(0, 1.5), (0, 9)], auction__warm_up_hours=1)
+    assert run.tv_interference.interference_db.tolist() == pytest.approx([3.01, 0, 0], abs=0.03)
+    assert run.summary["tv_interference_db"] == pytest.approx(0, abs=0.03)

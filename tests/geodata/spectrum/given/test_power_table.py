@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from geodata.errors import InputError, InputWarning
 from geodata.spectrum.given.read import read_power
-from tests.geodata.spectrum.cases import named_sites
+from tests.geodata.spectrum.cases import named_sites, with_advice
 
 NAN = math.nan
 LONG = "id,channel,max_eirp_dbm\nb,22,16.5\n007,21,20\n007,22,-3\n"
@@ -111,3 +111,18 @@ def test_ids_match_as_spreadsheets_and_people_change_them(read):
 def test_a_table_that_cannot_be_used(read, content, message):
     with pytest.raises(InputError, match=rf"power\.csv.*{message}"):
         read(content)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "id,channel,eirp\na,21,1000\n",
+        "id,channel,power\na,21,30\n",
+        "Tower,channel,EIRP (W)\na,21,1\na,22,0\n",
+    ],
+)
+def test_following_a_message_s_advice_gives_the_right_power(tmp_path, text):
+    (path := tmp_path / "p.csv").write_text(text)
+    sites = named_sites("a")
+    _, dbm, _ = with_advice(lambda columns: read_power(path, sites, channels=None, columns=columns))
+    assert dbm[np.isfinite(dbm)].tolist() == pytest.approx([30])
