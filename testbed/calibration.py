@@ -54,6 +54,13 @@ class Calibration:
             the scenario predicts less that one.
         survey: The counts of readings, spots, sites and blocks, and how each file was read.
         notes: What a reader must know about these figures, as sentences.
+
+    Example:
+        >>> import pandas as pd, testbed
+        >>> drive = [(40 + 1.1**k / 1000, -75, 40, -75, 80 + k) for k in range(50)]
+        >>> survey = pd.DataFrame(drive, columns="lat lon tx_lat tx_lon path_loss_db".split())
+        >>> testbed.calibrate(survey, frequency_mhz=600)
+        <Calibration on 50 spots: log-distance (fitted) fits best>
     """
 
     models: pd.DataFrame
@@ -69,28 +76,29 @@ class Calibration:
         return f"<Calibration on {len(self.spots):,} spots: {self.best} fits best>"
 
     def to_dict(self) -> dict[str, Any]:
-        """Return what `aegis calibrate --json` prints, with None for a missing figure."""
+        """Return the result as plain data.
+
+        Returns:
+            What `aegis calibrate --json` prints, with None for a missing figure.
+
+        Example:
+            >>> import pandas as pd, testbed
+            >>> drive = [(40 + 1.1**k / 1000, -75, 40, -75, 80 + k) for k in range(50)]
+            >>> survey = pd.DataFrame(drive, columns="lat lon tx_lat tx_lon path_loss_db".split())
+            >>> list(testbed.calibrate(survey, frequency_mhz=600).to_dict())
+            ['models', 'fit', 'best', 'survey', 'notes']
+        """
         models = self.models.astype(object).where(self.models.notna(), None).to_dict("records")
         parts = {"fit": self.fit, "best": self.best, "survey": self.survey, "notes": self.notes}
         return {"models": models, **parts}
 
-    def save(self, out: str | os.PathLike[str], *, force: bool = False) -> Path:
-        """Write scenario.toml, models.csv and report.html, all or none, and return their folder.
-
-        Args:
-            out: A new or empty folder.
-            force: Replace an earlier calibration in it.
-
-        Raises:
-            InputError: The folder holds something else.
-            OSError: The files could not be written.
-        """
-        check_folder(Path(out), force=force)
-        with replacing_folder(Path(out), force=force) as draft:
+    def _save(self, out: Path, *, force: bool) -> None:
+        """Write scenario.toml, models.csv and report.html, all or none."""
+        check_folder(out, force=force)
+        with replacing_folder(out, force=force) as draft:
             (draft / "scenario.toml").write_text(self._toml(), "utf-8", errors="replace")
             write_csv(draft / "models.csv", self.models)
             (draft / "report.html").write_text(self._page(), "utf-8", errors="replace")
-        return Path(out)
 
     def _toml(self) -> str:
         given = _changed(as_plain(self.scenario), as_plain(Scenario()))
@@ -225,7 +233,7 @@ def calibrate(
     )
     if out is not None:
         progress("Writing the report", 0, 1)
-        result.save(out, force=force)
+        result._save(Path(out), force=force)
     return result
 
 
