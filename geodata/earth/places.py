@@ -1,4 +1,4 @@
-"""From the name of a place, such as "Portland, ME", to a town and a box around it."""
+"""Place names: from "Portland, ME" to a town and a box, and from a position to a name."""
 
 import difflib
 import functools
@@ -13,11 +13,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from geodata.earth import towns as world
 from geodata.earth.bbox import BBox, rough_distance_km, widen
-from geodata.earth.towns import MIN_POPULATION, Arrays, built_up_radius_km, cached_arrays, list_text
+from geodata.earth.towns import MIN_POPULATION, Town
 from geodata.errors import InputError
 
-# Towns by name, from GeoNames: the index that `places.py` searches.
+# An index of the towns by name.
 
 # Smaller towns are found under their own name only, which keeps the index small.
 _LEAST_POPULATION_FOR_OTHER_NAMES = 15_000
@@ -26,18 +27,6 @@ _LONG_FORM = re.compile(rf"\b(?:{'|'.join(_SHORT_FORMS)})\b")
 _NOT_IN_A_KEY = re.compile(r"[^\w\t\n]|_")
 # Unicode does not take these apart into a letter and an accent.
 _PLAIN_LETTERS = {"ł": "l", "ø": "o", "đ": "d", "ı": "i", "æ": "ae", "œ": "oe", "ħ": "h"}  # noqa: RUF001
-
-
-@dataclass(frozen=True)
-class Town:
-    """A town, with its country's ISO code and GeoNames' code for its state or province."""
-
-    name: str
-    country: str
-    state: str
-    lat: float
-    lon: float
-    population: int
 
 
 def search_key(text: str) -> str:
@@ -59,54 +48,34 @@ def towns_called(key: str, *, other_names: bool = False) -> list[Town]:
         row += keys.count(b"\n", counted_to, found.start())
         counted_to = found.start()
         rows.append(row)
-    return [_town(row) for row in dict.fromkeys(rows)]
+    return [world.town_at(row) for row in dict.fromkeys(rows)]
 
 
-def own_keys() -> list[str]:
+def _own_keys() -> list[str]:
     """Return the search key of every town's own name, the largest town's first."""
     return list(dict.fromkeys(_index()["keys"].tobytes().decode().split()))
 
 
-def _town(row: int) -> Town:
-    index = _index()
-    start, end = index["label_start"][row : row + 2]
-    name, country, state = index["labels"][start:end].tobytes().decode().split("\t")
-    lat, lon, population = (index[field][row].item() for field in ("lat", "lon", "population"))
-    return Town(name, country, state, lat, lon, population)
-
-
 @functools.cache
-def _index() -> Arrays:
-    return cached_arrays("gazetteer-1", _build_index)
+def _index() -> world.Arrays:
+    return world.cached_arrays("gazetteer-2", _build_index)
 
 
-def _build_index() -> Arrays:
-    """Return arrays by town. In the two arrays of keys a town is a line, with tabs around each."""
+def _build_index() -> world.Arrays:
+    """Return two texts of search keys, in which each town is a line with tabs around each key."""
 
-    def essentials(town: dict[str, Any]) -> Any:
-        if "population" not in town:
-            return list(town.values())
+    def names(town: dict[str, Any]) -> tuple[str, str]:
         large = town["population"] >= _LEAST_POPULATION_FOR_OTHER_NAMES
-        label = "\t".join((town["name"], town["countrycode"], town["admin1code"])).encode()
-        others = "\t".join(town["alternatenames"]) if large else ""
-        return -town["population"], town["latitude"], town["longitude"], label, town["name"], others
+        return town["name"], "\t".join(town["alternatenames"]) if large else ""
 
     def keys(lines: tuple[str, ...]) -> NDArray[np.uint8]:
         return np.frombuffer(search_key("\t" + "\t\n\t".join(lines) + "\t").encode(), np.uint8)
 
-    towns = json.loads(list_text("cities500"), object_hook=essentials)
-    rows = sorted(town for town in towns if -town[0] >= MIN_POPULATION)
-    minus_population, lat, lon, labels, names, others = zip(*rows, strict=True)
-    return {
-        "lat": np.array(lat, dtype=np.float64),
-        "lon": np.array(lon, dtype=np.float64),
-        "population": -np.array(minus_population, dtype=np.int64),
-        "labels": np.frombuffer(b"".join(labels), dtype=np.uint8),
-        "label_start": np.cumsum([0, *map(len, labels)]),
-        "keys": keys(names),
-        "other_keys": keys(others),
-    }
+    *_, own, others = world.town_columns(names)
+    return {"keys": keys(own), "other_keys": keys(others)}
 
+
+# From a name to a place, and back.
 
 _LEAST_RADIUS_KM = 5.0
 # A town found by another of its names ranks as if it were this many times smaller. So
@@ -164,7 +133,8 @@ class Place:
     @property
     def radius_km(self) -> float:
         """How far the area reaches from the town's centre, unless the user says."""
-        return max(_LEAST_RADIUS_KM, round(float(built_up_radius_km(self.town.population)), 1))
+        built_up_km = float(world.built_up_radius_km(self.town.population))
+        return max(_LEAST_RADIUS_KM, round(built_up_km, 1))
 
     @property
     def is_in_the_us(self) -> bool:
@@ -184,13 +154,13 @@ def find_place(name: str) -> Place:
     Raises:
         InputError: There is no such town. The message suggests the nearest spellings.
     """
-    readings = list(_readings(name[:_LONGEST_NAME]))
-    for key, regions in readings:
+    divisions = list(_divisions(name[:_LONGEST_NAME]))
+    for key, regions in divisions:
         if towns := [town for town in _candidates(key) if _lies_in(town, regions)]:
             # Amman was once called Philadelphia, but nobody who types that means it.
             own = set(towns_called(key))
             return Place(towns[0], tuple(town for town in towns[1:] if town in own))
-    raise InputError(f"sites.place: {_why_unknown(name[:_LONGEST_NAME], readings)}")
+    raise InputError(f"sites.place: {_why_unknown(name[:_LONGEST_NAME], divisions)}")
 
 
 def full_name(town: Town) -> str:
@@ -201,8 +171,8 @@ def full_name(town: Town) -> str:
 
 def town_near(lat: float, lon: float) -> tuple[Town, float]:
     """Return the town nearest to a position, and its distance in km."""
-    distance_km = rough_distance_km(_index()["lat"], _index()["lon"], lat, lon)
-    return _town(int(np.argmin(distance_km))), float(distance_km.min())
+    row, distance_km = world.nearest_row(lat, lon)
+    return world.town_at(row), distance_km
 
 
 def whereabouts(
@@ -225,13 +195,33 @@ def whereabouts(
 def full_names(towns: Sequence[Town]) -> str:
     """Quote the first few towns for a message."""
     names = list(dict.fromkeys(map(full_name, towns)))
-    more = len(names) - _MOST_LISTED
-    return ", ".join(f'"{name}"' for name in names[:_MOST_LISTED]) + f" and {more} more" * (
-        more > 0
-    )
+    shown, more = ", ".join(f'"{name}"' for name in names[:_MOST_LISTED]), len(names) - _MOST_LISTED
+    return f"{shown} and {more} more" if more > 0 else shown
 
 
-def _readings(name: str) -> Iterator[tuple[str, list[str]]]:
+def regions_called(name: str, *, states: bool) -> list[tuple[str, str]]:
+    """Return the codes of country and state for each region with this name or abbreviation.
+
+    A whole country has an empty state. An abbreviation is that of a state if `states`, and
+    otherwise that of a country. The US includes its territories.
+    """
+    key = search_key(name[:_LONGEST_NAME])
+    found = [r for r in _regions().get(key, ()) if len(key) > 3 or bool(r[1]) == states]
+    return [(code, "") for code in UNDER_THE_FCC] if ("US", "") in found else found
+
+
+@functools.cache
+def _regions() -> dict[str, list[tuple[str, str]]]:
+    named = {(code, ""): names for code, names in _countries().items()} | _states()
+    regions: dict[str, list[tuple[str, str]]] = {}
+    for region, names in named.items():
+        for name in names:
+            regions.setdefault(search_key(name), []).append(region)
+    del regions["na"]  # Far more often "not available" than Namibia.
+    return regions
+
+
+def _divisions(name: str) -> Iterator[tuple[str, list[str]]]:
     """Yield the ways to divide a name into the search keys of a town and of where it lies."""
     parts = [" ".join(part.split()) for part in name.split(",") if search_key(part).strip()]
     words = parts[0].split() if parts else []
@@ -256,8 +246,8 @@ def _lies_in(town: Town, regions: Sequence[str]) -> bool:
     return set(regions) <= set(map(search_key, names))
 
 
-def _why_unknown(name: str, readings: Sequence[tuple[str, list[str]]]) -> str:
-    key, regions = readings[0] if readings else ("", [])
+def _why_unknown(name: str, divisions: Sequence[tuple[str, list[str]]]) -> str:
+    key, regions = divisions[0] if divisions else ("", [])
     whole = "".join([key, *regions])
     areas = (*_countries().values(), *_states().values())
     if len(whole) > 3 and any(whole in map(search_key, names) for names in areas):
@@ -279,7 +269,7 @@ def _spelled_like(key: str) -> list[Town]:
     def likeness(other: str, town: Town) -> float:
         return difflib.SequenceMatcher(None, key, other).ratio() + math.log10(town.population) / 25
 
-    keys = [other for other in own_keys() if abs(len(other) - len(key)) <= 4]
+    keys = [other for other in _own_keys() if abs(len(other) - len(key)) <= 4]
     close = difflib.get_close_matches(key, keys, n=60, cutoff=0.7)
     rated = {town: likeness(other, town) for other in close for town in towns_called(other)}
     return sorted(rated, key=lambda town: -rated[town])
@@ -289,11 +279,11 @@ def _spelled_like(key: str) -> list[Town]:
 def _countries() -> dict[str, tuple[str, ...]]:
     return {
         code: (country["name"].strip(), code, country["iso3"], *_COUNTRY_ALIASES.get(code, ()))
-        for code, country in json.loads(list_text("countries")).items()
+        for code, country in json.loads(world.list_text("countries")).items()
     }
 
 
 @functools.cache
 def _states() -> dict[tuple[str, str], tuple[str, ...]]:
-    states = json.loads(list_text("us_states"))
+    states = json.loads(world.list_text("us_states"))
     return {("US", code): (code, state["name"]) for code, state in states.items()} | _PROVINCES

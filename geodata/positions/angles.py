@@ -1,5 +1,10 @@
-"""Latitudes and longitudes as people write them: 39,95 or 39.95 N or 39°57'00"N or 39:57:00."""
+"""One latitude or longitude: what its columns are called, and how it is written.
 
+It may be 39,95 or 39.95 N or 39°57'00"N or 39:57:00, or be spread over several columns.
+"""
+
+import enum
+import functools
 import math
 import re
 from collections.abc import Collection, Sequence
@@ -8,10 +13,186 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from geodata.positions.names import LATITUDE, LONGITUDE, AnglePart, Axis, Label, labels_of
 from geodata.tables.cells import Table
 from geodata.tables.headers import name_key, words
 from geodata.tables.numerals import parse_number, plain_numbers
+
+# What a heading says: which coordinate its column holds, and which part of it.
+
+
+@dataclass(frozen=True)
+class Axis:
+    """One coordinate, and what its column may be called.
+
+    Attributes:
+        word: "latitude" or "longitude".
+        key: "lat" or "lon", as in the scenario's `[columns]`.
+        names: Whole headings of its column, or words within one.
+        grid_names: The same for a coordinate that may be projected.
+        letters: The letter of the positive hemisphere, and that of the negative one.
+    """
+
+    word: str
+    key: str
+    names: tuple[str, ...]
+    grid_names: tuple[str, ...]
+    letters: str
+
+
+def _keys(names: str) -> tuple[str, ...]:
+    return tuple(map(name_key, names.split()))
+
+
+LATITUDE = Axis(
+    "latitude",
+    "lat",
+    _keys(
+        "latitude lat currentlatitude trilat bestlat gpsbestlat gpslat latdd latitud latitudine "
+        "lattitude breitengrad breite breedtegraad breddegrad breddgrad leveysaste szerokość "
+        "šířka enlem широта 緯度 纬度 위도"
+    ),
+    _keys("y northing ycoord ycoordinate coordy pointy hochwert nordwert"),
+    "NS",
+)
+LONGITUDE = Axis(
+    "longitude",
+    "lon",
+    _keys(
+        "longitude lon lng long currentlongitude trilong bestlon gpsbestlon gpslon londd longdd "
+        "longitud longitudine longtitude längengrad laengengrad länge laenge lengtegraad "
+        "lengdegrad længdegrad längdgrad pituusaste długość délka boylam "
+        "долгота 経度 經度 经度 경도"
+    ),
+    _keys("x easting xcoord xcoordinate coordx pointx rechtswert ostwert"),
+    "EW",
+)
+POINT_WORDS = _keys(
+    "wkt geometry geom thegeom shape point geopoint location position coordinates coordinate "
+    "coords coordonnées coordenadas koordinaten georeference geolocation gps latlon latlng latlong "
+    "lonlat lnglat"
+)
+POSITION_HINTS = (
+    *LATITUDE.names,
+    *LONGITUDE.names,
+    *LATITUDE.grid_names,
+    *LONGITUDE.grid_names,
+    *POINT_WORDS,
+)
+"""Names that mark the header of a table with positions."""
+
+
+class AnglePart(enum.Enum):
+    """What a column holds of an angle, with the words for it."""
+
+    DEGREES = _keys("d dg deg degs degree degrees degre degres grad grado grados grau graus gradi")
+    MINUTES = _keys("m mm mn min mins minute minutes minuten minuto minutos minuti arcmin")
+    SECONDS = _keys(
+        "s ss sc sec secs second seconds seconde secondes secondi sek sekunde sekunden seg segundo "
+        "segundos arcsec"
+    )
+    HEMISPHERE = _keys(
+        "h ns sn ew we eo ow northsouth eastwest hem hemi hemis hemisphere hemisferio dir "
+        "direction ref reference sign cardinal card indicator ind suffix orientation"
+    )
+
+
+@dataclass(frozen=True)
+class Label:
+    """A column's name, taken apart.
+
+    Attributes:
+        axis: The one coordinate that it names, if any.
+        part: The part of an angle that it names, if any.
+        rest: Its other words. The columns of one position share them, as tx_lat and tx_lat_min do.
+    """
+
+    axis: Axis | None
+    part: AnglePart | None
+    rest: frozenset[str]
+
+
+_PART_OF_WORD = {word: part for part in AnglePart for word in part.value}
+_PART_OF_SYMBOL = (
+    (re.compile("[°º˚]"), AnglePart.DEGREES),
+    (re.compile(r"(?:[\"″”]|'')\W*$"), AnglePart.SECONDS),
+    (re.compile(r"['′’]\W*$"), AnglePart.MINUTES),
+)
+_AXIS_STEM = "latitude|longitude|lat|long|lon|lng"
+_AXIS_PIECES = {
+    "lat": _keys("latitude latitud lati lat breite szer"),
+    "lon": _keys("longitude longitud longi long lon lng länge laenge dług dł dlug dl"),
+}
+_PART_STEM = "|".join(_PART_OF_WORD)
+# Shapefiles and old databases run the words together: LATDEG, longm, gpslatituderef.
+_RUN_TOGETHER = re.compile(rf"(?:gps)?({_AXIS_STEM})({_PART_STEM})?|(deg|min|sec)({_AXIS_STEM})")
+_TWO_HEMISPHERES = re.compile(
+    r"\b(?:n s|s n|e w|w e|e o|o w|north south|east west|n or s|e or w)\b"
+)
+_FILLERS = frozenset(("gps", "exif", "decimal", "dec", "arc", "in", "of", "unnamed"))
+
+
+@functools.lru_cache(maxsize=1024)
+def label_of(name: str) -> Label:
+    """Take a column's name apart."""
+    found: list[str] = []
+    for word in _TWO_HEMISPHERES.sub("ns", " ".join(words(name))).split():
+        pieces = _RUN_TOGETHER.fullmatch(word)
+        found += filter(None, pieces.groups()) if pieces else [word]
+    axes = [axis for axis in (LATITUDE, LONGITUDE) if set(found).intersection(axis.names)]
+    parts = [part for symbol, part in _PART_OF_SYMBOL if symbol.search(name)]
+    # "Lat (deg min sec)" is a whole angle, so the largest part that is named counts.
+    parts += [part for part in AnglePart if set(found).intersection(part.value)]
+    known = {*LATITUDE.names, *LONGITUDE.names, *_PART_OF_WORD, *_FILLERS, "n", "e", "w"}
+    return Label(
+        axis=axes[0] if len(axes) == 1 else None,
+        part=parts[0] if parts else None,
+        rest=frozenset(word for word in found if word not in known and not word.isdigit()),
+    )
+
+
+@functools.lru_cache(maxsize=8)
+def labels_of(header: tuple[str, ...]) -> list[Label]:
+    """Take each name of a header apart. Beside a lat_max, lat_min is a bound and not minutes."""
+    labels = [label_of(name) for name in header]
+    for column, name in _paired_names(header).items():
+        if labels[column].axis is None:
+            labels[column] = label_of(name)
+    bounded = {(label.axis, label.rest - {"max"}) for label in labels if "max" in label.rest}
+    return [
+        Label(label.axis, None, label.rest | {"min"})
+        if label.part is AnglePart.MINUTES and (label.axis, label.rest) in bounded
+        else label
+        for label in labels
+    ]
+
+
+def _paired_names(header: tuple[str, ...]) -> dict[int, str]:
+    """Respell the headings that differ only in a piece that means latitude or longitude.
+
+    Part of a word proves nothing alone, as in "Installation". But "Sitelat" beside "Sitelng" does.
+    """
+    around: dict[tuple[str, str], dict[str, int]] = {}
+    for column, key in enumerate(map(name_key, header)):
+        for axis, stems in _AXIS_PIECES.items():
+            for before, found, after in (key.partition(stem) for stem in stems):
+                if found:
+                    around.setdefault((before, after), {}).setdefault(axis, column)
+    return {
+        column: f"{before} {axis} {after}"
+        for (before, after), pair in around.items()
+        if len(pair) == 2
+        for axis, column in pair.items()
+    }
+
+
+def may_name_points(name: str) -> bool:
+    """Tell whether a column of this name may hold both coordinates in each cell."""
+    parts = set(words(name))
+    both_axes = parts.intersection(LATITUDE.names) and parts.intersection(LONGITUDE.names)
+    return bool(both_axes or parts.intersection(POINT_WORDS))
+
+
+# An angle in one cell.
 
 _LETTER = r"north|south|east|west|[nsewo]"
 _PART = r"\d{1,3}(?:[.,]\d+)?"
@@ -32,6 +213,9 @@ _ANGLE = re.compile(
 _FRACTION = r"(\d{1,10}(?:\.\d+)?)(?:/([1-9]\d{0,9}))?"
 _THREE_NUMBERS = re.compile(rf"[(\[]?{_FRACTION},? {_FRACTION},? {_FRACTION}[)\]]?")
 _COMMA_BEFORE_MINUTES = re.compile(r"(\d{1,3}),(\d{1,2}\.\d+[NSEW])")
+# As registers have them: 52N13'47", and 400230N, which a whole column shows to be 40° 02' 30".
+_LETTER_AFTER_DEGREES = re.compile(r"(\d{1,3}) ?([NSEW]) ?(\d\d?)(\d\d(?:[.,]\d+)?$|(?!\d).*)")
+_PACKED = re.compile(r"([NSEW]?) ?(\d{4,7}(?:[.,]\d+)?) ?([NSEW]?)")
 _LONGEST_ANGLE = 60
 
 
@@ -66,6 +250,8 @@ def parse_angle(cell: str) -> tuple[float, str]:
     cell = cell.strip()
     if len(cell) > _LONGEST_ANGLE:
         return math.nan, ""
+    if (packed := _PACKED.fullmatch(cell)) and len(letter := packed[1] + packed[3]) == 1:
+        return float(packed[2].replace(",", ".")) * (-1 if letter in "SW" else 1), letter
     found = _ANGLE.fullmatch(cell) or _ANGLE.fullmatch(_respelled(cell))
     if found is None or (found["before"] and found["after"]):
         return math.nan, ""
@@ -82,12 +268,28 @@ def parse_angle(cell: str) -> tuple[float, str]:
 
 
 def _respelled(cell: str) -> str:
-    """Return an angle from a photo's metadata with spaces between its parts."""
+    """Return an angle from a register or a photo's metadata in a form that `_ANGLE` knows."""
+    if found := _LETTER_AFTER_DEGREES.fullmatch(cell):
+        degrees, letter, minutes, rest = found.groups()
+        return f"{letter}{degrees} {minutes}{' ' if rest[:1].isdigit() else ''}{rest}"
     if numbers := _THREE_NUMBERS.fullmatch(cell):
         written = numbers.groups("1")
         parts = [float(a) / float(b) for a, b in zip(written[::2], written[1::2], strict=True)]
         return " ".join(f"{part:.10f}" for part in parts)
     return _COMMA_BEFORE_MINUTES.sub(r"\1 \2", cell)
+
+
+def unpacked(packed: NDArray[np.float64], *, parts: int) -> NDArray[np.float64]:
+    """Return degrees for angles whose parts are run together, or NaN where a part is above 60.
+
+    With two parts 3957.582 is 39° 57.582', as GPS receivers send it. With three, 400230 is
+    40° 02' 30".
+    """
+    rest, fraction = np.abs(packed), np.zeros(len(packed))
+    for _ in range(parts - 1):
+        rest, sixtieths = np.divmod(rest, 100)
+        fraction = np.where(sixtieths <= 60, (sixtieths + fraction) / 60, np.nan)
+    return np.copysign(rest + fraction, packed)
 
 
 # Columns that say in which hemisphere an angle lies: N or S, E or W.
@@ -191,7 +393,7 @@ class Parts:
 
     @property
     def columns(self) -> list[int]:
-        """All that there are."""
+        """The columns that are present, with the degrees first."""
         return [column for column in vars(self).values() if column is not None]
 
 
@@ -208,7 +410,8 @@ def find_parts(
         degrees: The column of degrees.
         axis: Which coordinate it holds.
         other: The other coordinate's column of degrees.
-        nameless: Take following columns that have no name too, as under a merged cell.
+        nameless: Take following columns too that have no name, as under a merged cell, or
+            whose names give the axis alone, as in LAT1, LAT2 and LAT3.
     """
     labels = labels_of(table.header)
     found = [degrees]
@@ -219,6 +422,9 @@ def find_parts(
                 break
         else:
             break
+    # With no seconds after it, a second column of latitude may as well hold decimals.
+    if len(found) == 2 and labels[found[1]].axis and labels[found[1]].part is None:
+        found.pop()
     minutes, seconds = [*found[1:], None, None][:2]
     return Parts(degrees, minutes, seconds, hemisphere_column(table, axis, found))
 
@@ -239,12 +445,17 @@ def read_angles(table: Table, parts: Parts, axis: Axis) -> Angles:
     return Angles(np.where(unknown, np.nan, degrees), np.where(unknown, "", letters))
 
 
-def signed_by_name(angles: Angles, name: str, axis: Axis) -> Angles:
-    """Apply the hemisphere in a column's name, as in "Longitude (°W)", to cells that have none."""
+def names_negative_hemisphere(name: str, axis: Axis) -> bool:
+    """Tell whether a heading says south or west, as "Longitude (°W)" does."""
     named = set(words(name))
     negative = {"s", "south"} if axis is LATITUDE else {"w", "west"}
     # "Longitude (E/W)" names no hemisphere, and neither does "Latitude (D M S)".
-    if not named & negative or named & {"n", "e", "north", "east", "m"}:
+    return bool(named & negative) and not named & {"n", "e", "north", "east", "m"}
+
+
+def signed_by_name(angles: Angles, name: str, axis: Axis) -> Angles:
+    """Apply the hemisphere in a column's heading to the cells that have none."""
+    if not names_negative_hemisphere(name, axis):
         return angles
     degrees = np.where(angles.letters == "", -np.abs(angles.degrees), angles.degrees)
     return Angles(degrees, angles.letters)
@@ -267,9 +478,9 @@ def _candidates(
         named = label.part is part and label.axis in (axis, None)
         # The m of height_m is not minutes: other words must be those of the degrees' name.
         named &= label.rest <= labels[found[0]].rest
-        if column == following and (
-            named or (nameless and label == Label(None, None, frozenset()))
-        ):
+        is_abbreviated = all(len(word) <= 2 for word in label.rest - labels[found[0]].rest)
+        is_bare = is_abbreviated if label.axis is axis else not (label.axis or label.rest)
+        if column == following and (named or (nameless and is_bare and label.part is None)):
             candidates.insert(0, column)
         elif named and label.axis is axis and label.rest == labels[found[0]].rest:
             candidates.append(column)

@@ -1,5 +1,6 @@
-"""Reading a table of real clients: the site that serves each, her position and her height."""
+"""Reading a table of real clients: the site that serves each, its position and its height."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,15 +10,22 @@ from numpy.typing import NDArray
 from _aegis.arrays import Floats
 from geodata.earth.projection import course
 from geodata.errors import InputError, warn
-from geodata.positions.coordinates import POSITION_HINTS, locate
+from geodata.positions.coordinates import LAT, LON, POSITION_HINTS, find_positions
 from geodata.regions.transmitters import FARTHEST_M
 from geodata.sites import Sites
-from geodata.sites.antenna_columns import heights_m
+from geodata.sites.attributes import CLIENT_HEIGHT, heights_m
 from geodata.sites.sites import NO_SITE, SiteLookup
 from geodata.tables.cells import account_for
+from geodata.tables.columns import Columns, Meaning, header_hints
 from geodata.tables.read import Skipped, read_table
 
-_SITE = ("site", "site_id", "ap", "ap_id", "access_point", "bssid")
+_SITE = Meaning(
+    "site",
+    ("site", "site_id", "ap", "ap_id", "access_point", "bssid"),
+    like="site|ap|tower|sector|base ?station|serving",
+    rivals=False,
+)
+_MEANINGS = (_SITE, LAT, LON, CLIENT_HEIGHT)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,12 +39,17 @@ class ListedClients:
     skipped: tuple[Skipped, ...]
 
 
-def read_clients(path: Path, sites: Sites) -> ListedClients:
-    """Read a CSV or xlsx file. A row that gives no client is skipped, and reported by its line."""
-    table = read_table(path, header_hints=[*_SITE, *POSITION_HINTS, "height_m"])
-    names, lookup = table.text(table.require(*_SITE)), SiteLookup(sites.ids)
+def read_clients(path: Path, sites: Sites, given: Mapping[str, str] | None = None) -> ListedClients:
+    """Read a table of clients. A row that gives no client is skipped, and reported by its line.
+
+    `given` is the scenario's `columns.clients`.
+    """
+    hints = [*header_hints(_MEANINGS, given), *POSITION_HINTS, "height_m"]
+    table = read_table(path, header_hints=hints)
+    columns, lookup = Columns(table, "clients", _MEANINGS, given), SiteLookup(sites.ids)
+    names = table.text(columns.require("site").index)
     site = np.array([lookup.index(name) for name in names], np.int64)
-    located = locate(table)
+    located = find_positions(columns)
     problem = located.problem.copy()
     _, distance_m = course(sites.lat[site], sites.lon[site], located.lat, located.lon)
     problem[distance_m > FARTHEST_M] = f"more than {FARTHEST_M / 1000:,.0f} km from its site"
@@ -54,5 +67,6 @@ def read_clients(path: Path, sites: Sites) -> ListedClients:
         )
     if skipped:
         warn(f"{path.name}: {account_for(skipped)}.")
-    height_m = heights_m(table, rows, height_column=None, of_clients=True)
+    height_m = heights_m(columns, rows, default_key="propagation.rx_height_m")
+    columns.finish(located.lat[rows], located.lon[rows])
     return ListedClients(site[rows], located.lat[rows], located.lon[rows], height_m, tuple(skipped))

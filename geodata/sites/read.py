@@ -4,7 +4,7 @@ import os
 import warnings
 from collections import Counter
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,80 +12,49 @@ from numpy.typing import NDArray
 from geodata import limits
 from geodata.errors import InputError, InputWarning, warn
 from geodata.files.text import FilePath
-from geodata.positions.coordinates import Located, has_positions, locate, locate_points
-from geodata.positions.unused_columns import warn_of_partial_positions
-from geodata.sites.antenna_columns import (
-    antenna_names,
-    azimuths_deg,
-    beamwidths_deg,
-    heights_m,
-    warn_of_unused_sector_columns,
+from geodata.positions.coordinates import (
+    LAT,
+    LON,
+    Located,
+    find_positions,
+    has_positions,
+    locate_points,
+    parse_crs,
 )
+from geodata.positions.doubts import misplacement, warn_of_outliers, warn_of_partial_positions
+from geodata.readings import ColumnUse, Reading, record
+from geodata.sites import attributes, screening
 from geodata.sites.formats.detect import read_records
-from geodata.sites.identity import site_ids, site_names, unique_ids
-from geodata.sites.plausibility import line_list, warn_of_odd_positions
 from geodata.sites.records import NOT_A_POINT, ReadOptions, Records
 from geodata.sites.sites import Sites
-from geodata.sites.survey import merge_sightings, not_access_points
-from geodata.sites.totals import total_rows
-from geodata.tables.cells import Skipped, Table
+from geodata.tables.cells import Skipped, Table, line_list
+from geodata.tables.columns import Columns, Meaning
 from geodata.tables.headers import A_TOTAL
 from geodata.tables.numerals import looks_numeric
+from geodata.tables.units import find_unit
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-def read_sites(
-    source: "FilePath | pd.DataFrame",
-    *,
-    lat_column: str | None = None,
-    lon_column: str | None = None,
-    id_column: str | None = None,
-    name_column: str | None = None,
-    height_column: str | None = None,
-    operator_column: str | None = None,
-    crs: str | None = None,
-    layer: str | None = None,
-    encoding: str | None = None,
-    anonymize: bool = False,
-) -> Sites:
+def read_sites(source: "FilePath | pd.DataFrame", **options: Any) -> Sites:
     """Read sites from a file in any format of docs/inputs.md, or from a DataFrame.
-
-    The keywords are needed only where the file is ambiguous.
 
     Args:
         source: A path, or a DataFrame.
-        lat_column: The column of latitudes, or of projected y. Any column may also be given by
-            its number, from 1, unless one has that number for its name.
-        lon_column: The column of longitudes, or of projected x.
-        id_column: The column of ids, which must be unique.
-        name_column: The column of names.
-        height_column: The column of antenna heights above ground.
-        operator_column: The column of owners.
-        crs: The coordinate system, such as "EPSG:2263". It overrides the file's own.
-        layer: The layer of a GeoPackage, the sheet of a workbook, the list in a JSON document, or
-            the file in a zip archive.
-        encoding: The text encoding, such as "cp1251".
-        anonymize: Quote no name or MAC in any message. The sites themselves keep theirs, so that
-            other files can be joined on them, until `Sites.anonymized` is called.
+        **options: The fields of `ReadOptions`.
 
     Raises:
         InputError: The file cannot be read, is ambiguous, or gives no site.
+
+    Example:
+        >>> import pandas as pd
+        >>> masts = pd.DataFrame({"lat": [39.95], "lon": [-75.16], "mast": [100]})
+        >>> read_sites(masts, columns={"height": "mast:ft"}).height_m.round(2).tolist()
+        [30.48]
     """
-    options = ReadOptions(
-        lat_column=lat_column,
-        lon_column=lon_column,
-        id_column=id_column,
-        name_column=name_column,
-        height_column=height_column,
-        operator_column=operator_column,
-        crs=crs,
-        layer=layer,
-        encoding=encoding,
-        anonymize=anonymize,
-    )
-    return _sites(_records(source, options), options)[0]
+    chosen = ReadOptions(**options)
+    return _sites(_records(source, chosen), chosen)[0]
 
 
 def read_site_numbers(
@@ -98,7 +67,7 @@ def read_site_numbers(
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", InputWarning)
         records = _records(source, options)
-        sites, rows = _sites(records, options)
+        sites, rows, reading = _sites(records, options)
     table = records.table
     index = table.require(column)
     numbers = table.numbers(index)[rows]
@@ -108,6 +77,7 @@ def read_site_numbers(
             f"{table.source}, {line_list(table.lines[rows[unreadable]])}: "
             f"{table.header[index]!r} is not a number. Correct it, or leave the cell empty."
         )
+    record(Reading(reading.file, "demand", (ColumnUse("value by site", column),)))
     return sites.ids, numbers
 
 
@@ -121,17 +91,31 @@ def _records(source: "FilePath | pd.DataFrame", options: ReadOptions) -> Records
     return replace(records, table=replace(records.table, private=options.anonymize))
 
 
-def _sites(records: Records, options: ReadOptions) -> tuple[Sites, NDArray[np.int64]]:
-    """Return the sites, and the row of the table that each is from."""
+def _columns(table: Table, options: ReadOptions) -> Columns:
+    is_log = screening.is_log_of_sightings(table)
+    meanings = [
+        *(LAT, LON, *map(Meaning, ("id", "name", "operator", "mac")), screening.SIGNAL),
+        attributes.HEIGHT,
+        attributes.SURVEY_AZIMUTH if is_log else attributes.AZIMUTH,
+        attributes.BEAMWIDTH,
+        attributes.ANTENNA,
+    ]
+    return Columns(table, "sites", meanings, options.given)
+
+
+def _sites(records: Records, options: ReadOptions) -> tuple[Sites, NDArray[np.int64], Reading]:
+    """Return the sites, the row of the table that each is from, and how the table was read."""
     table = records.table
-    # A lone row of numbers was taken for the header, which `locate` goes on to say.
+    # A lone row of numbers was taken for the header, which `find_positions` goes on to say.
     if len(table) == 0 and sum(map(looks_numeric, table.header)) < 2:
         raise _no_sites(table.source, table.skipped)
-    row, located, skipped = _locate(records, options)
-    problem = located.problem
-    rejected = not_access_points(table)
+    columns = _columns(table, options)
+    row, located, skipped = _locate(records, columns, options)
+    problem, mac = located.problem, screening.mac_column(columns)
+    rejected = screening.not_access_points(columns, mac)
     if located.columns and len(table):
-        rejected |= dict.fromkeys(total_rows(table, located.lat, located.lon), A_TOTAL)
+        totals = screening.total_rows(table, mac, located.lat, located.lon)
+        rejected |= dict.fromkeys(totals, A_TOTAL)
     if rejected:
         reasons = np.full(len(table), "", dtype=object)
         reasons[list(rejected)] = list(rejected.values())
@@ -144,7 +128,7 @@ def _sites(records: Records, options: ReadOptions) -> tuple[Sites, NDArray[np.in
 
     row, lat, lon = row[usable], located.lat[usable], located.lon[usable]
     sighted = row[np.diff(row, prepend=-1) > 0]
-    best, owner = merge_sightings(table, sighted)
+    best, owner = screening.merge_sightings(columns, mac, sighted)
     point, point_owner = _points_of(best, row)
     if len(point) > limits.MAX_SITES:
         raise InputError(
@@ -153,35 +137,41 @@ def _sites(records: Records, options: ReadOptions) -> tuple[Sites, NDArray[np.in
         )
     lines = table.lines[row[point]]
     _warn_of_short_rows(table, lines)
-    warn_of_odd_positions(lat[point], lon[point], lines, table.source)
-    warn_of_partial_positions(table, located.columns, lat[point], lon[point])
-    names = site_names(table, best, (sighted, owner), name_column=options.name_column)
-    rows = best[point_owner]
-    warn_of_unused_sector_columns(table)
+    rows, lat, lon = best[point_owner], lat[point], lon[point]
+    warn_of_outliers(lat, lon, lines, table.source)
+    warn_of_partial_positions(columns, located.columns, lat, lon)
+
+    def texts(meaning: str) -> NDArray[np.object_] | None:
+        return (
+            np.array(columns.text(meaning), dtype=object)[rows] if columns.find(meaning) else None
+        )
+
     sites = Sites(
-        ids=unique_ids(site_ids(table, best, id_column=options.id_column), point_owner),
-        names=names[point_owner],
-        lat=lat[point],
-        lon=lon[point],
-        height_m=heights_m(table, best, height_column=options.height_column)[point_owner],
+        ids=attributes.unique_ids(attributes.site_ids(columns, best, mac), point_owner),
+        names=attributes.site_names(columns, best, (sighted, owner))[point_owner],
+        lat=lat,
+        lon=lon,
+        height_m=attributes.heights_m(columns, rows, default_key="propagation.tx_height_m"),
         skipped=tuple(skipped),
         merged=len(sighted) - len(best),
-        azimuth_deg=azimuths_deg(table, rows),
-        beamwidth_deg=beamwidths_deg(table, rows),
-        antenna=antenna_names(table, rows),
+        azimuth_deg=attributes.sector_angles_deg(columns, "azimuth", rows),
+        beamwidth_deg=attributes.sector_angles_deg(columns, "beamwidth", rows),
+        antenna=texts("antenna"),
+        operators=texts("operator"),
     )
-    if options.operator_column:
-        cells = table.text(table.chosen(options.operator_column, option="sites.operator_column"))
-        sites = replace(sites, operators=np.array(cells, dtype=object)[rows])
-    return sites, rows
+    if crs := options.crs or (None if located.columns else records.crs):
+        axis = parse_crs(crs, source=table.source).axis_info[0]
+        if find_unit(axis.unit_name, "m") == "ft":
+            columns.doubt_unit("height", "ft", "the coordinates are in feet")
+    return sites, rows, columns.finish(lat, lon)
 
 
 def _locate(
-    records: Records, options: ReadOptions
+    records: Records, columns: Columns, options: ReadOptions
 ) -> tuple[NDArray[np.int64], Located, list[Skipped]]:
     """Return the row of each point, the points, and the lines skipped so far."""
     table, points = records.table, records.points
-    columns_named = options.lat_column is not None or options.lon_column is not None
+    columns_named = bool(options.position_columns)
     without_point = [
         Skipped(int(table.lines[row]), why) for row, why in records.without_point.items()
     ]
@@ -189,6 +179,10 @@ def _locate(
         crs = options.crs or records.crs
         lines = table.lines[points.row]
         located = locate_points(points.x, points.y, lines, crs=crs, source=table.source)
+        unit = parse_crs(crs, source=table.source).name if crs else "deg"
+        columns.note("position", "the geometry", unit=unit)
+        if doubt := misplacement(table, located.lat, located.lon, rows=points.row):
+            warn(f"{table.source}: {doubt.finding} Check the file, and any --crs.")
         return points.row, located, [*table.skipped, *without_point]
     if NOT_A_POINT in records.without_point.values() and not (
         columns_named or has_positions(table)
@@ -199,9 +193,7 @@ def _locate(
         )
     if points is not None and not (columns_named or has_positions(table)):
         raise _no_sites(table.source, (*table.skipped, *without_point))
-    located = locate(
-        table, lat_column=options.lat_column, lon_column=options.lon_column, crs=options.crs
-    )
+    located = find_positions(columns, crs=options.crs)
     return np.arange(len(table)), located, list(table.skipped)
 
 

@@ -2,6 +2,7 @@
 
 import array
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -10,9 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geodata.positions.coordinates import NO_POSITION, POSITION_HINTS
-from geodata.sites.identity import ID_NAMES, NAME_NAMES
-from geodata.sites.survey import MAC_NAMES
+from geodata.sites.attributes import ID_NAMES, NAME_NAMES
+from geodata.sites.screening import MAC_NAMES
 from geodata.tables.cells import Skipped, Table, TableBuilder, check_size
+from geodata.tables.columns import header_hints
 from geodata.tables.headers import column_number
 from geodata.tables.numerals import parse_number
 
@@ -106,7 +108,24 @@ def _coordinate(value: Any) -> float:
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """The keywords of `read_sites`, which documents them."""
+    """The keywords of `read_sites`. They are needed only where a file is ambiguous.
+
+    Attributes:
+        lat_column: The column of latitudes, or of projected y. Any column may also be given by
+            its number, from 1, unless one has that number for its name.
+        lon_column: The column of longitudes, or of projected x.
+        id_column: The column of ids, which must be unique.
+        name_column: The column of names.
+        height_column: The column of antenna heights above ground.
+        operator_column: The column of owners.
+        columns: "COLUMN" or "COLUMN:UNIT" by meaning. It overrides the six keywords above.
+        crs: The coordinate system, such as "EPSG:2263". It overrides the file's own.
+        layer: The layer of a GeoPackage, the sheet of a workbook, the list in a JSON document, or
+            the file in a zip archive.
+        encoding: The text encoding, such as "cp1251".
+        anonymize: Quote no name or MAC in any message. The sites themselves keep theirs, so that
+            other files can be joined on them, until `Sites.anonymized` is called.
+    """
 
     lat_column: str | None = None
     lon_column: str | None = None
@@ -114,20 +133,32 @@ class ReadOptions:
     name_column: str | None = None
     height_column: str | None = None
     operator_column: str | None = None
+    columns: Mapping[str, str] | None = None
     crs: str | None = None
     layer: str | None = None
     encoding: str | None = None
     anonymize: bool = False
 
     @property
+    def given(self) -> dict[str, str]:
+        """All the columns that the user has named, by meaning."""
+        meanings = ("lat", "lon", "id", "name", "height", "operator")
+        named = {meaning: getattr(self, f"{meaning}_column") for meaning in meanings}
+        return {key: text for key, text in named.items() if text} | dict(self.columns or {})
+
+    @property
+    def position_columns(self) -> list[str]:
+        """The columns that the user has named for latitude and longitude, without any unit."""
+        named = (self.given.get(meaning) for meaning in ("lat", "lon"))
+        return [re.sub(r"(?i):(?:deg|dms|(?:dms-)?[SW])$", "", text) for text in named if text]
+
+    @property
     def header_hints(self) -> list[str]:
         """The names by which the header of a table is found."""
-        named = (self.lat_column, self.lon_column, self.id_column, self.name_column)
-        names = [name for name in named if name and column_number(name) is None]
-        return [*names, *POSITION_HINTS, *ID_NAMES, *MAC_NAMES, *NAME_NAMES]
+        return [*header_hints((), self.given), *POSITION_HINTS, *ID_NAMES, *MAC_NAMES, *NAME_NAMES]
 
     @property
     def numbered_columns(self) -> list[int]:
         """The columns of both coordinates, counted from 1, if the user gave both as numbers."""
-        numbers = [column_number(name) for name in (self.lat_column, self.lon_column)]
-        return [number for number in numbers if number] if all(numbers) else []
+        numbers = list(filter(None, map(column_number, self.position_columns)))
+        return numbers if len(numbers) == 2 else []

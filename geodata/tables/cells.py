@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from geodata import limits
 from geodata.errors import InputError
 from geodata.tables import numerals
-from geodata.tables.headers import column_number, listing, name_key
+from geodata.tables.headers import listing, name_key
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,6 +38,7 @@ class Table:
             take several times the memory of the file, mostly for columns that nobody reads.
         skipped: The lines that could not be made into rows.
         short_lines: The rows that ended early and were filled up with empty cells.
+        long_lines: The rows that went on past the header's last column, and were cut there.
         decimal_mark: What the file as a whole uses, where that shows.
         private: Whether messages must quote nothing from the file.
     """
@@ -48,6 +49,7 @@ class Table:
     blocks: tuple[tuple[str, ...], ...]
     skipped: tuple[Skipped, ...] = ()
     short_lines: tuple[int, ...] = ()
+    long_lines: tuple[int, ...] = ()
     decimal_mark: str | None = None
     private: bool = False
 
@@ -79,18 +81,6 @@ class Table:
             raise InputError(
                 f"{self.source} has no column named {' or '.join(map(repr, names[:4]))}. "
                 f"{self.columns_sentence()} Add or rename one."
-            )
-        return column
-
-    def chosen(self, name: str, *, option: str) -> int:
-        """Return the column that the user named through an option, or counted from 1."""
-        column = self.find(name)
-        if column is None and 1 <= (column_number(name) or 0) <= len(self.header):
-            return int(name) - 1
-        if column is None:
-            raise InputError(
-                f"{self.source} has no column {name!r}. {self.columns_sentence()} "
-                f"Name one of them with {option}."
             )
         return column
 
@@ -198,7 +188,7 @@ class TableBuilder:
         """Count a line that makes no row."""
         self._skipped.append(Skipped(line, reason))
 
-    def build(self, *, decimal_mark: str | None = ".", short_lines: Iterable[int] = ()) -> Table:
+    def build(self, *, decimal_mark: str | None = ".") -> Table:
         """Return the table."""
         self._pack()
         return Table(
@@ -207,7 +197,6 @@ class TableBuilder:
             lines=np.array(self._lines, dtype=np.int64),
             blocks=tuple(map(tuple, self._blocks)),
             skipped=tuple(self._skipped),
-            short_lines=tuple(short_lines),
             decimal_mark=decimal_mark,
         )
 
@@ -272,9 +261,18 @@ def account_for(skipped: Sequence[Skipped]) -> str:
         return "no row was skipped"
     counts = Counter(row.reason for row in skipped)
     first_line = {row.reason: row.line for row in sorted(skipped, key=lambda row: -row.line)}
-    parts = [
-        f"line {first_line[reason]}{f' and {count - 1:,} more' * (count > 1)}: {reason}"
-        for reason, count in counts.most_common(_MOST_REASONS)
-    ]
+    parts = []
+    for reason, count in counts.most_common(_MOST_REASONS):
+        more = f" and {count - 1:,} more" if count > 1 else ""
+        parts.append(f"line {first_line[reason]}{more}: {reason}")
+    if len(counts) > _MOST_REASONS:
+        parts.append("and others")
     rows = "1 row was" if len(skipped) == 1 else f"{len(skipped):,} rows were"
-    return f"{rows} skipped ({'; '.join(parts)}{'; and others' * (len(counts) > _MOST_REASONS)})"
+    return f"{rows} skipped ({'; '.join(parts)})"
+
+
+def line_list(lines: NDArray[np.int64], most: int = 8) -> str:
+    """Name some lines for a message."""
+    lines = np.unique(lines)
+    shown = ", ".join(map(str, lines[:most].tolist())) + (", …" if len(lines) > most else "")
+    return f"line {shown}" if len(lines) == 1 else f"lines {shown}"

@@ -11,29 +11,31 @@ import math
 import re
 import shlex
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import PurePath
 
 import numpy as np
 
 from _aegis.arrays import Floats
-from _aegis.messages import suggest
+from _aegis.messages import nearest, suggest
 from geodata.earth.places import whereabouts
 from geodata.errors import InputError, warn
 from geodata.readings import ColumnUse, Reading, record
 from geodata.tables import units
 from geodata.tables.cells import Table
 from geodata.tables.headers import column_number, name_key, words
-from geodata.tables.numerals import parse_number, reads_either_way
+from geodata.tables.numerals import looks_numeric, parse_number, reads_either_way
 
 _CELL_WITH_UNIT = re.compile(r"(.{0,30}?[\d.])\s*([a-z]+|['°º])\.?(?: agl)?", re.IGNORECASE)
-_BRACKETS = re.compile(r"(.+?)[(\[]\s*(?:in )?([^\W\d_]+)\.?\s*[)\]]\s*")
-# Words that stand in brackets after a heading, and are not units.
-_QUALIFIERS = re.compile(
-    "agl|amsl|asl|msl|aod|max|min|avg|mean|peak|total|approx|est|estimated|optional|true|magnetic"
-    "|h|v|horizontal|vertical|erp|eirp|tx|rx|utc|gmt|local|iso|unix|epoch",
+# Units that are not converted: some by name, and any short word in brackets that is no remark.
+_OTHER_UNIT = re.compile(
+    r"[ _(\[]+(yds?|mm|hp|(?:yard|inch|mile|furlong|fathom|cubit|chain|floor|storey|stori"
+    r"|horsepower|week|fortnight)e?s?)\W*$"
+    r"|[(\[] *(?!(?:agl|asl|msl|aod|max|min|avg|est|h|v|erp|tx|rx|utc|gmt|iso)\b)"
+    r"([a-z]{1,3})[)\]]$",
     re.IGNORECASE,
 )
+_RUN_ON_FEET = re.compile("(.*(?:height|hgt|ht|agl|haat|msl))(?:in)?(?:ft|feet)")
 # One height in metres and in feet differs by rounding alone.
 _ROUNDING = {"m": 0.7}
 
@@ -57,6 +59,7 @@ class Meaning:
         assumed: The unit of a column that states none. If None, such a column is refused.
         notations: What the user may give in place of a unit, such as "unix". The reader converts.
         rivals: Whether to warn if two columns could have it, and differ.
+        about: What messages call it, if its name says too little.
     """
 
     name: str
@@ -68,6 +71,7 @@ class Meaning:
     assumed: str | None = None
     notations: Sequence[str] = ()
     rivals: bool = True
+    about: str = ""
 
     @property
     def choices(self) -> list[str]:
@@ -127,17 +131,25 @@ class Columns:
         self._chosen: dict[str, Column | None] = {}
         self._uses: dict[str, ColumnUse] = {}
         self._used: set[int] = set()
+        self._doubted: set[str] = set()
         self._given = {name: self._parse(name, text) for name, text in (given or {}).items()}
 
     def is_given(self, name: str) -> bool:
         """Tell whether the user has set this meaning, if only to "none"."""
         return name in self._given
 
-    def find(self, name: str) -> Column | None:
-        """Return the column with a meaning, or None. The column then counts as used."""
+    def is_used(self, index: int) -> bool:
+        """Tell whether a column has been read for some meaning."""
+        return index in self._used
+
+    def find(self, name: str, *, among: Sequence[int] = ()) -> Column | None:
+        """Return the column with a meaning, or None. The column then counts as used.
+
+        `among` holds the columns that the reader finds likely by a rule of its own, best first.
+        """
         if name not in self._chosen:
             meaning = self._meanings[name]
-            column = self._given[name] if name in self._given else self._search(meaning)
+            column = self._given[name] if name in self._given else self._search(meaning, among)
             self._chosen[name] = column and self._with_unit(meaning, column)
             if found := self._chosen[name]:
                 self.use(name, found.index, unit=found.unit, stated=found.stated)
@@ -172,6 +184,10 @@ class Columns:
             return np.full(len(self.table), np.nan)
         return self._numbers(self._meanings[name], column)
 
+    def words_of(self, name: str, index: int) -> list[str]:
+        """Return the words of a column's heading, without any unit that suits the meaning."""
+        return self._split(self._meanings[name], index)[0]
+
     def use(self, name: str, *indices: int, unit: str = "", stated: bool = True) -> None:
         """Record that the reader took a meaning from these columns, by a rule of its own."""
         self._used.update(indices)
@@ -185,8 +201,24 @@ class Columns:
         """Take another unit than the usual one, if the column with this meaning states none."""
         column = self.find(name)
         if column and not column.stated:
-            self._chosen[name] = Column(column.index, unit, False, column.given)
+            self._chosen[name] = replace(column, unit=unit)
             self.use(name, column.index, unit=unit, stated=False)
+
+    def doubt_unit(self, name: str, unit: str, evidence: str) -> None:
+        """Warn if the column with a meaning states no unit, and `evidence` points to this one."""
+        column = self.find(name)
+        if column and not column.stated and name not in self._doubted:
+            self._doubted.add(name)
+            meant = "feet" if unit == "ft" else unit
+            verdict = (
+                f"It is read in {meant}, since {evidence}. Change the unit, or confirm it,"
+                if column.unit == unit
+                else f"It is read in {column.unit}, but {evidence}. If it is in {meant}, say so"
+            )
+            warn(
+                f"{self.table.source}: {self.quoted(column.index)} states no unit. {verdict} with "
+                f"{self.setting(name, column.index, unit)}"
+            )
 
     def setting(self, name: str, index: int | None = None, unit: str = "") -> str:
         """Return the `--set` that gives a meaning to a column, quoted for a shell."""
@@ -209,30 +241,38 @@ class Columns:
         return ", ".join(name if name.startswith("column ") else repr(name) for name in names)
 
     def finish(self, lat: Floats | None = None, lon: Floats | None = None) -> Reading:
-        """Warn of unused columns that look like a missing meaning, and record the reading.
+        """Warn of what the unused columns put in doubt, and record the reading.
 
         With positions, in degrees, the reading names the town nearest to their middle.
         """
+        table = self.table
         for name, column in self._chosen.items():
-            meaning = self._meanings[name]
-            if column or name in self._uses or name in self._given:
-                continue
-            if likely := self._lookalikes(meaning):
-                warn(
-                    f"{self.table.source}: no column was read as the {name}, and "
-                    f"{self.quoted(*likely)} went unused. If {self.quoted(likely[0])} is the "
-                    f"{name}, say so with {self._advice(meaning, likely[0])}"
-                )
-        spare = [index for index in range(len(self.table.header)) if index not in self._used]
+            if column and column.unit == "m" and not column.stated:
+                lengths = [units.split_unit(heading, "m")[1] for heading in table.header]
+                if "ft" in lengths and "m" not in lengths:
+                    self.doubt_unit(name, "ft", f"{self.quoted(lengths.index('ft'))} is in feet")
+            elif not (column or name in self._uses or name in self._given):
+                self._warn_of_lookalikes(self._meanings[name])
+        unused = [self._heading(i) for i in range(len(table.header)) if i not in self._used]
+        if table.long_lines:
+            unused.append(f"the cells beyond the header (from line {table.long_lines[0]})")
         reading = Reading(
-            PurePath(self.table.source).name,
+            _file_name(table.source),
             self.kind,
             tuple(self._uses.values()),
-            tuple(map(self._heading, spare)),
+            tuple(unused),
             *(() if lat is None or lon is None else whereabouts(lat, lon)),
         )
         record(reading)
         return reading
+
+    def _warn_of_lookalikes(self, meaning: Meaning) -> None:
+        if likely := self._lookalikes(meaning):
+            warn(
+                f"{self.table.source}: no column was read as the {meaning.name}, and "
+                f"{self.quoted(*likely[:5])} went unused. If {self.quoted(likely[0])} is the "
+                f"{meaning.about or meaning.name}, say so with {self._advice(meaning, likely[0])}"
+            )
 
     def _parse(self, name: str, text: str) -> Column | None:
         """Return the column and unit that the user gave for a meaning."""
@@ -248,9 +288,11 @@ class Columns:
         if index is None and 1 <= (column_number(heading) or 0) <= len(table.header):
             index = int(heading) - 1
         if index is None:
+            close = nearest(name_key(heading), table.keys)
+            meant = self.setting(name, table.keys.index(close) if close else None, written)
             raise InputError(
                 f"{table.source} has no column {heading!r}. {table.columns_sentence()} "
-                f"Name one of them with {self.setting(name)}"
+                f"Name one of them, as in {meant}"
             )
         notations = {name_key(notation): notation for notation in meaning.notations}
         unit = notations.get(name_key(written))
@@ -273,9 +315,10 @@ class Columns:
             if unit and len(words(heading)) == 1:
                 return [stem], unit
         parts, unit = units.split_unit(heading, meaning.unit)
-        brackets = _BRACKETS.fullmatch(heading[:200])
-        if unit is None and brackets and not _QUALIFIERS.fullmatch(brackets[2]):
-            return words(brackets[1]), brackets[2]
+        if unit is None and meaning.unit == "m" and (feet := _RUN_ON_FEET.fullmatch(key)):
+            return [feet[1]], "ft"
+        if unit is None and (other := _OTHER_UNIT.search(heading[:200])):
+            return words(heading[: other.start()]), other[1] or other[2]
         return parts, unit
 
     def _free(self) -> list[int]:
@@ -300,10 +343,11 @@ class Columns:
             return found
         return [i for i in found if any(re.search(r"\d", cell) for cell in self.table.sample(i))]
 
-    def _search(self, meaning: Meaning) -> Column | None:
+    def _search(self, meaning: Meaning, among: Sequence[int]) -> Column | None:
         """Return the best column for a meaning, and warn if another that differs could be it."""
         stems = list(map(name_key, meaning.names))
-        rank = {}
+        free = set(self._free())
+        rank: dict[int, tuple[int, float]] = {index: (-1, 0) for index in among if index in free}
         for index in self._free() if stems else ():
             parts, unit = self._split(meaning, index)
             if (stem := "".join(parts)) in stems:
@@ -322,9 +366,8 @@ class Columns:
         if meaning.rivals and (rivals := [i for i in others if self._differ(meaning, best, i)]):
             warn(
                 f"{self.table.source}: {self.quoted(best, *rivals)} could each be the "
-                f"{meaning.name}, and they differ. {self.quoted(best)} is used: confirm that with "
-                f"{self._advice(meaning, best)} or take {self.quoted(rivals[0])} with "
-                f"{self._advice(meaning, rivals[0])}"
+                f"{meaning.name}, and they differ. {self.quoted(best)} is used. Name another in "
+                f"its place, or confirm it, with {self._advice(meaning, best)}"
             )
         return Column(best)
 
@@ -385,7 +428,9 @@ class Columns:
         keys = self.table.keys
         for other, key in enumerate(keys):
             subject = re.sub("units?$|uom$", "", key)
-            if subject != key and (subject in keys[index] if subject else other == index + 1):
+            fits = subject != key and (subject in keys[index] if subject else other == index + 1)
+            # A building's "Units" may be a count.
+            if fits and other != index and not any(map(looks_numeric, self.table.sample(other))):
                 return other
         return None
 
@@ -433,3 +478,9 @@ class Columns:
         name = self.table.header[index]
         is_plain = name.isprintable() and ":" not in name and name == self._heading(index)
         return is_plain and self.table.header.count(name) == 1
+
+
+def _file_name(source: str) -> str:
+    """Return a source without its folder. A member of an archive follows it in brackets."""
+    path, bracket, member = source.rpartition(" (") if source.endswith(")") else (source, "", "")
+    return PurePath(path).name + bracket + member

@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
 
 from geodata.tables.headers import find_header, name_key
-from geodata.tables.numerals import looks_numeric
+from geodata.tables.numerals import looks_numeric, parse_number
 
 HEAD_ROWS = 100
 """How far into a file the header is looked for."""
@@ -155,11 +155,13 @@ def _split_loosely(line: str, delimiter: str) -> tuple[list[str], bool]:
     return cells, unclosed
 
 
-# Rows with too many cells, from programs that do not quote a delimiter inside a name.
+# Rows with too many cells: a delimiter inside a name was not quoted, or a list or remark follows.
+
+_AXES = {90: re.compile("lat"), 360: re.compile("lon|lng")}  # by the most degrees that each has
 
 
 class RowJoiner:
-    """Joins cells again, if that leaves the numbers where the table's regular rows have them."""
+    """Mends rows with too many cells, if that leaves the numbers where regular rows have them."""
 
     def __init__(self, header: Sequence[str], regular: Sequence[list[str]], delimiter: str) -> None:
         self._width, self._delimiter = len(header), delimiter
@@ -171,12 +173,39 @@ class RowJoiner:
         columns = list(zip(*regular, strict=True))
         self._numeric = [i for i, cells in enumerate(columns) if _mostly_numeric(cells)]
         self._with_point = [i for i in self._numeric if all("." in cell for cell in columns[i])]
+        self._words = [
+            i
+            for i, cells in enumerate(columns[:-1])
+            if i not in self._names and any(cells) and not any(map(looks_numeric, cells))
+        ]
+        self._degrees = {
+            column: most
+            for most, name in _AXES.items()
+            for column in [i for i, key in enumerate(keys) if name.search(key)][:1]
+        }
 
     def join(self, cells: list[str]) -> list[str] | None:
         """Return the row with as many cells as the header has, or None if that would be a guess."""
-        return next(filter(self._fits, self._readings(cells)), None)
+        return next(filter(self._fits, self._joinings(cells)), None)
 
-    def _readings(self, cells: list[str]) -> Iterator[list[str]]:
+    def has_extra_tail(self, cells: list[str]) -> bool:
+        """Tell whether a row's first cells surely belong to the header's columns."""
+        row, tail = cells[: self._width], cells[self._width :]
+        if self._last:
+            # Had the cells shifted, a number would have been pushed past the last column.
+            return self._fits(row) and (self._has_points(row) or not any(map(looks_numeric, tail)))
+        # With no regular row to compare, the position must fit in its own place and in no other.
+        shifts = [shift for shift in range(len(tail) + 1) if self._has_position(cells, shift)]
+        return shifts == [0]
+
+    def _has_position(self, cells: Sequence[str], shift: int) -> bool:
+        found = [(cells[column + shift], most) for column, most in self._degrees.items()]
+        return len(found) == 2 and all("." in c and abs(parse_number(c)) <= m for c, m in found)
+
+    def _has_points(self, row: Sequence[str]) -> bool:
+        return len(self._with_point) >= 2 and all("." in row[i] for i in self._with_point)
+
+    def _joinings(self, cells: list[str]) -> Iterator[list[str]]:
         if not "".join(cells[self._width :]).strip():
             yield cells[: self._width]
         extra = len(cells) - self._width
@@ -184,17 +213,21 @@ class RowJoiner:
             pieces = cells[column : column + extra + 1]
             row = [*cells[:column], self._delimiter.join(pieces), *cells[column + extra + 1 :]]
             numbers = [piece for piece in pieces[1:] if looks_numeric(piece)]
-            if not numbers or (column in self._names and self._part_of_name(numbers, row)):
+            if not numbers or self._could_be_one_cell(column, numbers, row):
                 yield row
 
-    def _part_of_name(self, numbers: Sequence[str], row: Sequence[str]) -> bool:
-        # The 12 of "Pier, 12" could be half of a coordinate with a decimal comma, unless the
-        # coordinates are all there, with their points.
-        intact = len(self._with_point) >= 2 and all("." in row[i] for i in self._with_point)
-        return intact and all(number.strip().isdigit() for number in numbers)
+    def _could_be_one_cell(self, column: int, numbers: Sequence[str], row: Sequence[str]) -> bool:
+        # The 12 of "Pier, 12" or the 500 of "1,500" could be half of a coordinate with a decimal
+        # comma, unless the coordinates are all there, with their points.
+        whole = all(number.strip().isdigit() for number in numbers)
+        is_open = column in self._names or "." not in row[column]
+        return whole and is_open and self._has_points(row)
 
     def _fits(self, cells: list[str]) -> bool:
-        return all(looks_numeric(cells[i]) or not cells[i].strip() for i in self._numeric)
+        numbers_stay = all(looks_numeric(cells[i]) or not cells[i].strip() for i in self._numeric)
+        return numbers_stay and not any(
+            "." in cells[i] and looks_numeric(cells[i]) for i in self._words
+        )
 
 
 def _mostly_numeric(cells: Sequence[str]) -> bool:

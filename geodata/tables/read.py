@@ -87,7 +87,7 @@ def _assemble(rows: Iterator[tuple[int, list[str]]], source: str, delimiter: str
     width = len(header)
     joiner = RowJoiner(header, [cells for _, cells in head if len(cells) == width], delimiter or "")
     named_width = max((i + 1 for i, name in enumerate(header) if name.strip()), default=0)
-    short_lines = []
+    short_lines, long_lines = [], []
     for line, cells in itertools.chain(head, rows):
         if len(cells) != width and delimiter is None:
             # In a sheet each cell knows its column: nothing can have shifted.
@@ -99,6 +99,9 @@ def _assemble(rows: Iterator[tuple[int, list[str]]], source: str, delimiter: str
         elif len(cells) > width:
             if joined := joiner.join(cells):
                 builder.add(line, joined)
+            elif joiner.has_extra_tail(cells):
+                long_lines.append(line)
+                builder.add(line, cells[:width])
             else:
                 builder.skip(line, "more cells than the header (is a delimiter not quoted?)")
         elif cells == header:
@@ -106,7 +109,8 @@ def _assemble(rows: Iterator[tuple[int, list[str]]], source: str, delimiter: str
         else:
             builder.add(line, cells)
     mark = _decimal_mark((cells for _, cells in head), delimiter)
-    return builder.build(decimal_mark=mark, short_lines=short_lines)
+    table = builder.build(decimal_mark=mark)
+    return replace(table, short_lines=tuple(short_lines), long_lines=tuple(long_lines))
 
 
 def _decimal_mark(rows: Iterable[Sequence[str]], delimiter: str | None) -> str | None:

@@ -96,8 +96,7 @@ class Tile:
         if self._sign_of_feet and not given:
             warn(
                 f"{self.path} states no unit for its heights. They are read as feet, since "
-                f"{self._sign_of_feet}. If they are metres, add {_SETTING}m and to confirm feet, "
-                f"{_SETTING}ft"
+                f"{self._sign_of_feet}. Change the unit to m, or confirm it, with {_SETTING}ft"
             )
         unit = given or declared or ("ft" if self._sign_of_feet else "m")
         self._unit_m = float(convert(np.ones(1), unit, "m")[0])

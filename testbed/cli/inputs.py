@@ -12,6 +12,7 @@ from testbed.cli.scenario_options import (
     Crs,
     LatColumn,
     LonColumn,
+    Preset,
     Settings,
     build_scenario,
     takes_scenario,
@@ -28,6 +29,7 @@ _ROWS_SHOWN = 10
 def init(
     file: Annotated[Path, typer.Argument(help="Where to write it.")] = Path("scenario.toml"),
     force: Annotated[bool, typer.Option("--force", help="Replace a file that is there.")] = False,
+    preset: Preset = None,
 ) -> None:
     """Write a commented scenario with every key."""
     from testbed.scenario.template import template
@@ -35,7 +37,7 @@ def init(
 
     if file.is_file() and not force:
         raise InputError(f"{file} already exists. Name another file, or replace it with --force.")
-    write_text(file, template())
+    write_text(file, template(preset))
     typer.echo(f"Wrote {file}. Edit it, then: aegis run {file}")
 
 
@@ -48,7 +50,8 @@ def sites(
     anonymize: Anonymize = False,
     settings: Settings = None,
 ) -> None:
-    """Show what is read from a site file, and what is skipped and why."""
+    """Show how a site file is read, and what is skipped."""
+    from geodata.readings import collecting
     from testbed.geometry.sites import read_site_file
 
     scenario = build_scenario(
@@ -59,26 +62,30 @@ def sites(
         crs=crs,
         anonymize=anonymize,
     )
-    found = read_site_file(scenario.sites)
+    with collecting() as readings:
+        found = read_site_file(scenario.sites, scenario.columns.sites)
     shown = found.anonymized() if scenario.sites.anonymize else found
     header = ("id", "name", "lat", "lon")
     rows = list(zip(shown.ids, shown.names, shown.lat.tolist(), shown.lon.tolist(), strict=True))
-    antennas = _antenna_columns(shown)
+    optional = _optional_columns(shown)
     if as_json:
         listed = [dict(zip(header, row, strict=True)) for row in rows]
-        for name, values in antennas.items():
+        for name, values in optional.items():
             for site, value in zip(listed, values, strict=True):
                 site[name] = value
         skipped = [{"line": int(row.line), "reason": row.reason} for row in found.skipped]
-        console.print_json({"sites": listed, "skipped": skipped, "merged": found.merged})
+        result = {"sites": listed, "skipped": skipped, "merged": found.merged}
+        console.print_json(result | {"readings": [reading.to_dict() for reading in readings]})
         return
     merged = f"; repeat sightings merged: {found.merged:,}" if found.merged else ""
     typer.echo(f"Sites read: {len(rows):,}; rows skipped: {len(found.skipped):,}{merged}\n")
+    for reading in readings:
+        typer.echo("\n".join([*map(console.printable, str(reading).split("\n")), ""]))
     cells = [
-        [*row[:2], f"{row[2]:.6f}", f"{row[3]:.6f}", *(_cell(v[i]) for v in antennas.values())]
+        [*row[:2], f"{row[2]:.6f}", f"{row[3]:.6f}", *(_cell(v[i]) for v in optional.values())]
         for i, row in enumerate(rows[:_ROWS_SHOWN])
     ]
-    console.print_table((*header, *antennas), cells)
+    console.print_table((*header, *optional), cells)
     _say_if_more(len(rows))
     if found.skipped:
         typer.echo()
@@ -92,7 +99,7 @@ def market(
     scenario: "Scenario",
     out: Annotated[Path, typer.Option(metavar="FILE", help="JSON, or CATS if it ends in .cats.")],
 ) -> None:
-    """Write one market with a buyer at every site, conflicts included."""
+    """Write one market, with a buyer at every site."""
     from testbed.scenario.model import input_files
     from testbed.snapshot import build_market
     from testbed.storage.atomic import check_writable
@@ -109,11 +116,11 @@ def market(
     )
 
 
-def _antenna_columns(sites: "Sites") -> dict[str, list[float | str | None]]:
-    """Return the heights and sector columns that some site has, with None where one has not."""
+def _optional_columns(sites: "Sites") -> dict[str, list[float | str | None]]:
+    """Return the heights, sectors and operators that some site has, with None for gaps."""
     columns = {}
-    for name in ("height_m", "azimuth_deg", "beamwidth_deg", "antenna"):
-        array = getattr(sites, name)
+    for name in ("height_m", "azimuth_deg", "beamwidth_deg", "antenna", "operator"):
+        array = sites.operators if name == "operator" else getattr(sites, name)
         values = [] if array is None else array.tolist()
         values = [None if isinstance(v, float) and math.isnan(v) else v for v in values]
         if any(value not in (None, "") for value in values):

@@ -1,5 +1,6 @@
 """The first step of a run: its sites, from a file, a measured graph or the generator."""
 
+from collections.abc import Mapping
 from dataclasses import asdict, fields
 from pathlib import Path
 
@@ -9,8 +10,8 @@ import pandas as pd
 from geodata.earth.bbox import BBox, bbox_around
 from geodata.earth.places import find_place, full_name, full_names
 from geodata.measured import Measured, read_measured
+from geodata.positions.doubts import outliers
 from geodata.sites import Sites, generate_sites, read_sites
-from geodata.sites.plausibility import outliers
 from geodata.sites.read import read_site_numbers
 from geodata.sites.records import ReadOptions
 from geodata.tables.cells import account_for
@@ -20,28 +21,33 @@ from testbed.scenario.sections import DEFAULT_SITE_COUNT, PAPER_BBOX, SitesSecti
 from testbed.streams import Stream
 
 
-def read_site_file(section: SitesSection) -> Sites:
-    """Read `section.file` whole, with the section's reading options."""
+def read_site_file(section: SitesSection, columns: Mapping[str, str] | None = None) -> Sites:
+    """Read `section.file` whole. `columns` is the scenario's `columns.sites`, here and below."""
     assert section.file is not None
-    return read_sites(section.file, **asdict(_read_options(section)))
+    return read_sites(section.file, **asdict(_read_options(section, columns)))
 
 
-def site_numbers(section: SitesSection, column: str) -> pd.Series:
+def site_numbers(
+    section: SitesSection, column: str, columns: Mapping[str, str] | None = None
+) -> pd.Series:
     """Return a column of `section.file` by site id, with NaN for an empty cell.
 
     It covers every site of the file, under the file's own ids, before any is cropped or sampled.
     """
     if section.file is None:
         raise InputError(f"The column {column!r} needs a sites.file to be read from.")
-    ids, numbers = read_site_numbers(section.file, column, _read_options(section))
+    ids, numbers = read_site_numbers(section.file, column, _read_options(section, columns))
     return pd.Series(numbers, index=pd.Index(ids, dtype=object), name=column)
 
 
-def _read_options(section: SitesSection) -> ReadOptions:
-    return ReadOptions(**{key.name: getattr(section, key.name) for key in fields(ReadOptions)})
+def _read_options(section: SitesSection, columns: Mapping[str, str] | None) -> ReadOptions:
+    keys = [key.name for key in fields(ReadOptions) if key.name != "columns"]
+    return ReadOptions(columns=columns, **{key: getattr(section, key) for key in keys})
 
 
-def place_sites(section: SitesSection, seed: int) -> Sites:
+def place_sites(
+    section: SitesSection, seed: int, columns: Mapping[str, str] | None = None
+) -> Sites:
     """Read or generate the sites, cropped and sampled as the section asks."""
     rng = Stream.SITES.of(seed)
     if section.place:
@@ -53,7 +59,7 @@ def place_sites(section: SitesSection, seed: int) -> Sites:
         from geodata.coasts import on_land
 
         return generate_sites(count, bbox, rng, on_land=on_land)
-    sites = read_site_file(section)
+    sites = read_site_file(section, columns)
     source = section.file.name if isinstance(section.file, Path) else "the site table"
     if sites.skipped:
         warn(f"{source}: {account_for(sites.skipped)}.")
@@ -97,20 +103,6 @@ def site_defaults(section: SitesSection) -> dict[str, object]:
     return filled
 
 
-def warn_of_us_rules_abroad(scenario: Scenario) -> None:
-    """Warn if the FCC's rules are about to be applied to a place outside the US."""
-    name, rules = scenario.sites.place, scenario.spectrum.rules
-    if not (name and isinstance(rules, str) and rules.startswith("fcc-")):
-        return
-    place = find_place(name)
-    if not place.is_in_the_us:
-        warn(
-            f"{full_name(place.town)} is outside the US, but US rules and channels ({rules}) are "
-            "being applied. For others, name a rule file in spectrum.rules, or give each site's "
-            "channels in spectrum.power; see docs/spectrum.md."
-        )
-
-
 def _warn_if_ambiguous(name: str) -> None:
     place = find_place(name)
     if not place.others:
@@ -135,11 +127,14 @@ def measured_sites(scenario: Scenario, path: Path) -> tuple[Sites, Measured]:
             "propagation.measured names its own sites. "
             "Leave out sites.count, sites.bbox and sites.place."
         )
-    sites = None if scenario.sites.file is None else place_sites(scenario.sites, scenario.seed)
+    sites = None
+    if scenario.sites.file is not None:
+        sites = place_sites(scenario.sites, scenario.seed, scenario.columns.sites)
     graph = read_measured(
         path,
         channels=scenario.spectrum.channels,
         threshold_dbm=scenario.propagation.threshold_dbm,
+        columns=scenario.columns.measured,
         site_ids=None if sites is None else list(sites.ids),
     )
     if sites is None:

@@ -88,8 +88,10 @@ def _from_text(text: str, source: str, options: ReadOptions) -> Records:
         return _XML_READERS[tag](text, source)
     if tag.lower() == "html":
         raise InputError(f"{source} is a web page. Download the data itself, as CSV or GeoJSON.")
+    kind = {"cnml": "CNML", "osm": "OpenStreetMap XML"}.get(tag.lower(), "XML")
     raise InputError(
-        f"{source} is XML, but neither KML, GPX nor Kismet netxml. Export it as CSV or GeoJSON."
+        f"{source} is {kind}, and neither KML, GPX nor Kismet netxml. "
+        "Export its sites as CSV or GeoJSON."
     )
 
 

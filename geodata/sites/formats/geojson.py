@@ -10,8 +10,8 @@ from typing import Any
 
 from geodata.errors import warn
 from geodata.files.safe_json import json_records, parse_json
-from geodata.positions.names import LATITUDE, label_of, may_name_points
-from geodata.sites.identity import FEATURE_ID
+from geodata.positions.angles import LATITUDE, label_of, may_name_points
+from geodata.sites.attributes import FEATURE_ID
 from geodata.sites.records import ReadOptions, Records, RecordsBuilder
 from geodata.tables.headers import listing, name_key, words
 
@@ -351,7 +351,7 @@ def _is_one_site(record: Any) -> bool:
 
 def _choose_table(document: Any, source: str, options: ReadOptions) -> Found | None:
     """Return the table that holds the sites, or None if the document is best read as one record."""
-    tables = find_tables(document, list(filter(None, (options.lat_column, options.lon_column))))
+    tables = find_tables(document, options.position_columns)
     named = [table for table in tables if options.layer in (*table.path[-1:], ".".join(table.path))]
     if not tables or named:
         return named[0] if named else None

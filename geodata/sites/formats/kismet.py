@@ -9,7 +9,7 @@ from xml.etree.ElementTree import Element
 from geodata.errors import InputError
 from geodata.files.safe_xml import xml_records
 from geodata.sites.records import Records, RecordsBuilder
-from geodata.sites.survey import RADIO
+from geodata.sites.screening import RADIO
 from geodata.tables.numerals import parse_number
 
 # Sites from Kismet's log, a SQLite database with a row for each device that it saw.

@@ -5,9 +5,9 @@ import re
 from xml.etree.ElementTree import Element
 
 from geodata.files.safe_xml import xml_records
-from geodata.sites.identity import FEATURE_ID
+from geodata.sites.attributes import FEATURE_ID
 from geodata.sites.records import Records, RecordsBuilder
-from geodata.sites.survey import RADIO
+from geodata.sites.screening import RADIO
 
 # The fields that survey apps write into the description of a placemark or a waypoint.
 

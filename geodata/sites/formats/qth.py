@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from geodata.errors import InputError
 from geodata.positions.angles import parse_angle
-from geodata.sites.identity import FEATURE_ID
+from geodata.sites.attributes import FEATURE_ID
 from geodata.sites.records import Records, RecordsBuilder
 
 _HEIGHT = re.compile(r"(\d+(?:[.,]\d*)?)\s*([a-z' ]*)", re.IGNORECASE)

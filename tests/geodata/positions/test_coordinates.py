@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 
 from geodata.errors import InputError, InputWarning
 from geodata.positions.angles import parse_angle
-from geodata.positions.coordinates import POSITION_HINTS, locate, positions
+from geodata.positions.coordinates import LAT, LON, POSITION_HINTS, find_positions
+from geodata.tables.columns import Columns
 from geodata.tables.read import parse_table
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -19,8 +20,13 @@ def table_of(text):
     return parse_table(text, source="f", header_hints=POSITION_HINTS)
 
 
+def locate(table, crs=None, **given):
+    return find_positions(Columns(table, "sites", [LAT, LON], given), crs=crs)
+
+
 def first_position(text, **options):
-    return [axis[0] for axis in positions(table_of(text), **options)]
+    located = locate(table_of(text), **options)
+    return [located.lat[0], located.lon[0]]
 
 
 @pytest.mark.parametrize(
@@ -29,6 +35,7 @@ def first_position(text, **options):
         *("-75.16", "−75,16", "75.16W", "W 75.16", "75.16° w", "-75.16 W", "75.16 West", "'-75.16"),
         *("75°09'36\"W", "75° 9′ 36″ W", "75º09'36''W", "-75°09'36\"", "W75°09.6'", "75 09 36 W"),
         *("75:09:36W", "-75:09:36", "75-09-36.0W", "75d09m36sW", "75 deg 9' 36,0\" W", "75d9m36S"),
+        *("75W09'36\"", "75W09'36.0''", "075W0936", "75 W 09 36", "75W09.6"),
     ],
 )
 def test_notations_of_one_angle(cell):
@@ -75,6 +82,13 @@ def test_degrees_minutes_seconds(degrees, minutes, hundredths, west):
         "Latitude (°N),Longitude (°W)\n39.95,75.16",
         "lat,gratis,lon\n39.95,S,-75.16",
         "lat,lon\n39.95,284.84",
+        "Installation,Colony,txlatdd,txlondd\n1,2,39.95,-75.16",
+        "X,Y,Sitelat,Sitelng\n2693000,236000,39.95,-75.16",
+        "flat,lamp,a,b\n12N,60 W,75W09'36\",39N57'00\"",
+        "lat,lon\n395700N,0750936W",
+        "lat,lon\nN395700.0,W0750936.0",
+        "lat,lon\n3957.000N,07509.600W",
+        "lat_dms,lon_dms,lat_dd,lon_dd\n395700,750936,39.95,-75.16",
     ],
 )
 def test_ways_to_write_one_position(text):
@@ -105,9 +119,11 @@ def test_a_geographic_system_keeps_the_axes():
         ("Installation,Colony\n1,2", {}, "no column of latitude or longitude.*'Installation'"),
         ("lat,other\n1,2", {}, "no column of longitude"),
         ("39.95,-75.16\n39.96,-75.17", {}, "no header"),
-        ("lat,lon\n1,2", {"lat_column": "phi"}, "no column 'phi'.*'lat', 'lon'.*--lat-column"),
+        ("lat,lon\n1,2", {"lat": "phi"}, "no column 'phi'.*'lat', 'lon'.*--set columns.sites.lat="),
         ("lat,lon\n-122.08,37.42", {}, "line 2: latitude and longitude look swapped"),
         ("lat,lon\n75.16W,39.95N", {}, "line 2: .*look swapped"),
+        ("lat,lon\n399500,-751600", {}, "are not degrees"),
+        ("x,y\n751212,395700", {}, "are not degrees"),
         ("lat,lon\n45.5N,73.5O", {}, "west in some languages"),
         ("lat,lon\n39.95,-75.16", {"crs": "EPSG:2263"}, "look like degrees"),
         ("lat,lon\n39.95,-75.16", {"crs": "nonsense"}, "not a known coordinate system"),
@@ -120,10 +136,8 @@ def test_what_cannot_be_settled_is_refused_with_the_remedy(text, options, messag
 
 def test_named_columns_settle_it():
     text = "from_lat,to_lat,lon\n1,39.95,-75.16"
-    assert first_position(text, lat_column="TO LAT") == PHILADELPHIA
-    assert (
-        first_position("lat,lon\n-75.16,39.95", lat_column="lon", lon_column="lat") == PHILADELPHIA
-    )
+    assert first_position(text, lat="TO LAT") == PHILADELPHIA
+    assert first_position("lat,lon\n-75.16,39.95", lat="lon", lon="lat") == PHILADELPHIA
 
 
 def test_a_bare_pair_in_the_other_order_is_told_by_where_towns_are():
@@ -133,7 +147,7 @@ def test_a_bare_pair_in_the_other_order_is_told_by_where_towns_are():
 
 def test_doubtful_systems_get_a_warning():
     with pytest.warns(InputWarning, match="If they are metres"):
-        first_position("x,y\n10,20.5")
+        first_position("x,y\n10,50.5")
     with pytest.warns(InputWarning, match="outside the area"):
         first_position("x,y\n-7910482,5218090", crs="EPSG:2263")
 

@@ -151,3 +151,13 @@ PACKED = {
     "zipped csv": zipped({"a/sites.csv": CSV, "__MACOSX/a/._sites.csv": "", "README.txt": "Hi"}),
     "xlsx": workbook(Notes=[["About the names"]], Data=[["Hotspots"], [], HEADER, *SITES]),
 }
+
+
+def with_positions(header, *rows):
+    lines = (f"{row},50.{number},8" for number, row in enumerate(rows, start=1))
+    return "\n".join([f"{header},lat,lon", *lines])
+
+
+def feature_at(lon, lat, **properties):
+    geometry = {"type": "Point", "coordinates": [lon, lat]}
+    return {"type": "Feature", "geometry": geometry, "properties": properties}

@@ -5,11 +5,13 @@ import warnings
 import zipfile
 
 import numpy as np
+import pyproj
 import pytest
 import rasterio
 from pyproj import Transformer
 
 from geodata.errors import InputError, InputWarning
+from geodata.readings import collecting
 from geodata.terrain import Terrain, tile
 from tests.geodata.scenes import GEOD, HILLS_BOUNDS, write_geotiff
 
@@ -206,3 +208,69 @@ def test_a_gzipped_tile_in_a_folder(tmp_path):
     (tmp_path / "N44W072.hgt.gz").write_bytes(gzip.compress(heights.tobytes()))
     assert Terrain.open([tmp_path]).elevation_m(44.5, -71.5) == 321
     assert len(list(tmp_path.iterdir())) == 1
+
+
+def feet_file(path, *, unit=None, crs="EPSG:4326", height=1000.0, **tags):
+    """Write a slope whose height is `height` at the position that is returned."""
+    x, y, cell = (2_690_000, 240_000, 100) if "2272" in crs else (-75.2, 40.0, 0.001)
+    heights = height + np.tile(np.arange(-4, 5, dtype="float32"), (9, 1))
+    place = {"crs": crs, "transform": rasterio.Affine(cell, 0, x, 0, -cell, y)}
+    with rasterio.open(path, "w", "GTiff", 9, 9, 1, dtype="float32", **place) as file:
+        file.write(heights, 1)
+        file.update_tags(**tags)
+        if unit:
+            file.units = (unit,)
+    to_degrees = pyproj.Transformer.from_crs(crs.partition("+")[0], 4326, always_xy=True)
+    return to_degrees.transform(x + 4.5 * cell, y - 4.5 * cell)[::-1]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("written", "height_m"),
+    [
+        ({"unit": "US survey feet"}, 304.8),
+        ({"unit": "Foot_US"}, 304.8),
+        ({"unit": "ft (NAVD88)"}, 304.8),
+        ({"unit": "cm"}, 10),
+        ({"Z_UNITS": "feet"}, 304.8),
+        ({"crs": "EPSG:2272+6360"}, 304.8),
+        ({"crs": "EPSG:2272", "unit": "metre"}, 1000),
+        ({}, 1000),
+    ],
+)
+def test_the_unit_that_a_file_declares(tmp_path, written, height_m):
+    at = feet_file(tmp_path / "dem_3ft.tif", **written)
+    with collecting() as readings:
+        assert Terrain.open([tmp_path]).elevation_m(*at) == pytest.approx(height_m, abs=0.01)
+    assert readings[0].columns[0].stated == bool(written)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("name", "written"),
+    [("a.tif", {"crs": "EPSG:2272"}), ("dem_feet.tif", {}), ("a.tif", {"height": 9500.0})],
+)
+def test_signs_of_feet_are_followed_with_a_warning(tmp_path, name, written):
+    at, height = feet_file(tmp_path / name, **written), written.get("height", 1000)
+    with pytest.warns(InputWarning, match=r"--set propagation\.terrain_unit=ft$"):
+        guessed = Terrain.open([tmp_path])
+    told = Terrain.open([tmp_path], unit="feet")
+    assert guessed.elevation_m(*at) == told.elevation_m(*at) == pytest.approx(height * 0.3048)
+    assert guessed.digest == told.digest != Terrain.open([tmp_path], unit="m").digest
+
+
+def test_an_unknown_unit_is_refused_until_the_user_says(tmp_path):
+    at = feet_file(tmp_path / "a.tif", unit="fathom")
+    with pytest.raises(InputError, match=r"unknown unit, 'fathom'.*terrain_unit=ft$"):
+        Terrain.open([tmp_path])
+    with pytest.raises(InputError, match="'kW' is not a unit of height"):
+        Terrain.open([tmp_path], unit="kW")
+    assert Terrain.open([tmp_path], unit="ft").elevation_m(*at) == pytest.approx(304.8)
+
+
+def test_the_users_unit_overrides_a_files_own_only_if_every_file_has_one(tmp_path):
+    at = feet_file(tmp_path / "a.tif", unit="m")
+    with pytest.warns(InputWarning, match="says that its heights are in m"):
+        assert Terrain.open([tmp_path], unit="ft").elevation_m(*at) == pytest.approx(304.8)
+    feet_file(tmp_path / "b.tif", crs="EPSG:2272")
+    assert Terrain.open([tmp_path], unit="ft").elevation_m(*at) == pytest.approx(1000)

@@ -1,4 +1,4 @@
-"""Wireless surveys: rows that are no access points, and several sightings of one access point."""
+"""Rows that are not sites of their own: other radios, clients, repeat sightings, and totals."""
 
 import functools
 import re
@@ -7,10 +7,16 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from geodata.earth.bbox import wrap_longitude
 from geodata.errors import warn
+from geodata.positions.doubts import outliers
+from geodata.sites.attributes import NAME_NAMES, is_mac
 from geodata.tables.cells import Table
-from geodata.tables.headers import name_key, words
+from geodata.tables.columns import Columns, Meaning
+from geodata.tables.headers import is_total_label, may_hold_total_label, name_key, words
 from geodata.tables.numerals import parse_number
+
+# Wireless surveys.
 
 RADIO = "survey radio"
 """The column for a kind of radio that a format states apart from its attributes."""
@@ -23,6 +29,7 @@ _SIGNAL_NAMES = (
     *("rssi", "rssi dbm", "signal", "signal dbm", "signal strength", "best level", "level"),
     *("best signal", "max signal", "dbm", "strongest signal", "power", "pwr"),
 )
+SIGNAL = Meaning("signal", _SIGNAL_NAMES, rivals=False)
 # Columns, by `name_key`, that may name another radio; and those that may name a client.
 _RADIO_COLUMNS = (
     *("gentype", "type", "radio", "phy", "phyname", "nettype", "networktype", "devicetype"),
@@ -48,13 +55,25 @@ _BLUETOOTH_CAPABILITIES = re.compile(r"\[(?:LE|BT|BLE)\]")
 # WiGLE's app has one letter for each in its database.
 _WIGLE_LETTERS = {**dict.fromkeys("be", "Bluetooth"), **dict.fromkeys("gcdln", "cellular")}
 _WIFI = re.compile(r"w|wi-?fi.*|wlan|ap|infra.*|.*802\.11.*")
-_FULL_MAC = re.compile(r"[0-9a-f]{2}([:-])(?:[0-9a-f]{2}\1){4}[0-9a-f]{2}", re.IGNORECASE)
 _HEX = re.compile(r"[0-9a-f]{4,16}")
 _PLACEHOLDERS = ("000000000000", "ffffffffffff")
 
 
-def mac_column(table: Table) -> int | None:
+def mac_column(columns: Columns) -> int | None:
     """Return the column of MAC addresses, if the table has one."""
+    given = columns.find("mac")
+    column = (given and given.index) if columns.is_given("mac") else _mac_by_heading(columns.table)
+    if column is not None:
+        columns.use("mac", column)
+    return column
+
+
+def is_log_of_sightings(table: Table) -> bool:
+    """Tell whether a table has the signal strengths or speeds that a moving surveyor logs."""
+    return any(key.startswith(("rssi", "signal", "speed")) for key in table.keys)
+
+
+def _mac_by_heading(table: Table) -> int | None:
     for name in MAC_NAMES:
         column = table.find(name)
         sample = [] if column is None else table.sample(column)
@@ -69,17 +88,12 @@ def mac_column(table: Table) -> int | None:
     return None
 
 
-def is_mac(cell: str) -> bool:
-    """Tell whether a cell is a MAC address in its usual spelling."""
-    return _FULL_MAC.fullmatch(cell) is not None
-
-
-def not_access_points(table: Table) -> dict[int, str]:
-    """Return the rows that are no sighting of a WiFi access point, each with the reason."""
-    mac = mac_column(table)
+def not_access_points(columns: Columns, mac: int | None) -> dict[int, str]:
+    """Return the rows that are not sightings of a WiFi access point, each with the reason."""
+    table = columns.table
     is_survey = mac is not None or table.find("trilat", "rssi") is not None
     is_wigle = table.find("currentlatitude", "bestlevel") is not None
-    rejected = _clients(table, is_survey=is_survey)
+    rejected = _clients(columns, is_survey=is_survey)
     if mac is not None and any("_" in block for block in table.blocks[mac]):
         macs = table.text(mac)
         # In a list of nothing but cell towers, they are what the user wants.
@@ -97,6 +111,7 @@ def not_access_points(table: Table) -> dict[int, str]:
         # Among a city's hotspots, a type such as "LTE" or "BT" is the backhaul or the operator.
         names_wifi = "ssid" in table.keys and any(kind.lower() == "wifi" for kind in set(kinds))
         if is_survey or names_wifi or table.header[column] == RADIO:
+            columns.use("radio", column)
             by_letter = is_wigle and key == "type"
             rejected |= _rows_with(kinds, functools.partial(_why_not_wifi, is_wigle=by_letter))
     if is_wigle and "type" in table.keys:
@@ -106,7 +121,8 @@ def not_access_points(table: Table) -> dict[int, str]:
     return rejected
 
 
-def _clients(table: Table, *, is_survey: bool) -> dict[int, str]:
+def _clients(columns: Columns, *, is_survey: bool) -> dict[int, str]:
+    table = columns.table
     rejected: dict[int, str] = {}
     for column, key in enumerate(table.keys):
         if key not in _ROLE_COLUMNS:
@@ -119,9 +135,11 @@ def _clients(table: Table, *, is_survey: bool) -> dict[int, str]:
         found = _rows_with(kinds, lambda kind: _A_CLIENT if _CLIENT.fullmatch(kind) else None)
         if not found or len(found) < len(table) or is_stated:
             rejected |= found
+            if found:
+                columns.use("role", column)
         else:
             warn(
-                f"{table.source}: column {table.header[column]!r} marks every row as a client, "
+                f"{table.source}: {columns.quoted(column)} marks every row as a client, "
                 "not an access point. They are taken for sites all the same."
             )
     return rejected
@@ -148,7 +166,7 @@ def _why_not_by_capabilities(cell: str) -> str | None:
 
 
 def merge_sightings(
-    table: Table, rows: NDArray[np.int64]
+    columns: Columns, mac: int | None, rows: NDArray[np.int64]
 ) -> tuple[NDArray[np.int64], NDArray[np.intp]]:
     """Merge those of the rows that have the same MAC.
 
@@ -156,10 +174,10 @@ def merge_sightings(
         For each access point, in order of first sighting, the row with its strongest signal (the
         first, if there is a tie or no signal); and for each row given, its access point.
     """
-    column = mac_column(table)
-    if column is None:
+    if mac is None:
         return rows, np.arange(len(rows))
-    macs = table.text(column)
+    table = columns.table
+    macs = table.text(mac)
     first_seen: dict[str | int, int] = {}
     owner = np.array(
         [first_seen.setdefault(_mac_key(macs[r]) or r, len(first_seen)) for r in rows.tolist()],
@@ -167,7 +185,7 @@ def merge_sightings(
     )
     if len(first_seen) == len(rows):
         return rows, owner
-    signal = _signal_dbm(table)[rows]
+    signal = _signal_dbm(columns)[rows]
     strongest = np.full(len(first_seen), -np.inf)
     np.maximum.at(strongest, owner, signal)
     at_peak = signal == strongest[owner]
@@ -187,10 +205,91 @@ def _mac_key(cell: str) -> str | None:
     return "".join(part.zfill(2) for part in cell.lower().split(":")) if ":" in cell else None
 
 
-def _signal_dbm(table: Table) -> NDArray[np.float64]:
-    column = table.find(*_SIGNAL_NAMES)
-    cells: Sequence[str] = [""] * len(table) if column is None else table.text(column)
+def _signal_dbm(columns: Columns) -> NDArray[np.float64]:
+    cells = columns.text("signal")
     level = {cell: parse_number(cell.lower().removesuffix("dbm")) for cell in set(cells)}
     signal = np.array([level[cell] for cell in cells], dtype=np.float64)
     # Loggers write 0 or -1 for "not measured", which would beat every real reading.
     return np.where(np.isnan(signal) | (signal == 0) | (signal == -1), -np.inf, signal)
+
+
+# Rows that sum up or average others, and whose numbers may pass for a position.
+
+_WORD_TOTAL = re.compile(r"\b(?:sub)?totals?\b", re.IGNORECASE)
+_ROUNDING_DEG = 0.006
+
+
+def total_rows(
+    table: Table, mac: int | None, lat: NDArray[np.float64], lon: NDArray[np.float64]
+) -> list[int]:
+    """Return the rows of totals, given the position that was read from each row.
+
+    A site may be named Total, as filling stations are. So a label counts only where the row's
+    position is a sum, a mean, missing or far from the rest, or where the label stands in place of
+    an id or opens the first or last row.
+    """
+    labels = _labels(table, mac)
+    found = []
+    ordinary = np.isfinite(lat)
+    ordinary[list(labels)] = False
+    far = np.zeros(len(table), dtype=bool)
+    if labels and ordinary.any():
+        far = outliers(lat, lon, among=ordinary)
+    sums = _RunningSums(lat, lon, ordinary)
+    first, last = np.flatnonzero(ordinary)[[0, -1]] if ordinary.any() else (0, len(table))
+    group_start = 0
+    for row, (column, is_exact, opens_row) in sorted(labels.items()):
+        is_name = not set(words(table.header[column])).isdisjoint(NAME_NAMES)
+        by_label = opens_row and not (is_name and first <= row <= last)
+        by_position = np.isnan(lat[row]) or far[row]
+        if (is_exact and (by_label or by_position)) or any(
+            sums.match(row, start, end, or_mean=is_exact)
+            for start, end in ((group_start, row), (0, len(table)))
+        ):
+            found.append(row)
+            group_start = row + 1
+    end = len(table) - 1
+    # pandas and spreadsheets also add a total with no label.
+    if ordinary[end] and sums.match(end, 0, end, or_mean=False) and not table.text(0)[end]:
+        found.append(end)
+    return found
+
+
+class _RunningSums:
+    """Sums of the positions in any run of ordinary rows."""
+
+    def __init__(
+        self, lat: NDArray[np.float64], lon: NDArray[np.float64], ordinary: NDArray[np.bool_]
+    ) -> None:
+        self._positions = np.stack([lat, lon, np.ones(len(lat))], axis=1)
+        counted = np.where(ordinary[:, None], self._positions, 0)
+        self._before = np.concatenate([np.zeros((1, 3)), np.cumsum(counted, axis=0)])
+
+    def match(self, row: int, start: int, end: int, *, or_mean: bool) -> bool:
+        """Tell whether a row's position is the sum, or the mean, of those from `start` to `end`."""
+        *total, count = self._before[end] - self._before[start]
+        if count < 2:
+            return False
+        position = self._positions[row, :2]
+        is_sum = (np.abs(wrap_longitude(position - total)) < _ROUNDING_DEG).all()
+        is_mean = (np.abs(position - np.divide(total, count)) < 1e-6).all()
+        return bool(is_sum or (or_mean and is_mean))
+
+
+def _labels(table: Table, mac: int | None) -> dict[int, tuple[int, bool, bool]]:
+    """Return, by row, a label's column, whether it is the whole cell, and if it opens the row."""
+    labels: dict[int, tuple[int, bool, bool]] = {}
+    for column in range(len(table.header)) if mac is None else sorted({0, mac}):
+        if any(map(may_hold_total_label, table.blocks[column])):
+            for row, cell in enumerate(table.text(column)):
+                if (is_exact := is_total_label(cell)) or _WORD_TOTAL.search(cell):
+                    labels.setdefault(row, (column, is_exact, True))
+    for column in range(max((column for column, _, _ in labels.values()), default=0)):
+        cells = table.text(column)
+        for row, (own, is_exact, _) in labels.items():
+            if column < own and cells[row]:
+                labels[row] = (own, is_exact, False)
+    if labels and mac is not None:
+        macs = table.text(mac)
+        return {row: label for row, label in labels.items() if not is_mac(macs[row])}
+    return labels

@@ -1,9 +1,13 @@
+import warnings
+
 import numpy as np
 import pytest
 
 from geodata.errors import InputError, InputWarning
+from geodata.readings import ColumnUse, collecting
 from geodata.sites import read_sites
-from tests.geodata.sites.samples import skips
+from tests.geodata.advice import advised
+from tests.geodata.sites.samples import A, B, skips
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -108,3 +112,68 @@ def test_awkward_names(shared, name, names):
 
 def test_tower_heights(shared):
     assert read_sites(shared / "awkward" / "tower_height.csv").height_m.tolist() == [45, 60]
+
+
+AMES = [(42.021, -93.612), (42.064, -93.541), (41.985, -93.688)]
+
+
+@pytest.mark.parametrize(
+    ("name", "warns", "positions", "heights_m"),
+    [
+        ("obstacles.csv", True, AMES[:2], [27.432, 45.72]),
+        ("west_positive.csv", True, AMES, np.nan),
+        ("ragged_tail.csv", False, AMES, np.nan),
+        ("register_fr.txt", False, [(48.390278, -4.486111), (48.450556, -4.262222)], [31.5, 42]),
+        ("register_pl.csv", False, [(52.229722, 21.012222), (52.233611, 21.036111)], np.nan),
+        ("register_uk.csv", False, [(52.8651, -0.3374), (52.8738, -0.3148)], [22, 18]),
+        ("sectors_txh_azi.csv", True, [(52, -1), (52.01, -1.02)], [25, 18]),
+    ],
+)
+def test_registers_are_right_once_any_advice_is_followed(shared, name, warns, positions, heights_m):
+    path = shared / "registers" / name
+    with warnings.catch_warnings(record=True) as said:
+        warnings.simplefilter("always")
+        read_sites(path)
+    assert bool(said) == warns
+    sites = read_sites(path, columns=advised(*(w.message for w in said)).sites)
+    np.testing.assert_allclose(np.transpose([sites.lat, sites.lon]), positions, rtol=0, atol=1e-6)
+    np.testing.assert_allclose(sites.height_m, heights_m)
+
+
+def test_cnml_is_refused_by_name(shared):
+    with pytest.raises(InputError, match="is CNML"):
+        read_sites(shared / "registers" / "community.cnml")
+
+
+def test_the_reading_of_a_city_file(shared):
+    with collecting() as readings:
+        read_sites(shared / "sites" / "quebec.csv")
+    (reading,) = readings
+    assert (reading.file, reading.kind, reading.country) == ("quebec.csv", "sites", "Canada")
+    assert reading.columns[0] == ColumnUse("lat", "LATITUDE", "deg")
+    assert reading.unused == ("ARROND", "NO_CIV", "RUE")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        f"{A},Secret,x\n{B},Secret,y\n",
+        f"{A},Secret,50.1,8.1\n",
+        f"id,lat,lon\nSecret,50,8\nSecret,50,8\nx,{A},Secret\n",
+        f"bssid,lat,lon,height_m\n{A},50,8,Secret\n{B},Secret,Secret,1,2,3\n",
+        f'[{{"{A}": "Secret"}}]',
+        '{"name": Secret}',
+        "<kml><Placemark><name>Secret & co</name>",
+    ],
+)
+def test_anonymize_keeps_names_and_macs_out_of_every_message(read, text):
+    with warnings.catch_warnings(record=True) as caught, collecting() as readings:
+        warnings.simplefilter("always")
+        try:
+            said = [entry.reason for entry in read(text, anonymize=True).skipped]
+        except InputError as error:
+            said = [str(error)]
+    said += [str(warning.message) for warning in caught]
+    assert said
+    said += map(repr, readings)
+    assert not [message for message in said if "Secret" in message or "02:00" in message]

@@ -3,10 +3,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from geodata.positions.coordinates import locate
-from tests.geodata.positions.test_coordinates import first_position, table_of
+from tests.geodata.positions.test_coordinates import first_position, locate, table_of
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "ignore:.*Mended, they would lie")
 
 # 33° 27' 18" S, 70° 39' 36" W
 SANTIAGO = pytest.approx([-33.455, -70.66], abs=1e-9)
@@ -49,6 +48,9 @@ SANTIAGO = pytest.approx([-33.455, -70.66], abs=1e-9)
         "70/1 39/1 360/10",
         "GPSLatitude;GPSLongitude\n33,27.3S;70,39.6W",
         "lat,N/S,lon,E/W\n3327.300,S,07039.600,W",
+        "LAT1,LAT2,LAT3,LON1,LON2,LON3\n-33,27,18,-70,39,36",
+        "szer_st,szer_min,szer_sek,dl_st,dl_min,dl_sek\n-33,27,18,-70,39,36",
+        "SITELATDEG,SITELATMIN,SITELONDEG,SITELONMIN\n-33,27.3,-70,39.6",
         "latitudeE7,longitudeE7\n-334550000,-706600000",
     ],
 )

@@ -78,11 +78,23 @@ def test_a_name_written_without_quoting_swallows_no_other_row(names):
     assert table.numbers(2).tolist() == [0.5, 1.5, 2.5]
 
 
-@pytest.mark.parametrize("row", ["b,Cafe,39,95,-75,16", "b,Cafe,39,95,-75.16", "b,x,1.5,2.5,3.5"])
+@pytest.mark.parametrize("row", ["b,Cafe,39,95,-75,16", "b,Cafe,39,95,-75.16", "b,x,y,1.5,2,5"])
 def test_extra_cells_that_could_shift_numbers_skip_the_row(row):
     table = table_of(f"id,name,lat,lon\na,Park,1.5,2.5\n{row}\n")
     assert table.text(0) == ["a"]
     assert [(entry.line, entry.reason[:10]) for entry in table.skipped] == [(3, "more cells")]
+
+
+@pytest.mark.parametrize("regular", ["", "z,Oak,41.5,-93.5,850.5\n"])
+@pytest.mark.parametrize("tail", ["852.5", "852.5,853.5", "see note", "x,7"])
+def test_cells_after_the_last_column_shift_nothing(regular, tail):
+    table = table_of(f"name,county,lat,lon,mhz\n{regular}a,Alder,42.5,-93.6,851.5,{tail}\n")
+    assert rows_of(table)[-1] == ["a", "Alder", "42.5", "-93.6", "851.5"]
+    assert table.long_lines == (table.lines[-1],)
+
+
+def test_with_no_regular_row_a_position_that_fits_in_two_places_is_skipped():
+    assert len(table_of("name,h,lat,lon\nSmith, J,12.5,39.9,-75.1\n")) == 0
 
 
 def test_a_header_sorted_in_among_the_rows():
