@@ -1,4 +1,4 @@
-"""The first `aegis run` after an install against a later one, and the presets against the default."""
+"""The first `aegis run` against a later one, and each preset against the default."""
 
 import os
 import subprocess
