@@ -202,6 +202,7 @@ TABLES = {
         sinr_db=Column(REAL, "Its clients' signal over interference and noise, in dB."),
         airtime=Column(REAL, "Time that it carries data, over a lone radio's; 1 if exclusive."),
         throughput_mbps=Column(REAL, "Of all its channels together, in Mbit/s."),
+        worst_client_mbps=Column(REAL, "What its slowest client would get alone, in Mbit/s."),
         clients=Column(WHOLE, "How many clients its site has."),
         clients_linked=Column(WHOLE, "How many of them get any data."),
         interferer=Column(TEXT, "The id of the site that interferes most."),
