@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from _aegis.arrays import Floats, Ints
-from _aegis.jit import compiled, compiled_for_threads, compiled_with, inlined
+from _aegis.jit import compiled_for_threads, compiled_with, inlined
 from geodata.interference.by_distance.layout import (
     CHILD,
     CODE,
@@ -56,12 +56,15 @@ from geodata.regions.transmitters import FARTHEST_M
 
 _PATTERN_STEPS = 4 * QUADRANT_STEPS + 1
 _NEAREST_M2, _FARTHEST_M2 = np.float32(NEAREST_M2), np.float32(FARTHEST_M2)
-# With these options, unsigned indices and no branch, the compiler vectorizes a loop.
-_VECTORIZED: dict[str, Any] = {
+# For loops that only other loops call. A wrapper for Python would double their time to compile.
+_INNER: dict[str, Any] = {
     "error_model": "numpy",
-    "fastmath": {"reassoc", "nnan", "nsz", "contract"},
     "_nrt": False,
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
 }
+# With these options, unsigned indices and no branch, the compiler vectorizes a loop.
+_VECTORIZED = _INNER | {"fastmath": {"reassoc", "nnan", "nsz", "contract"}}
 
 
 @inlined
@@ -292,7 +295,7 @@ def _entry(distance_m: float) -> int:
     return min(max(entry, _FIRST_ENTRY), _LAST_ENTRY) - _FIRST_ENTRY
 
 
-@compiled
+@compiled_with(**_INNER)
 def add_to_grid(
     scene: Scene, channel: Channel, senders: Senders, count: int, tree: Tree, cell: int
 ) -> None:
@@ -310,7 +313,7 @@ def add_to_grid(
                 tree.far_peak_mw[cell], tree.far_peak_site[cell] = peak_mw, site
 
 
-@compiled
+@compiled_with(**_INNER)
 def inherit_grid(tree: Tree, parent: int, cell: int) -> None:
     """Start a cell's grid from that of the cell around it."""
     for i in range(3):
@@ -412,7 +415,7 @@ def sum_over_tree(
         _add_from_grid(scene, channel, sums, tree, cell)
 
 
-@compiled
+@compiled_with(**_INNER)
 def _take_far(
     scene: Scene,
     channel: Channel,
@@ -478,7 +481,7 @@ def _add_cell(
     return add_radios(scene, channel, senders, count, first, end)
 
 
-@compiled
+@compiled_with(**_INNER)
 def _add_one_by_one(
     scene: Scene, channel: Channel, sums: Sums, senders: Senders, count: int, first: int, end: int
 ) -> None:
