@@ -25,7 +25,7 @@ _LEVELS_PER_DEVIATION, _ZERO_LEVEL = 25, 128
 
 
 @dataclass(frozen=True, eq=False)
-class Shadows:
+class ShadowingValues:
     """The shadowing at a fixed list of receivers. A positive value strengthens a signal.
 
     Attributes:
@@ -84,7 +84,7 @@ class Shadowing:
         """The mean of a sender's own part as a ratio of powers, which far signals take."""
         return float(np.exp((self.part_db * np.log(10) / 10) ** 2 / 2))
 
-    def at(self, lat: Floats, lon: Floats) -> Shadows:
+    def at(self, lat: Floats, lon: Floats) -> ShadowingValues:
         """Evaluate the shadowing at receivers."""
         xyz_m = earth_centred_m(lat, lon)
         shared, level = np.empty(len(lat)), np.empty((len(lat), OWN_FIELDS), np.uint8)
@@ -95,7 +95,7 @@ class Shadowing:
             own = np.rint(fields[:, :OWN_FIELDS] * _LEVELS_PER_DEVIATION)
             level[some] = np.clip(own + _ZERO_LEVEL, 0, 255)
         level_db = (np.arange(256) - _ZERO_LEVEL) / _LEVELS_PER_DEVIATION * self.part_db
-        return Shadows(shared * self.part_db, level, level_db, self.field)
+        return ShadowingValues(shared * self.part_db, level, level_db, self.field)
 
     def _fields(self, xyz_m: Floats) -> NDArray[np.float32]:
         """Return uncorrelated fields of variance 1, by point and field."""

@@ -18,7 +18,7 @@ def in_order(jobs: Iterable[Callable[[], T]], *, rows: int) -> Iterator[T]:
 
     `jobs` is read in the caller's thread, so making a job may call a plug-in. A job itself should
     spend its time in a loop that is `compiled_for_threads`. `rows` is the size of all the work:
-    a little is not worth the threads.
+    small work runs without threads.
     """
     threads = min(_cores(), _MOST_THREADS)
     if threads == 1 or rows < _FEWEST_ROWS:

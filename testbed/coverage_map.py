@@ -226,8 +226,8 @@ def coverage(
     run = pending.finish() if isinstance(pending, Simulation) else pending
     _check_same_sites(run, area)
     chosen = np.array([channel in (None, number) for number in channels])
-    uses = _on_air(run, area, period)
-    uses = replace(uses, used=uses.used & pack(chosen[None]))
+    sending = _on_air(run, area, period)
+    sending = replace(sending, used=sending.used & pack(chosen[None]))
     open_at = open_channel_counter(scenario, area.band, grid.bbox)
 
     def count_open(lat: Floats, lon: Floats) -> Floats:
@@ -239,8 +239,8 @@ def coverage(
     layers: dict[str, Any] = {
         name: np.empty(cells, np.int32 if name == "site" else np.float32) for name in LAYER_UNITS
     }
-    at_once = max(_PATHS_AT_ONCE // (len(uses.site) + 1), 2000) if by_path else _CELLS_AT_ONCE
-    terms = {"model": model, "uses": uses, "radio": radio}
+    at_once = max(_PATHS_AT_ONCE // (len(sending.site) + 1), 2000) if by_path else _CELLS_AT_ONCE
+    terms = {"model": model, "on_air": sending, "radio": radio}
     for first in range(0, cells, at_once):
         progress("Mapping coverage", first, cells)
         row, column = np.divmod(np.arange(first, min(first + at_once, cells)), len(grid.lon))
@@ -265,8 +265,8 @@ def coverage(
         "people": int(towns.population.sum()),
         "people_with_channel_share": share,
     }
-    sending = np.isin(np.arange(len(run.sites)), uses.site[uses.used.any(axis=1)])
-    sites = run._typed("sites")[["id", "lat", "lon"]].assign(on_air=sending)
+    is_on = np.isin(np.arange(len(run.sites)), sending.site[sending.used.any(axis=1)])
+    sites = run._typed("sites")[["id", "lat", "lon"]].assign(on_air=is_on)
     return Coverage(lat=grid.lat, lon=grid.lon, **layers, sites=sites, summary=summary, _run=run)
 
 

@@ -1,4 +1,4 @@
-"""From regions to conflicts, refusing early when there would be too many to hold."""
+"""Finds the conflicts between regions, and refuses early if they would not fit in memory."""
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -135,8 +135,6 @@ def find_conflicts(regions: Regions, *, rule: str) -> Conflicts:
         _refuse_if_surely_too_many(regions, rule)
     if regions.are_discs:
         return _from_distinct_edges(n, channels, disc_edges(regions, rule))
-    from geodata.conflicts.search import polygon_edges
-
     return _from_repeated_edges(n, channels, polygon_edges(regions, rule))
 
 

@@ -1,1 +1,1 @@
-"""Interference as it arrives: summed over all transmitters, not judged pair by pair."""
+"""Aggregate interference: the sum at each receiver of the signals of all transmitters."""

@@ -1,4 +1,4 @@
-"""Who transmits on what and who listens where: what a sum of interference takes and gives."""
+"""The inputs and outputs of a sum of interference: transmissions, receivers, received power."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -17,14 +17,14 @@ NOBODY = -1
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Transmissions:
-    """Rows in groups that are on the air together, such as the leases of one period.
+    """Transmitting sites as rows, in groups that are on the air together, such as one period's.
 
     Attributes:
         group_start: Group g is rows `group_start[g]:group_start[g + 1]`.
         site: Each row's site. A site is in a group once at most.
         used: Each row's mask of channels. It sends on each at the most that its site may.
         airtime: By row and channel, the share of the time that it sends; None for all the time.
-        taking_turns: Sites that conflict here are silent while the other sends.
+        taking_turns: Conflicts under carrier sensing: two such sites never send at once.
         useful: By row and channel, the airtime less what collisions waste; None for all of it.
         overlap: Takes a channel's position and, per client, her row and the site of her strongest
             interferer. Returns that interferer's airtime (1 for `NOBODY`), and the share of the
@@ -85,9 +85,9 @@ class Receivers:
 
     Attributes:
         start: Site i's points are `start[i]:start[i + 1]`. Every site has at least one.
-        lat: Of each point.
-        lon: Of each point.
-        height_m: Of each point, above the ground.
+        lat: Latitude of each point.
+        lon: Longitude of each point.
+        height_m: Height of each point above the ground.
         beams: The points' antennas; None if they hear alike from all directions.
     """
 

@@ -1,20 +1,105 @@
-"""A model joined with its parameters and terrain: what the rest of geodata calls."""
+"""How any propagation model is called: its inputs, its checked options and its checked result."""
 
 import inspect
+import typing
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
+from pydantic import Field, PydanticUserError, TypeAdapter, ValidationError
 
 from _aegis.arrays import Floats
-from _aegis.messages import describe_error
+from _aegis.messages import describe_error, nearest
 from geodata.errors import InputError
-from geodata.propagation.parameters import BASIC_INPUTS, ValidRange, checked_options, valid_range_of
 from geodata.terrain import Terrain
+
+# A model's parameters: the types that built-in models declare, and the check of given values.
+
+Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
+Positive = Annotated[Number, Field(gt=0)]
+
+
+def checked_options(
+    model: Callable[..., Any],
+    options: Mapping[str, Any],
+    *,
+    name: str,
+    section: str,
+    parameters: Mapping[str, inspect.Parameter],
+    takes_any: bool,
+) -> dict[str, Any]:
+    """Return `options` checked against the model's `parameters` and their annotations."""
+    for key in options:
+        if key not in parameters and not takes_any:
+            close = nearest(key, parameters)
+            hint = f" Did you mean '{close}'?" if close else ""
+            raise InputError(
+                f"{section}.options: the model '{name}' has no parameter '{key}'.{hint} "
+                f"It takes {', '.join(parameters) or 'none'}."
+            )
+    checked = dict(options)
+    for key in filter(parameters.__contains__, options):
+        adapter = _adapter(model, parameters[key].annotation)
+        try:
+            checked[key] = adapter.validate_python(options[key])
+        except ValidationError as error:
+            raise InputError(
+                f"{section}.options.{key} = {options[key]!r} does not suit the model "
+                f"'{name}': {error.errors()[0]['msg']}."
+            ) from None
+    return checked
+
+
+def _adapter(model: Callable[..., Any], annotation: Any) -> TypeAdapter[Any]:
+    """Return a validator for the annotation, or one for anything if pydantic cannot read it."""
+    if annotation is inspect.Parameter.empty:
+        return TypeAdapter(Any)
+    try:
+        if isinstance(annotation, str):
+            holder = type("Holder", (), {"__annotations__": {"value": annotation}})
+            scope = dict(getattr(inspect.unwrap(model), "__globals__", {}))
+            annotation = typing.get_type_hints(holder, scope, include_extras=True)["value"]
+        return TypeAdapter(annotation)
+    except (PydanticUserError, NameError, AttributeError, SyntaxError, TypeError):
+        return TypeAdapter(Any)
+
+
+# The range of inputs for which a model was made.
+
+F = TypeVar("F", bound=Callable[..., Any])
+ValidRange = Mapping[str, tuple[float, float]]
+
+BASIC_INPUTS = ("distance_m", "frequency_mhz", "tx_height_m", "rx_height_m")
+
+
+def valid_for(**ranges: tuple[float, float]) -> Callable[[F], F]:
+    """Decorate a model with its `valid_range`: the lowest and highest value of each input."""
+
+    def decorate(model: F) -> F:
+        vars(model)["valid_range"] = ranges
+        return model
+
+    return decorate
+
+
+def valid_range_of(model: Callable[..., Any], *, name: str) -> ValidRange:
+    """Return the model's `valid_range` attribute, checked; empty if it has none."""
+    declared = getattr(model, "valid_range", {})
+    try:
+        ranges = {key: (float(low), float(high)) for key, (low, high) in declared.items()}
+    except (AttributeError, TypeError, ValueError):
+        ranges = None
+    if ranges is None or not ranges.keys() <= set(BASIC_INPUTS):
+        raise InputError(
+            f"The propagation model '{name}' has valid_range = {declared!r}. Make it a dict "
+            f"from any of {', '.join(BASIC_INPUTS)} to a pair (lowest, highest)."
+        )
+    return ranges
+
 
 # Calling a model that someone else wrote, and checking what comes back.
 
@@ -150,11 +235,11 @@ class Propagation:
     """A propagation model, ready to call.
 
     Attributes:
-        name: What messages call the model.
+        name: The name of the model in messages.
         model: The function itself.
         options: Its parameters from the scenario, checked.
-        inputs: The arrays that it takes.
-        terrain: The ground that it is given, if any.
+        inputs: The names of the input arrays that it takes.
+        terrain: The terrain that is passed to it, if any.
         valid_range: The lowest and highest value of each input that it was made for.
         offset_db: Added to every loss that the model returns.
     """
@@ -174,7 +259,7 @@ class Propagation:
 
     @property
     def same_everywhere(self) -> bool:
-        """Whether the model takes no coordinates, though perhaps a direction."""
+        """Whether the loss is independent of coordinates. It may still depend on direction."""
         return not any(key in self.inputs for key in _COORDINATES)
 
     def loss_db(self, **inputs: ArrayLike) -> Floats:
@@ -201,7 +286,7 @@ def bind(
 
     Args:
         model: Any callable that takes some of the inputs by keyword and returns loss in dB.
-        name: What to call it in messages.
+        name: The name of the model in messages.
         options: Values for its other parameters.
         terrain: Elevation files, or folders of them.
         terrain_unit: The unit of their heights; by default as each file says.

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from _aegis.arrays import Floats
-from geodata.propagation.parameters import Number, Positive, valid_for
+from geodata.propagation.binding import Number, Positive, valid_for
 
 # Free space: Friis's transmission formula for isotropic antennas.
 
@@ -108,8 +108,8 @@ def _open_db(frequency_mhz: Floats, rx_height_m: Floats) -> Floats:
     )
 
 
-# What each environment and the receiver's height take off the basic urban loss.
-_RELIEF_DB: dict[str, Callable[[Floats, Floats], Floats]] = {
+# The correction for each environment and the receiver's height, subtracted from the urban loss.
+_CORRECTION_DB: dict[str, Callable[[Floats, Floats], Floats]] = {
     "large-city": _large_city_db,
     "small-city": _small_city_db,
     "suburban": _suburban_db,
@@ -139,5 +139,5 @@ def hata(
         - 13.82 * log_height
         + (44.9 - 6.55 * log_height) * np.log10(distance_m / 1000)
     )
-    loss_db = urban_db - _RELIEF_DB[environment](frequency_mhz, rx_height_m)
+    loss_db = urban_db - _CORRECTION_DB[environment](frequency_mhz, rx_height_m)
     return np.maximum(loss_db, free_space(distance_m, frequency_mhz))

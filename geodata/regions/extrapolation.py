@@ -1,4 +1,4 @@
-"""The warning that a model is used outside its valid range: for how much, and what suits better.
+"""The warning that a model is used outside its valid range, with the extent and a remedy.
 
 A region's size rests on the loss along the paths from its site to its edge, so those are counted.
 """
@@ -13,9 +13,14 @@ from _aegis.arrays import Floats
 from geodata.earth.projection import destination
 from geodata.errors import warn
 from geodata.propagation.longley_rice import longley_rice, warning_flags
-from geodata.regions.caching import Arrays, cached
-from geodata.regions.radii import azimuths_deg
-from geodata.regions.transmitters import FARTHEST_M, NEAREST_M, Transmitters
+from geodata.regions.transmitters import (
+    FARTHEST_M,
+    NEAREST_M,
+    Arrays,
+    Transmitters,
+    azimuths_deg,
+    cached,
+)
 
 _IN_WORDS = {
     "distance_m": ("regions reach", "m"),
@@ -78,7 +83,7 @@ def warn_if_extrapolated(
 def _remedies(
     transmitters: Transmitters, spans: dict[str, tuple[float, float]], threshold_dbm: float
 ) -> Iterator[str]:
-    """Say what suits a run whose inputs have these spans, each of which leaves the valid range."""
+    """Yield advice for a run whose inputs have these spans, each outside the valid range."""
     propagation = transmitters.propagation
     low_m, high_m = propagation.valid_range.get("distance_m", (0, math.inf))
     least_m, most_m = spans.get("distance_m", (low_m, high_m))

@@ -1,23 +1,18 @@
 """Interference regions: where a site's signal, at full power, is at or above the threshold."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from _aegis.arrays import Floats
-from geodata.earth.projection import destination, unwrapped
+from geodata.earth.projection import destination
 from geodata.errors import InputError, warn
-from geodata.propagation.formulas import free_space
-from geodata.regions.caching import cached
+from geodata.propagation.formulas import free_space, free_space_range_m
 from geodata.regions.extrapolation import warn_if_extrapolated
-from geodata.regions.radii import azimuths_deg, disc_radii_m, radial_radii_m, sector_radii_m
-from geodata.regions.transmitters import NEAREST_M, Transmitters
-
-if TYPE_CHECKING:
-    import shapely
+from geodata.regions.transmitters import FARTHEST_M, NEAREST_M, Transmitters, azimuths_deg, cached
 
 # The sides of a disc drawn with so many corners fall 0.03% short of its radius.
 _DISC_CORNERS = 128
@@ -31,10 +26,10 @@ class Regions:
     """Every site's region on every channel.
 
     Attributes:
-        lat: Of each site.
-        lon: Of each site.
-        radius_m: By site, channel and radial, clockwise from true north; NaN where the channel
-            is closed. Discs have a single radial.
+        lat: Latitude of each site.
+        lon: Longitude of each site.
+        radius_m: Radius by site, channel and radial, clockwise from true north; NaN where the
+            channel is closed. Discs have a single radial.
     """
 
     lat: Floats
@@ -59,19 +54,6 @@ class Regions:
             np.maximum(self.radius_m[sites, k], _SHORTEST_RADIAL_M),
         )
 
-    def polygon(self, site: int, k: int) -> "shapely.Polygon":
-        """Return a region in longitude and latitude; empty if the channel is closed.
-
-        A region that crosses longitude 180 stays in one piece, with longitudes beyond ±180.
-        """
-        import shapely
-
-        if np.isnan(self.radius_m[site, k, 0]):
-            return shapely.Polygon()
-        (lat,), (lon,) = self.corners(np.array([site]), k)
-        ring = np.column_stack([unwrapped(lon, self.lon[site]), lat])
-        return shapely.Polygon(ring[::-1])  # Anticlockwise, as GeoJSON wants it.
-
 
 def interference_regions(
     transmitters: Transmitters,
@@ -83,25 +65,25 @@ def interference_regions(
     """Find where each site's signal last falls below the threshold, on each channel.
 
     Args:
-        transmitters: Sector antennas, or a model that takes positions, give polygons; else discs.
+        transmitters: The sites. Sectors, or a model that takes positions, give polygons.
         threshold_dbm: The signal at the edge of a region.
-        radials: The corners of each polygon.
+        radials: The number of corners of each polygon.
         progress: Called with the sites done and their total, under a model that takes positions.
     """
     if radials < 3:
         raise InputError(f"propagation.radials = {radials}: a polygon needs 3 or more.")
     if transmitters.propagation.directional:
         (radius_m,) = cached(
-            lambda: (radial_radii_m(transmitters, threshold_dbm, radials, progress),),
+            lambda: (_radial_radii_m(transmitters, threshold_dbm, radials, progress),),
             transmitters,
             "regions",
             threshold_dbm,
             radials,
         )
     elif transmitters.antennas is not None:
-        radius_m = sector_radii_m(transmitters, threshold_dbm, azimuths_deg(radials))
+        radius_m = _sector_radii_m(transmitters, threshold_dbm, azimuths_deg(radials))
     else:
-        radius_m = disc_radii_m(transmitters, threshold_dbm)[:, :, None]
+        radius_m = _disc_radii_m(transmitters, threshold_dbm)[:, :, None]
     if transmitters.antennas is not None:
         _warn_of_narrow_beams(transmitters.antennas.sector_width_deg, radials)
 
@@ -133,7 +115,7 @@ def _report_empty_regions(transmitters: Transmitters, threshold_dbm: float) -> N
     if eirp_dbm - free_space(np.asarray(NEAREST_M), frequency_mhz) < threshold_dbm:
         warn(
             f"No signal is as strong as propagation.threshold_dbm = {threshold_dbm:g} even at "
-            f"{NEAREST_M:g} m, so only sites on one spot conflict. Is a minus sign missing?"
+            f"{NEAREST_M:g} m, so only sites at the same position conflict. Is a minus sign missing?"
         )
         return
     raise InputError(
@@ -144,3 +126,266 @@ def _report_empty_regions(transmitters: Transmitters, threshold_dbm: float) -> N
         f"rx_height_m={transmitters.rx_height_m:g}. Check propagation.offset_db and that the "
         "model takes metres and MHz and returns dB, or lower propagation.threshold_dbm."
     )
+
+
+# Inverting a model: the farthest distance at which a signal is still at the threshold.
+
+
+def _crossing_m(
+    margin_db: Callable[[Floats], Floats],
+    inner: tuple[Floats, Floats],
+    outer: tuple[Floats, Floats],
+    *,
+    halvings: int,
+) -> Floats:
+    """Narrow each bracket down to where the margin over the threshold passes through zero.
+
+    Args:
+        margin_db: The margin at one distance for each bracket.
+        inner: Distances, and the margins there, which are zero or more.
+        outer: Greater distances, and the margins there, which are negative.
+        halvings: Bisections to make before interpolating. They keep a step in the loss sharp.
+    """
+    (inner_m, inner_db), (outer_m, outer_db) = inner, outer
+    for _ in range(halvings):
+        middle_m = np.sqrt(inner_m * outer_m)
+        middle_db = margin_db(middle_m)
+        inside = middle_db >= 0
+        inner_m, outer_m = np.where(inside, middle_m, inner_m), np.where(inside, outer_m, middle_m)
+        inner_db = np.where(inside, middle_db, inner_db)
+        outer_db = np.where(inside, outer_db, middle_db)
+    # Loss is nearly straight in the logarithm of distance.
+    return inner_m * (outer_m / inner_m) ** (inner_db / (inner_db - outer_db))
+
+
+def _last_true(flags: NDArray[np.bool_], axis: int) -> NDArray[np.intp]:
+    """Return the index of the last True along an axis, or -1 where there is none."""
+    last = flags.shape[axis] - 1 - np.flip(flags, axis).argmax(axis)
+    return np.where(flags.any(axis), last, -1)
+
+
+def _unbounded_region_error(
+    transmitters: Transmitters, site: int, k: int, threshold_dbm: float
+) -> InputError:
+    """Return the error for a signal that is still at the threshold as far as it is followed."""
+    eirp_dbm = transmitters.eirp_dbm[site, k]
+    return InputError(
+        f"Under the propagation model '{transmitters.propagation.name}' a signal of "
+        f"{eirp_dbm:g} dBm never falls to the threshold of {threshold_dbm:g} dBm: the loss is "
+        f"still under {eirp_dbm - threshold_dbm:g} dB for distance_m={FARTHEST_M:.0f}, "
+        f"frequency_mhz={transmitters.frequency_mhz[k]:g}, "
+        f"tx_height_m={transmitters.height_m[site]:g}, rx_height_m={transmitters.rx_height_m:g}. "
+        "Check propagation.offset_db and that the model returns a positive loss in dB, or raise "
+        "propagation.threshold_dbm."
+    )
+
+
+# Radii of regions under a model of distance alone: discs, unless antennas shape them.
+
+# Steps of 1.2%. A ring of signal beyond the last crossing is found if it is at least that wide.
+_DISTANCES_M = np.geomspace(NEAREST_M, FARTHEST_M, 1201)
+_ROWS_AT_ONCE = 8192
+_SECTOR_ROWS_AT_ONCE = 500_000
+
+
+def _disc_radii_m(transmitters: Transmitters, threshold_dbm: float) -> NDArray[np.float32]:
+    """Return each site's radius on each channel: NaN if closed, 0 if the signal is too weak.
+
+    Sites share few powers and heights, so the model is inverted once for each combination.
+    """
+    heights_m, height_class = transmitters.height_classes()
+    by_channel = _transposed(transmitters.eirp_dbm)
+    for k, values in enumerate(by_channel):
+        sites = np.flatnonzero(~np.isnan(values))
+        if not len(sites):
+            continue
+        power_bits = values[sites].view(np.uint32)
+        case, cases = pd.factorize(height_class[sites].astype(np.int64) << 32 | power_bits)
+        budget_db = cases.astype(np.uint32).view(np.float32).astype(np.float64) - threshold_dbm
+        radius_m = _radii_m(transmitters, k, heights_m[cases >> 32], budget_db)[case]
+        if np.isinf(radius_m).any():
+            raise _unbounded_region_error(
+                transmitters, int(sites[radius_m.argmax()]), k, threshold_dbm
+            )
+        values[sites] = radius_m
+    return _transposed(by_channel)
+
+
+def _sector_radii_m(
+    transmitters: Transmitters, threshold_dbm: float, azimuth_deg: Floats
+) -> NDArray[np.float32]:
+    """Return radii by site, channel and direction: each that of a disc at the power sent there."""
+    sites = np.arange(len(transmitters.lat))
+    loss_db = transmitters.antenna_loss_db(sites[:, None], azimuth_deg).astype(np.float32)
+    radius_m = np.empty((*transmitters.eirp_dbm.shape, len(azimuth_deg)), np.float32)
+    at_once = max(1, _SECTOR_ROWS_AT_ONCE // len(sites))
+    for first in range(0, len(azimuth_deg), at_once):
+        some_db = loss_db[:, first : first + at_once]
+        # Each direction of each site is handled as a site of its own.
+        eirp_dbm = transmitters.eirp_dbm[:, None, :] - some_db[:, :, None]
+        directions = replace(
+            transmitters,
+            height_m=transmitters.height_m.repeat(some_db.shape[1]),
+            eirp_dbm=eirp_dbm.reshape(some_db.size, -1),
+        )
+        found_m = _disc_radii_m(directions, threshold_dbm).reshape(eirp_dbm.shape)
+        radius_m[:, :, first : first + at_once] = found_m.transpose(0, 2, 1)
+    return radius_m
+
+
+def _radii_m(transmitters: Transmitters, k: int, height_m: Floats, budget_db: Floats) -> Floats:
+    """Return the farthest distance at which the loss is within each budget, inf if none is."""
+    heights_m, curve = np.unique(height_m, return_inverse=True)
+    loss_db = transmitters.loss_db(_DISTANCES_M, k, heights_m[:, None])
+    # A loss may rise and fall, but the least loss beyond each distance is sorted for a search.
+    least_beyond_db = np.minimum.accumulate(loss_db[:, ::-1], axis=1)[:, ::-1]
+    outer = np.empty(len(curve), np.intp)
+    by_curve = np.split(np.argsort(curve), np.cumsum(np.bincount(curve))[:-1])
+    for row, cases in zip(least_beyond_db, by_curve, strict=True):
+        outer[cases] = np.searchsorted(row, budget_db[cases], side="right")
+
+    radius_m = np.where(outer == 0, 0, np.inf)
+    crossed = (outer > 0) & (outer < len(_DISTANCES_M))
+    outer, curve, budget_db = outer[crossed], curve[crossed], budget_db[crossed]
+    radius_m[crossed] = _crossing_m(
+        lambda distance_m: budget_db - transmitters.loss_db(distance_m, k, heights_m[curve]),
+        (_DISTANCES_M[outer - 1], budget_db - loss_db[curve, outer - 1]),
+        (_DISTANCES_M[outer], budget_db - loss_db[curve, outer]),
+        halvings=6,
+    )
+    return radius_m
+
+
+def _transposed(table: NDArray[np.float32]) -> NDArray[np.float32]:
+    """Return a contiguous transposed copy, made in strips that stay in the processor's cache."""
+    result = np.empty(table.shape[::-1], np.float32)
+    long_side, target = (table, result.T) if len(table) > len(result) else (table.T, result)
+    for first in range(0, len(long_side), _ROWS_AT_ONCE):
+        target[first : first + _ROWS_AT_ONCE] = long_side[first : first + _ROWS_AT_ONCE]
+    return result
+
+
+# Radii of regions along radials, under a model that depends on direction, place or terrain.
+
+_Tracer = Callable[[int, NDArray[np.intp]], Floats]
+
+# Steps of 6%.
+_RADIAL_DISTANCES_M = np.geomspace(NEAREST_M, FARTHEST_M, 241)
+_TERRAIN_STEPS = (32, 96)
+
+_GROUND_GAIN_DB = 3.0
+"""The gain over free space that the first search range allows for, in dB."""
+
+
+def _radial_radii_m(
+    transmitters: Transmitters,
+    threshold_dbm: float,
+    radials: int,
+    progress: Callable[[int, int], None] | None,
+) -> NDArray[np.float32]:
+    """Return the radius for each site, channel and radial: NaN if closed."""
+    radius_m = np.full((*transmitters.eirp_dbm.shape, radials), np.nan, np.float32)
+    trace = _tracer(transmitters, threshold_dbm, radials)
+    for site, eirp_dbm in enumerate(transmitters.eirp_dbm):
+        k = np.flatnonzero(~np.isnan(eirp_dbm))
+        if len(k):
+            found_m = trace(site, k)
+            if np.isinf(found_m).any():
+                raise _unbounded_region_error(
+                    transmitters, site, k[found_m.max(axis=1).argmax()], threshold_dbm
+                )
+            radius_m[site, k] = found_m
+        if progress:
+            progress(site + 1, len(radius_m))
+    return radius_m
+
+
+def _tracer(transmitters: Transmitters, threshold_dbm: float, radials: int) -> _Tracer:
+    """Return a function from a site and channels to its radii by channel and radial.
+
+    Under a model that takes no coordinates, sites of one height, power and antenna share radii.
+    """
+    known: dict[tuple[object, ...], Floats] = {}
+    antennas = transmitters.antennas
+
+    def trace(site: int, k: NDArray[np.intp]) -> Floats:
+        if not transmitters.propagation.same_everywhere:
+            return _site_radii_m(transmitters, site, k, threshold_dbm, radials)
+        height_m, eirp_dbm = transmitters.height_m[site], transmitters.eirp_dbm[site]
+        aim = None if antennas is None else (antennas.pattern[site], antennas.azimuth_deg[site])
+        cases = [(channel, height_m, eirp_dbm[channel], aim) for channel in k.tolist()]
+        if new := [case for case in cases if case not in known]:
+            channels = np.array([case[0] for case in new])
+            found_m = _site_radii_m(transmitters, site, channels, threshold_dbm, radials)
+            known.update(zip(new, found_m, strict=True))
+        return np.array([known[case] for case in cases])
+
+    return trace
+
+
+def _site_radii_m(
+    transmitters: Transmitters, site: int, k: NDArray[np.intp], threshold_dbm: float, radials: int
+) -> Floats:
+    """Return one site's farthest crossing by channel and radial; inf where there is none."""
+    azimuth_deg = azimuths_deg(radials)
+
+    def margin_db(k: NDArray[np.intp], azimuth_deg: Floats, distance_m: Floats) -> Floats:
+        rx_lat, rx_lon = _ends(transmitters, site, azimuth_deg, distance_m)
+        loss_db = transmitters.path_loss_db(
+            site, k, distance_m=distance_m, azimuth_deg=azimuth_deg, rx_lat=rx_lat, rx_lon=rx_lon
+        )
+        signal_dbm = transmitters.eirp_dbm[site, k] - loss_db
+        return np.asarray(
+            signal_dbm - transmitters.antenna_loss_db(site, azimuth_deg) - threshold_dbm
+        )
+
+    terrain = transmitters.propagation.terrain
+    distance_m = _RADIAL_DISTANCES_M
+    if terrain is not None:
+        range_m = longest_range_m(transmitters, site, k, threshold_dbm)
+        distance_m = _terrain_steps_m(range_m, terrain.resolution_m)
+    margins_db = margin_db(k[:, None, None], azimuth_deg[:, None], distance_m)
+    while distance_m[-1] < FARTHEST_M and (margins_db[..., -1] >= 0).any():
+        farther_m = np.geomspace(distance_m[-1], min(2 * distance_m[-1], FARTHEST_M), 17)[1:]
+        farther_db = margin_db(k[:, None, None], azimuth_deg[:, None], farther_m)
+        distance_m = np.concatenate([distance_m, farther_m])
+        margins_db = np.concatenate([margins_db, farther_db], axis=-1)
+
+    inner = _last_true(margins_db >= 0, axis=-1)
+    radius_m = np.where(inner < 0, 0, np.inf)
+    channel, radial = np.nonzero((inner >= 0) & (inner < len(distance_m) - 1))
+    inner = inner[channel, radial]
+    radius_m[channel, radial] = _crossing_m(
+        lambda distance_m: margin_db(k[channel], azimuth_deg[radial], distance_m),
+        (distance_m[inner], margins_db[channel, radial, inner]),
+        (distance_m[inner + 1], margins_db[channel, radial, inner + 1]),
+        # Terrain holds no detail finer than its own steps.
+        halvings=6 if terrain is None else 0,
+    )
+    return radius_m
+
+
+def longest_range_m(
+    transmitters: Transmitters, site: int, k: NDArray[np.intp], level_dbm: float
+) -> float:
+    """Return how far a signal of that level reaches in free space, plus the ground gain."""
+    budget_db = transmitters.eirp_dbm[site, k].astype(np.float64) - level_dbm + _GROUND_GAIN_DB
+    budget_db -= transmitters.propagation.offset_db
+    range_m = free_space_range_m(np.minimum(budget_db, 300), transmitters.frequency_mhz[k]).max()
+    return float(np.clip(range_m, 2 * NEAREST_M, FARTHEST_M))
+
+
+def _terrain_steps_m(range_m: float, resolution_m: float) -> Floats:
+    """Return even steps of about a cell, with finer ones near the site."""
+    step_m = range_m / np.clip(np.ceil(range_m / resolution_m), *_TERRAIN_STEPS)
+    even_m = np.arange(3, round(range_m / step_m)) * step_m
+    near_m = 3 * step_m / 1.5 ** np.arange(1, 7)
+    return np.unique(np.maximum([NEAREST_M, *near_m, *even_m, range_m], NEAREST_M))
+
+
+def _ends(
+    transmitters: Transmitters, site: int, azimuth_deg: Floats, distance_m: Floats
+) -> tuple[Floats, Floats]:
+    if not {"rx_lat", "rx_lon"}.intersection(transmitters.propagation.inputs):
+        return np.zeros(1), np.zeros(1)  # Such a model never reads them, and they are slow.
+    return destination(transmitters.lat[site], transmitters.lon[site], azimuth_deg, distance_m)

@@ -1,22 +1,27 @@
 """Sites as transmitters: everything that decides how strong their signal is, and where."""
 
-from dataclasses import dataclass, replace
-from typing import Self
+import hashlib
+from collections.abc import Callable
+from dataclasses import dataclass, fields, is_dataclass, replace
+from functools import cache
+from pathlib import Path
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from _aegis.arrays import Floats
 from geodata.antennas.patterns import Antennas
+from geodata.cache import keep, recall
 from geodata.errors import InputError
-from geodata.propagation import Propagation
+from geodata.propagation import MODELS, Propagation
 from geodata.sites import Sites
 
 NEAREST_M = 1.0
-"""Shorter paths count as this long: far-field models have no answer at distance 0."""
+"""The minimum path length: far-field models are undefined at distance 0."""
 
 FARTHEST_M = 1_000_000.0
-"""No signal is followed farther."""
+"""The maximum path length. Signals count as zero beyond it."""
 
 _MOST_EXACT_HEIGHTS = 256
 
@@ -136,3 +141,63 @@ def height_classes(height_m: Floats, *, matter: bool) -> tuple[Floats, NDArray[n
     if len(np.unique(height_m)) > _MOST_EXACT_HEIGHTS:
         height_m = np.exp(np.round(np.log(height_m) * 200) / 200)
     return np.unique(height_m, return_inverse=True)
+
+
+def azimuths_deg(radials: int) -> Floats:
+    """Return the directions of that many radials, clockwise from true north."""
+    return np.linspace(0, 360, radials, endpoint=False)
+
+
+# Results over terrain are kept on disk, keyed on the transmitters, so that a second run is quick.
+
+Arrays = tuple[NDArray[Any], ...]
+
+
+def cached(compute: Callable[[], Arrays], transmitters: Transmitters, *settings: Any) -> Arrays:
+    """Return `compute()`, from disk if it ran before with these transmitters and settings.
+
+    Only built-in models over terrain are kept. A plug-in's result can depend on files and
+    modules that no key could cover.
+    """
+    propagation, terrain = transmitters.propagation, transmitters.propagation.terrain
+    if terrain is None or propagation.model not in MODELS.values():
+        return compute()
+    key = "terrain-" + _digest(
+        _code_digest(),
+        terrain.digest,
+        propagation.model.__name__,
+        sorted(propagation.options.items()),
+        propagation.offset_db,
+        *(value for value in vars(transmitters).values() if value is not propagation),
+        *settings,
+    )
+    if stored := recall(key):
+        for warning in stored["warnings"]:
+            terrain.warn_once(str(warning))
+        return tuple(stored[f"result_{n}"] for n in range(len(stored) - 1))
+    result = compute()
+    named = {f"result_{n}": array for n, array in enumerate(result)}
+    keep(key, named | {"warnings": np.array(terrain.warnings, dtype=str)})
+    return result
+
+
+def _digest(*parts: Any) -> str:
+    digest = hashlib.sha256()
+    for part in parts:
+        if isinstance(part, np.ndarray):
+            digest.update(f"{part.dtype}{part.shape}".encode() + part.tobytes())
+        elif is_dataclass(part):
+            digest.update(_digest(*(getattr(part, key.name) for key in fields(part))).encode())
+        else:
+            digest.update(f"{part!r};".encode())
+    return digest.hexdigest()
+
+
+@cache
+def _code_digest() -> str:
+    """Hash the source, so that a change to the code invalidates the cached results."""
+    geodata = Path(__file__).parents[1]
+    folders = ("propagation", "terrain", "antennas", "regions", "interference", "service")
+    files = [path for folder in folders for path in sorted((geodata / folder).rglob("*.py"))]
+    files += [geodata / "earth" / "projection.py", geodata / "shadowing.py"]
+    return _digest(*(path.read_bytes() for path in files))

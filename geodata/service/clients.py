@@ -45,10 +45,10 @@ def client_positions(
 
 @dataclass(frozen=True, eq=False)
 class Clients(Receivers):
-    """Receivers with their paths from their own sites.
+    """The clients of all sites, as receivers with the path from each one's own site.
 
     Attributes:
-        distance_m: Per client, at least `NEAREST_M`.
+        distance_m: Per client, her distance from her site, at least `NEAREST_M`.
         azimuth_deg: Per client, her bearing from her site.
         listed: Per site, whether its clients come from a file.
     """

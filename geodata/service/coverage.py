@@ -36,7 +36,7 @@ def reception_at(
     lon: Floats,
     *,
     model: InterferenceModel,
-    uses: Transmissions,
+    on_air: Transmissions,
     radio: ClientRadio,
     beamwidth_deg: float | None,
 ) -> Reception:
@@ -46,11 +46,11 @@ def reception_at(
         lat: Latitudes of the places.
         lon: Longitudes of the places.
         model: The sites, and how their signals travel.
-        uses: Who is on the air, as one group.
+        on_air: Who is on the air, as one group.
         radio: The clients' receiver.
         beamwidth_deg: Of the clients' antennas, if they are directional.
     """
-    site = _strongest_site(lat, lon, model, uses)
+    site = _strongest_site(lat, lon, model, on_air)
     found = Reception(site, *np.full((2, len(lat)), np.nan), np.zeros(len(lat)))
     reached = np.flatnonzero(site != NOBODY)
     if not len(reached):
@@ -58,7 +58,7 @@ def reception_at(
 
     # No loss is needed on the channels that nobody uses.
     transmitters = model.transmitters
-    in_use = [has_channel(uses.used, k).any() for k in range(len(transmitters.frequency_mhz))]
+    in_use = [has_channel(on_air.used, k).any() for k in range(len(transmitters.frequency_mhz))]
     transmitters = replace(transmitters, eirp_dbm=np.where(in_use, transmitters.eirp_dbm, np.nan))
     # Clients are kept in order of site. A site that is nowhere the strongest gets a spare one.
     reached = reached[np.argsort(site[reached], kind="stable")]
@@ -73,14 +73,16 @@ def reception_at(
 
     signal_dbm, sinr_db = np.full((2, len(clients.lat)), -np.inf)
     mbps = np.zeros(len(clients.lat))
-    for heard in model.summation(clients, per_receiver=uses.overlap is not None)(uses):
-        sites = uses.site[heard.row]
+    for received in model.summation(clients, per_receiver=on_air.overlap is not None)(on_air):
+        sites = on_air.site[received.row]
         client, _ = clients.of(sites)
-        channel_db, channel_mbps, start = links.at_clients(uses, heard)
-        mbps[client] += channel_mbps * uses.useful_share(heard.row, heard.k).repeat(np.diff(start))
+        channel_db, channel_mbps, start = links.at_clients(on_air, received)
+        mbps[client] += channel_mbps * on_air.useful_share(received.row, received.k).repeat(
+            np.diff(start)
+        )
         better = channel_db > sinr_db[client]
         sinr_db[client[better]] = channel_db[better]
-        signal_dbm[client[better]] = links.signal_dbm(sites, heard.k)[0][better] + radio.gain_dbi
+        signal_dbm[client[better]] = links.signal_dbm(sites, received.k)[0][better] + radio.gain_dbi
     real = clients.listed.repeat(np.diff(clients.start))
     found.signal_dbm[reached], found.sinr_db[reached] = signal_dbm[real], sinr_db[real]
     found.mbps[reached] = mbps[real]
@@ -88,7 +90,7 @@ def reception_at(
 
 
 def _strongest_site(
-    lat: Floats, lon: Floats, model: InterferenceModel, uses: Transmissions
+    lat: Floats, lon: Floats, model: InterferenceModel, on_air: Transmissions
 ) -> NDArray[np.int32]:
     """Return the site whose signal is the strongest at each place, on any channel that it uses.
 
@@ -110,15 +112,17 @@ def _strongest_site(
         np.full(listener + len(lat), transmitters.rx_height_m),
     )
     everyone = Transmissions(
-        group_start=np.array([0, len(uses.site) + 1]),
-        site=np.append(uses.site, listener).astype(np.int32),
-        used=np.vstack([uses.used, np.bitwise_or.reduce(uses.used, axis=0)]),
+        group_start=np.array([0, len(on_air.site) + 1]),
+        site=np.append(on_air.site, listener).astype(np.int32),
+        used=np.vstack([on_air.used, np.bitwise_or.reduce(on_air.used, axis=0)]),
     )
     best_mw, best_site = np.zeros(len(lat), np.float32), np.full(len(lat), NOBODY, np.int32)
-    for heard in exact.summation(receivers, per_receiver=True)(everyone):
-        first = int(np.argmax(heard.row == len(uses.site)))  # the others have one receiver each
+    for received in exact.summation(receivers, per_receiver=True)(everyone):
+        first = int(
+            np.argmax(received.row == len(on_air.site))
+        )  # the others have one receiver each
         places = slice(first, first + len(lat))
-        stronger = heard.strongest_mw[places] > best_mw
-        np.copyto(best_mw, heard.strongest_mw[places], where=stronger)
-        np.copyto(best_site, heard.strongest_site[places], where=stronger)
+        stronger = received.strongest_mw[places] > best_mw
+        np.copyto(best_mw, received.strongest_mw[places], where=stronger)
+        np.copyto(best_site, received.strongest_site[places], where=stronger)
     return best_site

@@ -10,21 +10,20 @@ from numpy.typing import NDArray
 from _aegis.arrays import Floats, Ints
 from geodata.conflicts.adjacency import has_channel
 from geodata.interference.transmissions import NOBODY, ReceivedPower, Transmissions
-from geodata.regions.caching import cached
-from geodata.regions.transmitters import Transmitters
+from geodata.regions.transmitters import Transmitters, cached
 from geodata.service.clients import Clients
 from geodata.shadowing import Shadowing
 
 THERMAL_NOISE_DBM_PER_HZ = -174.0
 
 LOWEST_SINR_DB = -100.0
-"""A client that no signal reaches counts as this, so that a mean over clients stays finite."""
+"""The SINR of a client that no signal reaches, so that a mean over clients stays finite."""
 
 _PATHS_AT_ONCE = 16_384
 
 
 def noise_dbm(bandwidth_mhz: float, noise_figure_db: float) -> float:
-    """Return the noise in a receiver of that width."""
+    """Return the noise power in a receiver of that bandwidth."""
     return float(THERMAL_NOISE_DBM_PER_HZ + 10 * np.log10(bandwidth_mhz * 1e6) + noise_figure_db)
 
 
@@ -46,13 +45,14 @@ class ClientRadio:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Served:
-    """What each row of some `Transmissions` gives its clients.
+class LinkResults:
+    """The SINR and throughput that each row of some `Transmissions` gives its clients.
 
     Attributes:
         sinr_db: The mean over its clients and channels; NaN if it uses no channel.
-        airtime: The mean over its channels; NaN likewise.
+        airtime: Its mean useful share of the time over its channels; NaN likewise.
         throughput_mbps: Over its channels, the sum of airtime × the mean of its clients' rates.
+        worst_client_mbps: What its slowest client would get with the site to herself.
         clients_linked: How many of its clients have a rate above 0 on one of its channels.
         interferer: The site whose signal is the strongest at any of its clients, or `NOBODY`.
     """
@@ -60,6 +60,7 @@ class Served:
     sinr_db: NDArray[np.float32]
     airtime: NDArray[np.float32]
     throughput_mbps: NDArray[np.float32]
+    worst_client_mbps: NDArray[np.float32]
     clients_linked: NDArray[np.int32]
     interferer: NDArray[np.int32]
 
@@ -120,54 +121,63 @@ class Links:
                 mbps[rows] += by_site[sites[rows]]
         return mbps
 
-    def serve(self, uses: Transmissions, interference: Iterable[ReceivedPower]) -> Served:
+    def serve(self, on_air: Transmissions, interference: Iterable[ReceivedPower]) -> LinkResults:
         """Return what each row gives its clients, under the interference at those clients.
 
-        With `uses.overlap`, the interference must be summed `per_receiver`.
+        With `on_air.overlap`, the interference must be summed `per_receiver`.
         """
-        rows = len(uses.site)
+        rows = len(on_air.site)
         channels, sinr_db, airtime, mbps, strongest_mw = np.zeros((5, rows))
         interferer = np.full(rows, NOBODY, np.int32)
-        row_start = np.concatenate([[0], np.diff(self.clients.start)[uses.site].cumsum()])
-        linked = np.zeros(row_start[-1], np.bool_)
-        for heard in interference:
-            row = heard.row
-            client_db, client_mbps, start = self.at_clients(uses, heard)
-            peak_mw, peak_site = heard.strongest_mw, heard.strongest_site
+        row_start = np.concatenate([[0], np.diff(self.clients.start)[on_air.site].cumsum()])
+        linked, by_client_mbps = (
+            np.zeros(row_start[-1], np.bool_),
+            np.zeros(row_start[-1], np.float32),
+        )
+        for received in interference:
+            row = received.row
+            client_db, client_mbps, start = self.at_clients(on_air, received)
+            peak_mw, peak_site = received.strongest_mw, received.strongest_site
             if len(peak_mw) > len(row):
                 strongest = _argmax_by_row(peak_mw, start)
                 peak_mw, peak_site = peak_mw[strongest], peak_site[strongest]
-            share = uses.useful_share(row, heard.k)
+            share = on_air.useful_share(row, received.k)
             channels[row] += 1
             airtime[row] += share
             sinr_db[row] += _means(client_db, start)
             mbps[row] += share * _means(client_mbps, start)
             place = np.arange(start[-1]) + np.repeat(row_start[row] - start[:-1], np.diff(start))
+            by_client_mbps[place] += share.repeat(np.diff(start)) * client_mbps
             linked[place[client_mbps > 0]] = True
             stronger = peak_mw > strongest_mw[row]
             strongest_mw[row[stronger]] = peak_mw[stronger]
             interferer[row[stronger]] = peak_site[stronger]
         with np.errstate(invalid="ignore"):
-            return Served(
+            return LinkResults(
                 sinr_db=(sinr_db / channels).astype(np.float32),
                 airtime=(airtime / channels).astype(np.float32),
                 throughput_mbps=mbps.astype(np.float32),
+                worst_client_mbps=np.minimum.reduceat(by_client_mbps, row_start[:-1]),
                 clients_linked=np.add.reduceat(linked, row_start[:-1], dtype=np.int32),
                 interferer=interferer,
             )
 
-    def at_clients(self, uses: Transmissions, heard: ReceivedPower) -> tuple[Floats, Floats, Ints]:
+    def at_clients(
+        self, on_air: Transmissions, received: ReceivedPower
+    ) -> tuple[Floats, Floats, Ints]:
         """Return the SINR and the rate of the clients on a channel, and where each row's begin."""
-        signal_dbm, start = self.signal_dbm(uses.site[heard.row], heard.k)
-        sinr_db = self._sinr_db(signal_dbm, heard.total_mw)
-        if uses.overlap is None:
+        signal_dbm, start = self.signal_dbm(on_air.site[received.row], received.k)
+        sinr_db = self._sinr_db(signal_dbm, received.total_mw)
+        if on_air.overlap is None:
             return sinr_db, self._rate(sinr_db), start
 
         # A client's strongest interferer is on for only a part of her site's airtime.
-        client_row = heard.row.repeat(np.diff(start))
-        airtime, overlap = uses.overlap(heard.k, client_row, heard.strongest_site.astype(np.int64))
-        others_mw = np.maximum(heard.total_mw - heard.strongest_mw, 0)
-        burst_mw = heard.strongest_mw / np.maximum(airtime, 1e-30)
+        client_row = received.row.repeat(np.diff(start))
+        airtime, overlap = on_air.overlap(
+            received.k, client_row, received.strongest_site.astype(np.int64)
+        )
+        others_mw = np.maximum(received.total_mw - received.strongest_mw, 0)
+        burst_mw = received.strongest_mw / np.maximum(airtime, 1e-30)
         clear = self._rate(self._sinr_db(signal_dbm, others_mw))
         hit = self._rate(self._sinr_db(signal_dbm, others_mw + burst_mw))
         if self.radio.has_steps:  # she takes one MCS: a slow one that always holds, or a fast one

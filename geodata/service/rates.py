@@ -54,7 +54,7 @@ def checked_mbps(rate: Rate, sinr_db: Floats, bandwidth_mhz: float, *, name: str
         mbps = np.array([_one_rate(rate, db, width_mhz, name) for db in sinr_db])
     if (wrong := ~((mbps >= 0) & np.isfinite(mbps))).any():
         at = wrong.argmax()
-        raise _refusal(name, f"returned {mbps[at]:g}", sinr_db[at], width_mhz)
+        raise _rate_error(name, f"returned {mbps[at]:g}", sinr_db[at], width_mhz)
     return mbps.astype(np.float64)
 
 
@@ -63,14 +63,14 @@ def _one_rate(rate: Rate, sinr_db: float, bandwidth_mhz: float, name: str) -> fl
         result = rate(sinr_db=sinr_db, bandwidth_mhz=bandwidth_mhz)
     except (Exception, SystemExit) as error:
         fault = f"raised {describe_error(error)}"
-        raise _refusal(name, fault, sinr_db, bandwidth_mhz) from error
+        raise _rate_error(name, fault, sinr_db, bandwidth_mhz) from error
     value = np.asarray(result)
     if value.shape or value.dtype.kind not in "fiu":
-        raise _refusal(name, f"returned {repr(result)[:60]}", sinr_db, bandwidth_mhz)
+        raise _rate_error(name, f"returned {repr(result)[:60]}", sinr_db, bandwidth_mhz)
     return float(value)
 
 
-def _refusal(name: str, fault: str, sinr_db: float, bandwidth_mhz: float) -> InputError:
+def _rate_error(name: str, fault: str, sinr_db: float, bandwidth_mhz: float) -> InputError:
     return InputError(
         f"The rate '{name}' {fault} for sinr_db={sinr_db:.4g}, bandwidth_mhz={bandwidth_mhz:g}. "
         "Write it as def rate(sinr_db, bandwidth_mhz), and return Mbit/s: 0 or more, and finite."

@@ -26,12 +26,12 @@ _DEFAULT_CUTOFF_DB = 30.0
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Area:
-    """All of a run that depends on neither demand nor auction, and that runs can so share.
+    """The part of a run that depends on neither demand nor auction, so runs can share it.
 
     Attributes:
         band: Sites, channels and power.
-        open_channels: A mask per site.
-        conflicts: Between sites, per channel.
+        open_channels: Per site, the mask of its open channels.
+        conflicts: The conflicts between sites, per channel.
         radius_m: The regions by site, channel and radial; None where conflicts were measured.
         interference_model: The transmitters and the model; None likewise.
     """

@@ -15,7 +15,7 @@ from testbed.results.on_air import on_air
 
 @dataclass(frozen=True, eq=False)
 class Interference:
-    """What pairwise conflicts leave out. All NaN where there is no geometry to compute it from.
+    """The summed interference at the leases of a run. All NaN where conflicts were measured.
 
     Attributes:
         worst_dbm: Per lease, the highest sum over its periods and used channels; NaN if no signal
@@ -32,7 +32,10 @@ class Interference:
 def measure_interference(
     history: RunHistory, area: Area, threshold_dbm: float, progress: Progress
 ) -> Interference:
-    """Sum what each active lease receives from the others, just after every auction."""
+    """Sum what each active lease receives from the others, just after every auction.
+
+    Pass the `actual_area`, whose signals follow `propagation.actual`.
+    """
     worst = np.full(len(history.leases.site), np.nan, np.float32)
     if area.interference_model is None:
         return Interference(worst, np.full(history.timetable.periods, np.nan), threshold_dbm)
@@ -42,10 +45,10 @@ def measure_interference(
     summing(0, 1)
     summation, exceeded = area.interference_model.at_sites(), []
     for block in on_air(history):
-        uses = block.transmissions()
-        dbm = worst_dbm(summation(uses, summing), len(block.site))
+        sending = block.transmissions()
+        dbm = worst_dbm(summation(sending, summing), len(block.site))
         above = np.bincount(
-            uses.group_of_rows()[dbm > threshold_dbm], minlength=len(block.first_period)
+            sending.group_of_rows()[dbm > threshold_dbm], minlength=len(block.first_period)
         )
         exceeded.append(above.repeat(block.last_period - block.first_period + 1))
         np.fmax.at(worst, block.lease, dbm)

@@ -29,7 +29,9 @@ _DEFAULT_RANGE_M = {"portable": 200.0, "fixed": 2000.0}
 _CLIENTS_AT_ONCE = 2_000_000
 _COLUMNS: dict[str, type[np.generic]] = {
     **dict.fromkeys(("lease", "period", "clients", "clients_linked", "interferer"), np.int32),
-    **dict.fromkeys(("sinr_db", "airtime", "throughput_mbps", "alone_mbps"), np.float32),
+    **dict.fromkeys(
+        ("sinr_db", "airtime", "throughput_mbps", "worst_client_mbps", "alone_mbps"), np.float32
+    ),
 }
 
 
@@ -45,8 +47,8 @@ class ServicePlan:
         area: The run's geometry, under the planning model.
         actual: The same under `propagation.actual`.
         links: The links under the planning model; None if there is no service.
-        why_not: The reason for that.
-        range_m: From a site to its generated clients.
+        why_not: The reason why there is no service.
+        range_m: The distance from a site to its generated clients.
         listed: The clients of `service.clients_file`.
     """
 
@@ -66,9 +68,9 @@ class ServicePlan:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Service:
-    """A row per lease and period, in order of period and then of lease; none if `why_not`.
+    """The throughput of a run: a row per lease and period, by period and lease; none if `why_not`.
 
-    `lease` is a row of the ledger, and `period` counts from 1. `geodata.service.links.Served`
+    `lease` is a row of the history, and `period` counts from 1. `geodata.service.links.LinkResults`
     explains the other columns, except `alone_mbps`: what the lease would carry under the planning
     model with nobody else on the air.
     """
@@ -80,6 +82,7 @@ class Service:
     sinr_db: NDArray[np.float32]
     airtime: NDArray[np.float32]
     throughput_mbps: NDArray[np.float32]
+    worst_client_mbps: NDArray[np.float32]
     alone_mbps: NDArray[np.float32]
     clients: NDArray[np.int32]
     clients_linked: NDArray[np.int32]
@@ -87,7 +90,7 @@ class Service:
 
     @property
     def range_m(self) -> float | None:
-        """From a site to its generated clients."""
+        """The distance from a site to its generated clients."""
         return self.plan.range_m
 
     @property
@@ -104,6 +107,7 @@ class Service:
             "sinr_db": _rounded(self.sinr_db, 4),
             "airtime": _rounded(self.airtime, 6),
             "throughput_mbps": _rounded(self.throughput_mbps, 4),
+            "worst_client_mbps": _rounded(self.worst_client_mbps, 4),
             "clients": self.clients,
             "clients_linked": self.clients_linked,
             "interferer": history.site_labels(self.interferer),
@@ -135,7 +139,11 @@ def plan_service(scenario: Scenario, area: Area) -> ServicePlan:
         return plan(why_not=why_not)
 
     transmitters = area.interference_model.transmitters
-    listed = read_clients(section.clients_file, area.band.sites) if section.clients_file else None
+    listed = (
+        read_clients(section.clients_file, area.band.sites, scenario.columns.clients)
+        if section.clients_file
+        else None
+    )
     range_m = section.range_m or _default_range_m(scenario, area)
     clients = place_clients(
         transmitters,
@@ -152,7 +160,7 @@ def plan_service(scenario: Scenario, area: Area) -> ServicePlan:
     try:
         links = Links(transmitters, clients, radio)
     except InputError as error:
-        return plan(why_not=_given_up(error), range_m=range_m, listed=listed)
+        return plan(why_not=_warn_of_no_throughput(error), range_m=range_m, listed=listed)
     return plan(links=links, range_m=range_m, listed=listed)
 
 
@@ -164,7 +172,7 @@ def measure_service(plan: ServicePlan, history: RunHistory, progress: Progress =
     except _RateError:
         raise
     except InputError as error:
-        why_not = _given_up(error)
+        why_not = _warn_of_no_throughput(error)
     columns: dict[str, Any] = {
         name: np.concatenate([np.empty(0, kind), *(part.pop(name) for part in parts)])
         for name, kind in _COLUMNS.items()
@@ -186,11 +194,11 @@ def _served(
         links = Links(model.transmitters, links.clients, links.radio, model.shadowing)
     summation, clients = None, np.diff(links.clients.start)
     for part in (part for block in on_air(history) for part in _parts(block, clients)):
-        uses = part.transmissions()
+        sending = part.transmissions()
         summation = summation or model.summation(
-            links.clients, per_receiver=uses.overlap is not None
+            links.clients, per_receiver=sending.overlap is not None
         )
-        served = vars(links.serve(uses, summation(uses, serving)))
+        served = vars(links.serve(sending, summation(sending, serving)))
         row, period = _by_period(part)
         by_row = served | {"lease": part.lease, "clients": clients[part.site]}
         by_row["alone_mbps"] = alone_mbps[part.lease]
@@ -255,6 +263,6 @@ def _rounded(values: NDArray[np.float32], decimals: int) -> Floats:
     return values.astype(np.float64).round(decimals)
 
 
-def _given_up(error: InputError) -> str:
+def _warn_of_no_throughput(error: InputError) -> str:
     warn(f"The run has no throughput, because a path to a client has no loss. {error}")
     return f"a path to a client has no loss. {error}"

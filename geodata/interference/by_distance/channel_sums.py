@@ -1,4 +1,4 @@
-"""Laying sites, receivers and a channel's radios out for the compiled loops, and running them."""
+"""Prepares the arrays for each channel, and runs the compiled sums on them."""
 
 import functools
 from collections.abc import Callable, Iterator
@@ -9,16 +9,23 @@ from numpy.typing import NDArray
 from _aegis.arrays import Floats
 from geodata.conflicts.adjacency import has_channel
 from geodata.earth.projection import earth_centred_m
-from geodata.interference.by_distance import layout
-from geodata.interference.by_distance.layout import (
+from geodata.interference.by_distance.tree import (
+    CODE,
+    LEAF_RADIOS,
     MIXED,
-    Channel,
+    TX_HEIGHT,
+    ChannelRadios,
     GainTable,
-    Scene,
+    Layout,
     Sums,
+    build_tree,
+    empty_senders,
+    empty_tree,
+    face_of,
+    on_face,
     pattern_gains,
+    z_order,
 )
-from geodata.interference.by_distance.tree import LEAF_RADIOS, build_tree, face_of, on_face, z_order
 from geodata.interference.by_distance.walk import MOST_DEPTH, sum_over_tree, sum_pairs, widest_cells
 from geodata.interference.transmissions import (
     NOBODY,
@@ -38,7 +45,7 @@ _WIDEST_PER_BEAM_DEG = 0.002
 
 
 class ByDistance:
-    """Sums under a model of distance alone. `InterferenceModel` explains the arguments."""
+    """Sums interference under a model of distance alone; see `InterferenceModel.summation`."""
 
     def __init__(
         self,
@@ -57,29 +64,31 @@ class ByDistance:
         self._rx_heights_m, rx_height = height_classes(
             receivers.height_m, matter="rx_height_m" in transmitters.propagation.inputs
         )
-        self._scene = _scene(transmitters, receivers, shadowing, tx_height, rx_height)
+        self._layout = _layout(transmitters, receivers, shadowing, tx_height, rx_height)
         self._receiver_count = np.diff(receivers.start)
         self._rank = np.empty(len(tx_height), np.int64)
-        self._rank[np.argsort(self._scene.site_kind[:, layout.CODE], kind="stable")] = np.arange(
+        self._rank[np.argsort(self._layout.site_kind[:, CODE], kind="stable")] = np.arange(
             len(tx_height)
         )
 
-    def __call__(self, uses: Transmissions, progress: object = None) -> Iterator[ReceivedPower]:
+    def __call__(self, on_air: Transmissions, progress: object = None) -> Iterator[ReceivedPower]:
         """Yield the sums on each channel that is used."""
-        return in_order(self._jobs(uses), rows=len(uses.site))
+        return in_order(self._jobs(on_air), rows=len(on_air.site))
 
-    def _jobs(self, uses: Transmissions) -> Iterator[Callable[[], ReceivedPower]]:
-        order = np.argsort(uses.group_of_rows() * np.int64(len(self._rank)) + self._rank[uses.site])
-        used, sites = uses.used[order], uses.site[order].astype(np.int64)
+    def _jobs(self, on_air: Transmissions) -> Iterator[Callable[[], ReceivedPower]]:
+        order = np.argsort(
+            on_air.group_of_rows() * np.int64(len(self._rank)) + self._rank[on_air.site]
+        )
+        used, sites = on_air.used[order], on_air.site[order].astype(np.int64)
         anyone = np.bitwise_or.reduce(used, axis=0, keepdims=True)
         for k in range(len(self._transmitters.frequency_mhz)):
             if has_channel(anyone, k)[0]:
                 position = np.flatnonzero(has_channel(used, k))
-                row, group_start = order[position], np.searchsorted(position, uses.group_start)
-                channel = self._channel(k, uses, row, sites[position], group_start)
-                yield functools.partial(self._heard, channel, row)
+                row, group_start = order[position], np.searchsorted(position, on_air.group_start)
+                channel = self._channel(k, on_air, row, sites[position], group_start)
+                yield functools.partial(self._received, channel, row)
 
-    def _heard(self, channel: Channel, row: NDArray[np.intp]) -> ReceivedPower:
+    def _received(self, channel: ChannelRadios, row: NDArray[np.intp]) -> ReceivedPower:
         sums = self._sums(channel)
         return ReceivedPower(
             k=channel.k,
@@ -92,31 +101,31 @@ class ByDistance:
     def _channel(
         self,
         k: int,
-        uses: Transmissions,
+        on_air: Transmissions,
         row: NDArray[np.intp],
         site: NDArray[np.int64],
         group_start: NDArray[np.int64],
-    ) -> Channel:
+    ) -> ChannelRadios:
         transmitters = self._transmitters
         table = GainTable(transmitters, k, self._tx_heights_m, self._rx_heights_m)
         power_mw = np.nan_to_num(10 ** (transmitters.eirp_dbm[site, k] / 10)).astype(np.float64)
         widest, range_m = np.empty((0, 0)), np.empty(0)
         sizes = np.diff(group_start)
-        near_m2 = np.full(len(site) if len(self._scene.level) else 0, np.inf)
+        near_m2 = np.full(len(site) if len(self._layout.level) else 0, np.inf)
         if sizes.max() > self._few:
             widest = widest_cells(table, sectors=transmitters.antennas is not None)
             if self._beams:
                 widest = np.minimum(widest, self._beams.width_deg * _WIDEST_PER_BEAM_DEG)
             least_gain = self._floor_mw / np.maximum(power_mw, 1e-30)
-            range_m = table.ranges_m(self._scene.site_kind[site, layout.TX_HEIGHT], least_gain)
-            if uses.taking_turns is not None:  # only a radio that is added alone can be left out
+            range_m = table.ranges_m(self._layout.site_kind[site, TX_HEIGHT], least_gain)
+            if on_air.taking_turns is not None:  # only a radio that is added alone can be left out
                 range_m = np.maximum(range_m, self._conflict_m[site])
             if len(near_m2):
                 near_m2 = np.where(np.repeat(sizes > self._few, sizes), range_m**2, np.inf)
-        if uses.airtime is not None:
-            power_mw *= uses.airtime[row, k]
+        if on_air.airtime is not None:
+            power_mw *= on_air.airtime[row, k]
         _, rx_heights, steps = table.steps.shape
-        return Channel(
+        return ChannelRadios(
             k,
             table.steps.ravel(),
             rx_heights * steps,
@@ -128,10 +137,10 @@ class ByDistance:
             power_mw,
             range_m,
             near_m2,
-            *uses.turns(),
+            *on_air.turns(),
         )
 
-    def _sums(self, channel: Channel) -> Sums:
+    def _sums(self, channel: ChannelRadios) -> Sums:
         sizes = np.diff(channel.group_start)
         radios, most = len(channel.site), int(sizes.max())
         start = np.concatenate([[0], self._receiver_count[channel.site].cumsum()])
@@ -142,25 +151,25 @@ class ByDistance:
             np.zeros(peaks, np.float32),
             np.full(peaks, NOBODY, np.int32),
         )
-        senders, few = layout.empty_senders(most, self._scene), sizes <= self._few
-        sum_pairs(self._scene, channel, np.flatnonzero(few), sums, senders)
+        senders, few = empty_senders(most, self._layout), sizes <= self._few
+        sum_pairs(self._layout, channel, np.flatnonzero(few), sums, senders)
         if not few.all():
-            tree, scratch = layout.empty_tree(most), np.empty((LEAF_RADIOS, 5))
+            tree, scratch = empty_tree(most), np.empty((LEAF_RADIOS, 5))
             pending, path = (np.empty((MOST_DEPTH + 2, n), np.int64) for n in (most + 2, 3))
             for group in np.flatnonzero(~few):
                 first, end = channel.group_start[group : group + 2]
-                build_tree(self._scene, channel, tree, first, end, scratch)
-                sum_over_tree(self._scene, channel, sums, tree, senders, pending, path)
+                build_tree(self._layout, channel, tree, first, end, scratch)
+                sum_over_tree(self._layout, channel, sums, tree, senders, pending, path)
         return sums
 
 
-def _scene(
+def _layout(
     transmitters: Transmitters,
     receivers: Receivers,
     shadowing: Shadowing | None,
     tx_height: NDArray[np.intp],
     rx_height: NDArray[np.intp],
-) -> Scene:
+) -> Layout:
     lat, lon, antennas = transmitters.lat, transmitters.lon, transmitters.antennas
     xyz_m, first = earth_centred_m(lat, lon), receivers.start[:-1]
     face = face_of(xyz_m)
@@ -182,7 +191,7 @@ def _scene(
     if beams := receivers.beams:
         point_aim = antenna_axes(receivers.lat, receivers.lon, beams.facing_deg)
         beam_gain = pattern_gains(beams.loss_db)
-        rx_class[:] = MIXED  # a grid forgets where its signals come from
+        rx_class[:] = MIXED  # turns the grid off, which would lose the signals' directions
 
     field, point_gain = np.zeros_like(face), np.empty(0)
     level, level_gain = np.empty((0, 0), np.uint8), np.empty(0)
@@ -190,7 +199,7 @@ def _scene(
         shadows, far_gain = shadowing.at(receivers.lat, receivers.lon), shadowing.mean_own_gain
         field, point_gain = shadows.field, 10 ** (shadows.shared_db / 10) * far_gain
         level, level_gain = shadows.level, 10 ** (shadows.level_db / 10) / far_gain
-    return Scene(
+    return Layout(
         site=np.column_stack([xyz_m, low[:, 0], high[:, 0], low[:, 1], high[:, 1]]),
         site_kind=np.column_stack([z_order(face, uv), tx_height, rx_class, pattern, field]),
         aim=aim,

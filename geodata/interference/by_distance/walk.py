@@ -1,4 +1,4 @@
-"""Walking down the tree: which senders go on a cell's grid, and which are added one by one."""
+"""The compiled sums: near senders one by one, and far ones on the grids of a tree of cells."""
 
 import math
 from typing import Any, cast
@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from _aegis.arrays import Floats, Ints
 from _aegis.jit import compiled_for_threads, compiled_with, inlined
-from geodata.interference.by_distance.layout import (
+from geodata.interference.by_distance.tree import (
     CHILD,
     CODE,
     END,
@@ -19,7 +19,7 @@ from geodata.interference.by_distance.layout import (
     FIRST_STEP,
     HALF_SIDE,
     LOW_BITS,
-    MISFIT,
+    MERGE_ERROR,
     MIXED,
     NEAREST_M2,
     PATTERN,
@@ -35,20 +35,20 @@ from geodata.interference.by_distance.layout import (
     U_LOW,
     V_HIGH,
     V_LOW,
-    Channel,
+    CellTree,
+    ChannelRadios,
     GainTable,
-    Scene,
+    Layout,
     Senders,
     Sums,
-    Tree,
     U,
     V,
     X,
     Y,
     Z,
+    on_earth,
     step_of,
 )
-from geodata.interference.by_distance.tree import on_earth
 from geodata.interference.transmissions import NOBODY
 from geodata.regions.transmitters import FARTHEST_M
 
@@ -69,29 +69,29 @@ _VECTORIZED = _INNER | {"fastmath": {"reassoc", "nnan", "nsz", "contract"}}
 
 @inlined
 def add_radios(
-    scene: Scene, channel: Channel, senders: Senders, count: int, first: int, end: int
+    layout: Layout, channel: ChannelRadios, senders: Senders, count: int, first: int, end: int
 ) -> int:
     """Append a range of radios to the first `count` senders, and return the new count."""
     for radio in range(first, end):
         site = channel.site[radio]
         for axis in range(3):
-            senders.xyz_m[axis, count] = scene.site[site, axis]
+            senders.xyz_m[axis, count] = layout.site[site, axis]
         senders.power_mw[count] = senders.peak_mw[count] = channel.power_mw[radio]
-        senders.curve[count] = scene.site_kind[site, TX_HEIGHT] * channel.tx_stride - FIRST_STEP
+        senders.curve[count] = layout.site_kind[site, TX_HEIGHT] * channel.tx_stride - FIRST_STEP
         senders.site[count], senders.slot[site] = site, count
-        if len(scene.aim):
-            senders.pattern[count] = scene.site_kind[site, PATTERN] * _PATTERN_STEPS
+        if len(layout.aim):
+            senders.pattern[count] = layout.site_kind[site, PATTERN] * _PATTERN_STEPS
             for axis in range(6):
-                senders.aim[axis, count] = scene.aim[site, axis]
+                senders.aim[axis, count] = layout.aim[site, axis]
         if len(channel.near_m2):
-            senders.field[count] = scene.site_kind[site, FIELD]
+            senders.field[count] = layout.site_kind[site, FIELD]
             senders.near_m2[count] = channel.near_m2[radio]
         count += 1
     return count
 
 
 @inlined
-def add_merged(tree: Tree, tx_stride: int, senders: Senders, count: int, cell: int) -> int:
+def add_merged(tree: CellTree, tx_stride: int, senders: Senders, count: int, cell: int) -> int:
     """Append the points that stand in for a cell's radios, and return the new count."""
     for point in range(cell * POINTS_PER_CELL, (cell + 1) * POINTS_PER_CELL):
         for axis in range(3):
@@ -99,7 +99,7 @@ def add_merged(tree: Tree, tx_stride: int, senders: Senders, count: int, cell: i
         senders.power_mw[count] = tree.merged[point, POWER]
         senders.peak_mw[count] = tree.merged[point, PEAK]
         senders.curve[count] = tree.cell_kind[cell, TX_HEIGHT] * tx_stride - FIRST_STEP
-        senders.site[count], senders.pattern[count] = tree.loudest[cell], 0
+        senders.site[count], senders.pattern[count] = tree.peak_site[cell], 0
         senders.near_m2[count] = 0
         for axis in range(6 if senders.aim.shape[1] else 0):
             senders.aim[axis, count] = 0
@@ -109,8 +109,8 @@ def add_merged(tree: Tree, tx_stride: int, senders: Senders, count: int, cell: i
 
 @compiled_with(**_VECTORIZED, forceinline=True)
 def signals_at(
-    scene: Scene,
-    channel: Channel,
+    layout: Layout,
+    channel: ChannelRadios,
     senders: Senders,
     count: int,
     xyz_m: tuple[float, float, float],
@@ -128,14 +128,14 @@ def signals_at(
         index_bits = 2 * index_bits + 1
     total_mw, best, signal_bits = np.float32(0), np.int32(0), np.int32(~index_bits)
     a, b = np.float32(channel.slopes[0]), np.float32(channel.slopes[1])
-    with_beam, with_shadows = 0 <= point < len(scene.point_aim), 0 <= point < len(scene.level)
-    by_formula = a > 0 and not (len(scene.aim) or with_beam or with_shadows)
+    with_beam, with_shadows = 0 <= point < len(layout.point_aim), 0 <= point < len(layout.level)
+    by_formula = a > 0 and not (len(layout.aim) or with_beam or with_shadows)
     if not by_formula:
-        _look_up_gains(scene, channel, senders, count, xyz_m, rx_height)
+        _look_up_gains(layout, channel, senders, count, xyz_m, rx_height)
     if with_beam:
-        _apply_beam(scene, senders, count, xyz_m, point)
+        _apply_beam(layout, senders, count, xyz_m, point)
     if with_shadows:
-        _apply_shadows(scene, senders, count, xyz_m, point)
+        _apply_shadows(layout, senders, count, xyz_m, point)
 
     for i in range(np.uint32(count)):
         gain = _two_slopes(a, b, _chord_m2(senders, i, xyz_m)) if by_formula else senders.gain[i]
@@ -162,8 +162,8 @@ def _two_slopes(a: np.float32, b: np.float32, chord_m2: np.float32) -> np.float3
 
 @compiled_with(**_VECTORIZED, forceinline=True)
 def _look_up_gains(
-    scene: Scene,
-    channel: Channel,
+    layout: Layout,
+    channel: ChannelRadios,
     senders: Senders,
     count: int,
     xyz_m: tuple[float, float, float],
@@ -176,13 +176,13 @@ def _look_up_gains(
         step[i] = senders.curve[i] + (bits >> LOW_BITS)
     for i in range(np.uintp(count)):
         senders.gain[i] = table[step[i]]
-    if len(scene.aim):
-        _apply_patterns(scene, senders, count, xyz_m)
+    if len(layout.aim):
+        _apply_patterns(layout, senders, count, xyz_m)
 
 
 @compiled_with(**_VECTORIZED)
 def _apply_patterns(
-    scene: Scene, senders: Senders, count: int, xyz_m: tuple[float, float, float]
+    layout: Layout, senders: Senders, count: int, xyz_m: tuple[float, float, float]
 ) -> None:
     """Multiply `senders.gain` by the gain of each one's antenna towards a point."""
     aim, step = senders.aim, senders.step
@@ -193,22 +193,22 @@ def _apply_patterns(
         right = x * aim[3, i] + y * aim[4, i] + z * aim[5, i]
         step[i] = senders.pattern[i] + _pattern_step(ahead, right)
     for i in range(np.uintp(count)):
-        senders.gain[i] *= scene.pattern_gain[step[i]]
+        senders.gain[i] *= layout.pattern_gain[step[i]]
 
 
 @compiled_with(**_VECTORIZED)
 def _apply_beam(
-    scene: Scene, senders: Senders, count: int, xyz_m: tuple[float, float, float], point: int
+    layout: Layout, senders: Senders, count: int, xyz_m: tuple[float, float, float], point: int
 ) -> None:
     """Multiply `senders.gain` by the gain of a receiver's antenna towards each sender."""
-    aim, step = scene.point_aim, senders.step
+    aim, step = layout.point_aim, senders.step
     for i in range(np.uintp(count)):
         x, y = senders.xyz_m[X, i] - xyz_m[X], senders.xyz_m[Y, i] - xyz_m[Y]
         z = senders.xyz_m[Z, i] - xyz_m[Z]
         ahead = x * aim[point, 0] + y * aim[point, 1] + z * aim[point, 2]
         step[i] = _pattern_step(ahead, x * aim[point, 3] + y * aim[point, 4] + z * aim[point, 5])
     for i in range(np.uintp(count)):
-        senders.gain[i] *= scene.beam_gain[step[i]]
+        senders.gain[i] *= layout.beam_gain[step[i]]
 
 
 @compiled_with(**_VECTORIZED, forceinline=True)
@@ -220,14 +220,14 @@ def _pattern_step(ahead: float, right: float) -> np.int32:
 
 @compiled_with(**_VECTORIZED)
 def _apply_shadows(
-    scene: Scene, senders: Senders, count: int, xyz_m: tuple[float, float, float], point: int
+    layout: Layout, senders: Senders, count: int, xyz_m: tuple[float, float, float], point: int
 ) -> None:
     """Multiply `senders.gain` by each near sender's own shadowing at a receiver."""
-    level, step = scene.level[point], senders.step
+    level, step = layout.level[point], senders.step
     for i in range(np.uintp(count)):
         step[i] = level[senders.field[i]]
     for i in range(np.uintp(count)):
-        own = scene.level_gain[step[i]]
+        own = layout.level_gain[step[i]]
         is_near = _chord_m2(senders, i, xyz_m) <= senders.near_m2[i]
         senders.gain[i] *= own if is_near else np.float32(1)
 
@@ -240,7 +240,7 @@ _OUTER = math.sqrt(3) / 2
 _TOLERANCE = 0.015
 # Half sides of cells, as shares of their distance. Where the loss jumps, only 0 fits.
 _WIDTHS = np.array([0.3, 0.23, 0.2, 0.16, 0.14, 0.12, 0.1, 0.07, 0.04, 0.0])
-# The end of all signals at `FARTHEST_M` is a jump of our own making, which may be blurred.
+# The end of all signals at `FARTHEST_M` is an artificial jump, which may be smoothed.
 _WIDTH_AT_THE_END = 0.02
 # A sector's signal changes quickly from side to side.
 _WIDEST_WITH_SECTORS = 0.12
@@ -297,7 +297,7 @@ def _entry(distance_m: float) -> int:
 
 @compiled_with(**_INNER)
 def add_to_grid(
-    scene: Scene, channel: Channel, senders: Senders, count: int, tree: Tree, cell: int
+    layout: Layout, channel: ChannelRadios, senders: Senders, count: int, tree: CellTree, cell: int
 ) -> None:
     """Add the senders' signals to a cell's grid."""
     kind = tree.cell_kind[cell]
@@ -306,7 +306,7 @@ def add_to_grid(
             u, v = _grid_point(tree.cell[cell], i, j)
             xyz_m = on_earth(kind[CODE], u, v)
             total_mw, peak_mw, site = signals_at(
-                scene, channel, senders, count, xyz_m, kind[RX_HEIGHT], _ON_THE_GRID
+                layout, channel, senders, count, xyz_m, kind[RX_HEIGHT], _ON_THE_GRID
             )
             tree.grid_mw[cell, i, j] += total_mw
             if i == j == 1 and peak_mw > tree.far_peak_mw[cell]:
@@ -314,7 +314,7 @@ def add_to_grid(
 
 
 @compiled_with(**_INNER)
-def inherit_grid(tree: Tree, parent: int, cell: int) -> None:
+def inherit_grid(tree: CellTree, parent: int, cell: int) -> None:
     """Start a cell's grid from that of the cell around it."""
     for i in range(3):
         for j in range(3):
@@ -361,24 +361,26 @@ def _weights(position: float) -> tuple[float, float, float]:
 _NO_SENDERS, _ON_THE_GRID = cast(int, np.int64(0)), cast(int, np.int64(-1))
 
 MOST_DEPTH = 96
-"""Of a tree: a level for each bit of a z-order code, and for halving radios on one spot."""
+"""Maximum tree depth: one level per bit of a z-order code, plus levels for co-located radios."""
 
 
 @compiled_for_threads
-def sum_pairs(scene: Scene, channel: Channel, groups: Ints, sums: Sums, senders: Senders) -> None:
+def sum_pairs(
+    layout: Layout, channel: ChannelRadios, groups: Ints, sums: Sums, senders: Senders
+) -> None:
     """Fill `sums` for some groups on a channel, by adding every pair."""
     for group in groups:
         first, end = channel.group_start[group], channel.group_start[group + 1]
-        count = add_radios(scene, channel, senders, _NO_SENDERS, first, end)
-        _add_one_by_one(scene, channel, sums, senders, count, first, end)
+        count = add_radios(layout, channel, senders, _NO_SENDERS, first, end)
+        _add_one_by_one(layout, channel, sums, senders, count, first, end)
 
 
 @compiled_for_threads
 def sum_over_tree(
-    scene: Scene,
-    channel: Channel,
+    layout: Layout,
+    channel: ChannelRadios,
     sums: Sums,
-    tree: Tree,
+    tree: CellTree,
     senders: Senders,
     pending: Ints,
     path: Ints,
@@ -398,7 +400,7 @@ def sum_over_tree(
         cell, depth, given = path[waiting, 0], path[waiting, 1], path[waiting, 2]
         kept = pending[depth + 1]
         left = _take_far(
-            scene, channel, tree, senders, cell, pending[depth, :given], kept, pending[-1]
+            layout, channel, tree, senders, cell, pending[depth, :given], kept, pending[-1]
         )
         child = tree.cell_kind[cell, CHILD]
         if child:
@@ -409,17 +411,17 @@ def sum_over_tree(
             continue
         count = _NO_SENDERS
         for source in kept[:left]:
-            count = _add_cell(scene, channel, tree, senders, count, abs(source), source < 0)
+            count = _add_cell(layout, channel, tree, senders, count, abs(source), source < 0)
         first, end = tree.cell_kind[cell, FIRST], tree.cell_kind[cell, END]
-        _add_one_by_one(scene, channel, sums, senders, count, first, end)
-        _add_from_grid(scene, channel, sums, tree, cell)
+        _add_one_by_one(layout, channel, sums, senders, count, first, end)
+        _add_from_grid(layout, channel, sums, tree, cell)
 
 
 @compiled_with(**_INNER)
 def _take_far(
-    scene: Scene,
-    channel: Channel,
-    tree: Tree,
+    layout: Layout,
+    channel: ChannelRadios,
+    tree: CellTree,
     senders: Senders,
     cell: int,
     given: Ints,
@@ -450,10 +452,10 @@ def _take_far(
             radius_m = max(here[RADIUS], there[RADIUS])
             widest = widest_between(channel.widest, apart_m - radius_m, apart_m + radius_m)
             on_grid = one_height and here[HALF_SIDE] <= widest * (apart_m - there[HALF_SIDE])
-            width_m = max(there[MISFIT], there[HALF_SIDE] / 2)
+            width_m = max(there[MERGE_ERROR], there[HALF_SIDE] / 2)
             narrow = width_m <= widest * (apart_m - here[HALF_SIDE])
         if on_grid and (narrow or not child):
-            count = _add_cell(scene, channel, tree, senders, count, source, narrow)
+            count = _add_cell(layout, channel, tree, senders, count, source, narrow)
         elif child and not narrow and (is_leaf or on_grid or there[RADIUS] > here[RADIUS]):
             stack[stacked], stack[stacked + 1] = child, child + 1
             stacked += 2
@@ -461,15 +463,15 @@ def _take_far(
             kept[left] = -source if is_leaf and narrow else source
             left += 1
     if count:
-        add_to_grid(scene, channel, senders, count, tree, cell)
+        add_to_grid(layout, channel, senders, count, tree, cell)
     return left
 
 
 @inlined
 def _add_cell(
-    scene: Scene,
-    channel: Channel,
-    tree: Tree,
+    layout: Layout,
+    channel: ChannelRadios,
+    tree: CellTree,
     senders: Senders,
     count: int,
     cell: int,
@@ -478,23 +480,29 @@ def _add_cell(
     first, end = tree.cell_kind[cell, FIRST], tree.cell_kind[cell, END]
     if narrow and tree.cell_kind[cell, TX_HEIGHT] != MIXED and end - first > POINTS_PER_CELL:
         return add_merged(tree, channel.tx_stride, senders, count, cell)
-    return add_radios(scene, channel, senders, count, first, end)
+    return add_radios(layout, channel, senders, count, first, end)
 
 
 @compiled_with(**_INNER)
 def _add_one_by_one(
-    scene: Scene, channel: Channel, sums: Sums, senders: Senders, count: int, first: int, end: int
+    layout: Layout,
+    channel: ChannelRadios,
+    sums: Sums,
+    senders: Senders,
+    count: int,
+    first: int,
+    end: int,
 ) -> None:
-    """Set the sums of a range of radios to what they hear of the senders."""
+    """Set the sums of a range of radios to the power that they receive from the senders."""
     for radio in range(first, end):
         site, at = channel.site[radio], sums.start[radio]
         _silence(channel, senders, count, site, True)
-        for point in range(scene.point_start[site], scene.point_start[site + 1]):
-            xyz_m = scene.point[point, X], scene.point[point, Y], scene.point[point, Z]
+        for point in range(layout.point_start[site], layout.point_start[site + 1]):
+            xyz_m = layout.point[point, X], layout.point[point, Y], layout.point[point, Z]
             total_mw, peak_mw, sender = signals_at(
-                scene, channel, senders, count, xyz_m, scene.point_height[point], point
+                layout, channel, senders, count, xyz_m, layout.point_height[point], point
             )
-            gain = scene.point_gain[point] if len(scene.point_gain) else 1.0
+            gain = layout.point_gain[point] if len(layout.point_gain) else 1.0
             sums.total_mw[at] = total_mw * gain
             _keep_strongest(sums, radio, at, peak_mw * gain, sender)
             at += 1
@@ -510,7 +518,7 @@ def _keep_strongest(sums: Sums, radio: int, at: int, signal_mw: float, site: int
 
 
 @inlined
-def _silence(channel: Channel, senders: Senders, count: int, site: int, silent: bool) -> None:
+def _silence(channel: ChannelRadios, senders: Senders, count: int, site: int, silent: bool) -> None:
     """Switch off, or on again, a site's own radio and those that take turns with it."""
     _switch(senders, senders.slot[site], silent)
     if len(channel.turns_start):
@@ -535,12 +543,14 @@ def _switch(senders: Senders, slot: int, silent: bool) -> None:
 
 
 @inlined
-def _add_from_grid(scene: Scene, channel: Channel, sums: Sums, tree: Tree, cell: int) -> None:
+def _add_from_grid(
+    layout: Layout, channel: ChannelRadios, sums: Sums, tree: CellTree, cell: int
+) -> None:
     for radio in range(tree.cell_kind[cell, FIRST], tree.cell_kind[cell, END]):
-        point = scene.point_start[channel.site[radio]]
+        point = layout.point_start[channel.site[radio]]
         for at in range(sums.start[radio], sums.start[radio + 1]):
-            u, v = scene.point[point, U], scene.point[point, V]
-            gain = scene.point_gain[point] if len(scene.point_gain) else 1.0
+            u, v = layout.point[point, U], layout.point[point, V]
+            gain = layout.point_gain[point] if len(layout.point_gain) else 1.0
             sums.total_mw[at] += interpolated_mw(tree.cell[cell], tree.grid_mw[cell], u, v) * gain
             _keep_strongest(
                 sums, radio, at, tree.far_peak_mw[cell] * gain, tree.far_peak_site[cell]

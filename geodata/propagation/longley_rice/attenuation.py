@@ -1,4 +1,4 @@
-"""The reference attenuation of a path: line of sight, diffraction and troposcatter."""
+"""The reference attenuation of a path, from its horizons: line of sight, diffraction, scatter."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,22 +7,189 @@ import numpy as np
 from numpy.typing import NDArray
 
 from _aegis.arrays import Floats
-from geodata.propagation.longley_rice.paths import Paths, curvature_per_m, irregularity_share
 
-# A path at a frequency, with the quantities that every mode of propagation shares.
+# The geometry of a path: estimated for an area, or measured on a terrain profile.
+
+# How much a choice of good ground raises an antenna above its surroundings, at most.
+SITING_GAIN_M = {"random": 0.0, "careful": 4.0, "very-careful": 9.0}
 
 
 @dataclass(frozen=True, eq=False)
-class Link:
-    """Paths, a wave number in radians per metre, and the ground's transfer impedance."""
+class Terminal:
+    """One antenna: its height on the mast and over the ground ahead, and its horizon."""
 
-    paths: Paths
+    height_m: Floats
+    effective_height_m: Floats
+    horizon_m: Floats
+    horizon_rad: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class PathGeometry:
+    """The geometry of some paths, as arrays that broadcast together.
+
+    Attributes:
+        distance_m: The length of each path.
+        tx: The transmitting end.
+        rx: The receiving end.
+        irregularity_m: The range of ground heights, less the highest and lowest tenth (Δh).
+        refractivity: The refractivity of the air at the height of the ground, in N-units.
+        from_profiles: Whether all this was measured on profiles.
+    """
+
+    distance_m: Floats
+    tx: Terminal
+    rx: Terminal
+    irregularity_m: Floats
+    refractivity: Floats
+    from_profiles: bool
+
+
+def curvature_per_m(refractivity: Floats) -> Floats:
+    """Return the curvature of an Earth over which refracted rays would run straight."""
+    return 157e-9 * (1 - 0.04665 * np.exp(refractivity / 179.3))
+
+
+def irregularity_share(distance_m: Floats) -> Floats:
+    """Return how much of an area's irregularity a path of that length meets."""
+    return 1 - 0.8 * np.exp(-distance_m / 50e3)
+
+
+def area_paths(
+    distance_m: Floats,
+    heights_m: tuple[Floats, Floats],
+    sitings: tuple[str, str],
+    *,
+    irregularity_m: float,
+    refractivity: float,
+) -> PathGeometry:
+    """Estimate horizons from the irregularity of the terrain alone."""
+    irregularity, air = np.asarray(irregularity_m), np.asarray(refractivity)
+    ends = []
+    for height_m, siting in zip(heights_m, sitings, strict=True):
+        effective_m = height_m
+        if gain_m := SITING_GAIN_M[siting]:
+            lift_m = 1 + gain_m * np.sin(np.pi * np.minimum(height_m, 5) / 10)
+            fading = np.minimum(20, 2 * height_m / max(1e-3, irregularity_m))
+            effective_m = height_m + lift_m * np.exp(-fading)
+        ends.append(_typical_terminal(height_m, effective_m, irregularity, curvature_per_m(air)))
+    return PathGeometry(distance_m, ends[0], ends[1], irregularity, air, from_profiles=False)
+
+
+def profile_paths(
+    ground_m: Floats, distance_m: Floats, heights_m: tuple[Floats, Floats], *, refractivity: float
+) -> PathGeometry:
+    """Measure horizons on profiles: a row of evenly spaced ground heights for each path."""
+    steps = ground_m.shape[1] - 1
+    step_m = distance_m / steps
+    tx_m, rx_m = heights_m
+    altitude_m = ground_m[:, steps // 10 : steps - steps // 10 + 1].mean(axis=1)
+    air = refractivity * np.exp(-altitude_m / 9460)
+    curvature = curvature_per_m(air)
+    tx_steps, tx_rad = _horizon(ground_m, step_m, tx_m, rx_m, curvature)
+    rx_steps, rx_rad = _horizon(ground_m[:, ::-1], step_m, rx_m, tx_m, curvature)
+
+    # The ground right under each antenna takes no part in what follows.
+    first = np.minimum(15 * tx_m / step_m, 0.1 * tx_steps)
+    last = steps - np.minimum(15 * rx_m / step_m, 0.1 * rx_steps)
+    irregularity_m = _irregularity_m(ground_m, first, last, step_m)
+    in_sight = tx_steps + rx_steps > 1.5 * steps
+    tx_base_m, _ = _fitted_line(ground_m, first, np.where(in_sight, last, 0.9 * tx_steps))
+    _, rx_base_m = _fitted_line(ground_m, np.where(in_sight, first, steps - 0.9 * rx_steps), last)
+    tx = Terminal(tx_m, tx_m + np.maximum(ground_m[:, 0] - tx_base_m, 0), tx_steps * step_m, tx_rad)
+    rx = Terminal(
+        rx_m, rx_m + np.maximum(ground_m[:, -1] - rx_base_m, 0), rx_steps * step_m, rx_rad
+    )
+
+    # Ends in sight of each other have no horizons, so they get typical ones that span the path.
+    def typical(end: Terminal, lift: Floats | float) -> Terminal:
+        return _typical_terminal(
+            end.height_m, end.effective_height_m * lift, irregularity_m, curvature
+        )
+
+    lift = np.maximum(distance_m / (typical(tx, 1).horizon_m + typical(rx, 1).horizon_m), 1) ** 2
+    tx, rx = (_either(in_sight, typical(end, lift), end) for end in (tx, rx))
+    return PathGeometry(distance_m, tx, rx, irregularity_m, air, from_profiles=True)
+
+
+def _typical_terminal(
+    height_m: Floats, effective_m: Floats, irregularity_m: Floats, curvature: Floats
+) -> Terminal:
+    smooth_m = np.sqrt(2 * effective_m / curvature)
+    horizon_m = smooth_m * np.exp(-0.07 * np.sqrt(irregularity_m / np.maximum(effective_m, 5)))
+    horizon_rad = (0.65 * irregularity_m * (smooth_m / horizon_m - 1) - 2 * effective_m) / smooth_m
+    return Terminal(height_m, effective_m, horizon_m, horizon_rad)
+
+
+def _either(choice: NDArray[np.bool_], chosen: Terminal, other: Terminal) -> Terminal:
+    return Terminal(
+        *(np.where(choice, value, vars(other)[key]) for key, value in vars(chosen).items())
+    )
+
+
+def _horizon(
+    ground_m: Floats, step_m: Floats, own_m: Floats, far_m: Floats, curvature: Floats
+) -> tuple[NDArray[np.intp], Floats]:
+    """Return the steps to the highest thing seen from the start, and its angle of elevation."""
+    away_m = step_m[:, None] * np.arange(1, ground_m.shape[1])
+    rise_m = ground_m[:, 1:] - (ground_m[:, 0] + own_m)[:, None]
+    rise_m[:, -1] += far_m
+    angle_rad = rise_m / away_m - (curvature / 2)[:, None] * away_m
+    highest = angle_rad.argmax(axis=1)
+    return highest + 1, angle_rad[np.arange(len(highest)), highest]
+
+
+def _fitted_line(ground_m: Floats, first: Floats, last: Floats) -> tuple[Floats, Floats]:
+    """Fit a line to a stretch given in steps; return its heights at both ends of the profile."""
+    steps = ground_m.shape[1] - 1
+    # The stretch widens to whole steps. Nine tenths of ten steps must count as exactly nine.
+    low, high = np.floor(first + 1e-9)[:, None], np.ceil(last - 1e-9)[:, None]
+    empty = high <= low
+    low, high = np.maximum(low - empty, 0), np.minimum(high + empty, steps)
+    length, middle = (high - low)[:, 0], (low + high)[:, 0] / 2
+    offset = np.arange(steps + 1) - middle[:, None]
+    # The two ends of the stretch weigh half, as in the trapezoid rule.
+    weighted_m = ground_m * np.clip(length[:, None] / 2 + 0.5 - np.abs(offset), 0, 1)
+    level_m = weighted_m.sum(axis=1) / length
+    slope_m = np.einsum("ij,ij->i", weighted_m, offset) * 12 / ((length**2 + 2) * length)
+    return level_m - slope_m * middle, level_m + slope_m * (steps - middle)
+
+
+def _irregularity_m(ground_m: Floats, first: Floats, last: Floats, step_m: Floats) -> Floats:
+    """Return the range, less the top and bottom tenth, of the ground about its own trend."""
+    span = last - first
+    tenths = np.where(span < 2, 0, np.clip((0.1 * (span + 8)).astype(np.intp), 4, 25))
+    spread_m = np.zeros(len(span))
+    for tenth in np.unique(tenths[tenths > 0]).tolist():
+        rows = np.flatnonzero(tenths == tenth)
+        count = 10 * tenth - 5
+        at = first[rows, None] + span[rows, None] * np.linspace(0, 1, count)
+        before = np.minimum(at.astype(np.intp), ground_m.shape[1] - 2)
+        index = before + (rows * ground_m.shape[1])[:, None]
+        before_m = ground_m.take(index)
+        samples_m = before_m + (ground_m.take(index + 1) - before_m) * (at - before)
+        offset = np.arange(count) - (count - 1) / 2
+        weight = offset * np.r_[0.5, np.ones(count - 2), 0.5]
+        slope_m = np.einsum("ij,j", samples_m, weight) * 12 / (((count - 1) ** 2 + 2) * (count - 1))
+        about_trend_m = np.sort(samples_m - slope_m[:, None] * offset, axis=1)
+        spread_m[rows] = about_trend_m[:, -tenth] - about_trend_m[:, tenth - 1]
+    return spread_m / irregularity_share(span * step_m)
+
+
+# The quantities that every mode of propagation shares.
+
+
+@dataclass(frozen=True, eq=False)
+class RadioPath:
+    """Paths at a frequency: their geometry, a wave number in rad/m, and the ground's impedance."""
+
+    paths: PathGeometry
     wave_number: Floats
     impedance: NDArray[np.complex128]
 
     @cached_property
     def curvature_per_m(self) -> Floats:
-        """Of the effective Earth."""
+        """The curvature of the effective Earth."""
         return curvature_per_m(self.paths.refractivity)
 
     @cached_property
@@ -55,14 +222,16 @@ class Link:
 
 
 @dataclass(frozen=True, eq=False)
-class Line:
+class AttenuationLine:
     """Attenuation that grows evenly with distance."""
 
     intercept_db: Floats
     slope_db_per_m: Floats
 
     @classmethod
-    def through(cls, near_m: Floats, near_db: Floats, far_m: Floats, far_db: Floats) -> "Line":
+    def through(
+        cls, near_m: Floats, near_db: Floats, far_m: Floats, far_db: Floats
+    ) -> "AttenuationLine":
         """Return the line through two points."""
         slope = (far_db - near_db) / (far_m - near_m)
         return cls(near_db - slope * near_m, slope)
@@ -75,7 +244,7 @@ class Line:
 # Just beyond the horizon: a blend of two knife edges and a rounded Earth, plus clutter.
 
 
-def diffraction_line(link: Link) -> Line:
+def diffraction_line(link: RadioPath) -> AttenuationLine:
     """Return the line through the attenuation at two distances well beyond the horizons."""
     paths, tx, rx = link.paths, link.paths.tx, link.paths.rx
     masts_m2 = tx.height_m * rx.height_m
@@ -84,7 +253,7 @@ def diffraction_line(link: Link) -> Line:
         15, 5 * np.log10(1 + 4.77e-4 * masts_m2 * link.wave_number * roughness_m)
     )
     lifted_m2 = tx.effective_height_m * rx.effective_height_m - masts_m2
-    lift = np.sqrt(1 + lifted_m2 / (masts_m2 + (10 if paths.surveyed else 0)))
+    lift = np.sqrt(1 + lifted_m2 / (masts_m2 + (10 if paths.from_profiles else 0)))
 
     ends_span, ends_db = np.zeros(()), np.full((), 20.0)
     for end in (tx, rx):
@@ -108,7 +277,7 @@ def diffraction_line(link: Link) -> Line:
 
     near_m = np.maximum(link.smooth_horizons_m, link.horizons_m + 1.3787 * link.diffraction_scale_m)
     far_m = near_m + 2.7574 * link.diffraction_scale_m
-    return Line.through(near_m, attenuation_db(near_m), far_m, attenuation_db(far_m))
+    return AttenuationLine.through(near_m, attenuation_db(near_m), far_m, attenuation_db(far_m))
 
 
 def _knife_edge_db(fresnel_squared: Floats) -> Floats:
@@ -117,7 +286,7 @@ def _knife_edge_db(fresnel_squared: Floats) -> Floats:
     return np.where(fresnel_squared < 5.76, grazing_db, shadow_db)
 
 
-def _arc(link: Link, radius_m: Floats, length_m: Floats) -> tuple[Floats, Floats]:
+def _arc(link: RadioPath, radius_m: Floats, length_m: Floats) -> tuple[Floats, Floats]:
     """Return an arc's normalised length and its surface admittance, in Vogler's method."""
     size = np.cbrt(radius_m * link.wave_number)
     admittance = 1 / (np.abs(link.impedance) * size)
@@ -142,11 +311,11 @@ def _height_gain_db(span: Floats, admittance: Floats) -> Floats:
 # Within the smooth-Earth horizon: two rays over rough ground, joined onto diffraction.
 
 
-def line_of_sight_db(link: Link, diffraction: Line) -> Floats:
+def line_of_sight_db(link: RadioPath, diffraction: AttenuationLine) -> Floats:
     """Return the attenuation on a curve a + k1 d + k2 ln d that is fitted at three distances.
 
     The farthest is the smooth-Earth horizon, where the curve meets the diffraction line. Neither
-    coefficient may be negative; where one would be, the curve makes do with the other.
+    coefficient may be negative; where one would be, only the other is used.
     """
     paths, slope = link.paths, diffraction.slope_db_per_m
     lossy = diffraction.intercept_db >= 0
@@ -174,7 +343,7 @@ def line_of_sight_db(link: Link, diffraction: Line) -> Floats:
     return a2 + k1 * (paths.distance_m - d2) + k2 * np.log(paths.distance_m / d2)
 
 
-def _two_rays_db(link: Link, diffraction: Line, distance_m: Floats) -> Floats:
+def _two_rays_db(link: RadioPath, diffraction: AttenuationLine, distance_m: Floats) -> Floats:
     tx_m, rx_m = link.paths.tx.effective_height_m, link.paths.rx.effective_height_m
     grazing_sine = (tx_m + rx_m) / np.sqrt(distance_m**2 + (tx_m + rx_m) ** 2)
     scattering = np.minimum(10, link.wave_number * link.roughness_m(distance_m) * grazing_sine)
@@ -198,14 +367,14 @@ def _two_rays_db(link: Link, diffraction: Line, distance_m: Floats) -> Floats:
 _GAIN_CURVES = np.array([[25, 80, 177, 395, 705], [24, 45, 68, 80, 105]])
 
 
-def beyond_horizon_db(link: Link, diffraction: Line) -> Floats:
+def beyond_horizon_db(link: RadioPath, diffraction: AttenuationLine) -> Floats:
     """Return the attenuation: on the diffraction line, then on the flatter line of scatter."""
     near_m, far_m = link.horizons_m + 200e3, link.horizons_m + 400e3
     near_gain_db, far_gain_db = _frequency_gain_db(link, near_m), _frequency_gain_db(link, far_m)
     # A large gain is held at its far value, so that it cannot tilt the line.
     held = (far_gain_db > 15) | ((near_gain_db > 15) & (far_gain_db >= 0))
     near_gain_db = np.where(held, far_gain_db, near_gain_db)
-    scatter = Line.through(
+    scatter = AttenuationLine.through(
         near_m,
         _scatter_db(link, near_m) + near_gain_db,
         far_m,
@@ -222,7 +391,7 @@ def beyond_horizon_db(link: Link, diffraction: Line) -> Floats:
     return np.asarray(diffraction.at_db(link.paths.distance_m) - relief_db)
 
 
-def _scatter_db(link: Link, distance_m: Floats) -> Floats:
+def _scatter_db(link: RadioPath, distance_m: Floats) -> Floats:
     angle_rad = link.bend_rad + distance_m * link.curvature_per_m
     spread_m = angle_rad * distance_m
     piece = np.searchsorted([10e3, 70e3], spread_m)
@@ -234,7 +403,7 @@ def _scatter_db(link: Link, distance_m: Floats) -> Floats:
     return np.asarray(spread_db + 10 * np.log10(47.7 * link.wave_number * angle_rad**4) - air_db)
 
 
-def _frequency_gain_db(link: Link, distance_m: Floats) -> Floats:
+def _frequency_gain_db(link: RadioPath, distance_m: Floats) -> Floats:
     """Return the extra loss of low antennas; NaN where both are too low for any scatter."""
     tx, rx, air = link.paths.tx, link.paths.rx, link.paths.refractivity
     angle_rad = tx.horizon_rad + rx.horizon_rad + distance_m * link.curvature_per_m

@@ -1,4 +1,4 @@
-"""The model as the testbed calls it: in area mode, or point to point where there is terrain."""
+"""Longley-Rice in area mode or over terrain, with its variability and its warnings."""
 
 import inspect
 from collections.abc import Iterator
@@ -11,35 +11,33 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from _aegis.arrays import Floats
+from geodata.propagation.binding import Number, Positive, valid_for
 from geodata.propagation.formulas import free_space
 from geodata.propagation.longley_rice.attenuation import (
-    Link,
-    beyond_horizon_db,
-    diffraction_line,
-    line_of_sight_db,
-)
-from geodata.propagation.longley_rice.paths import (
-    End,
-    Paths,
+    PathGeometry,
+    RadioPath,
+    Terminal,
     area_paths,
+    beyond_horizon_db,
     curvature_per_m,
+    diffraction_line,
     irregularity_share,
+    line_of_sight_db,
     profile_paths,
 )
-from geodata.propagation.parameters import Number, Positive, valid_for
 from geodata.terrain import Terrain
 
 # ITM's own warnings, which say that a path lies where the model is not to be trusted.
 
 
-class Flag(NamedTuple):
-    """One warning.
+class ItmWarning(NamedTuple):
+    """One of the warnings that ITM gives for a path.
 
     Attributes:
-        name: As in NTIA's C++ program, less its prefix `WARN__`.
-        code: As in the Fortran program, where it is KWX: 1 near a limit, 3 a combination of
+        name: Its name in NTIA's C++ program, less its prefix `WARN__`.
+        code: Its code in the Fortran program, where it is KWX: 1 near a limit, 3 a combination of
             inputs out of range, 4 an input out of range.
-        meaning: In plain words.
+        meaning: Its cause, in plain words.
     """
 
     name: str
@@ -47,31 +45,35 @@ class Flag(NamedTuple):
     meaning: str
 
 
-def flagged(paths: Paths, frequency_mhz: Floats, deviate: float) -> dict[Flag, NDArray[np.bool_]]:
+def _warnings_on(
+    paths: PathGeometry, frequency_mhz: Floats, deviate: float
+) -> dict[ItmWarning, NDArray[np.bool_]]:
     """Return where each warning holds. `deviate` is the largest normal deviate that is used."""
     distance_m = paths.distance_m
     rise_m = np.abs(paths.tx.effective_height_m - paths.rx.effective_height_m)
     found = {
-        Flag("PATH_DISTANCE_TOO_SMALL_2", 4, "a length under 1 km"): distance_m < 1000,
-        Flag("PATH_DISTANCE_TOO_SMALL_1", 3, "a slope over 1 in 5"): distance_m < 5 * rise_m,
-        Flag("SURFACE_REFRACTIVITY", 4, "a refractivity below 250"): paths.refractivity < 250,
-        Flag("FREQUENCY", 1, "a frequency near the limits"): (frequency_mhz < 40)
+        ItmWarning("PATH_DISTANCE_TOO_SMALL_2", 4, "a length under 1 km"): distance_m < 1000,
+        ItmWarning("PATH_DISTANCE_TOO_SMALL_1", 3, "a slope over 1 in 5"): distance_m < 5 * rise_m,
+        ItmWarning("SURFACE_REFRACTIVITY", 4, "a refractivity below 250"): paths.refractivity < 250,
+        ItmWarning("FREQUENCY", 1, "a frequency near the limits"): (frequency_mhz < 40)
         | (frequency_mhz > 10_000),
-        Flag("EXTREME_VARIABILITIES", 1, "a fraction very near 0 or 1"): np.asarray(deviate > 3.1),
+        ItmWarning("EXTREME_VARIABILITIES", 1, "a fraction very near 0 or 1"): np.asarray(
+            deviate > 3.1
+        ),
     }
     for prefix, whose, end in (("TX", "transmitter's", paths.tx), ("RX", "receiver's", paths.rx)):
         smooth_m = np.sqrt(2 * end.effective_height_m / curvature_per_m(paths.refractivity))
         found |= {
-            Flag(f"{prefix}_TERMINAL_HEIGHT", 1, f"the {whose} height near the limits"): (
+            ItmWarning(f"{prefix}_TERMINAL_HEIGHT", 1, f"the {whose} height near the limits"): (
                 (end.height_m < 1) | (end.height_m > 1000)
             ),
-            Flag(f"{prefix}_HORIZON_ANGLE", 3, f"the {whose} horizon steep"): (
+            ItmWarning(f"{prefix}_HORIZON_ANGLE", 3, f"the {whose} horizon steep"): (
                 np.abs(end.horizon_rad) > 0.2
             ),
-            Flag(f"{prefix}_HORIZON_DISTANCE_1", 3, f"the {whose} horizon very near"): (
+            ItmWarning(f"{prefix}_HORIZON_DISTANCE_1", 3, f"the {whose} horizon very near"): (
                 end.horizon_m < smooth_m / 10
             ),
-            Flag(f"{prefix}_HORIZON_DISTANCE_2", 3, f"the {whose} horizon very far"): (
+            ItmWarning(f"{prefix}_HORIZON_DISTANCE_2", 3, f"the {whose} horizon very far"): (
                 end.horizon_m > 3 * smooth_m
             ),
         }
@@ -88,13 +90,13 @@ _Factor = tuple[float, float, float]
 class Climate:
     """The model's empirical constants for one radio climate.
 
-    A curve is two levels in dB and three distances in km. Weak and strong spells are the times
-    when the signal is below and above its median; ducting takes over from `ducting_deviate` on.
+    A curve is two levels in dB and three distances in km. The variability over time has one curve
+    for signals below the median and one for those above; ducting starts at `ducting_deviate`.
     """
 
     median: _Curve
-    weak_spells: _Curve
-    strong_spells: _Curve
+    below_median: _Curve
+    above_median: _Curve
     ducting_ratio: float
     ducting_deviate: float
     weak_by_frequency: _Factor = (1, 0, 0)
@@ -168,7 +170,11 @@ SERVICES = {
 
 
 def quantile_db(
-    reference_db: Floats, link: Link, climate: Climate, service: str, fractions: dict[str, float]
+    reference_db: Floats,
+    link: RadioPath,
+    climate: Climate,
+    service: str,
+    fractions: dict[str, float],
 ) -> Floats:
     """Return the attenuation not exceeded in the `fractions` of time, location and situation."""
     deviate = {kind: -NormalDist().inv_cdf(fraction) for kind, fraction in fractions.items()}
@@ -194,7 +200,7 @@ def quantile_db(
     return np.asarray(attenuation_db * (29 - gain_db) / (29 - 10 * gain_db))
 
 
-def _effective_distance_km(link: Link) -> Floats:
+def _effective_distance_km(link: RadioPath) -> Floats:
     paths = link.paths
     roots = np.sqrt(paths.tx.effective_height_m) + np.sqrt(paths.rx.effective_height_m)
     knee_m = np.sqrt(18e6) * roots + np.cbrt(575.7e12 / link.wave_number)
@@ -212,19 +218,21 @@ def _curve_db(curve: _Curve, distance_km: Floats) -> Floats:
     )
 
 
-def _time_spread_db(link: Link, climate: Climate, distance_km: Floats, deviate: float) -> Floats:
+def _time_spread_db(
+    link: RadioPath, climate: Climate, distance_km: Floats, deviate: float
+) -> Floats:
     weak = deviate < 0
     base, peak, sharpness = climate.weak_by_frequency if weak else climate.strong_by_frequency
     factor = base + peak / (1 + (sharpness * np.log(0.133 * link.wave_number)) ** 2)
     if deviate > climate.ducting_deviate:
         ratio = climate.ducting_ratio
         factor = factor * (ratio + (1 - ratio) * climate.ducting_deviate / deviate)
-    return _curve_db(climate.weak_spells if weak else climate.strong_spells, distance_km) * factor
+    return _curve_db(climate.below_median if weak else climate.above_median, distance_km) * factor
 
 
-def _location_spread_db(link: Link) -> Floats:
+def _location_spread_db(link: RadioPath) -> Floats:
     paths = link.paths
-    if paths.surveyed:
+    if paths.from_profiles:
         return np.zeros(())  # A profile says where the receiver is.
     rough = paths.irregularity_m * irregularity_share(paths.distance_m) * link.wave_number
     return 10 * rough / (rough + 13)
@@ -292,7 +300,7 @@ def longley_rice(
     )
     ground = np.asarray(permittivity + 18_000j * conductivity_s_per_m / frequency_mhz)
     impedance = np.sqrt(ground - 1) / (ground if polarization == "vertical" else 1)
-    link = Link(paths, np.asarray(frequency_mhz / 47.7), impedance)
+    link = RadioPath(paths, np.asarray(frequency_mhz / 47.7), impedance)
     fractions = {
         "time": time_fraction,
         "location": location_fraction,
@@ -302,7 +310,7 @@ def longley_rice(
     return free_space(distance_m, frequency_mhz) + attenuation_db
 
 
-def warning_flags(**arguments: Any) -> dict[Flag, NDArray[np.bool_]]:
+def warning_flags(**arguments: Any) -> dict[ItmWarning, NDArray[np.bool_]]:
     """Return where each of ITM's warnings holds, for the arguments of `longley_rice`."""
     call = inspect.signature(longley_rice).bind(**arguments)
     call.apply_defaults()
@@ -318,7 +326,7 @@ def warning_flags(**arguments: Any) -> dict[Flag, NDArray[np.bool_]]:
     )
     used = (given[f"{kind}_fraction"] for kind in (*SERVICES[given["service"]], "situation"))
     deviate = max(abs(NormalDist().inv_cdf(fraction)) for fraction in used)
-    return flagged(paths, given["frequency_mhz"], deviate)
+    return _warnings_on(paths, given["frequency_mhz"], deviate)
 
 
 def _paths(
@@ -329,17 +337,17 @@ def _paths(
     sitings: tuple[str, str],
     irregularity_m: float,
     refractivity: float,
-) -> Paths:
+) -> PathGeometry:
     if terrain is None:
         return area_paths(
             distance_m, heights_m, sitings, irregularity_m=irregularity_m, refractivity=refractivity
         )
     degrees = [np.asarray(end) for end in ends]
-    return _surveyed_paths(terrain, degrees, distance_m, heights_m, refractivity)
+    return _terrain_paths(terrain, degrees, distance_m, heights_m, refractivity)
 
 
-def _reference_db(link: Link) -> Floats:
-    """Return the median attenuation over free space, by the mode that rules at each distance."""
+def _reference_db(link: RadioPath) -> Floats:
+    """Return the median attenuation over free space, by the dominant mode at each distance."""
     # Both sides of every choice are computed, and the side not chosen may divide by zero.
     with np.errstate(divide="ignore", invalid="ignore"):
         diffraction = diffraction_line(link)
@@ -349,13 +357,13 @@ def _reference_db(link: Link) -> Floats:
     return np.maximum(np.where(near, near_db, far_db), 0)
 
 
-def _surveyed_paths(
+def _terrain_paths(
     terrain: Terrain,
     ends: list[Floats],
     distance_m: Floats,
     heights_m: tuple[Floats, Floats],
     refractivity: float,
-) -> Paths:
+) -> PathGeometry:
     """Measure each path on its own profile, once for all frequencies."""
     arrays = np.broadcast_arrays(distance_m, *heights_m, *ends)
     length_m, tx_m, rx_m, *degrees = (values.ravel() for values in arrays)
@@ -369,8 +377,8 @@ def _surveyed_paths(
         both = [*vars(some.tx).values(), *vars(some.rx).values()]
         measured[:, rows] = [*both, some.irregularity_m, some.refractivity]
     columns = measured.reshape(10, *arrays[0].shape)
-    tx, rx = End(*columns[:4]), End(*columns[4:8])
-    return Paths(arrays[0], tx, rx, columns[8], columns[9], surveyed=True)
+    tx, rx = Terminal(*columns[:4]), Terminal(*columns[4:8])
+    return PathGeometry(arrays[0], tx, rx, columns[8], columns[9], from_profiles=True)
 
 
 def _batches(cells: Floats) -> Iterator[tuple[int, NDArray[np.intp]]]:

@@ -3,7 +3,7 @@ import pytest
 
 from geodata.conflicts.search import find_conflicts
 from geodata.errors import InputError, InputWarning
-from geodata.regions import caching
+from geodata.regions import transmitters
 from tests.geodata.scenes import (
     HILLS_BOUNDS,
     HILLS_CENTRE,
@@ -116,7 +116,7 @@ def test_new_heights_or_new_code_are_computed_anew(hills, monkeypatch):
     computes(hills)
     write_geotiff(hills, lambda lat, lon: hills_m(lat, lon) + 1, HILLS_BOUNDS)
     assert computes(hills)[0]
-    monkeypatch.setattr(caching, "_code_digest", lambda: "another version")
+    monkeypatch.setattr(transmitters, "_code_digest", lambda: "another version")
     assert computes(hills)[0]
 
 

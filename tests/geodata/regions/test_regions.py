@@ -79,22 +79,21 @@ def test_a_site_too_weak_for_the_threshold_has_no_extent():
         assert regions_of(bound("free-space"), threshold_dbm=68).radius_m.item() == 0
 
 
-@pytest.mark.parametrize("lon", [-75, 179.999])
-def test_a_disc_as_a_polygon(lon):
-    regions = regions_of(bound("free-space"), sites_at([40], lon), [20, np.nan], [569, 575])
-    polygon = regions.polygon(0, 0)
-    area_m2, _ = GEOD.geometry_area_perimeter(polygon)
-    assert area_m2 == pytest.approx(np.pi * 1053.2**2, rel=1e-3)
-    assert polygon.contains(shapely.Point(lon, 40))
-    assert polygon.bounds[2] - polygon.bounds[0] < 0.03
-    assert regions.polygon(0, 1).is_empty
+def outline(regions):
+    (lat,), (lon,) = regions.corners(np.array([0]), 0)
+    return shapely.Polygon(np.column_stack([lon, lat]))
+
+
+def test_the_corners_of_a_disc():
+    area_m2, _ = GEOD.geometry_area_perimeter(outline(regions_of(bound("free-space"))))
+    assert -area_m2 == pytest.approx(np.pi * 1053.2**2, rel=1e-3)  # negative when clockwise
 
 
 def test_radials_run_clockwise_from_north_and_make_a_valid_polygon():
     def two_lobes(distance_m, azimuth_deg):
         return np.where(azimuth_deg % 180 < 90, friis_db(distance_m, 569), np.inf)
 
-    polygon = regions_of(bound(two_lobes)).polygon(0, 0)
+    polygon = outline(regions_of(bound(two_lobes)))
     assert polygon.is_valid
     north_east, south_east = shapely.Point(-74.996, 40.004), shapely.Point(-74.996, 39.996)
     assert polygon.contains(north_east)

@@ -64,7 +64,7 @@ def test_rows_that_give_no_client_are_reported_by_line(tmp_path):
     [
         ("site,lat,lon\n", "gives no client: it has no rows"),
         ("site,lat,lon\nx,40,-75\n", "gives no client: .*line 2: its site is not"),
-        ("id,lat,lon\ns0,40,-75\n", "no column named 'site'"),
+        ("id,lat,lon\ns0,40,-75\n", "no column for the site"),
         ("site,street\ns0,Elm\n", "no column of latitude"),
     ],
 )

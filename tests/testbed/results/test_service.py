@@ -92,6 +92,7 @@ def test_two_leases_2500_m_apart(tmp_path):
     table = served(tmp_path, sites_in_a_row(0, 2500))
     assert table.sinr_db.tolist() == pytest.approx([21.92] * 2, abs=0.01)
     assert table.throughput_mbps.tolist() == pytest.approx([(3 * 16.2 + 18) / 4] * 2)
+    assert table.worst_client_mbps.tolist() == [16.2, 16.2]
     assert table.interferer.tolist() == ["b", "a"]
 
 
