@@ -115,7 +115,7 @@ def _report_empty_regions(transmitters: Transmitters, threshold_dbm: float) -> N
     if eirp_dbm - free_space(np.asarray(NEAREST_M), frequency_mhz) < threshold_dbm:
         warn(
             f"No signal is as strong as propagation.threshold_dbm = {threshold_dbm:g} even at "
-            f"{NEAREST_M:g} m, so only sites at the same position conflict. Is a minus sign missing?"
+            f"{NEAREST_M:g} m, so only co-located sites conflict. Is a minus sign missing?"
         )
         return
     raise InputError(
