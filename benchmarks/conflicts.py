@@ -9,17 +9,17 @@ import shapely
 from numpy.typing import NDArray
 
 from benchmarks.harness import Figure, best_of
-from geodata.conflicts.adjacency import Conflicts
-from geodata.conflicts.search import find_conflicts
+from geodata.conflicts import Conflicts, find_conflicts
 from geodata.earth.bbox import BBox
 from geodata.earth.projection import course
 from geodata.propagation import MODELS, bind
-from geodata.regions import Regions, Transmitters, interference_regions
+from geodata.regions import Regions, interference_regions
 from geodata.rules.channels import centre_mhz
 from geodata.rules.rule_file import default_channels
 from geodata.sites import Sites, generate_sites
 from geodata.spectrum.power import max_eirp_dbm
 from geodata.spectrum.synthetic_stations import synthetic_stations
+from geodata.transmitters import Transmitters
 
 SITES = 20_000
 AREAS = {

@@ -13,8 +13,9 @@ from _aegis.arrays import Floats
 from benchmarks.harness import Figure, best_of
 from geodata.earth.projection import destination
 from geodata.propagation import MODELS, Propagation, bind
-from geodata.regions import Regions, Transmitters, interference_regions
+from geodata.regions import Regions, interference_regions
 from geodata.sites import Sites
+from geodata.transmitters import Transmitters
 from tests.geodata.propagation.itmlogic_reference import profile_db
 
 SITES, PATHS, STEPS = 200, 2000, 64

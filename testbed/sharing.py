@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from _aegis.arrays import Floats, Ints
 from _aegis.jit import compiled_with
-from geodata.conflicts.adjacency import Conflicts, has_channel
+from geodata.conflicts import Conflicts, has_channel
 from mechanisms.market import Market, starts
 from mechanisms.masks import Masks
 from mechanisms.outcome import Outcome

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from _aegis.arrays import Floats, Ints
 from _aegis.jit import compiled
-from geodata.conflicts.adjacency import has_channel
+from geodata.conflicts import has_channel
 from geodata.earth.projection import (
     bearing_deg,
     destination,
@@ -22,8 +22,8 @@ from geodata.earth.projection import (
     level_direction,
 )
 from geodata.errors import InputError, warn
-from geodata.interference.by_distance.channel_sums import ByDistance
-from geodata.interference.by_distance.tree import NODE_COUNT
+from geodata.interference.by_distance import ByDistance
+from geodata.interference.cell_tree import NODE_COUNT
 from geodata.interference.transmissions import (
     NOBODY,
     ReceivedPower,
@@ -31,8 +31,9 @@ from geodata.interference.transmissions import (
     Transmissions,
     antenna_axes,
 )
-from geodata.regions.regions import longest_range_m
-from geodata.regions.transmitters import (
+from geodata.regions import longest_range_m
+from geodata.shadowing import Shadowing
+from geodata.transmitters import (
     FARTHEST_M,
     NEAREST_M,
     Arrays,
@@ -40,7 +41,6 @@ from geodata.regions.transmitters import (
     cached,
     height_classes,
 )
-from geodata.shadowing import Shadowing
 
 # The most curves in a table of gains. Each is for one pair of antenna heights, and takes 80 kB.
 _MOST_CURVES = 1024

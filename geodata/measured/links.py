@@ -11,7 +11,7 @@ from itertools import accumulate
 import numpy as np
 from numpy.typing import NDArray
 
-from geodata.conflicts.adjacency import mask_words
+from geodata.conflicts import mask_words
 from geodata.errors import InputError
 from geodata.rules.channels import MAX_CHANNEL_NUMBER, MAX_CHANNELS
 from geodata.tables.columns import Columns, Meaning

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geodata import limits
-from geodata.conflicts.adjacency import Conflicts, mask_words
+from geodata.conflicts import Conflicts, mask_words
 from geodata.errors import InputError, warn
 from geodata.files.text import FilePath
 from geodata.measured.formats import read_links

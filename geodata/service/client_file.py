@@ -11,13 +11,13 @@ from _aegis.arrays import Floats
 from geodata.earth.projection import course
 from geodata.errors import InputError, warn
 from geodata.positions.coordinates import LAT, LON, POSITION_HINTS, find_positions
-from geodata.regions.transmitters import FARTHEST_M
 from geodata.sites import Sites
 from geodata.sites.attributes import CLIENT_HEIGHT, heights_m
 from geodata.sites.sites import NO_SITE, SiteLookup
 from geodata.tables.cells import account_for
 from geodata.tables.columns import Columns, Meaning, header_hints
 from geodata.tables.read import Skipped, read_table
+from geodata.transmitters import FARTHEST_M
 
 _SITE = Meaning(
     "site",

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike, NDArray
 from _aegis.arrays import Floats
 from geodata.earth.projection import course, destination
 from geodata.interference.transmissions import Beams, Receivers
-from geodata.regions.transmitters import NEAREST_M, Transmitters
 from geodata.service.client_file import ListedClients
+from geodata.transmitters import NEAREST_M, Transmitters
 
 
 def client_bearings_deg(

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from _aegis.arrays import Floats
-from geodata.conflicts.adjacency import has_channel
+from geodata.conflicts import has_channel
 from geodata.interference.summed import InterferenceModel
 from geodata.interference.transmissions import NOBODY, Receivers, Transmissions
 from geodata.service.client_file import ListedClients

@@ -8,11 +8,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from _aegis.arrays import Floats, Ints
-from geodata.conflicts.adjacency import has_channel
+from geodata.conflicts import has_channel
 from geodata.interference.transmissions import NOBODY, ReceivedPower, Transmissions
-from geodata.regions.transmitters import Transmitters, cached
 from geodata.service.clients import Clients
 from geodata.shadowing import Shadowing
+from geodata.transmitters import Transmitters, cached
 
 THERMAL_NOISE_DBM_PER_HZ = -174.0
 

@@ -14,7 +14,6 @@ from geodata.earth.projection import course, earth_centred_m
 from geodata.errors import InputError, warn
 from geodata.files.text import FilePath
 from geodata.positions.coordinates import LAT, LON, find_positions
-from geodata.regions.transmitters import FARTHEST_M
 from geodata.sites import Sites
 from geodata.sites.records import ReadOptions
 from geodata.sites.sites import NO_SITE, SiteLookup
@@ -22,6 +21,7 @@ from geodata.surveys.statistics import cluster, number_rows
 from geodata.tables.cells import Skipped, Table, account_for
 from geodata.tables.columns import Columns, Meaning, header_hints
 from geodata.tables.read import read_table
+from geodata.transmitters import FARTHEST_M
 
 SPOT_M = 10.0
 """Readings about this close together count once. It is a few times the error of a GPS position."""

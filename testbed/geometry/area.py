@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from geodata.conflicts.adjacency import Conflicts
+from geodata.conflicts import Conflicts
 from mechanisms.masks import Masks, pack
 from testbed import plugins
 from testbed.errors import warn
@@ -60,9 +60,10 @@ def build_area(scenario: Scenario, progress: Progress = silent) -> Area:
         return Area(band=band, open_channels=_open(band), conflicts=band.measured)
 
     from geodata.antennas.of_sites import antennas_of
-    from geodata.conflicts.search import find_conflicts
+    from geodata.conflicts import find_conflicts
     from geodata.interference.summed import InterferenceModel
-    from geodata.regions import Transmitters, interference_regions
+    from geodata.regions import interference_regions
+    from geodata.transmitters import Transmitters
 
     section, propagation = scenario.propagation, bind_planning(scenario)
     if section.actual.model is None:

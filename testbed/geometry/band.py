@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from _aegis.arrays import Flags, Floats, Ints
-from geodata.conflicts.adjacency import Conflicts
+from geodata.conflicts import Conflicts
 from geodata.earth.bbox import BBox, width_degrees
 from geodata.earth.places import UNDER_THE_FCC, find_place, full_name, town_near
 from geodata.earth.projection import Places

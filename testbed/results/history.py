@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from _aegis.arrays import Floats, Ints
-from geodata.conflicts.adjacency import Conflicts
+from geodata.conflicts import Conflicts
 from geodata.sites import Sites
 from mechanisms.market import owners
 from mechanisms.masks import Masks

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from _aegis.arrays import Floats
-from geodata.conflicts.adjacency import has_channel
+from geodata.conflicts import has_channel
 from geodata.earth.projection import earth_centred_m
 from geodata.threads import in_order
 from geodata.tv_interference import Edges, strength_km4, worst_points

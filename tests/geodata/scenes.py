@@ -8,8 +8,9 @@ import rasterio
 
 from geodata.antennas.of_sites import antennas_of
 from geodata.propagation import MODELS, bind
-from geodata.regions import Transmitters, interference_regions
+from geodata.regions import interference_regions
 from geodata.sites import Sites
+from geodata.transmitters import Transmitters
 
 GEOD = pyproj.Geod(ellps="WGS84")
 CHANNEL_30_MHZ = 569.0

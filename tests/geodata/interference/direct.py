@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geodata.conflicts.search import find_conflicts
+from geodata.conflicts import find_conflicts
 from geodata.interference.summed import InterferenceModel
 from geodata.interference.transmissions import Beams, Receivers, Transmissions
 from geodata.regions import interference_regions

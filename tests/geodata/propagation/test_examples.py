@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from geodata.conflicts.search import find_conflicts
+from geodata.conflicts import find_conflicts
 from geodata.rules.channels import centre_mhz
 from geodata.sites import read_sites
 from tests.geodata.scenes import bound, radius_of, regions_of

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from geodata.conflicts.search import find_conflicts
+from geodata import transmitters
+from geodata.conflicts import find_conflicts
 from geodata.errors import InputError, InputWarning
-from geodata.regions import transmitters
 from tests.geodata.scenes import (
     HILLS_BOUNDS,
     HILLS_CENTRE,

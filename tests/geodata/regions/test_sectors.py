@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from geodata.conflicts.search import find_conflicts
+from geodata.conflicts import find_conflicts
 from geodata.errors import InputWarning
 from geodata.propagation import MODELS
 from tests.geodata.scenes import (

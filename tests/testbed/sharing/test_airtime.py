@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from geodata.conflicts.adjacency import Conflicts
+from geodata.conflicts import Conflicts
 from mechanisms.masks import pack
 from testbed.sharing import Contention
 

@@ -196,8 +196,4 @@ def _digest(*parts: Any) -> str:
 @cache
 def _code_digest() -> str:
     """Hash the source, so that a change to the code invalidates the cached results."""
-    geodata = Path(__file__).parents[1]
-    folders = ("propagation", "terrain", "antennas", "regions", "interference", "service")
-    files = [path for folder in folders for path in sorted((geodata / folder).rglob("*.py"))]
-    files += [geodata / "earth" / "projection.py", geodata / "shadowing.py"]
-    return _digest(*(path.read_bytes() for path in files))
+    return _digest(*(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py"))))

@@ -1,3 +1,5 @@
+"""Conflicts, against brute force over all pairs."""
+
 import tracemalloc
 
 import numpy as np
@@ -6,9 +8,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from geodata.conflicts import search
-from geodata.conflicts import search as nearby
-from geodata.conflicts.search import find_conflicts
+from geodata import conflicts as search
+from geodata.conflicts import Conflicts, find_conflicts
 from geodata.errors import InputError
 from geodata.regions import Regions
 from tests.geodata.scenes import (
@@ -70,7 +71,7 @@ def test_discs_match_geodesic_brute_force(rule, place, count, channels, seed):
 
 @RULES
 def test_pairs_that_span_blocks_are_found_once(rule, monkeypatch):
-    monkeypatch.setattr(nearby, "_BLOCK_SITES", 16)
+    monkeypatch.setattr(search, "_BLOCK_SITES", 16)
     rng = np.random.default_rng(1)
     sites, radius_m = scattered(PLACES[0], 400, 15_000, rng), random_radii(400, 3, rng)
     found = as_matrix(find_conflicts(round_regions(sites, radius_m), rule=rule), 3)
@@ -178,3 +179,32 @@ def test_the_estimate_is_near_the_count():
 def test_unknown_rule():
     with pytest.raises(InputError, match="'touch': choose overlap or reach"):
         find_conflicts(round_regions(sites_at([40], -75), 1), rule="touch")
+
+
+EDGES = st.lists(st.tuples(st.integers(0, 5), st.integers(0, 5), st.integers(0, 2**128 - 1)))
+
+
+@given(EDGES)
+def test_from_edges_merges_repeats_in_either_direction(edges):
+    expected = {}
+    for a, b, mask in edges:
+        for pair in [(a, b), (b, a)] if a != b and mask else []:
+            expected[pair] = expected.get(pair, 0) | mask
+    words = np.array([[m % 2**64, m >> 64] for *_, m in edges], np.uint64).reshape(-1, 2)
+
+    found = Conflicts.from_edges(6, [e[0] for e in edges], [e[1] for e in edges], words)
+
+    rows = np.repeat(np.arange(6), np.diff(found.start))
+    masks = [low + (high << 64) for low, high in found.masks.tolist()]
+    pairs = zip(rows.tolist(), found.neighbours.tolist(), strict=True)
+    assert list(zip(pairs, masks, strict=True)) == sorted(expected.items())
+    assert found.edge_count == len(expected) / 2
+
+
+def test_each_channel_has_its_own_graph():
+    conflicts = Conflicts.from_edges(4, [0, 1], [1, 2], [[1, 0], [1, 2]])
+    ids = ["a", "b", "c", "alone"]
+    assert list(conflicts.graph(0, ids).edges) == [("a", "b"), ("b", "c")]
+    assert list(conflicts.graph(65, ids).edges) == [("b", "c")]
+    assert list(conflicts.graph(1, ids).edges) == []
+    assert list(conflicts.graph(1, ids)) == ids

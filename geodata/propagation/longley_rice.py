@@ -1,4 +1,8 @@
-"""Longley-Rice in area mode or over terrain, with its variability and its warnings."""
+"""Longley-Rice, the Irregular Terrain Model (ITM) of NTIA, version 1.2.2.
+
+Written on arrays, because one site's region takes thousands of paths on every channel and
+itmlogic computes one path a call. The tests hold it to NTIA's values and to itmlogic.
+"""
 
 import inspect
 from collections.abc import Iterator
@@ -13,7 +17,7 @@ from pydantic import Field
 from _aegis.arrays import Floats
 from geodata.propagation.binding import Number, Positive, valid_for
 from geodata.propagation.formulas import free_space
-from geodata.propagation.longley_rice.attenuation import (
+from geodata.propagation.longley_rice_attenuation import (
     PathGeometry,
     RadioPath,
     Terminal,

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from _aegis.arrays import Floats, Ints
 from _aegis.jit import compiled, compiled_for_threads, inlined
 from geodata.earth.projection import ground_distance_m
-from geodata.regions.transmitters import FARTHEST_M, NEAREST_M, Transmitters
+from geodata.transmitters import FARTHEST_M, NEAREST_M, Transmitters
 
 MIXED = -1
 """The height class of a cell whose heights differ, or that has a directional antenna."""

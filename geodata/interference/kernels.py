@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from _aegis.arrays import Floats, Ints
 from _aegis.jit import compiled_for_threads, compiled_with, inlined
-from geodata.interference.by_distance.tree import (
+from geodata.interference.cell_tree import (
     CHILD,
     CODE,
     END,
@@ -50,7 +50,7 @@ from geodata.interference.by_distance.tree import (
     step_of,
 )
 from geodata.interference.transmissions import NOBODY
-from geodata.regions.transmitters import FARTHEST_M
+from geodata.transmitters import FARTHEST_M
 
 # Filling a list of senders, and adding up their signals at a point.
 

@@ -1,4 +1,11 @@
-"""Prepares the arrays for each channel, and runs the compiled sums on them."""
+"""Summing interference under a model of distance alone, in compiled loops.
+
+Near senders are added one by one. Far ones are added on a coarse grid, as in a fast multipole
+method: the radios of a channel form a tree of cells, a far cell of senders counts as four points,
+and its signal is computed at 3 × 3 points across a cell of receivers and interpolated between them.
+
+`cell_tree` builds the tree and `kernels` does the sums. This module prepares their arrays.
+"""
 
 import functools
 from collections.abc import Callable, Iterator
@@ -7,9 +14,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from _aegis.arrays import Floats
-from geodata.conflicts.adjacency import has_channel
+from geodata.conflicts import has_channel
 from geodata.earth.projection import earth_centred_m
-from geodata.interference.by_distance.tree import (
+from geodata.interference.cell_tree import (
     CODE,
     LEAF_RADIOS,
     MIXED,
@@ -26,7 +33,7 @@ from geodata.interference.by_distance.tree import (
     pattern_gains,
     z_order,
 )
-from geodata.interference.by_distance.walk import MOST_DEPTH, sum_over_tree, sum_pairs, widest_cells
+from geodata.interference.kernels import MOST_DEPTH, sum_over_tree, sum_pairs, widest_cells
 from geodata.interference.transmissions import (
     NOBODY,
     ReceivedPower,
@@ -34,9 +41,9 @@ from geodata.interference.transmissions import (
     Transmissions,
     antenna_axes,
 )
-from geodata.regions.transmitters import Transmitters, height_classes
 from geodata.shadowing import Shadowing
 from geodata.threads import in_order
+from geodata.transmitters import Transmitters, height_classes
 
 # Up to so many radios on a channel, adding every pair is quicker than the grid.
 _FEW_RADIOS = 256

@@ -1,1 +1,0 @@
-"""Which sites conflict on which channels, and the search that finds them."""
