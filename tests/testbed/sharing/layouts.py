@@ -10,9 +10,9 @@ import pandas as pd
 
 from geodata.earth.projection import destination
 from testbed import simulate
-from tests.testbed.scenarios import LAT, LON, open_band, worth_one
+from tests.testbed.scenarios import open_band, worth_one
 
-CHANNEL, EIRP_DBM = 30, 20
+LAT, LON, CHANNEL, EIRP_DBM = 46.9, -106.4, 30, 20  # in Montana, far from any protected metro
 # What ns-3 delivers on a lone link, as a share of the 24 Mbit/s of the highest MCS.
 EFFICIENCY = 0.868
 LONE_MBPS = 24 * EFFICIENCY
