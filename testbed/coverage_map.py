@@ -25,7 +25,7 @@ from testbed.errors import InputError, warn
 from testbed.geometry.area import Area, actual_area, build_area
 from testbed.geometry.band import open_channel_counter
 from testbed.progress import Progress, silent
-from testbed.results.on_air import OnAir
+from testbed.results.history import OnAir
 from testbed.results.service import client_radio
 from testbed.run import Run
 from testbed.scenario import Scenario

@@ -282,9 +282,8 @@ def _both_on(states: States, first: int, second: int) -> float:
     return probability
 
 
-# The mechanism `unlicensed`: nobody is refused, nobody pays, and holders may conflict.
-
 UNLICENSED = "unlicensed"
+"""The mechanism under which nobody is refused, nobody pays, and holders may conflict."""
 
 
 def unlicensed(market: Market, rng: np.random.Generator) -> Outcome:

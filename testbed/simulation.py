@@ -22,10 +22,9 @@ from testbed.first_run import compiling_ahead
 from testbed.geometry.area import Area, build_area
 from testbed.leasing.incumbents import draw_incumbents, incumbent_from_now
 from testbed.leasing.loaded_plugins import load_plugins, with_options
-from testbed.leasing.loop import LeaseLoop
+from testbed.leasing.loop import Lease, LeaseLoop, User, lease_records, user_records
 from testbed.leasing.market_state import MarketState
 from testbed.leasing.population import NOWHERE
-from testbed.leasing.records import Lease, User, lease_records, user_records
 from testbed.metrics.table import SWEPT, measure
 from testbed.progress import Progress, silent
 from testbed.results.history import finalize_run

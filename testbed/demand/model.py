@@ -28,8 +28,6 @@ from testbed.streams import Stream, next_random
 PackedBundles = tuple[Ints, Masks, Floats]
 """How many bundles each user has, then the masks and the values of all of them in order."""
 
-# `uniform`, the paper's demand: random bundles, with values close to the user's top value.
-
 
 def uniform(
     channels: Sequence[int],
@@ -38,7 +36,7 @@ def uniform(
     max_bundle_size: int = 3,
     closeness: float = 5.0,
 ) -> list[tuple[tuple[int, ...], float]]:
-    """Draw one user's (channels, value) pairs, her most valuable first.
+    """Draw one user's (channels, value) pairs as the paper does, her most valuable first.
 
     She draws 1 to `max_bundles` bundles, each of 1 to `max_bundle_size` channels; one drawn twice
     keeps its higher value. Her top value is uniform on (0, 1], and the others are uniform between
@@ -243,8 +241,6 @@ def adjacent_runs(
     return np.bincount(user, minlength=len(single)), masks[best_first], share[best_first]
 
 
-# Checking and packing the (channels, value) pairs that come from a user's code.
-
 Bundles = list[tuple[tuple[int, ...], float]]
 
 
@@ -360,7 +356,8 @@ class DemandModel:
             raise InputError(f"{self._name} needs throughput, and there is none: {plan.why_not}")
         ids, at_site = band.sites.ids, np.full(len(band.sites), np.nan)
         if (column := needs.need_column) is not None:
-            at_site = site_numbers(scenario.sites, column).loc[list(ids)].to_numpy(np.float64)
+            numbers_by_id = site_numbers(scenario.sites, column, scenario.columns.sites)
+            at_site = numbers_by_id.loc[list(ids)].to_numpy(np.float64)
             check_site_needs(at_site, ids, column)
 
         def draw(

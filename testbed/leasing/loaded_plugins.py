@@ -53,9 +53,6 @@ def _with_strategy(options: Mapping[str, Any]) -> dict[str, Any]:
     return dict(options)
 
 
-# Bidders who need not be truthful: an object per user, which says what she reports.
-
-
 @dataclass(frozen=True, kw_only=True)
 class BidResult:
     """How one auction went for one user. A loser has no channels, and pays and gets 0.
@@ -82,7 +79,7 @@ class BidResult:
 
 
 class Bidders:
-    """The bidders of the users who are present. Making this loads the plug-in and checks it."""
+    """A bidder object per present user, which says what she reports."""
 
     def __init__(self, spec: str | plugins.Plugin) -> None:
         self._make = plugins.resolve(spec, plugins.BIDDER, {})

@@ -9,8 +9,7 @@ from numpy.typing import NDArray
 from _aegis.arrays import Floats
 from testbed.geometry.area import Area
 from testbed.progress import Progress
-from testbed.results.history import RunHistory
-from testbed.results.on_air import on_air
+from testbed.results.history import RunHistory, on_air
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,8 +20,7 @@ from testbed import plugins
 from testbed.errors import InputError, warn
 from testbed.geometry.area import Area, actual_area
 from testbed.progress import Progress, silent
-from testbed.results.history import RunHistory
-from testbed.results.on_air import OnAir, on_air
+from testbed.results.history import OnAir, RunHistory, on_air
 from testbed.scenario import Scenario
 
 _DEFAULT_RANGE_M = {"portable": 200.0, "fixed": 2000.0}

@@ -14,12 +14,11 @@ from _aegis.arrays import Floats
 from mechanisms import metrics
 from mechanisms.market import owners
 from mechanisms.masks import Masks, sizes
-from testbed.leasing.lease_table import EndedBy
+from testbed.leasing.market_state import EndedBy
 from testbed.leasing.population import NOWHERE, Fate
 from testbed.metrics.record import lease_history
-from testbed.results.history import RunHistory, labelled
+from testbed.results.history import RunHistory, labelled, on_air
 from testbed.results.interference import Interference
-from testbed.results.on_air import on_air
 from testbed.results.service import Service
 from testbed.schema import column_types, completed, power_column
 from testbed.timetable import Timetable

@@ -15,8 +15,7 @@ from geodata.threads import in_order
 from geodata.tv_interference import Edges, strength_km4, worst_points
 from testbed.geometry.band import Band
 from testbed.progress import Progress
-from testbed.results.history import RunHistory
-from testbed.results.on_air import OnAir, on_air
+from testbed.results.history import OnAir, RunHistory, on_air
 
 # At five times its separation a radio adds −28 dB. Contours farther from every site are left out,
 # unless there is no other.

@@ -167,7 +167,7 @@ def test_each_auction_is_offered_exactly_the_market_that_the_tables_imply(data):
 
 @pytest.mark.parametrize("rows_at_once", [7, 10**6])
 def test_summed_interference_equals_a_direct_sum_over_all_pairs(monkeypatch, rows_at_once):
-    monkeypatch.setattr("testbed.results.on_air._ROWS_AT_ONCE", rows_at_once)
+    monkeypatch.setattr("testbed.results.history._ROWS_AT_ONCE", rows_at_once)
     run = simulate(
         open_band(
             sites_in_a_row(*range(0, 14_000, 1150)),

@@ -159,7 +159,7 @@ def press_ctrl_c_at(call, then):
 
 @pytest.mark.parametrize("during", ["an auction", "the bookkeeping"])
 def test_ctrl_c_gives_exactly_the_run_of_the_finished_periods(monkeypatch, during):
-    from testbed.leasing.lease_table import LeaseTable
+    from testbed.leasing.market_state import LeaseTable
 
     scenario = open_band(
         sites_in_a_row(*range(0, 9000, 500)),
