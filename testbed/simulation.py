@@ -173,7 +173,7 @@ class Simulation:
         """The leases that are running, oldest first."""
         self._loop.catch_up()
         return lease_records(
-            self._market_state, self._timetable, self._market_state.book.running_leases()
+            self._market_state, self._timetable, self._market_state.lease_table.running_leases()
         )
 
     @property
