@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 
 from benchmarks.harness import Figure, best_of
 from geodata.conflicts import Conflicts, find_conflicts
-from geodata.earth.bbox import BBox
-from geodata.earth.projection import course
+from geodata.earth import BBox, course
 from geodata.propagation import MODELS, bind
 from geodata.regions import Regions, interference_regions
 from geodata.rules.channels import centre_mhz

@@ -13,7 +13,7 @@ import pyproj
 import shapely
 
 from benchmarks.harness import Figure, best_of
-from geodata.earth.projection import destination
+from geodata.earth import destination
 from geodata.sites import generate_sites
 from geodata.stations.contours import RADIALS_DEG
 from geodata.stations.curves import contour_km

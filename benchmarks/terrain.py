@@ -11,7 +11,7 @@ import rasterio
 
 from _aegis.arrays import Floats
 from benchmarks.harness import Figure, best_of
-from geodata.earth.projection import destination
+from geodata.earth import destination
 from geodata.propagation import MODELS, Propagation, bind
 from geodata.regions import Regions, interference_regions
 from geodata.sites import Sites

@@ -13,7 +13,7 @@ import shapely
 from numpy.typing import ArrayLike, NDArray
 
 from geodata import cache
-from geodata.earth.bbox import KM_PER_DEGREE, BBox, width_degrees, wrap_longitude
+from geodata.earth import KM_PER_DEGREE, BBox, width_degrees, wrap_longitude
 from geodata.errors import InputError
 
 # Reads basemap's copy of GSHHG (Wessel and Smith, LGPL), a few lines at a time.

@@ -11,7 +11,7 @@ from scipy.sparse import coo_array
 from scipy.spatial import KDTree
 
 from _aegis.arrays import Floats
-from geodata.earth.projection import EARTH_RADIUS_M, earth_centred_m, ground_distance_m
+from geodata.earth import EARTH_RADIUS_M, earth_centred_m, ground_distance_m
 from geodata.errors import InputError
 from geodata.limits import MAX_CONFLICTS
 from geodata.regions import Regions

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from _aegis.arrays import Floats
-from geodata.earth.projection import destination
+from geodata.earth import destination
 from geodata.errors import InputError, warn
 from geodata.propagation.formulas import free_space, free_space_range_m
 from geodata.propagation.longley_rice import longley_rice, warning_flags

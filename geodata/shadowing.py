@@ -13,7 +13,7 @@ import scipy.fft
 from numpy.typing import NDArray
 
 from _aegis.arrays import Floats, Ints
-from geodata.earth.projection import earth_centred_m
+from geodata.earth import earth_centred_m
 
 OWN_FIELDS = 64
 """The senders are dealt among so many uncorrelated fields, whose values are kept per receiver."""

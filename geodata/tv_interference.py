@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from _aegis.arrays import Floats
 from _aegis.jit import compiled, compiled_for_threads, compiled_with, inlined
-from geodata.earth.projection import earth_centred_m
+from geodata.earth import earth_centred_m
 
 # The edges of contours, as lines in Earth-centred space.
 

@@ -15,7 +15,7 @@ import pandas as pd
 import shapely
 
 from _aegis.arrays import Floats
-from geodata.earth.projection import course
+from geodata.earth import course
 from geodata.rules.rule_file import rules_for
 from geodata.spectrum.power import Masts, apply_rules
 from geodata.stations import Stations, read_stations

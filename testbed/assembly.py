@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from geodata.files.text import read_text
+from geodata.files import read_text
 from geodata.readings import Reading
 from geodata.rules.rule_file import rule_text
 from testbed import plugins

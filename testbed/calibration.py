@@ -15,7 +15,7 @@ import tomli_w
 
 from _aegis.messages import suggest
 from geodata.antennas.of_sites import antennas_of
-from geodata.earth.bbox import bbox_around, width_degrees
+from geodata.earth import bbox_around, width_degrees
 from geodata.propagation import MODELS, Propagation, bind
 from geodata.readings import collecting
 from geodata.surveys.read import PLAUSIBLE, Survey, read_survey

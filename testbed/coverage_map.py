@@ -14,11 +14,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from _aegis.arrays import Floats
-from geodata.earth.bbox import BBox, bbox_around, width_degrees, wrap_longitude
-from geodata.earth.projection import course
-from geodata.earth.towns import towns_in
+from geodata.earth import BBox, bbox_around, course, width_degrees, wrap_longitude
 from geodata.interference.transmissions import NOBODY, Transmissions
 from geodata.service.coverage import reception_at
+from geodata.towns import towns_in
 from mechanisms.masks import pack
 from testbed import plugins
 from testbed.errors import InputError, warn

@@ -14,7 +14,7 @@ from urllib.parse import urlencode, urlsplit
 import numpy as np
 import pandas as pd
 
-from geodata.earth.bbox import (
+from geodata.earth import (
     BBox,
     bbox_around,
     inside,
@@ -23,8 +23,7 @@ from geodata.earth.bbox import (
     width_degrees,
     wrap_longitude,
 )
-from geodata.files.archive import Archive, is_archive
-from geodata.files.text import gunzipped
+from geodata.files import Archive, gunzipped, is_archive
 from geodata.limits import MAX_FILE_BYTES
 from geodata.stations import tv_query
 from testbed.errors import InputError, warn

@@ -11,10 +11,9 @@ import shapely
 
 from _aegis.arrays import Indices
 from geodata.coasts import backdrop
-from geodata.earth.bbox import BBox, widen
-from geodata.earth.places import UNDER_THE_FCC, town_near
-from geodata.earth.towns import built_up_radius_km, towns_in
+from geodata.earth import BBox, widen
 from geodata.service.clients import client_positions
+from geodata.towns import UNDER_THE_FCC, built_up_radius_km, town_near, towns_in
 from mechanisms.registry import Description, describe
 from reports.data import Basemap, Coasts, MechanismTraits, MetricValue, RunData
 from testbed.geometry.reasons import run_reasons

@@ -9,7 +9,7 @@ import numpy as np
 from _aegis.arrays import Floats
 from geodata.antennas.patterns import sampled_pattern_db
 from geodata.errors import InputError, warn
-from geodata.files.text import read_text
+from geodata.files import read_text
 from geodata.readings import ColumnUse, Reading, record
 from geodata.tables.numerals import parse_number
 

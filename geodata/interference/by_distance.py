@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from _aegis.arrays import Floats
 from geodata.conflicts import has_channel
-from geodata.earth.projection import earth_centred_m
+from geodata.earth import earth_centred_m
 from geodata.interference.cell_tree import (
     CODE,
     LEAF_RADIOS,

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from _aegis.arrays import Floats, Ints
 from _aegis.jit import compiled, compiled_for_threads, inlined
-from geodata.earth.projection import ground_distance_m
+from geodata.earth import ground_distance_m
 from geodata.transmitters import FARTHEST_M, NEAREST_M, Transmitters
 
 MIXED = -1

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from _aegis.arrays import Floats, Ints
 from _aegis.jit import compiled
 from geodata.conflicts import has_channel
-from geodata.earth.projection import (
+from geodata.earth import (
     bearing_deg,
     destination,
     earth_centred_m,

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from _aegis.arrays import Floats, Ints
 from geodata.antennas.patterns import ANGLES_DEG, sector_pattern_db
 from geodata.conflicts import Conflicts
-from geodata.earth.projection import level_direction
+from geodata.earth import level_direction
 
 NOBODY = -1
 

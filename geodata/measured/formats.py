@@ -13,8 +13,7 @@ import numpy as np
 from _aegis.arrays import Floats, Indices
 from geodata import limits
 from geodata.errors import InputError
-from geodata.files.safe_xml import root_tag, xml_records
-from geodata.files.text import FilePath, decode, read_bytes
+from geodata.files import FilePath, decode, read_bytes, root_tag, xml_records
 from geodata.measured.links import (
     CHANNEL,
     END_COLUMNS,
@@ -24,12 +23,12 @@ from geodata.measured.links import (
     MeasuredLinks,
     end_columns,
 )
-from geodata.tables.cells import TableBuilder
+from geodata.tables.cells import Table, TableBuilder
 from geodata.tables.columns import Columns, header_hints
-from geodata.tables.delimited import HEAD_ROWS, split_rows
-from geodata.tables.headers import column_number, name_key
+from geodata.tables.headers import HEAD_ROWS, column_number, name_key
 from geodata.tables.numerals import looks_numeric, parse_number
-from geodata.tables.read import Table, is_workbook, parse_table, read_table
+from geodata.tables.read import parse_table, read_table, split_rows
+from geodata.tables.workbook import is_workbook
 
 _FORMATS = (
     "Export the graph as a CSV edge list or adjacency matrix, GraphML, DIMACS, METIS or "

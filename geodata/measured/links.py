@@ -14,10 +14,10 @@ from numpy.typing import NDArray
 from geodata.conflicts import mask_words
 from geodata.errors import InputError
 from geodata.rules.channels import MAX_CHANNEL_NUMBER, MAX_CHANNELS
+from geodata.tables.cells import Table
 from geodata.tables.columns import Columns, Meaning
 from geodata.tables.headers import words
 from geodata.tables.numerals import parse_number
-from geodata.tables.read import Table
 
 END_COLUMNS = (
     ("source", "target"),

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from geodata import limits
 from geodata.conflicts import Conflicts, mask_words
 from geodata.errors import InputError, warn
-from geodata.files.text import FilePath
+from geodata.files import FilePath
 from geodata.measured.formats import read_links
 from geodata.measured.links import (
     ID_ATTRIBUTE,
@@ -26,11 +26,10 @@ from geodata.positions.coordinates import LAT, LON, find_positions
 from geodata.rules.channels import format_channels
 from geodata.rules.rule_file import default_channels
 from geodata.sites.sites import NO_SITE, SiteLookup, loose_id
-from geodata.tables.cells import account_for
+from geodata.tables.cells import Skipped, Table, account_for
 from geodata.tables.columns import Columns
 from geodata.tables.headers import A_TOTAL, is_total_label, name_key
 from geodata.tables.numerals import looks_numeric
-from geodata.tables.read import Skipped, Table
 
 # The sites of a measured graph: their order, their positions, and which each row names.
 

@@ -9,8 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from _aegis.arrays import Floats
-from geodata.earth.bbox import inside, widen
-from geodata.earth.towns import look_swapped
+from geodata.earth import inside, widen
 from geodata.errors import InputError, warn
 from geodata.positions.angles import (
     LATITUDE,
@@ -32,6 +31,7 @@ from geodata.positions.doubts import likely_pair, misplacement
 from geodata.tables.cells import Table
 from geodata.tables.columns import Columns, Meaning
 from geodata.tables.headers import words
+from geodata.towns import look_swapped
 
 if TYPE_CHECKING:
     from pyproj import CRS

@@ -10,14 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from _aegis.arrays import Floats, Ints
-from geodata.earth.bbox import rough_distance_km, wrap_longitude
-from geodata.earth.places import full_name, regions_called, town_near
-from geodata.earth.towns import in_region, nearest_row
+from geodata.earth import rough_distance_km, wrap_longitude
 from geodata.errors import warn
 from geodata.positions.angles import LATITUDE, LONGITUDE, AnglePart, Label, labels_of, parse_angles
 from geodata.tables.cells import Table, line_list
 from geodata.tables.columns import Columns
 from geodata.tables.headers import name_key
+from geodata.towns import full_name, in_region, nearest_row, regions_called, town_near
 
 # The whole file in the wrong place, through a lost minus sign or exchanged axes.
 

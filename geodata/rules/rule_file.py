@@ -16,7 +16,7 @@ import tomli_w
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from geodata.errors import InputError
-from geodata.files.text import read_text
+from geodata.files import read_text
 from geodata.rules.channels import BAND_PLANS, BandPlan, format_channels, plan_of
 from geodata.rules.model import (
     ANYWHERE,

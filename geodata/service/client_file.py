@@ -8,15 +8,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from _aegis.arrays import Floats
-from geodata.earth.projection import course
+from geodata.earth import course
 from geodata.errors import InputError, warn
 from geodata.positions.coordinates import LAT, LON, POSITION_HINTS, find_positions
 from geodata.sites import Sites
 from geodata.sites.attributes import CLIENT_HEIGHT, heights_m
 from geodata.sites.sites import NO_SITE, SiteLookup
-from geodata.tables.cells import account_for
+from geodata.tables.cells import Skipped, account_for
 from geodata.tables.columns import Columns, Meaning, header_hints
-from geodata.tables.read import Skipped, read_table
+from geodata.tables.read import read_table
 from geodata.transmitters import FARTHEST_M
 
 _SITE = Meaning(

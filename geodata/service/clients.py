@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from _aegis.arrays import Floats
-from geodata.earth.projection import course, destination
+from geodata.earth import course, destination
 from geodata.interference.transmissions import Beams, Receivers
 from geodata.service.client_file import ListedClients
 from geodata.transmitters import NEAREST_M, Transmitters

@@ -7,10 +7,10 @@ from numpy.typing import NDArray
 
 from _aegis.arrays import Floats
 from geodata import limits
-from geodata.earth.bbox import KM_PER_DEGREE, BBox, width_degrees, wrap_longitude
-from geodata.earth.towns import MIN_POPULATION, Towns, built_up_radius_km, nearest_town, towns_in
+from geodata.earth import KM_PER_DEGREE, BBox, width_degrees, wrap_longitude
 from geodata.errors import InputError, warn
 from geodata.sites.sites import Sites, no_names, numbered_ids
+from geodata.towns import MIN_POPULATION, Towns, built_up_radius_km, nearest_town, towns_in
 
 _TRIES_IN_OWN_TOWN = 30
 _TRIES = 100

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from geodata.earth.bbox import wrap_longitude
+from geodata.earth import wrap_longitude
 from geodata.errors import warn
 from geodata.positions.doubts import outliers
 from geodata.sites.attributes import NAME_NAMES, is_mac

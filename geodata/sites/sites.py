@@ -10,9 +10,9 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from geodata.earth.bbox import BBox, bbox_around, inside
+from geodata.earth import BBox, bbox_around, inside
 from geodata.errors import InputError
-from geodata.tables.read import Skipped
+from geodata.tables.cells import Skipped
 
 
 @dataclass(frozen=True, eq=False)

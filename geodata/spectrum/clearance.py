@@ -13,7 +13,7 @@ import shapely
 from numpy.typing import NDArray
 
 from _aegis.arrays import Floats, Indices
-from geodata.earth.projection import EARTH_RADIUS_M, Places, earth_centred_m, ground_distance_m
+from geodata.earth import EARTH_RADIUS_M, Places, earth_centred_m, ground_distance_m
 from geodata.stations.contours import Contours
 
 # Polygons laid flat, each on a map in km around its own centre, where shapely can measure them.

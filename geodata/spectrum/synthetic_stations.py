@@ -12,11 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from _aegis.arrays import Floats
-from geodata.earth.bbox import bbox_around
-from geodata.earth.towns import towns_in
+from geodata.earth import bbox_around
 from geodata.rules.rule_file import default_channels
 from geodata.spectrum.power import max_eirp_dbm
 from geodata.stations.model import Stations
+from geodata.towns import towns_in
 
 if TYPE_CHECKING:
     from geodata.sites import Sites

@@ -9,7 +9,7 @@ import shapely
 from numpy.typing import ArrayLike, NDArray
 
 from _aegis.arrays import Floats
-from geodata.earth.projection import EARTH_RADIUS_M, destination, unwrapped
+from geodata.earth import EARTH_RADIUS_M, destination, unwrapped
 
 CIRCLE, COMPUTED, PUBLISHED = "circle", "computed", "published"
 RADIALS_DEG = np.arange(360.0)

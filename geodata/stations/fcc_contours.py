@@ -16,9 +16,8 @@ import shapely
 
 from _aegis.arrays import Floats
 from geodata.errors import InputError
-from geodata.files.archive import Archive, is_archive
-from geodata.files.text import decode, gunzipped, read_bytes
-from geodata.sites.formats.gis import is_geopackage
+from geodata.files import Archive, decode, gunzipped, is_archive, read_bytes
+from geodata.sites.gis import is_geopackage
 from geodata.stations.polygons import Features, features_in_container, features_in_text, polygons_in
 from geodata.stations.rows import is_low_power, join_keys
 from geodata.stations.tables import FILE_NUMBER, LMS_ID

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geodata.stations.contours import Contours
-from geodata.tables.read import Skipped
+from geodata.tables.cells import Skipped
 
 DEFAULT_HAAT_M = 30.0
 

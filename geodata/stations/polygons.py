@@ -11,23 +11,19 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from geodata.earth.projection import unwrapped
+from geodata.earth import unwrapped
 from geodata.errors import InputError, warn
-from geodata.files.archive import Archive, is_archive
-from geodata.files.safe_json import json_records
-from geodata.files.safe_xml import root_tag, xml_records
-from geodata.files.text import decode
+from geodata.files import Archive, decode, is_archive, json_records, root_tag, xml_records
 from geodata.positions.coordinates import parse_crs, to_degrees
 from geodata.rules.channels import BandPlan
-from geodata.sites.formats import gis
-from geodata.sites.formats.geojson import declared_crs
+from geodata.sites import gis
+from geodata.sites.geojson import declared_crs
 from geodata.stations.contours import PUBLISHED, Contours
 from geodata.stations.model import DrawnAreas
 from geodata.stations.rows import not_a_channel_of
 from geodata.stations.tables import CHANNEL, NAME
-from geodata.tables.cells import TableBuilder, account_for
+from geodata.tables.cells import Skipped, Table, TableBuilder, account_for
 from geodata.tables.columns import Columns
-from geodata.tables.read import Skipped, Table
 
 # Comments are not JSON, but a file that starts with one is better told so than read as a table.
 _JSON_START = re.compile(r'(?:\s|(?://|#|/\*).*)*+(?:\{\s*"|\[\s*\{)')

@@ -7,15 +7,14 @@ import shapely
 from numpy.typing import NDArray
 
 from _aegis.arrays import Floats
-from geodata.earth.projection import course, destination, unwrapped
+from geodata.earth import course, destination, unwrapped
 from geodata.errors import warn
 from geodata.rules.model import Rules
 from geodata.stations.contours import COMPUTED, PUBLISHED, RADIALS_DEG, Contours, around
 from geodata.stations.curves import BANDS, MAX_HAAT_M, MIN_HAAT_M, band_of, contour_km
 from geodata.stations.fcc_contours import Ring
 from geodata.stations.model import Licence, Stations
-from geodata.terrain import Terrain
-from geodata.terrain.ground import EIGHT_RADIALS_DEG, radial_means_m
+from geodata.terrain import EIGHT_RADIALS_DEG, Terrain, radial_means_m
 
 # Contours computed radial by radial, from an antenna's pattern and the terrain around it.
 

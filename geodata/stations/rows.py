@@ -12,9 +12,8 @@ from _aegis.arrays import Floats
 from geodata.errors import InputError, warn
 from geodata.rules.channels import US, BandPlan, format_channels
 from geodata.stations.model import DEFAULT_HAAT_M, Licence, Stations
-from geodata.tables.cells import account_for
+from geodata.tables.cells import Skipped, account_for
 from geodata.tables.headers import name_key
-from geodata.tables.read import Skipped
 
 # The FCC's service codes, statuses and file numbers, as far as contours depend on them.
 

@@ -13,9 +13,9 @@ from geodata.positions.coordinates import LAT, LON, POSITION_HINTS, find_positio
 from geodata.rules.channels import BandPlan
 from geodata.stations.contours import RADIALS_DEG
 from geodata.stations.rows import StationRows, licence
+from geodata.tables.cells import Table
 from geodata.tables.columns import Columns, Meaning, header_hints
 from geodata.tables.numerals import parse_number
-from geodata.tables.read import Table
 
 _RF = ("rf", "physical", "phys", "real", "actual", "transmit", "tx", "broadcast")
 NAME = Meaning(

@@ -8,14 +8,13 @@ from string import ascii_letters
 
 import numpy as np
 
-from geodata.earth.places import whereabouts
 from geodata.readings import ColumnUse, Reading, record
 from geodata.stations.model import Licence
 from geodata.stations.rows import StationRows, licence
-from geodata.tables.cells import check_size
-from geodata.tables.delimited import split_rows
+from geodata.tables.cells import Skipped, check_size
 from geodata.tables.numerals import parse_number
-from geodata.tables.read import Skipped
+from geodata.tables.read import split_rows
+from geodata.towns import whereabouts
 
 # Counted from the call sign. A record may end after its position.
 _NAME, _TYPE, _CHANNEL, _STATUS, _ERP, _HAAT, _LAT, _LON, _END = 0, 2, 3, 8, 13, 15, 18, 22, 26

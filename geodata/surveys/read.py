@@ -10,9 +10,9 @@ import pandas as pd
 
 from _aegis.arrays import Flags, Floats, Indices
 from geodata.antennas.patterns import Antennas
-from geodata.earth.projection import course, earth_centred_m
+from geodata.earth import course, earth_centred_m
 from geodata.errors import InputError, warn
-from geodata.files.text import FilePath
+from geodata.files import FilePath
 from geodata.positions.coordinates import LAT, LON, find_positions
 from geodata.sites import Sites
 from geodata.sites.records import ReadOptions
@@ -190,7 +190,7 @@ def _table(source: FilePath | pd.DataFrame, columns: Mapping[str, str] | None) -
         return read_table(source, header_hints=header_hints(_MEANINGS, columns))
     if not isinstance(source, pd.DataFrame):
         raise InputError(f"A survey is a path or a DataFrame, not a {type(source).__name__}.")
-    from geodata.sites.formats.gis import read_frame
+    from geodata.sites.gis import read_frame
 
     return replace(read_frame(source, ReadOptions()).table, source="the survey")
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from _aegis.arrays import Floats
-from geodata.earth.projection import earth_centred_m
+from geodata.earth import earth_centred_m
 from geodata.errors import InputError, warn
 from geodata.propagation import Propagation
 from geodata.propagation.formulas import free_space

@@ -18,13 +18,13 @@ import numpy as np
 
 from _aegis.arrays import Floats
 from _aegis.messages import nearest, suggest
-from geodata.earth.places import whereabouts
 from geodata.errors import InputError, warn
 from geodata.readings import ColumnUse, Reading, record
 from geodata.tables import units
 from geodata.tables.cells import Table
 from geodata.tables.headers import column_number, name_key, words
 from geodata.tables.numerals import looks_numeric, parse_number, reads_either_way
+from geodata.towns import whereabouts
 
 _CELL_WITH_UNIT = re.compile(r"(.{0,30}?[\d.])\s*([a-z]+|['°º])\.?(?: agl)?", re.IGNORECASE)
 # Units that are not converted: some by name, and any short word in brackets that is no remark.

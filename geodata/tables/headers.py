@@ -6,6 +6,9 @@ from collections.abc import Collection, Sequence
 
 from geodata.tables.numerals import looks_numeric
 
+HEAD_ROWS = 100
+"""How far into a file the header is looked for."""
+
 _CASE_CHANGE = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})")
 _WORD = re.compile(r"\d+|[^\W\d_]+")
 _MEASUREMENT = re.compile(r"\d[., ]-?\d")

@@ -10,11 +10,9 @@ from typing import Any
 
 from geodata import limits
 from geodata.errors import InputError
-from geodata.files.archive import Archive, is_archive
-from geodata.files.safe_xml import xml_records
+from geodata.files import Archive, is_archive, xml_records
 from geodata.tables.cells import cell_text, check_size
-from geodata.tables.delimited import HEAD_ROWS
-from geodata.tables.headers import find_header, listing, start_without_header
+from geodata.tables.headers import HEAD_ROWS, find_header, listing, start_without_header
 
 # For each sheet's title, a function that gives its rows from the top.
 _Sheets = dict[str, Callable[[], Iterable[Sequence[Any]]]]

@@ -11,8 +11,9 @@ import numpy as np
 from _aegis.arrays import Flags, Floats, Ints
 from geodata.sites import Sites
 from geodata.sites.sites import NO_SITE, SiteLookup
+from geodata.tables.cells import Table
 from geodata.tables.columns import Columns, Meaning, header_hints
-from geodata.tables.read import Table, read_table
+from geodata.tables.read import read_table
 from testbed.demand.arrivals import Arrivals
 from testbed.errors import InputError, warn
 from testbed.timetable import Timetable

@@ -12,7 +12,7 @@ import shapely
 from numpy.typing import NDArray
 
 from _aegis.arrays import Flags, Floats
-from geodata.earth.projection import course, unwrapped
+from geodata.earth import course, unwrapped
 from geodata.regions import Regions
 from mechanisms.masks import Masks, pack, to_channels, unpack
 from testbed.errors import InputError, warn

@@ -13,10 +13,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from _aegis.arrays import Flags, Floats, Ints
 from geodata.conflicts import Conflicts
-from geodata.earth.bbox import BBox, width_degrees
-from geodata.earth.places import UNDER_THE_FCC, find_place, full_name, town_near
-from geodata.earth.projection import Places
-from geodata.files.text import read_bytes
+from geodata.earth import BBox, Places, width_degrees
+from geodata.files import read_bytes
 from geodata.readings import Reading, collecting, record
 from geodata.rules.channels import US, BandPlan, format_channels
 from geodata.rules.model import Rules
@@ -30,9 +28,9 @@ from geodata.stations import DrawnAreas, Stations, read_stations
 from geodata.stations.contours import Contours
 from geodata.stations.fcc_contours import Ring, read_rings
 from geodata.stations.protected import circles_of, farthest_km, protected_contours, rings_of
-from geodata.tables.read import Skipped
-from geodata.terrain import Terrain
-from geodata.terrain.ground import haat_m
+from geodata.tables.cells import Skipped
+from geodata.terrain import Terrain, haat_m
+from geodata.towns import UNDER_THE_FCC, find_place, full_name, town_near
 from testbed.errors import InputError, InputWarning, warn
 from testbed.geometry.sites import measured_sites, place_sites, require_positions
 from testbed.progress import Progress, silent

@@ -7,14 +7,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from geodata.earth.bbox import BBox, bbox_around
-from geodata.earth.places import find_place, full_name, full_names
+from geodata.earth import BBox, bbox_around
 from geodata.measured import Measured, read_measured
 from geodata.positions.doubts import outliers
 from geodata.sites import Sites, generate_sites, read_sites
 from geodata.sites.read import read_site_numbers
 from geodata.sites.records import ReadOptions
 from geodata.tables.cells import account_for
+from geodata.towns import find_place, full_name, full_names
 from testbed.errors import InputError, warn
 from testbed.scenario import Scenario
 from testbed.scenario.sections import DEFAULT_SITE_COUNT, PAPER_BBOX, SitesSection

@@ -20,7 +20,7 @@ from simpy.events import NORMAL, EventPriority
 
 from _aegis.arrays import Floats
 from _aegis.messages import describe_error
-from geodata.earth.projection import sites_within
+from geodata.earth import sites_within
 from mechanisms.errors import MarketError
 from mechanisms.masks import Masks, to_channels
 from mechanisms.registry import Auction

@@ -15,7 +15,7 @@ from geodata.service.client_file import ListedClients, read_clients
 from geodata.service.clients import place_clients
 from geodata.service.links import ClientRadio, Links, noise_dbm
 from geodata.service.rates import RATES, checked_mbps, ieee_802_11af
-from geodata.tables.read import Skipped
+from geodata.tables.cells import Skipped
 from testbed import plugins
 from testbed.errors import InputError, warn
 from testbed.geometry.area import Area, actual_area

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from _aegis.arrays import Floats
 from geodata.conflicts import has_channel
-from geodata.earth.projection import earth_centred_m
+from geodata.earth import earth_centred_m
 from geodata.threads import in_order
 from geodata.tv_interference import Edges, strength_km4, worst_points
 from testbed.geometry.band import Band

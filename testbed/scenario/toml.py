@@ -20,7 +20,7 @@ _HINTS = {
 
 def read_toml(path: Path) -> dict[str, Any]:
     """Read a TOML file in any encoding, or name the line that is not TOML."""
-    from geodata.files.text import read_text
+    from geodata.files import read_text
 
     lines = re.split(r"\r\n|\r|\n", read_text(path))
     try:

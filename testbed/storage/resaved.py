@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geodata.files.text import read_text
+from geodata.files import read_text
 from testbed.schema import REAL, TEXT, WHOLE
 from testbed.storage.contents import Entry, damaged, last_line, unreadable
 from testbed.storage.csv_reading import compact, joined, read_csv

@@ -20,7 +20,7 @@ from pydantic import BaseModel
 
 from _aegis.messages import PACKAGES
 from geodata.rules.rule_file import parent_files, rule_text
-from geodata.sites.formats.gis import SHAPEFILE_PARTS
+from geodata.sites.gis import SHAPEFILE_PARTS
 from testbed import plugins
 from testbed.errors import InputError
 from testbed.scenario import Scenario

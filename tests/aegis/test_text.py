@@ -4,7 +4,7 @@ import pytest
 
 from geodata import limits
 from geodata.errors import InputError, InputWarning
-from geodata.files.text import decode, read_bytes, read_text
+from geodata.files import decode, read_bytes, read_text
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -12,9 +12,9 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from geodata.earth.projection import sites_within
+from geodata.earth import sites_within
 from geodata.errors import InputError
-from geodata.files.safe_json import json_records
+from geodata.files import json_records
 from geodata.readings import ColumnUse, Reading, record
 from geodata.rules.channels import ITU_8MHZ, BandPlan
 from geodata.sites.sites import NO_SITE, SiteLookup

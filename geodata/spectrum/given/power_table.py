@@ -15,10 +15,9 @@ from _aegis.arrays import Floats
 from geodata.errors import InputError
 from geodata.rules.channels import MAX_CHANNEL_NUMBER, MAX_CHANNELS, BandPlan, format_channels
 from geodata.sites.sites import NO_SITE, SiteLookup
-from geodata.tables.cells import account_for, check_size
+from geodata.tables.cells import Skipped, Table, account_for, check_size
 from geodata.tables.columns import Columns, Meaning, header_hints
 from geodata.tables.headers import name_key
-from geodata.tables.read import Skipped, Table
 
 if TYPE_CHECKING:
     from geodata.sites import Sites

@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geodata.errors import InputError, warn
-from geodata.files.text import FilePath, decode, read_bytes, read_text
+from geodata.files import FilePath, decode, read_bytes, read_text
 from geodata.rules.channels import BandPlan, band_plan_named, format_channels
 from geodata.spectrum.given.paws import read_paws
 from geodata.spectrum.given.power_table import GivenPower, power_hints, read_power_table
-from geodata.tables.read import is_workbook, parse_table, read_table
+from geodata.tables.read import parse_table, read_table
+from geodata.tables.workbook import is_workbook
 
 if TYPE_CHECKING:
     from geodata.sites import Sites

@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 from pyproj import Geod
 from scipy import stats
 
-from geodata.earth.bbox import inside
-from geodata.earth.towns import Towns
+from geodata.earth import inside
 from geodata.errors import InputError, InputWarning
 from geodata.sites import generate, generate_sites
+from geodata.towns import Towns
 
 PHILADELPHIA = (-76.578, 39.641, -74.872, 40.422)
 

@@ -5,11 +5,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from geodata.earth.towns import towns_in
 from geodata.rules.rule_file import default_channels
 from geodata.sites import generate_sites
 from geodata.spectrum.power import max_eirp_dbm
 from geodata.spectrum.synthetic_stations import synthetic_stations
+from geodata.towns import towns_in
 from tests.geodata.spectrum.cases import WGS84, sites_at, sites_from
 
 PHILADELPHIA = (-76.578, 39.641, -74.872, 40.422)

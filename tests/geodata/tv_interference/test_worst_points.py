@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.distance import cdist
 
-from geodata.earth.projection import earth_centred_m
+from geodata.earth import earth_centred_m
 from geodata.tv_interference import Edges, strength_km4, worst_points
 
 GEOD = pyproj.Geod(ellps="WGS84")

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from geodata.coasts import on_land
-from geodata.earth.bbox import inside
+from geodata.earth import inside
 from testbed import InputError, Scenario, simulate
 from testbed.cli.scenario_options import build_scenario
 from testbed.errors import InputWarning

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from geodata.earth.projection import destination
+from geodata.earth import destination
 from testbed import simulate
 from tests.testbed.scenarios import open_band, worth_one
 

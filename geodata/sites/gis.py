@@ -15,7 +15,7 @@ from pyproj.exceptions import ProjError
 
 from geodata import limits
 from geodata.errors import InputError
-from geodata.files.text import decode
+from geodata.files import decode
 from geodata.positions.coordinates import NO_POSITION
 from geodata.sites.records import NOT_A_POINT, Points, ReadOptions, Records
 from geodata.tables.cells import Table, TableBuilder, cell_text, check_size

@@ -7,7 +7,7 @@ from typing import Any
 from xml.etree.ElementTree import Element
 
 from geodata.errors import InputError
-from geodata.files.safe_xml import xml_records
+from geodata.files import xml_records
 from geodata.sites.records import Records, RecordsBuilder
 from geodata.sites.screening import RADIO
 from geodata.tables.numerals import parse_number

@@ -4,7 +4,7 @@ import html
 import re
 from xml.etree.ElementTree import Element
 
-from geodata.files.safe_xml import xml_records
+from geodata.files import xml_records
 from geodata.sites.attributes import FEATURE_ID
 from geodata.sites.records import Records, RecordsBuilder
 from geodata.sites.screening import RADIO

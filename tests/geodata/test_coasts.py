@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from geodata.coasts import at_sea, backdrop, on_land
-from geodata.earth.bbox import width_degrees, wrap_longitude
-from geodata.earth.towns import towns_in
+from geodata.earth import width_degrees, wrap_longitude
+from geodata.towns import towns_in
 
 NEW_YORK = (-74.3, 40.5, -73.7, 40.95)
 

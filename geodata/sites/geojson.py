@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from geodata.errors import warn
-from geodata.files.safe_json import json_records, parse_json
+from geodata.files import json_records, parse_json
 from geodata.positions.angles import LATITUDE, label_of, may_name_points
 from geodata.sites.attributes import FEATURE_ID
 from geodata.sites.records import ReadOptions, Records, RecordsBuilder

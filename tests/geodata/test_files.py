@@ -5,8 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from geodata.errors import InputError
-from geodata.files.safe_json import json_records, parse_json
-from geodata.files.safe_xml import root_tag, xml_records
+from geodata.files import json_records, parse_json, root_tag, xml_records
 from geodata.limits import MAX_NESTING
 
 tricky_text = st.text('ab"\\[]{},:\n é')

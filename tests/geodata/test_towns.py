@@ -1,8 +1,31 @@
+"""Towns by position and by name."""
+
 import pytest
 from pyproj import Geod
 
-from geodata.earth.places import find_place, full_name
+from geodata import towns
 from geodata.errors import InputError
+from geodata.towns import find_place, full_name
+
+
+def test_towns_around_philadelphia():
+    found = towns.towns_in((-76.578, 39.641, -74.872, 40.422))
+    assert found.name[0] == "Philadelphia"
+    assert 1_400_000 < found.population[0] < 1_700_000
+    assert (found.lat[0], found.lon[0]) == pytest.approx((39.95, -75.16), abs=0.05)
+    assert found.population.min() >= 500
+
+
+def test_towns_on_both_sides_of_180_keep_their_accents():
+    assert {"Suva", "Apia"} <= set(towns.towns_in((177, -22, -171, -13)).name)
+    assert towns.towns_in((-47, -24, -46, -23)).name[0] == "São Paulo"
+
+
+def test_a_second_process_would_read_the_cache(monkeypatch):
+    before = towns.towns_in((2, 48, 3, 49))
+    towns._world.cache_clear()
+    monkeypatch.setattr(towns, "_read_geonames", lambda: pytest.fail("GeoNames was parsed again"))
+    assert towns.towns_in((2, 48, 3, 49)).name.tolist() == before.name.tolist()
 
 
 @pytest.mark.parametrize(

@@ -1,1 +1,0 @@
-"""The Earth itself: distances, boxes and towns."""

@@ -1,1 +1,0 @@
-"""From a path to text, JSON or XML, within limits and however the file was saved."""

@@ -1,1 +1,0 @@
-"""The formats of site files, one a module."""

@@ -1,5 +1,0 @@
-"""Ground heights from elevation files."""
-
-from geodata.terrain.ground import Terrain
-
-__all__ = ["Terrain"]
