@@ -39,19 +39,19 @@ def printed(folder, program):
 @pytest.mark.parametrize(
     ("imports", "call"),
     [
-        ("from geodata.earth.helper import step", "step(word)"),
-        ("from geodata.earth import (\n    helper,\n)", "helper.step(word)"),
+        ("from geodata.tables.helper import step", "step(word)"),
+        ("from geodata.tables import (\n    helper,\n)", "helper.step(word)"),
     ],
 )
 def test_an_edit_two_imports_away_in_another_folder_counts(copy, imports, call):
     (copy / "geodata/interference/probe.py").write_text(LOOP.format(imports, call))
-    (copy / "geodata/earth/helper.py").write_text(
-        "from _aegis.jit import inlined\nfrom geodata.files.constant import STEP\n"
+    (copy / "geodata/tables/helper.py").write_text(
+        "from _aegis.jit import inlined\nfrom geodata.positions.constant import STEP\n"
         "@inlined\ndef step(x):\n    return x + STEP\n"
     )
 
     def result_and_hits(step):
-        (copy / "geodata/files/constant.py").write_text(f"STEP = {step}\n")
+        (copy / "geodata/positions/constant.py").write_text(f"STEP = {step}\n")
         return printed(
             copy,
             "from geodata.interference.probe import loop\n"
