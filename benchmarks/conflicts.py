@@ -13,7 +13,7 @@ from geodata.conflicts import Conflicts, find_conflicts
 from geodata.earth import BBox, course
 from geodata.propagation import MODELS, bind
 from geodata.regions import Regions, interference_regions
-from geodata.rules.channels import centre_mhz
+from geodata.rules.model import US
 from geodata.rules.rule_file import default_channels
 from geodata.sites import Sites, generate_sites
 from geodata.spectrum.power import max_eirp_dbm
@@ -67,7 +67,7 @@ def with_k_d_tree(sites: Sites, eirp_dbm: NDArray[np.float32]) -> tuple[Regions,
     transmitters = Transmitters.at(
         sites,
         eirp_dbm,
-        centre_mhz(CHANNELS),
+        US.centre_mhz(CHANNELS),
         bind(MODELS["free-space"], name="free-space", options={}),
         tx_height_m=10,
         rx_height_m=1.5,
@@ -81,7 +81,7 @@ def with_buffers(sites: Sites, eirp_dbm: NDArray[np.float32]) -> "list[nx.Graph[
     flat = pyproj.Proj(proj="aeqd", lat_0=sites.lat.mean(), lon_0=sites.lon.mean(), ellps="WGS84")
     points: Any = shapely.points(*flat(sites.lon, sites.lat))
     graphs = []
-    for k, frequency_mhz in enumerate(centre_mhz(CHANNELS)):
+    for k, frequency_mhz in enumerate(US.centre_mhz(CHANNELS)):
         is_open = np.flatnonzero(~np.isnan(eirp_dbm[:, k]))
         budget_db = eirp_dbm[is_open, k] - THRESHOLD_DBM
         radius_m = 1000 * 10 ** ((budget_db - 32.4478 - 20 * np.log10(frequency_mhz)) / 20)

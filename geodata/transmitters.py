@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from _aegis.arrays import Floats
-from geodata.antennas.patterns import Antennas
+from geodata.antennas import Antennas
 from geodata.cache import keep, recall
 from geodata.errors import InputError
 from geodata.propagation import MODELS, Propagation

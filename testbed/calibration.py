@@ -14,7 +14,7 @@ import pandas as pd
 import tomli_w
 
 from _aegis.messages import suggest
-from geodata.antennas.of_sites import antennas_of
+from geodata.antennas import antennas_of
 from geodata.earth import bbox_around, width_degrees
 from geodata.propagation import MODELS, Propagation, bind
 from geodata.readings import collecting

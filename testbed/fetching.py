@@ -29,10 +29,8 @@ from geodata.stations import tv_query
 from testbed.errors import InputError, warn
 from testbed.geometry.sites import chosen_box, cropped, read_site_file
 from testbed.progress import Progress
-from testbed.scenario.sections import SitesSection
+from testbed.scenario import Scenario
 from testbed.storage.atomic import check_writable, replacing_file
-
-# Downloads one file, whole or not at all.
 
 # TV Query may search for minutes before it sends anything.
 TIMEOUT_S = 180.0
@@ -52,8 +50,8 @@ class Download:
     """A file to fetch.
 
     Attributes:
-        url: Where it comes from.
-        path: Where it goes.
+        url: The address to download.
+        path: The file to save it as.
         fault: Says what is wrong with the bytes, such as "an empty file"; or None.
     """
 
@@ -62,7 +60,7 @@ class Download:
     fault: Callable[[bytes], str | None]
 
     def is_done(self) -> bool:
-        """Tell whether the file is there and sound, also if it was saved by hand."""
+        """Tell whether the file is there and intact, even if it was saved by hand."""
         try:
             return self.fault(self.path.read_bytes()) is None
         except OSError:
@@ -88,10 +86,10 @@ def on_mirror(url: str, mirror: str | None) -> str:
         return url
     try:
         parts = urlsplit(mirror)
-        sound = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+        valid = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
     except ValueError:
-        sound = False
-    if not sound or not mirror.isascii() or set(mirror) & set(" ?#@"):
+        valid = False
+    if not valid or not mirror.isascii() or set(mirror) & set(" ?#@"):
         raise InputError(f"--mirror {mirror}: give an address such as https://example.org/copies.")
     return mirror.rstrip("/") + "/" + url.split("/", 3)[3]
 
@@ -107,7 +105,8 @@ def _get(url: str, progress: Callable[[int, int], None]) -> bytes:
         raise DownloadError(f"answered {error.code} {error.reason}") from None
     except (OSError, http.client.HTTPException) as error:
         cause = getattr(error, "reason", error)
-        raise UnreachableError(f"did not answer ({_words(cause)})") from None
+        words = getattr(cause, "strerror", None) or cause
+        raise UnreachableError(f"did not answer ({words})") from None
 
     data = bytearray()
     with answer:
@@ -128,12 +127,6 @@ def _get(url: str, progress: Callable[[int, int], None]) -> bytes:
     return bytes(data)
 
 
-def _words(cause: object) -> str:
-    return str(getattr(cause, "strerror", None) or cause)
-
-
-# The FCC's list of TV stations, and its contours.
-
 STATION_MARGIN_KM = 300.0
 """Around the sites: the widest contours, and beyond them the reach of the summed interference."""
 
@@ -152,11 +145,11 @@ _UNITED_STATES: dict[str, BBox] = {
 
 
 def covers(box: BBox) -> bool:
-    """Tell whether a box meets the rough bounds of the United States or of a territory."""
-    return any(_meet(box, part) for part in _UNITED_STATES.values())
+    """Tell whether a box overlaps the rough bounds of the United States or of a territory."""
+    return any(_overlap(box, part) for part in _UNITED_STATES.values())
 
 
-def _meet(a: BBox, b: BBox) -> bool:
+def _overlap(a: BBox, b: BBox) -> bool:
     lat = max(a[1], b[1])
     return any(bool(inside(a, lat, west) & inside(b, lat, west)) for west in (a[0], b[0]))
 
@@ -202,7 +195,7 @@ def contours(folder: Path, mirror: str | None) -> Download:
 
 def _fault_of_archive(data: bytes) -> str | None:
     if not is_archive(data):
-        return "something that is no zip archive"
+        return "something that is not a zip archive"
     try:
         archive = Archive(data, source="the contours")
         size = sum(len(archive.read(name)) for name in archive.names)
@@ -243,23 +236,22 @@ def tile_names(boxes: Iterable[BBox]) -> list[str]:
 def tile(name: str, folder: Path, mirror: str | None) -> Download:
     """Return the download of a tile. One that a browser has unpacked counts as well."""
     url = on_mirror(f"{_TILES}/{name[:3]}/{name}.hgt.gz", mirror)
-    unpacked = Download(url, folder / f"{name}.hgt", _fault)
-    return unpacked if unpacked.is_done() else Download(url, folder / f"{name}.hgt.gz", _fault)
+    unpacked = Download(url, folder / f"{name}.hgt", _fault_of_tile)
+    return (
+        unpacked if unpacked.is_done() else Download(url, folder / f"{name}.hgt.gz", _fault_of_tile)
+    )
 
 
-def _fault(data: bytes) -> str | None:
+def _fault_of_tile(data: bytes) -> str | None:
     try:
         size = len(gunzipped(data, source="the tile"))
     except InputError:
         return "a damaged file"
-    return None if size in _SIZES else "something that is no terrain tile"
-
-
-# What to download for a study area, and the settings that use it.
+    return None if size in _SIZES else "something that is not a terrain tile"
 
 
 @dataclass
-class Plan:
+class FetchPlan:
     """Files, and the scenario keys that make a run use them."""
 
     downloads: list[Download] = field(default_factory=list)
@@ -276,22 +268,21 @@ class FetchResult:
 
 
 def make_plan(
-    section: SitesSection,
+    scenario: Scenario,
     folder: Path,
     *,
     skip: Collection[str],
     mirror: str | None,
     max_tiles: int,
-) -> Plan:
+) -> FetchPlan:
     """Return what the sites need, less any of "terrain", "stations" and "contours" in `skip`."""
-    area, boxes = _where(section)
-    plan = Plan()
+    area, boxes = _study_boxes(scenario)
+    plan = FetchPlan()
     if "stations" not in skip and not covers(area):
-        message = (
+        warn(
             "The FCC lists the stations of the United States, and this area lies outside. Give "
             "your own with `aegis run --stations FILE`, or they will be synthetic."
         )
-        warn(message)
     elif "stations" not in skip:
         plan.downloads.append(listed := stations(area, folder, mirror))
         # The list is of the band as it is now, which ends at channel 36.
@@ -313,8 +304,9 @@ def make_plan(
     return plan
 
 
-def _where(section: SitesSection) -> tuple[BBox, list[BBox]]:
+def _study_boxes(scenario: Scenario) -> tuple[BBox, list[BBox]]:
     """Return the study area, and smaller boxes that hold every site."""
+    section = scenario.sites
     if section.file is None:
         box = chosen_box(section)
         if box is None:
@@ -322,7 +314,7 @@ def _where(section: SitesSection) -> tuple[BBox, list[BBox]]:
                 "Say where: --sites FILE, --place NAME or --bbox WEST,SOUTH,EAST,NORTH."
             )
         return box, [box]
-    sites = cropped(section, read_site_file(section))
+    sites = cropped(section, read_site_file(section, scenario.columns.sites))
     # One box for each square degree that has sites, so that the land between towns is left out.
     by_degree = pd.DataFrame({"lon": sites.lon, "lat": sites.lat}).groupby(
         [sites.lon // 1, sites.lat // 1]
@@ -345,7 +337,7 @@ def fetch_all(downloads: Sequence[Download], progress: Progress) -> FetchResult:
             check_writable(download.path)
             progress(stage, 0, 1)
             try:
-                download.fetch(functools.partial(_tell, progress, stage))
+                download.fetch(functools.partial(_show_progress, progress, stage))
                 outcome.fetched.append(download)
             except DownloadError as error:
                 outcome.failed[download] = str(error)
@@ -354,7 +346,7 @@ def fetch_all(downloads: Sequence[Download], progress: Progress) -> FetchResult:
     return outcome
 
 
-def _tell(progress: Progress, stage: str, done: int, total: int) -> None:
+def _show_progress(progress: Progress, stage: str, done: int, total: int) -> None:
     if total:
         progress(f"{stage}, kB", done // 1000, total // 1000)
     else:

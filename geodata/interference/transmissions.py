@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from _aegis.arrays import Floats, Ints
-from geodata.antennas.patterns import ANGLES_DEG, sector_pattern_db
+from geodata.antennas import ANGLES_DEG, sector_pattern_db
 from geodata.conflicts import Conflicts
 from geodata.earth import level_direction
 

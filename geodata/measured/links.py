@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from geodata.conflicts import mask_words
 from geodata.errors import InputError
-from geodata.rules.channels import MAX_CHANNEL_NUMBER, MAX_CHANNELS
+from geodata.rules.model import MAX_CHANNEL_NUMBER, MAX_CHANNELS
 from geodata.tables.cells import Table
 from geodata.tables.columns import Columns, Meaning
 from geodata.tables.headers import words
@@ -63,7 +63,7 @@ class MeasuredLinks:
         ends: The columns that hold the two sites.
         nodes: The sites with their attributes, if the file lists them apart from the pairs.
         channels: The channels of the rows that give none.
-        notices: What the user should know about how the file was read.
+        notices: Warnings about how the file was read.
     """
 
     layout: str

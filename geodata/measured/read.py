@@ -23,15 +23,13 @@ from geodata.measured.links import (
     signal_dbm,
 )
 from geodata.positions.coordinates import LAT, LON, find_positions
-from geodata.rules.channels import format_channels
+from geodata.rules.model import format_channels
 from geodata.rules.rule_file import default_channels
 from geodata.sites.sites import NO_SITE, SiteLookup, loose_id
 from geodata.tables.cells import Skipped, Table, account_for
 from geodata.tables.columns import Columns
 from geodata.tables.headers import A_TOTAL, is_total_label, name_key
 from geodata.tables.numerals import looks_numeric
-
-# The sites of a measured graph: their order, their positions, and which each row names.
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,16 +17,19 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 
 from geodata.errors import InputError
 from geodata.files import read_text
-from geodata.rules.channels import BAND_PLANS, BandPlan, format_channels, plan_of
 from geodata.rules.model import (
     ANYWHERE,
+    BAND_PLANS,
     METROS,
+    BandPlan,
     Congestion,
     ExclusionZone,
     LandMobile,
     Limit,
     Metro,
     Rules,
+    format_channels,
+    plan_of,
 )
 
 _EXAMPLE = "`aegis rules fcc-2020` prints a whole file to start from."

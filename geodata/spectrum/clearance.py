@@ -16,11 +16,6 @@ from _aegis.arrays import Floats, Indices
 from geodata.earth import EARTH_RADIUS_M, Places, earth_centred_m, ground_distance_m
 from geodata.stations.contours import Contours
 
-# Polygons laid flat, each on a map in km around its own centre, where shapely can measure them.
-#
-# The map is azimuthal equidistant. It stretches a distance 150 km from the centre by under 0.01%.
-
-
 _DIRECTIONS = 128
 _ANGLES = np.arange(_DIRECTIONS) * (2 * np.pi / _DIRECTIONS)
 _UNIT = np.array([np.cos(_ANGLES), np.sin(_ANGLES)])
@@ -28,7 +23,10 @@ _ROUNDING_KM = 0.002  # callers' distances from the centre may differ from ours 
 
 
 class FlatPolygons:
-    """The contours on their maps. A circle takes no work: its two radii say everything.
+    """Contours projected to km around their own centres, where shapely can measure them.
+
+    The projection is azimuthal equidistant, and stretches a distance 150 km from the centre by
+    under 0.01%. A circle needs none: its two radii are exact.
 
     Attributes:
         centre_km: Earth-centred positions, as [contour, xyz].
@@ -97,15 +95,15 @@ _BLOCK_PAIRS = 50_000  # a matrix of this many distances stays in the processor'
 _ARC_PER_KM2 = 1 / (24 * (EARTH_RADIUS_M / 1000) ** 2)
 
 
-class Block:
+class SiteBlock:
     """Some sites, and the contours near them by ascending channel.
 
     Attributes:
-        sites: Their rows.
-        contours: Their rows.
-        channel: Of each of those contours.
-        outside_km: As [contour, site], negative inside. For a polygon it is a lower bound until
-            `measure` replaces it.
+        sites: Row numbers of the sites.
+        contours: Row numbers of the contours.
+        channel: The channel of each of those contours.
+        outside_km: Distance to the edge as [contour, site], negative inside. For a polygon it is a
+            lower bound until `measure` replaces it.
     """
 
     def __init__(
@@ -159,7 +157,7 @@ def site_points_km(lat: Floats, lon: Floats) -> Floats:
     return np.ascontiguousarray(earth_centred_m(lat, lon).T) / 1000
 
 
-def clearances(points_km: Floats, contours: Contours, *, within_km: float) -> Iterator[Block]:
+def clearances(points_km: Floats, contours: Contours, *, within_km: float) -> Iterator[SiteBlock]:
     """Yield blocks that hold every site at most once, with each contour up to `within_km` away."""
     flat = FlatPolygons(contours)
     reach_km = flat.outer_km + within_km
@@ -176,7 +174,7 @@ def clearances(points_km: Floats, contours: Contours, *, within_km: float) -> It
         if not len(near):
             continue
         if len(sites) * len(near) <= _BLOCK_PAIRS or len(sites) == 1:
-            yield Block(sites, points, near, contours.channel[near], flat)
+            yield SiteBlock(sites, points, near, contours.channel[near], flat)
             continue
         half = len(sites) // 2
         order = np.argpartition(points[np.argmax(high - low)], half)
@@ -197,9 +195,6 @@ def _ground_km(centres: Floats, points: Floats) -> Floats:
     squared += 1
     distance_km *= squared
     return distance_km
-
-
-# Which stations lie near any of the sites.
 
 
 def to_nearest_site_km(places: Places, sites: Places) -> Floats:

@@ -11,10 +11,9 @@ from numpy.typing import NDArray
 
 from _aegis.arrays import Floats
 from geodata.errors import InputError, warn
-from geodata.rules.channels import BandPlan
-from geodata.rules.model import ANYWHERE, ExclusionZone, Limit, Rules
+from geodata.rules.model import ANYWHERE, BandPlan, ExclusionZone, Limit, Rules
 from geodata.rules.rule_file import rules_for
-from geodata.spectrum.clearance import Block, clearances, site_points_km
+from geodata.spectrum.clearance import SiteBlock, clearances, site_points_km
 from geodata.stations.contours import Contours
 from geodata.stations.protected import circles_of
 
@@ -30,7 +29,7 @@ NO_CHANNEL = -1
 
 @dataclass(frozen=True, eq=False)
 class Masts:
-    """Where antennas stand, how high above ground, and how high above average terrain."""
+    """Positions of antennas, with their heights above ground and above average terrain."""
 
     lat: Floats
     lon: Floats
@@ -118,7 +117,7 @@ def limit_applies(
 
 @dataclass(frozen=True, eq=False)
 class PermittedPower:
-    """What the rules allow at some sites, and what that rests on.
+    """What the rules allow at some sites, and the inputs behind it.
 
     Attributes:
         rules: The rules that were applied.
@@ -246,7 +245,7 @@ class _LimitingContours:
         self._relevant = np.isin(channel, with_neighbours(channels, rules.plan))
         self.undecided = self._relevant.copy()
 
-    def update(self, block: Block, haat_class: NDArray[np.intp]) -> None:
+    def update(self, block: SiteBlock, haat_class: NDArray[np.intp]) -> None:
         asked = self.undecided[block.contours]
         near = block.contours[asked]
         keep_km = self._keep_km[near][:, haat_class]
@@ -256,7 +255,7 @@ class _LimitingContours:
         return self._contours.take(self._relevant & ~self.undecided).distinct()
 
 
-def _nearest_by_channel_km(block: Block, last_channel: int) -> Floats:
+def _nearest_by_channel_km(block: SiteBlock, last_channel: int) -> Floats:
     """Return the least distance as [channel number, site]; inf where a channel has no contour."""
     nearest_km = np.full((last_channel + 2, len(block.sites)), np.inf)  # the last is NO_CHANNEL
     # Several times faster than np.minimum.reduceat, which works column by column.

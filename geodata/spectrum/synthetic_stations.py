@@ -101,23 +101,23 @@ def _candidates(sites: "Sites", *, seed: int) -> _Candidates:
 
     shape = (len(cells), 2, len(_CHANNELS))
     draws = [np.random.default_rng([seed, cell]).random((6, *shape[1:])) for cell in cells.tolist()]
-    north, east, power, height, luck, pick = np.moveaxis(np.array(draws), 1, 0)
+    north, east, power, height, chance, pick = np.moveaxis(np.array(draws), 1, 0)
     row, column = np.divmod(cells[:, None, None], 360)
     lat, lon = row - 90 + north, (column + east) * 360 / _COLUMNS[row] - 180
 
-    people = np.zeros(len(cells))
+    residents = np.zeros(len(cells))
     for i in np.flatnonzero(end > first):
         local = order[first[i] : end[i]]
         population = towns.population[local].astype(np.float64)
-        people[i] = population.sum()
-        pull = np.cumsum(population**1.5)  # large towns draw more than their share
-        town = local[np.searchsorted(pull, pick[i, 0] * pull[-1])]
+        residents[i] = population.sum()
+        weight = np.cumsum(population**1.5)  # large towns draw more than their share
+        town = local[np.searchsorted(weight, pick[i, 0] * weight[-1])]
         lat[i, 0] = towns.lat[town] + (2 * north[i, 0] - 1) * _MAST_SPREAD_DEG
         lon[i, 0] = towns.lon[town] + (2 * east[i, 0] - 1) * _MAST_SPREAD_DEG
 
     # A cell of a million people fills its channels about three times as fast as one of 10,000.
-    demand = ((people[:, None, None] + 100) / 1e6) ** 0.25 * _POPULARITY
-    rank = luck / demand
+    demand = ((residents[:, None, None] + 100) / 1e6) ** 0.25 * _POPULARITY
+    rank = chance / demand
     rank[:, 1] += _COUNTRYSIDE_RANK / _POPULARITY
     return _Candidates(
         cell=np.broadcast_to(2 * cells[:, None, None] + np.arange(2)[:, None], shape).ravel(),

@@ -22,8 +22,8 @@ class Contours:
     """Protected areas as parallel arrays, each on one channel.
 
     Attributes:
-        lat: Of the transmitter or, where there is none, of the middle of the polygon.
-        radius_km: Of the circle, or of a circle with the polygon's area.
+        lat: Latitude of the transmitter or, where there is none, of the polygon's centroid.
+        radius_km: Radius of the circle, or of a circle with the polygon's area.
         shape: "circle", "computed" or "published".
         polygon: A shapely polygon in longitude and latitude, or None for a circle. Its longitudes
             lie within 180 degrees of `lon`, so they may pass 180.

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 from numpy.typing import ArrayLike, NDArray
 
-from geodata.rules.channels import US, BandPlan
+from geodata.rules.model import US, BandPlan
 
 FIT_FILE = Path(__file__).with_name("contour_fit.json")
 MIN_HAAT_M, MAX_HAAT_M = 30.0, 1600.0

@@ -1,14 +1,20 @@
-"""TV stations, as arrays with one entry a transmitter."""
+"""TV stations as arrays with an entry per transmitter, and the checks on the rows of a list."""
 
-from dataclasses import dataclass, replace
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from math import nan
 from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from _aegis.arrays import Floats
+from geodata.errors import InputError, warn
+from geodata.rules.model import US, BandPlan, format_channels
 from geodata.stations.contours import Contours
-from geodata.tables.cells import Skipped
+from geodata.tables.cells import Skipped, account_for
+from geodata.tables.headers import name_key
 
 DEFAULT_HAAT_M = 30.0
 
@@ -80,3 +86,168 @@ class DrawnAreas:
 
     contours: Contours
     skipped: tuple[Skipped, ...]
+
+
+# The FCC's service codes, statuses and file numbers, as far as contours depend on them.
+
+_LOW_POWER_SERVICES = frozenset(
+    {"ca", "tx", "dc", "ld", "dca", "lpd", "lpt", "drt", "aca", "lpa", "lpx"}
+)
+# In the older file numbers the letters end with the service: BLDTA is a digital Class A licence.
+_LOW_POWER_FILE = re.compile(r"B[A-Z]{1,4}(?:D[TV][ALT]|T[TV][AL]?)\d{6}")
+_PERMITS = frozenset({"cp", "cpmod", "permit", "constructionpermit"})
+_TEMPORARY = frozenset({"sta", "specialtemporaryauthority"})
+
+
+def join_keys(*numbers: str) -> tuple[str, ...]:
+    """Return file numbers or LMS ids in a form that does not depend on who wrote them down."""
+    bare = (re.sub(r"[^A-Z0-9]", "", number.upper()) for number in numbers)
+    keys = (re.sub(r"^(?:BLANK|LMS)?0*", "", number) for number in bare)
+    return tuple(filter(None, keys))
+
+
+def is_low_power(service: str, keys: tuple[str, ...] = ()) -> bool:
+    """Tell a Class A, low-power or translator station by its service code or file number."""
+    return name_key(service) in _LOW_POWER_SERVICES or any(map(_LOW_POWER_FILE.match, keys))
+
+
+MAX_ERP_KW = 5000  # the most that the FCC ever licensed, to analog UHF stations
+MAX_HAAT_M = 9000
+MAX_MAST_M = 1000
+ANALOG_TYPES = frozenset({"ca", "tx", "aca", "lpa", "lpx", "analog", "analogue", "ntsc"})
+_DIGITAL_WORDS = frozenset({"digital", "atsc", "dtv", "dts", "dtx", "dca", "drt", "lpd", "lpt"})
+
+
+@dataclass(frozen=True, eq=False)
+class StationRows:
+    """A file's rows before they are checked. A number that is absent or unreadable is NaN.
+
+    Attributes:
+        faults: The rows that the format itself rules out, by reason.
+        skipped: The lines that did not even make a row.
+        not_stations: The rows that are part of the format's layout, and not worth reporting.
+        us_channels: Whether the format numbers channels the US way, whatever the rules do.
+    """
+
+    source: str
+    lines: NDArray[np.int64]
+    name: list[str]
+    type: list[str]
+    status: list[str]
+    channel: Floats
+    lat: Floats
+    lon: Floats
+    erp_kw: Floats
+    haat_m: Floats
+    licences: list[Licence]
+    faults: Mapping[str, NDArray[np.bool_]] = field(default_factory=dict)
+    skipped: tuple[Skipped, ...] = ()
+    not_stations: NDArray[np.bool_] | bool = False
+    us_channels: bool = False
+
+
+def usable_stations(rows: StationRows, plan: BandPlan, *, permits: bool) -> Stations:
+    """Keep the usable rows, and warn once of all that was skipped or assumed."""
+    types = list(map(name_key, rows.type))
+    skipped = list(rows.skipped)
+    keep = np.ones(len(rows.lines), bool) & np.logical_not(rows.not_stations)
+
+    def leave_out(faulty: NDArray[np.bool_] | bool, reason: str) -> None:
+        skipped.extend(Skipped(line, reason) for line in rows.lines[keep & faulty].tolist())
+        skipped.sort(key=lambda row: row.line)
+        keep[keep & faulty] = False
+
+    for reason, faulty in _faults(rows, types, plan).items():
+        leave_out(faulty, reason)
+    if not keep.any():
+        why = f"; {account_for(skipped)}" if skipped else ""
+        raise InputError(
+            f"{rows.source} holds no usable station{why}. "
+            'Correct the file, or set spectrum.stations to "none".'
+        )
+    if not permits:
+        # A white-space database holds only licences and licence applications: 47 CFR 15.713(j)(1).
+        statuses = list(map(name_key, rows.status))
+        for codes, what in (
+            (_PERMITS, "a construction permit"),
+            (_TEMPORARY, "a special temporary authority"),
+        ):
+            unlicensed = np.array([status in codes for status in statuses], bool)
+            leave_out(unlicensed, f"{what}, protected only with spectrum.permits = true")
+    if rows.us_channels and plan != US:
+        warn(f"{rows.source} lists US channels, but they are read in the rules' own band plan.")
+
+    licences = tuple(rows.licences[row] for row in np.flatnonzero(keep))
+    stated_m, mast_m = rows.haat_m[keep], np.array([own.mast_m for own in licences])
+    by_mast = (np.isnan(stated_m) | (stated_m == 0)) & (mast_m > DEFAULT_HAAT_M)
+    _warn_of_gaps(rows.source, stated_m, int(by_mast.sum()), skipped)
+    names = [name or f"line {line}" for name, line in zip(rows.name, rows.lines, strict=True)]
+    return Stations(
+        name=np.array(names, object)[keep],
+        channel=rows.channel[keep].astype(np.int64),
+        lat=rows.lat[keep],
+        lon=rows.lon[keep],
+        erp_kw=rows.erp_kw[keep],
+        haat_m=np.select([stated_m > 0, by_mast], [stated_m, mast_m], DEFAULT_HAAT_M),
+        digital=np.array([text not in ANALOG_TYPES for text in types])[keep],
+        licences=licences,
+        skipped=tuple(skipped),
+    )
+
+
+def licence(
+    service: str,
+    numbers: tuple[str, str],
+    antenna: str,
+    *,
+    above_sea_m: float,
+    mast_m: float,
+    haat_m: float,
+) -> Licence:
+    """Make a row's licence from its cells. The FCC's lists write 0 for an unknown height."""
+    keys = join_keys(*numbers)
+    return Licence(
+        keys=keys,
+        low_power=is_low_power(service, keys),
+        all_round=antenna.upper() == "ND",
+        above_sea_m=above_sea_m if 0 < abs(above_sea_m) <= MAX_HAAT_M else nan,
+        mast_m=mast_m if 0 < mast_m <= MAX_MAST_M else nan,
+        stated_haat_m=haat_m or nan,
+    )
+
+
+def not_a_channel_of(plan: BandPlan) -> str:
+    """Return the reason for skipping a row whose channel the plan lacks."""
+    return f"no TV channel of the band plan ({format_channels(plan.low_edge_mhz)})"
+
+
+def _faults(rows: StationRows, types: list[str], plan: BandPlan) -> dict[str, NDArray[np.bool_]]:
+    """Return the unusable rows by reason. The first reason that applies is the one reported."""
+    on_earth = (np.abs(rows.lat) <= 90) & (np.abs(rows.lon) <= 180)
+    # The FCC's older service codes have two letters, and all but CA and TX count as digital.
+    known = [len(text) <= 2 or text in ANALOG_TYPES or text in _DIGITAL_WORDS for text in types]
+    return {
+        **rows.faults,
+        not_a_channel_of(plan): ~np.isin(rows.channel, list(plan.low_edge_mhz)),
+        "no power": ~(rows.erp_kw > 0),
+        f"an ERP above {MAX_ERP_KW:,} kW, perhaps in watts": rows.erp_kw > MAX_ERP_KW,
+        "no position": ~on_earth | ((rows.lat == 0) & (rows.lon == 0)),
+        f"a HAAT beyond {MAX_HAAT_M:,} m": np.abs(rows.haat_m) > MAX_HAAT_M,
+        "a type that is not digital, analog or an FCC service code": ~np.array(known, bool),
+    }
+
+
+def _warn_of_gaps(source: str, haat_m: Floats, by_mast: int, skipped: list[Skipped]) -> None:
+    lacking, negative = int((~(haat_m > 0)).sum()), int((haat_m < 0).sum())
+    if not lacking:
+        if skipped:
+            warn(f"{source}: {account_for(skipped)}.")
+        return
+    text = (
+        f"{lacking:,} of {len(haat_m):,} stations needed the default HAAT of {DEFAULT_HAAT_M:g} m"
+    )
+    if negative:
+        text += f" ({lacking - negative:,} give none, {negative:,} a negative one)"
+    if by_mast:
+        text += f", or for {by_mast:,} of them their mast's greater height"
+    warn(f"{source}: {text}; {account_for(skipped)}.")

@@ -12,11 +12,9 @@ from geodata.errors import warn
 from geodata.rules.model import Rules
 from geodata.stations.contours import COMPUTED, PUBLISHED, RADIALS_DEG, Contours, around
 from geodata.stations.curves import BANDS, MAX_HAAT_M, MIN_HAAT_M, band_of, contour_km
-from geodata.stations.fcc_contours import Ring
 from geodata.stations.model import Licence, Stations
+from geodata.stations.polygons import Ring
 from geodata.terrain import EIGHT_RADIALS_DEG, Terrain, radial_means_m
-
-# Contours computed radial by radial, from an antenna's pattern and the terrain around it.
 
 COARSEST_TERRAIN_M = 2500.0
 """Terrain with larger cells opens more protected channels than a circle does, so is not used."""
@@ -79,7 +77,7 @@ def _radial_haat_m(stations: Stations, terrain: Terrain | None) -> Floats:
     mean_m, covered = radial_means_m(terrain, stations.lat[rows], stations.lon[rows], RADIALS_DEG)
     for row, means, shares in zip(rows, mean_m, covered, strict=True):
         if shares.any():
-            haat_m[row] = _completed(
+            haat_m[row] = _fill_radials(
                 antenna_m[row] - means, shares, stated_m[row], stations.haat_m[row]
             )
     if partly := np.count_nonzero((covered < 1).any(axis=1) & covered.any(axis=1)):
@@ -90,7 +88,7 @@ def _radial_haat_m(stations: Stations, terrain: Terrain | None) -> Floats:
     return haat_m
 
 
-def _completed(haat_m: Floats, covered: Floats, stated_m: float, assumed_m: float) -> Floats:
+def _fill_radials(haat_m: Floats, covered: Floats, stated_m: float, assumed_m: float) -> Floats:
     """Fill in one station's radials where the terrain is missing or at odds with its licence."""
     haat_m = np.where(covered == 1, haat_m, np.maximum(haat_m, assumed_m))
     haat_m = np.where(covered > 0, haat_m, max(np.nanmax(haat_m), assumed_m))
@@ -98,7 +96,7 @@ def _completed(haat_m: Floats, covered: Floats, stated_m: float, assumed_m: floa
     return haat_m + shortfall_m if shortfall_m > _HAAT_TOLERANCE_M else haat_m
 
 
-# Joins published contours to a list of stations, and carries them out to the protected level.
+# Joins published contours to a list of stations, and extends them to the protected level.
 #
 # The FCC draws a full-power station's contour at the level that its white-space rules protect, but
 # a low-power station's at a level 10 to 15 dB higher, whatever the ring's label says.
@@ -116,24 +114,24 @@ def published_contours(
     stations: Stations, rings: Mapping[str, Sequence[Ring]], rules: Rules
 ) -> tuple[Contours, NDArray[np.bool_]]:
     """Return the published contours, and which stations have them, with none damaged."""
-    served = np.zeros(len(stations), bool)
+    has_ring = np.zeros(len(stations), bool)
     found: dict[tuple[int, bytes], tuple[int, Ring, Floats]] = {}
     for row, licence in enumerate(stations.licences):
         own = [(ring, ring.positions()) for ring in rings_of(licence, rings)]
-        served[row] = bool(own) and all(positions is not None for _, positions in own)
+        has_ring[row] = bool(own) and all(positions is not None for _, positions in own)
         for ring, positions in own:
             if positions is not None:
                 found.setdefault(
                     (stations.channel[row], positions.tobytes()), (row, ring, positions)
                 )
     listed = np.array([bool(rings_of(licence, rings)) for licence in stations.licences], bool)
-    if len(damaged := stations.name[listed & ~served]):
+    if len(damaged := stations.name[listed & ~has_ring]):
         warn(
             f"spectrum.contours: the contours of {len(damaged):,} stations, such as {damaged[0]}, "
             "are damaged or cut short, so computed ones are used. Download the file again."
         )
     if not found:
-        return Contours.none(), served
+        return Contours.none(), has_ring
 
     rows, chosen, written = zip(*found.values(), strict=True)
     owners = stations.take(np.array(rows))
@@ -142,13 +140,13 @@ def published_contours(
     corners = [positions[1:].copy() for positions in written]
 
     drawn_dbu, protected_dbu = _levels_dbu(owners, chosen, rules)
-    carried = np.flatnonzero(drawn_dbu != protected_dbu)
-    polar = [course(lat[k], lon[k], corners[k][:, 1], corners[k][:, 0]) for k in carried]
+    extended = np.flatnonzero(drawn_dbu != protected_dbu)
+    polar = [course(lat[k], lon[k], corners[k][:, 1], corners[k][:, 0]) for k in extended]
     farthest_km = np.array([distance_m.max() / 1000 for _, distance_m in polar])
-    levels = drawn_dbu[carried], protected_dbu[carried]
-    from_km, to_km = _carrying_tables(owners.take(carried), farthest_km, *levels, rules)
+    levels = drawn_dbu[extended], protected_dbu[extended]
+    from_km, to_km = _extension_tables(owners.take(extended), farthest_km, *levels, rules)
     for k, (azimuth_deg, distance_m), before, after in zip(
-        carried, polar, from_km, to_km, strict=True
+        extended, polar, from_km, to_km, strict=True
     ):
         moved_m = distance_m * np.interp(distance_m / 1000, before, after / before)
         corners[k] = np.column_stack(destination(lat[k], lon[k], azimuth_deg, moved_m)[::-1])
@@ -156,7 +154,7 @@ def published_contours(
     for own_corners, own_lon in zip(corners, lon, strict=True):
         own_corners[:, 0] = unwrapped(own_corners[:, 0], own_lon)
     polygons = np.array([shapely.polygons(own_corners) for own_corners in corners], object)
-    return Contours.polygons(owners.name, owners.channel, lat, lon, polygons, PUBLISHED), served
+    return Contours.polygons(owners.name, owners.channel, lat, lon, polygons, PUBLISHED), has_ring
 
 
 def _levels_dbu(stations: Stations, rings: Sequence[Ring], rules: Rules) -> tuple[Floats, Floats]:
@@ -173,14 +171,14 @@ def _levels_dbu(stations: Stations, rings: Sequence[Ring], rules: Rules) -> tupl
     )
 
 
-def _carrying_tables(
+def _extension_tables(
     stations: Stations, farthest_km: Floats, drawn_dbu: Floats, protected_dbu: Floats, rules: Rules
 ) -> tuple[Floats, Floats]:
-    """Return, as [station, step], rising distances at the drawn level and where each is carried.
+    """Return, as [station, step], rising distances at the drawn level and where each moves to.
 
     A ring's distance on a radial may be due to the height or to the power there. With an all-round
     antenna it is the height, as far as the curves reach. With any other, every radial is given the
-    height that explains the longest one, and the rest is put down to the pattern. That carries the
+    height that explains the longest one, and the rest is put down to the pattern. That extends the
     short radials farther than a lower height would.
     """
 
@@ -216,8 +214,8 @@ def protected_contours(
     """Return the best contour that is known for each station."""
     if not stations.licences:
         return circles_of(stations, rules)
-    published, served = published_contours(stations, rings, rules)
-    rest = stations.take(np.flatnonzero(~served))
+    published, has_ring = published_contours(stations, rings, rules)
+    rest = stations.take(np.flatnonzero(~has_ring))
     computed, chosen = computed_contours(rest, rules, terrain)
     circles = circles_of(rest.take(np.flatnonzero(~chosen)), rules)
     return Contours.joined([published, computed, circles])

@@ -4,11 +4,10 @@ from collections.abc import Mapping
 
 from geodata.errors import InputError
 from geodata.files import FilePath, decode, read_bytes
-from geodata.rules.channels import US, BandPlan
+from geodata.rules.model import US, BandPlan
 from geodata.stations import tv_query
-from geodata.stations.model import DrawnAreas, Stations
+from geodata.stations.model import DrawnAreas, Stations, usable_stations
 from geodata.stations.polygons import drawn_areas, features_in_container, features_in_text
-from geodata.stations.rows import usable_stations
 from geodata.stations.tables import read_station_table, station_hints, with_whole_tvstudy_header
 from geodata.tables.read import parse_table, read_table
 from geodata.tables.workbook import is_workbook

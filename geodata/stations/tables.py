@@ -10,9 +10,9 @@ import numpy as np
 from _aegis.arrays import Flags, Floats
 from geodata.errors import InputError, warn
 from geodata.positions.coordinates import LAT, LON, POSITION_HINTS, find_positions
-from geodata.rules.channels import BandPlan
+from geodata.rules.model import BandPlan
 from geodata.stations.contours import RADIALS_DEG
-from geodata.stations.rows import StationRows, licence
+from geodata.stations.model import StationRows, licence
 from geodata.tables.cells import Table
 from geodata.tables.columns import Columns, Meaning, header_hints
 from geodata.tables.numerals import parse_number
@@ -70,6 +70,7 @@ _MEANINGS = (
     Meaning("status", ("status",)),
     Meaning("directional", ("da",)),
 )
+_HEIGHTS = ("haat", "rcamsl", "height")
 _BLANKS = frozenset({"", "-", "na", "n/a", "#n/a", "nan", "null", "none"})
 
 
@@ -82,7 +83,7 @@ def station_hints(given: Mapping[str, str]) -> list[str]:
 def read_station_table(table: Table, plan: BandPlan, given: Mapping[str, str]) -> StationRows:
     """Recognise a table's layout by its columns, and read it. `given` is `columns.stations`."""
     layout = _fcc_layout(table) if given.keys().isdisjoint(("lat", "lon")) else None
-    has_fcc_id = table.find("facid") is not None or layout is not None
+    has_fcc_id = layout or table.find("facid") is not None
     # The FCC's lists give the ERP in kW without saying so.
     meanings = [*_MEANINGS, replace(_ERP, assumed="kW" if has_fcc_id else None)]
     columns = Columns(table, "stations", meanings, given)
@@ -100,7 +101,9 @@ def read_station_table(table: Table, plan: BandPlan, given: Mapping[str, str]) -
         if all(table.find(name) is not None for name in ("entity_type", "erp_watts")):
             rows = _only_transmitters(rows, columns)
     _check_frequencies(columns, rows.channel, plan)
-    _check_assumed_metres(columns)
+    if any(found.unit == "ft" for found in map(columns.find, _HEIGHTS) if found):
+        for name in _HEIGHTS:
+            columns.doubt_unit(name, "ft", "another height is in feet")
     columns.finish(rows.lat, rows.lon)
     return rows
 
@@ -111,7 +114,7 @@ def _read_common(
     """Read the columns that all layouts share. `services` translates a layout's own type codes."""
     columns.require("channel")
     columns.require("erp")
-    haat_m, above_sea_m, mast_m = map(columns.numbers, ("haat", "rcamsl", "height"))
+    haat_m, above_sea_m, mast_m = map(columns.numbers, _HEIGHTS)
     has_haat = np.array([text.lower() not in _BLANKS for text in columns.text("haat")], bool)
     types = [(services or {}).get(code, code) for code in columns.text("type")]
     numbers = zip(columns.text("lms_id"), columns.text("file_number"), strict=True)
@@ -162,21 +165,6 @@ def _check_frequencies(columns: Columns, channel: Floats, plan: BandPlan) -> Non
             f"plan ({outside.sum():,} such rows). The channel number is used. Check that it is the "
             "RF channel, and that spectrum.rules has this country's band plan."
         )
-
-
-def _check_assumed_metres(columns: Columns) -> None:
-    """Warn of a height that was taken as metres while another is stated in feet."""
-    heights = {
-        name: found for name in ("haat", "rcamsl", "height") if (found := columns.find(name))
-    }
-    in_feet = [column.index for column in heights.values() if column.unit == "ft"]
-    for name, column in heights.items():
-        if in_feet and not column.stated:
-            warn(
-                f"{columns.table.source}: {columns.quoted(column.index)} states no unit and is "
-                f"read as metres, but {columns.quoted(in_feet[0])} is in feet. If both are, say so "
-                f"with {columns.setting(name, column.index, 'ft')}"
-            )
 
 
 def _only_transmitters(rows: StationRows, columns: Columns) -> StationRows:

@@ -9,8 +9,7 @@ from string import ascii_letters
 import numpy as np
 
 from geodata.readings import ColumnUse, Reading, record
-from geodata.stations.model import Licence
-from geodata.stations.rows import StationRows, licence
+from geodata.stations.model import Licence, StationRows, licence
 from geodata.tables.cells import Skipped, check_size
 from geodata.tables.numerals import parse_number
 from geodata.tables.read import split_rows

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from _aegis.arrays import Flags, Floats, Indices
-from geodata.antennas.patterns import Antennas
+from geodata.antennas import Antennas
 from geodata.earth import course, earth_centred_m
 from geodata.errors import InputError, warn
 from geodata.files import FilePath

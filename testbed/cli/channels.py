@@ -125,8 +125,9 @@ def _open_dbm(band: "Band", count: int) -> list[dict[str, float]]:
 
 def _print_tables(band: "Band", ids: "NDArray[np.object_]") -> None:
     is_open = band.max_eirp_dbm > -math.inf
+    sites = "1 site" if len(ids) == 1 else f"{len(ids):,} sites"
     typer.echo(
-        f"{len(ids):,} sites; {is_open.sum(axis=1).mean():.1f} of {len(band.channels)} "
+        f"{sites}; {is_open.sum(axis=1).mean():.1f} of {len(band.channels)} "
         "channels are open on average\n"
     )
     per_channel = [

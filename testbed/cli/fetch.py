@@ -59,7 +59,7 @@ def fetch(
     lon_column: LonColumn = None,
     crs: Crs = None,
 ) -> None:
-    """Download terrain, TV stations and their contours, and print the command that uses them."""
+    """Download terrain, TV stations and contours for a place."""
     from testbed.fetching import CREDIT, fetch_all, make_plan
 
     settings = [*([_box_setting(bbox)] if bbox else []), *(settings or [])]
@@ -71,7 +71,7 @@ def fetch(
         lon_column=lon_column,
         crs=crs,
     )
-    plan = make_plan(scenario.sites, out, skip=skip or (), mirror=mirror, max_tiles=max_tiles)
+    plan = make_plan(scenario, out, skip=skip or (), mirror=mirror, max_tiles=max_tiles)
     with console.progress() as progress:
         outcome = fetch_all(plan.downloads, progress)
     console.note(f"{out}: {len(outcome.fetched)} downloaded, {len(outcome.kept)} there already.")

@@ -59,7 +59,7 @@ def build_area(scenario: Scenario, progress: Progress = silent) -> Area:
         assert band.measured is not None
         return Area(band=band, open_channels=_open(band), conflicts=band.measured)
 
-    from geodata.antennas.of_sites import antennas_of
+    from geodata.antennas import antennas_of
     from geodata.conflicts import find_conflicts
     from geodata.interference.summed import InterferenceModel
     from geodata.regions import interference_regions

@@ -16,17 +16,16 @@ from geodata.conflicts import Conflicts
 from geodata.earth import BBox, Places, width_degrees
 from geodata.files import read_bytes
 from geodata.readings import Reading, collecting, record
-from geodata.rules.channels import US, BandPlan, format_channels
-from geodata.rules.model import Rules
+from geodata.rules.model import US, BandPlan, Rules, format_channels
 from geodata.rules.rule_file import default_channels, parse_rules, rules_for
 from geodata.sites import Sites
 from geodata.spectrum.clearance import to_nearest_site_km, within_reach
-from geodata.spectrum.given.read import read_power
+from geodata.spectrum.given_power import read_power
 from geodata.spectrum.power import EXCLUSION_ZONE, TV, Masts, PermittedPower, apply_rules
 from geodata.spectrum.synthetic_stations import synthetic_stations
 from geodata.stations import DrawnAreas, Stations, read_stations
 from geodata.stations.contours import Contours
-from geodata.stations.fcc_contours import Ring, read_rings
+from geodata.stations.polygons import Ring, read_rings
 from geodata.stations.protected import circles_of, farthest_km, protected_contours, rings_of
 from geodata.tables.cells import Skipped
 from geodata.terrain import Terrain, haat_m
@@ -139,7 +138,7 @@ def build_band(scenario: Scenario, progress: Progress = silent) -> Band:
         channels, measured = graph.channels, graph.conflicts
         skipped["propagation.measured"] = graph.skipped
     else:
-        sites = place_sites(scenario.sites, scenario.seed)
+        sites = place_sites(scenario.sites, scenario.seed, scenario.columns.sites)
     skipped["sites.file"] = sites.skipped
 
     progress("Finding open channels", 0, 1)

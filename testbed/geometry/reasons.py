@@ -15,20 +15,20 @@ from geodata.stations.contours import Contours
 from testbed.scenario import Scenario
 
 
-class KeptGeometry(Protocol):
+class StoredGeometry(Protocol):
     """The part of a run's `Geometry` that says how the rules were applied."""
 
     @property
     def rules(self) -> NDArray[np.uint8] | None:
-        """The rule file."""
+        """The rule file that was applied, in UTF-8."""
 
     @property
     def haat_m(self) -> NDArray[np.float64] | None:
-        """By site."""
+        """Each site's height above average terrain."""
 
     @property
     def less_congested(self) -> NDArray[np.bool_] | None:
-        """By site and band."""
+        """Whether each site is less congested in each band."""
 
     def contours(self, table: pd.DataFrame) -> Contours:
         """Join the table of contours with their polygons."""
@@ -56,7 +56,7 @@ def reasons_table(
 
 
 def run_reasons(
-    scenario: Scenario, geometry: KeptGeometry, sites: pd.DataFrame, contours: pd.DataFrame
+    scenario: Scenario, geometry: StoredGeometry, sites: pd.DataFrame, contours: pd.DataFrame
 ) -> pd.DataFrame:
     """Return `reasons_table` for some rows of a run's sites, whose index gives their numbers.
 
@@ -74,7 +74,7 @@ def run_reasons(
         masts = Masts(sites["lat"].to_numpy(float), sites["lon"].to_numpy(float), height_m, haat_m)
         exempt = geometry.less_congested
         answer = PermittedPower(
-            _kept_rules(scenario, geometry),
+            _stored_rules(scenario, geometry),
             masts,
             dbm,
             np.zeros((len(rows), 0), bool) if exempt is None else exempt[rows],
@@ -84,7 +84,7 @@ def run_reasons(
     return reasons_table(scenario, sites["id"].to_numpy(object), channels, dbm, answer)
 
 
-def _kept_rules(scenario: Scenario, geometry: KeptGeometry) -> Rules:
+def _stored_rules(scenario: Scenario, geometry: StoredGeometry) -> Rules:
     spectrum = scenario.spectrum
     if geometry.rules is None:
         # Runs of the format aegis-run/1 keep no rules. Of the limits, they knew that on HAAT only.

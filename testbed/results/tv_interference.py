@@ -29,7 +29,7 @@ _Rows = tuple[NDArray[np.intp], NDArray[np.int64], Floats, Floats, Floats]
 
 @dataclass(frozen=True, eq=False)
 class _Channel:
-    """The contours on the channel at position `k`. Site i has `strengths[level[i]]` on it."""
+    """Contours on the band's `k`-th channel, where site i adds `strengths[level[i]]`."""
 
     k: int
     contours: NDArray[np.intp]
@@ -123,6 +123,6 @@ def _worst_cases(block: OnAir, channel: _Channel, xyz_km: Floats) -> _Rows:
         group_start=np.searchsorted(sending, block.group_start),
     )
     db, lat, lon = (column[group_of_period] for column in worst)
-    heard = period, contour = np.nonzero(~np.isnan(db))
+    cells = period, contour = np.nonzero(~np.isnan(db))
     first = block.first_period[0]
-    return channel.contours[contour], first + period, db[heard], lat[heard], lon[heard]
+    return channel.contours[contour], first + period, db[cells], lat[cells], lon[cells]

@@ -6,7 +6,7 @@ import numpy as np
 import pyproj
 import rasterio
 
-from geodata.antennas.of_sites import antennas_of
+from geodata.antennas import antennas_of
 from geodata.propagation import MODELS, bind
 from geodata.regions import interference_regions
 from geodata.sites import Sites

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from geodata.conflicts import find_conflicts
-from geodata.rules.channels import centre_mhz
+from geodata.rules.model import US
 from geodata.sites import read_sites
 from tests.geodata.scenes import bound, radius_of, regions_of
 
@@ -25,7 +25,7 @@ def test_the_example_ridge_parts_the_villages(tmp_path):
     sites = read_sites(tmp_path / "sites.csv")
 
     def edges(propagation):
-        regions = regions_of(propagation, sites, 36, centre_mhz((21,)))
+        regions = regions_of(propagation, sites, 36, US.centre_mhz((21,)))
         return find_conflicts(regions, rule="overlap").edges(0)
 
     a, b = edges(bound("longley-rice", [tmp_path / "ridge.tif"]))

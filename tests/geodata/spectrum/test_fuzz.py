@@ -11,10 +11,10 @@ from hypothesis import strategies as st
 
 from geodata.errors import InputError
 from geodata.measured import read_measured
-from geodata.spectrum.given.read import read_power
+from geodata.spectrum.given_power import read_power
 from geodata.stations import read_stations
 from tests.geodata.spectrum.cases import circle_km, named_sites
-from tests.geodata.spectrum.given.test_paws import answer, on_21, specs
+from tests.geodata.spectrum.test_paws import answer, on_21, specs
 from tests.geodata.stations.test_read import PLAIN, TV_QUERY
 
 pytestmark = pytest.mark.filterwarnings(

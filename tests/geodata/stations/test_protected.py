@@ -10,7 +10,7 @@ from geodata.errors import InputError, InputWarning
 from geodata.rules.rule_file import rules_for
 from geodata.stations import read_stations
 from geodata.stations.curves import contour_km
-from geodata.stations.fcc_contours import read_rings
+from geodata.stations.polygons import read_rings
 from geodata.stations.protected import protected_contours
 from geodata.terrain import Terrain
 from tests.geodata.scenes import write_geotiff

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from geodata.rules.channels import US
+from geodata.rules.model import US
 from mechanisms.masks import to_channels
 from testbed import InputError, build_market, simulate
 from testbed.demand.model import adjacent_runs

@@ -77,7 +77,8 @@ def test_one_radio(outside, km, settings, expected_db):
 def test_radios_that_take_turns_count_as_one(outside):
     run = outside([4.001] * 5, auction__mechanism="unlicensed", propagation__threshold_dbm=-68)
     assert run.periods.leases_active.tolist() == [5] * 3
-    assert run.tv_interference.interference_db.tolist() == pytest.approx([0] * 3, abs=0.03)
+    # Together they back off less than a lone radio does, so are on the air about 5% more.
+    assert run.tv_interference.interference_db.tolist() == pytest.approx([0.2] * 3, abs=0.1)
 
 
 def test_a_period_without_a_radio_has_no_row(outside):

@@ -1,15 +1,15 @@
 import pytest
 
 from geodata.errors import InputError
-from geodata.rules.channels import US, centre_mhz, format_channels
+from geodata.rules.model import US, band_plan_named, format_channels
 from geodata.rules.rule_file import default_channels, rules_for
 
 
 def test_centres_are_those_of_the_published_band_plans():
-    assert centre_mhz([2, 4, 5, 6, 7, 13, 14, 30, 51]).tolist() == [
+    assert US.centre_mhz([2, 4, 5, 6, 7, 13, 14, 30, 51]).tolist() == [
         *(57, 69, 79, 85, 177, 213, 473, 569, 695)
     ]
-    assert centre_mhz([21, 48, 69], "itu-8mhz").tolist() == [474, 690, 858]
+    assert band_plan_named("itu-8mhz").centre_mhz([21, 48, 69]).tolist() == [474, 690, 858]
 
 
 def test_channels_across_a_gap_in_the_band_are_not_adjacent():
@@ -21,9 +21,9 @@ def test_channels_across_a_gap_in_the_band_are_not_adjacent():
 
 def test_a_channel_or_plan_that_does_not_exist_is_named():
     with pytest.raises(InputError, match="no channel 1, 70, only 2-69"):
-        centre_mhz([1, 21, 70])
+        US.centre_mhz([1, 21, 70])
     with pytest.raises(InputError, match=r"'dvb'.*us or itu-8mhz"):
-        centre_mhz([21], "dvb")
+        band_plan_named("dvb")
 
 
 @pytest.mark.parametrize(

@@ -1,28 +1,114 @@
-"""Tables of power: a row per site and channel (long), or a column per channel (wide).
+"""Power that the user gives in place of stations and rules: a table, or PAWS answers.
 
-Messages name lines and never ids, which may be the addresses of private networks.
+A table has a row per site and channel (long), or a column per channel (wide). Messages name lines
+and never ids, which may be the addresses of private networks.
 """
 
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
 from _aegis.arrays import Floats
-from geodata.errors import InputError
-from geodata.rules.channels import MAX_CHANNEL_NUMBER, MAX_CHANNELS, BandPlan, format_channels
+from geodata.errors import InputError, warn
+from geodata.files import FilePath, decode, read_bytes, read_text
+from geodata.rules.model import (
+    MAX_CHANNEL_NUMBER,
+    MAX_CHANNELS,
+    BandPlan,
+    band_plan_named,
+    format_channels,
+)
 from geodata.sites.sites import NO_SITE, SiteLookup
+from geodata.spectrum.paws import MAX_EIRP_DBM, GivenPower, read_paws
 from geodata.tables.cells import Skipped, Table, account_for, check_size
 from geodata.tables.columns import Columns, Meaning, header_hints
 from geodata.tables.headers import name_key
+from geodata.tables.read import parse_table, read_table
+from geodata.tables.workbook import is_workbook
 
 if TYPE_CHECKING:
     from geodata.sites import Sites
 
-MAX_EIRP_DBM = 60  # 1 kW; a higher figure is nearly always milliwatts
+CLOSED_BELOW_DBM = -40  # no link works on 0.1 µW: such a figure is a way of writing "closed"
+
+
+def read_power(
+    path: FilePath,
+    sites: "Sites",
+    *,
+    channels: Sequence[int] | None,
+    band_plan: str = "us",
+    columns: Mapping[str, str] | None = None,
+) -> tuple[tuple[int, ...], NDArray[np.float32], BandPlan]:
+    """Read a table of power, or a file or folder of saved PAWS answers.
+
+    Returns:
+        The channels (those asked for, or else the file's); the EIRP in dBm as [site, channel],
+        NaN where closed; and the plan of the channels. What the file does not mention is closed.
+    """
+    given = _read(Path(path), sites, band_plan, columns or {})
+    if not given.covered.any():
+        raise InputError(
+            f"{path} gives power for none of the {len(sites):,} sites. "
+            "Use the ids that `aegis sites` shows for sites.file."
+        )
+    chosen = given.channels if channels is None else tuple(channels)
+    column = {channel: k for k, channel in enumerate(given.channels)}
+    plan, notices = given.plan or band_plan_named(band_plan), list(given.notices)
+    if plan.name != band_plan and channels is not None:
+        # The channels may have been chosen as US ones, which need not exist in this plan.
+        in_plan = tuple(channel for channel in chosen if channel in plan.low_edge_mhz)
+        chosen = in_plan if any(channel in column for channel in in_plan) else given.channels
+        if chosen != tuple(channels):
+            notices.append(
+                f"spectrum.channels does not fit it, so {format_channels(chosen)} are used"
+            )
+    if not any(channel in column for channel in chosen):
+        raise InputError(
+            f"{path} gives power on channels {format_channels(column)}, which "
+            "spectrum.channels leaves out. Change it, or leave it unset."
+            if column
+            else f"{path} opens no whole channel of the band plan {plan.name!r}. "
+            "Check the file and spectrum.band_plan."
+        )
+    dbm = np.full((len(sites), len(chosen)), np.nan, np.float32)
+    for k, channel in enumerate(chosen):
+        if channel in column:
+            dbm[:, k] = given.dbm[:, column[channel]]
+    dbm[dbm < CLOSED_BELOW_DBM] = np.nan
+
+    if missing := int((~given.covered).sum()):
+        notices.append(f"{missing:,} of the {len(sites):,} sites are not in it and get no channel")
+    if absent := set(chosen) - set(column):
+        notices.append(f"it opens channel {format_channels(absent)} nowhere")
+    if notices:
+        warn(f"{path}: {'; '.join(notices)}.")
+    return chosen, dbm, plan
+
+
+def _read(path: Path, sites: "Sites", band_plan: str, columns: Mapping[str, str]) -> GivenPower:
+    plan = band_plan_named(band_plan)
+    if path.is_dir():
+        files = sorted(file for file in path.glob("[!.]*") if ".json" in file.name.lower())
+        if not files:
+            raise InputError(f"{path} holds no .json file. Put one PAWS answer per site in it.")
+        return read_paws(((file, read_text(file)) for file in files), sites, plan, in_folder=True)
+    data = read_bytes(path)
+    if is_workbook(data, source=str(path)):
+        return _read_table(read_table(path, header_hints=_header_hints(columns)), sites, columns)
+    text = decode(data, source=str(path))
+    del data
+    if text[:1000].lstrip().startswith(("{", "[")):
+        return read_paws([(path, text)], sites, plan, in_folder=False)
+    return _read_table(
+        parse_table(text, source=str(path), header_hints=_header_hints(columns)), sites, columns
+    )
+
 
 # Ids are checked against the sites, so a wrong choice among these cannot pass unnoticed.
 _SITE = Meaning(
@@ -41,24 +127,13 @@ _CLOSED = frozenset({"", "-", "closed", "na", "n/a", "#n/a", "nan", "null", "non
 _LAYOUTS = "Use the columns id, channel and max_eirp_dbm, or id and one column per channel number."
 
 
-@dataclass(frozen=True, eq=False)
-class GivenPower:
-    """Power as [site, channel], which sites the file covers, and what the user should know."""
-
-    channels: tuple[int, ...]
-    dbm: NDArray[np.float32]
-    covered: NDArray[np.bool_]
-    notices: tuple[str, ...]
-    plan: BandPlan | None = None  # where the file gives frequencies, and not channel numbers
-
-
-def power_hints(given: Mapping[str, str]) -> list[str]:
+def _header_hints(given: Mapping[str, str]) -> list[str]:
     """Return the headings by which a power table's header is found."""
     with_unit = [f"{name}_dbm" for name in _EIRP.names]
     return [*header_hints((_SITE, _CHANNEL, _EIRP), given), *with_unit]
 
 
-def read_power_table(table: Table, sites: "Sites", given: Mapping[str, str]) -> GivenPower:
+def _read_table(table: Table, sites: "Sites", given: Mapping[str, str]) -> GivenPower:
     """Read either layout. A table of nothing but channels and power holds for every site."""
     if not len(table):
         raise InputError(f"{table.source} has no rows of power. {_LAYOUTS}")

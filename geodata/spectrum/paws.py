@@ -16,19 +16,28 @@ from geodata.earth import sites_within
 from geodata.errors import InputError
 from geodata.files import json_records
 from geodata.readings import ColumnUse, Reading, record
-from geodata.rules.channels import ITU_8MHZ, BandPlan
+from geodata.rules.model import ITU_8MHZ, BandPlan
 from geodata.sites.sites import NO_SITE, SiteLookup
-from geodata.spectrum.given.power_table import MAX_EIRP_DBM, GivenPower
 
 if TYPE_CHECKING:
     from geodata.sites import Sites
 
-# From the spectrum profiles of a PAWS answer (RFC 7545) to power per channel.
-
 T = TypeVar("T")
 
+MAX_EIRP_DBM = 60  # 1 kW; a higher figure is nearly always milliwatts
 _MAX_HZ = 1e12
 _CLOCK_SLACK = timedelta(minutes=1)  # a database may stamp an answer just before its schedule
+
+
+@dataclass(frozen=True, eq=False)
+class GivenPower:
+    """Given EIRP in dBm as [site, channel], which sites it covers, and notices for the user."""
+
+    channels: tuple[int, ...]
+    dbm: NDArray[np.float32]
+    covered: NDArray[np.bool_]
+    notices: tuple[str, ...]
+    plan: BandPlan | None = None  # where the file gives frequencies, and not channel numbers
 
 
 class PawsFormatError(Exception):
@@ -37,10 +46,10 @@ class PawsFormatError(Exception):
 
 @dataclass(frozen=True, eq=False)
 class PawsOffer:
-    """What an answer allows.
+    """The power that one PAWS answer allows on each channel.
 
     Attributes:
-        plan: The plan that it was read on.
+        plan: The band plan that its frequencies were mapped to.
         dbm: EIRP over each whole channel of the plan. NaN where any of the channel is closed, and
             -inf where it only opens after the answer was given.
         wait: How long after the answer its first schedule starts, if none is in force.
@@ -65,7 +74,7 @@ class _Segment:
         return self.from_dbm + (self.to_dbm - self.from_dbm) * min(max(share, 0), 1)
 
 
-def member(parent: Any, key: str, kind: type[T]) -> T:
+def _member(parent: Any, key: str, kind: type[T]) -> T:
     """Return the list or object that a JSON object holds under a key."""
     value = parent.get(key) if isinstance(parent, dict) else None
     if not isinstance(value, kind):
@@ -75,7 +84,7 @@ def member(parent: Any, key: str, kind: type[T]) -> T:
     return value
 
 
-def number(parent: Any, key: str, least: float, most: float) -> float:
+def _number(parent: Any, key: str, least: float, most: float) -> float:
     """Return the number that a JSON object holds under a key."""
     value = parent.get(key) if isinstance(parent, dict) else None
     if isinstance(value, bool) or not isinstance(value, int | float) or not least <= value <= most:
@@ -88,9 +97,9 @@ def _offer_in(specs: list[Any], timestamp: Any, plan: BandPlan) -> PawsOffer:
 
     An answer under ETSI's rules is read on the 8 MHz plan, whichever plan was asked for.
     """
-    schedules = member(specs[0], "spectrumSchedules", list) if specs else []
+    schedules = _member(specs[0], "spectrumSchedules", list) if specs else []
     schedule, wait = _in_force(schedules, timestamp) if schedules else ({"spectra": []}, None)
-    spectra = member(schedule, "spectra", list)
+    spectra = _member(schedule, "spectra", list)
     if specs and _is_etsi(specs[0], spectra):
         plan = ITU_8MHZ
     limits = [list(_limits_dbm(spectrum, plan)) for spectrum in spectra]
@@ -109,7 +118,7 @@ def _is_etsi(spec: dict[str, Any], spectra: list[Any]) -> bool:
     """Go by the ruleset's name or, where that is not the FCC's, by a limit per 8 MHz."""
     info = spec.get("rulesetInfo")
     name = str(info.get("rulesetId") if isinstance(info, dict) else "").upper()
-    per_8_mhz = any(number(each, "resolutionBwHz", 1, _MAX_HZ) == 8e6 for each in spectra)
+    per_8_mhz = any(_number(each, "resolutionBwHz", 1, _MAX_HZ) == 8e6 for each in spectra)
     return "ETSI" in name or (per_8_mhz and not name.startswith("FCC"))
 
 
@@ -139,8 +148,8 @@ def _time(value: Any, default: datetime) -> datetime:
 def _limits_dbm(spectrum: Any, plan: BandPlan) -> Iterator[float]:
     """Yield each channel's limit for a flat signal, which the lowest point of a profile sets."""
     width_hz = plan.width_mhz * 1e6
-    gain_db = 10 * math.log10(width_hz / number(spectrum, "resolutionBwHz", 1, _MAX_HZ))
-    segments = sorted(_segments(member(spectrum, "profiles", list)))
+    gain_db = 10 * math.log10(width_hz / _number(spectrum, "resolutionBwHz", 1, _MAX_HZ))
+    segments = sorted(_segments(_member(spectrum, "profiles", list)))
     for low_mhz in plan.low_edge_mhz.values():
         low_hz, high_hz = low_mhz * 1e6, low_mhz * 1e6 + width_hz
         reached_hz, lowest_dbm = low_hz, math.inf
@@ -161,7 +170,7 @@ def _segments(profiles: list[Any]) -> Iterator[_Segment]:
         if not isinstance(profile, list):
             raise PawsFormatError("each of profiles must be a list of points with hz and dbm")
         points = [
-            (number(point, "hz", 0, _MAX_HZ), number(point, "dbm", -1e9, MAX_EIRP_DBM))
+            (_number(point, "hz", 0, _MAX_HZ), _number(point, "dbm", -1e9, MAX_EIRP_DBM))
             for point in profile
         ]
         for (from_hz, from_dbm), (to_hz, to_dbm) in pairwise(points):
@@ -272,22 +281,22 @@ def _in_response(
         code = error.get("code") if isinstance(error, dict) else None
         with_code = f", with error {code}" if isinstance(code, int) else ""
         raise PawsFormatError(f"the database refused{with_code}")
-    result = member(response, "result", dict) if "result" in response else response
+    result = _member(response, "result", dict) if "result" in response else response
     if "geoSpectrumSpecs" in result:
-        for place in member(result, "geoSpectrumSpecs", list):
-            offer = _offer_in(member(place, "spectrumSpecs", list), result.get("timestamp"), plan)
-            yield _Answer(offer, (), _position(member(place, "location", dict)))
+        for place in _member(result, "geoSpectrumSpecs", list):
+            offer = _offer_in(_member(place, "spectrumSpecs", list), result.get("timestamp"), plan)
+            yield _Answer(offer, (), _position(_member(place, "location", dict)))
         return
     device = result.get("deviceDesc")
     given = response.get("id"), device.get("serialNumber") if isinstance(device, dict) else None
     names += tuple(str(name) for name in given if isinstance(name, str | int))
-    offer = _offer_in(member(result, "spectrumSpecs", list), result.get("timestamp"), plan)
+    offer = _offer_in(_member(result, "spectrumSpecs", list), result.get("timestamp"), plan)
     yield _Answer(offer, names)
 
 
 def _position(location: dict[str, Any]) -> tuple[float, float]:
-    centre = member(member(location, "point", dict), "center", dict)
-    return number(centre, "latitude", -90, 90), number(centre, "longitude", -180, 180)
+    centre = _member(_member(location, "point", dict), "center", dict)
+    return _number(centre, "latitude", -90, 90), _number(centre, "longitude", -180, 180)
 
 
 def _sites_of(answers: list[_Answer], sites: "Sites") -> list[NDArray[np.intp]]:

@@ -1,3 +1,5 @@
+"""Saved answers of a white-space database."""
+
 import json
 import math
 
@@ -6,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from geodata.errors import InputError, InputWarning
-from geodata.spectrum.given.read import read_power
+from geodata.spectrum.given_power import read_power
 from tests.geodata.spectrum.cases import named_sites
 
 

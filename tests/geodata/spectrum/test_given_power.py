@@ -1,3 +1,5 @@
+"""Tables of power by site and channel."""
+
 import math
 
 import numpy as np
@@ -6,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from geodata.errors import InputError, InputWarning
-from geodata.spectrum.given.read import read_power
+from geodata.spectrum.given_power import read_power
 from tests.geodata.spectrum.cases import named_sites, with_advice
 
 NAN = math.nan

@@ -1,17 +1,207 @@
-"""Pattern files: MSI (Planet), NSMA, Radio Mobile and SPLAT. Only the horizontal plane is used."""
+"""Sector antennas: how much weaker a site's signal is in each direction than at its peak.
+
+A pattern comes from a beamwidth, or from a file: MSI (Planet), NSMA, Radio Mobile or SPLAT. Only
+the horizontal plane is used.
+"""
 
 import math
 import re
+import unicodedata
+from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
 
 from _aegis.arrays import Floats
-from geodata.antennas.patterns import sampled_pattern_db
 from geodata.errors import InputError, warn
 from geodata.files import read_text
 from geodata.readings import ColumnUse, Reading, record
+from geodata.tables.headers import listing
 from geodata.tables.numerals import parse_number
+
+if TYPE_CHECKING:
+    from geodata.sites import Sites
+
+_STEPS_PER_DEG = 10
+ANGLES_DEG = np.arange(360 * _STEPS_PER_DEG + 1) / _STEPS_PER_DEG
+"""The angles at which a pattern is held, clockwise from the antenna's front, 0 and 360 included."""
+
+OMNI = 0
+"""The pattern of a site that sends alike in all directions."""
+
+BACK_LOSS_DB = 20.0
+_HALF_POWER_DB = 3.0
+
+
+@dataclass(frozen=True, eq=False)
+class Antennas:
+    """The antennas of all sites.
+
+    Attributes:
+        patterns_db: By pattern and `ANGLES_DEG`, the loss against the pattern's peak.
+        pattern: Per site, its row of `patterns_db`.
+        azimuth_deg: Per site, the bearing of the pattern's angle 0.
+        sector_centre_deg: Per site, the bearing of the middle of its half-power beam.
+        sector_width_deg: Per site, the width of that beam; 360 for `OMNI`.
+        from_file: Per site, whether its pattern was read from a file.
+    """
+
+    patterns_db: NDArray[np.float32]
+    pattern: NDArray[np.int32]
+    azimuth_deg: Floats
+    sector_centre_deg: Floats
+    sector_width_deg: Floats
+    from_file: NDArray[np.bool_]
+
+    def loss_db(self, site: ArrayLike, bearing_deg: ArrayLike) -> Floats:
+        """Return the loss of sites' antennas towards bearings; the two broadcast together."""
+        site = np.asarray(site)
+        return self.pattern_loss_db(self.pattern[site], bearing_deg - self.azimuth_deg[site])
+
+    def pattern_loss_db(self, pattern: ArrayLike, angle_deg: ArrayLike) -> Floats:
+        """Return the loss of patterns at angles from their front; the two broadcast together."""
+        pattern, steps = np.asarray(pattern), np.mod(angle_deg, 360) * _STEPS_PER_DEG
+        before = np.minimum(steps.astype(np.intp), len(ANGLES_DEG) - 2)
+        low_db, high_db = self.patterns_db[pattern, before], self.patterns_db[pattern, before + 1]
+        return np.asarray(low_db + (high_db - low_db) * (steps - before))
+
+
+def sector_pattern_db(beamwidth_deg: float) -> Floats:
+    """Return the usual model of a sector: 12 (angle / beamwidth)² dB, and at most 20 dB."""
+    off_axis_deg = np.minimum(ANGLES_DEG, 360 - ANGLES_DEG)
+    return np.minimum(12 * (off_axis_deg / beamwidth_deg) ** 2, BACK_LOSS_DB)
+
+
+def sampled_pattern_db(angle_deg: Floats, loss_db: Floats) -> Floats:
+    """Return the pattern that runs straight between samples, with no loss at its peak."""
+    return np.asarray(np.interp(ANGLES_DEG, angle_deg, loss_db - loss_db.min(), period=360))
+
+
+def half_power_beam(pattern_db: Floats) -> tuple[float, float]:
+    """Return the middle and the width, in degrees, of the lobe that holds the pattern's peak."""
+    peak = int(pattern_db.argmin())
+    outside = np.flatnonzero(np.roll(pattern_db[:-1], -peak) > _HALF_POWER_DB)
+    if not len(outside):
+        return 0.0, 360.0
+    last, first = outside[0] - 1, outside[-1] + 1 - (len(pattern_db) - 1)
+    return (peak + (first + last) / 2) / _STEPS_PER_DEG % 360, (last - first) / _STEPS_PER_DEG
+
+
+_NO_PATTERN = ("", "omni")
+_SUFFIXES = (".msi", ".pln", ".pla", ".ptn", ".ant", ".az", ".adf", ".txt")
+
+
+def antennas_of(sites: "Sites", folder: Path | None) -> Antennas | None:
+    """Return the sites' antennas, or None if all send alike in every direction.
+
+    A pattern file from `folder` comes before a beamwidth. Without an azimuth, it points north.
+    """
+    if all(
+        given is None for given in (folder, sites.azimuth_deg, sites.beamwidth_deg, sites.antenna)
+    ):
+        return None
+    unknown = np.full(len(sites), np.nan)
+    azimuth_deg = unknown if sites.azimuth_deg is None else sites.azimuth_deg
+    beamwidth_deg = unknown if sites.beamwidth_deg is None else sites.beamwidth_deg
+    files, file = _pattern_files(sites, folder)
+    from_file, aimed = file >= 0, ~np.isnan(azimuth_deg)
+    by_width = ~from_file & aimed & (beamwidth_deg < 360)
+    _warn_of(
+        ~from_file & ~aimed & (beamwidth_deg < 360),
+        "a beamwidth_deg but no azimuth_deg, and so send alike in every direction",
+    )
+    _warn_of(
+        ~from_file & aimed & np.isnan(beamwidth_deg),
+        "an azimuth_deg but neither a beamwidth_deg nor a pattern file, and so send alike in "
+        "every direction",
+    )
+    if not (from_file | by_width).any():
+        return None
+
+    # Rounding bounds the number of patterns.
+    width, widths_deg = pd.factorize(beamwidth_deg[by_width].round(1).clip(min=0.1))
+    read_db = [read_pattern_db(path) for path in files]
+    patterns_db = [np.zeros(len(ANGLES_DEG)), *read_db, *map(sector_pattern_db, widths_deg)]
+    pattern = np.where(from_file, 1 + file, OMNI).astype(np.int32)
+    pattern[by_width] = 1 + len(files) + width
+
+    beams = [(0.0, 360.0), *map(half_power_beam, read_db), *((0, wide) for wide in widths_deg)]
+    centre_deg, width_deg = np.array(beams)[pattern].T
+    width_deg[by_width] = beamwidth_deg[by_width]
+    _warn_of(from_file & ~aimed & (width_deg < 360), "a pattern but no azimuth_deg, so face north")
+    azimuth_deg = np.nan_to_num(azimuth_deg)
+    return Antennas(
+        patterns_db=np.array(patterns_db, np.float32),
+        pattern=pattern,
+        azimuth_deg=azimuth_deg,
+        sector_centre_deg=(azimuth_deg + centre_deg) % 360,
+        sector_width_deg=width_deg,
+        from_file=from_file,
+    )
+
+
+def _pattern_files(sites: "Sites", folder: Path | None) -> tuple[list[Path], NDArray[np.intp]]:
+    """Return the files that sites name, and each site's index into them, or -1."""
+    none = np.full(len(sites), -1, np.intp)
+    if sites.antenna is None:
+        if folder is not None:
+            warn("spectrum.antennas is not used, because the sites have no column `antenna`.")
+        return [], none
+    name_of_site, names = pd.factorize(sites.antenna)
+    if folder is None:
+        # Files also use such a column for notes, such as "9 dBi".
+        is_file = np.array([name.lower().endswith(_SUFFIXES) for name in names])
+        _warn_of(
+            is_file[name_of_site],
+            "a pattern file in `antenna`, which is not used without spectrum.antennas",
+        )
+        return [], none
+    try:
+        present = sorted(path for path in folder.iterdir() if path.is_file())
+    except OSError as error:
+        raise InputError(
+            f"{folder}: {error.strerror}. spectrum.antennas should be a folder of pattern files."
+        ) from None
+    found = [_file_named(name, present, folder) for name in names]
+    files = list(dict.fromkeys(filter(None, found)))
+    return files, np.array([files.index(path) if path else -1 for path in found])[name_of_site]
+
+
+def _file_named(name: str, present: list[Path], folder: Path) -> Path | None:
+    """Find a file by its name, which may differ in case or lack its extension."""
+    key = _folded(name)
+    found = (
+        [path for path in present if path.name == name]
+        or [path for path in present if _folded(path.name) == key]
+        or [p for p in present if _folded(p.stem) == key and p.suffix.lower() in _SUFFIXES]
+    )
+    if len(found) == 1:
+        return found[0]
+    if found:
+        raise InputError(
+            f"{folder}: the antenna {name!r} could be {listing([path.name for path in found])}. "
+            "Give the file's whole name in the site file's column `antenna`."
+        )
+    if key in _NO_PATTERN:
+        return None
+    raise InputError(
+        f"{folder} has no file for the antenna {name[:80]!r}. It holds "
+        f"{listing([path.name for path in present], most=10) or 'no file'}. Add the file, or "
+        "leave the site's cell in the column `antenna` empty."
+    )
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFC", name).strip().casefold()
+
+
+def _warn_of(sites: NDArray[np.bool_], what: str) -> None:
+    if sites.any():
+        warn(f"{sites.sum():,} of {len(sites):,} sites have {what}.")
+
 
 _Line = tuple[int, str]
 """A line's number, from 1, and its text."""
