@@ -31,9 +31,8 @@ from testbed.storage.atomic import check_writable, replacing_folder
 from testbed.storage.csv_files import write_csv
 
 FITTED = "log-distance (fitted)"
-_FILES = {"scenario.toml", "models.csv", "report.html"}
+_FILES = {"scenario.toml", "models.csv", "report.html", "sites.csv"}
 _SCORES = ("bias_db", "bias_low_db", "bias_high_db", "rmse_db", "offset_rmse_db", "outside_share")
-_SITES_ON_TERRAIN = 100
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -98,6 +97,10 @@ class Calibration:
         with replacing_folder(out, force=force) as draft:
             (draft / "scenario.toml").write_text(self._toml(), "utf-8", errors="replace")
             write_csv(draft / "models.csv", self.models)
+            if isinstance(sites := self.scenario.sites.file, pd.DataFrame):
+                sites = pd.DataFrame(sites).reset_index(drop=sites.index.name is None)
+                words = sites.select_dtypes(exclude="number").columns
+                write_csv(draft / "sites.csv", sites.astype(dict.fromkeys(words, "string")))
             (draft / "report.html").write_text(self._page(), "utf-8", errors="replace")
 
     def _toml(self) -> str:
@@ -119,7 +122,8 @@ class Calibration:
             fitted_db = loss_db - regression.residuals_db()
             offset_db = regression.line.offsets_db[regression.sample.group]
             curves.append(Curve(name, fitted_db - offset_db, offset_db))
-        box = west, south, _, north = _box_around(self.spots, margin_km=0.05)
+        lat, lon = (self.spots[[f"tx_{axis}", f"rx_{axis}"]].stack() for axis in ("lat", "lon"))
+        box = west, south, _, north = bbox_around(lat, lon, margin_km=0.05)
         return calibration_html(
             self.to_dict(),
             self.spots,
@@ -261,7 +265,11 @@ def _read(survey: Any, scenario: Scenario, flags: Mapping[str, float | None]) ->
             )
     section = scenario.propagation
     defaults |= {"tx_height": section.tx_height_m, "height": section.rx_height_m}
-    sites = None if scenario.sites.file is None else place_sites(scenario.sites, scenario.seed)
+    sites = (
+        None
+        if scenario.sites.file is None
+        else place_sites(scenario.sites, scenario.seed, scenario.columns.sites)
+    )
     antennas = None if sites is None else antennas_of(sites, scenario.spectrum.antennas)
     return read_survey(
         survey, sites=sites, antennas=antennas, columns=scenario.columns.survey, defaults=defaults
@@ -370,19 +378,14 @@ def _scenario(
         "propagation.actual": shadowing,
         "columns.survey": None,
     }
-    sites = base.sites
-    if sites.file is None and sites.bbox is None and sites.place is None:
+    if base.sites.file is None and base.sites.bbox is None and base.sites.place is None:
         if model.same_everywhere:  # The default sites lie off the survey's terrain.
             settings["propagation.terrain"] = None
         else:
-            settings["sites.bbox"] = np.round(_box_around(scorer.spots, margin_km=0), 5).tolist()
-            settings["sites.count"] = sites.count or _SITES_ON_TERRAIN
+            names = {"site": "id", "tx_lat": "lat", "tx_lon": "lon", "tx_height_m": "height_m"}
+            masts = scorer.spots.drop_duplicates("site")[list(names)].rename(columns=names)
+            settings |= {"sites.file": masts.reset_index(drop=True), "sites.count": None}
     return base.with_settings(settings)
-
-
-def _box_around(spots: pd.DataFrame, *, margin_km: float) -> tuple[float, float, float, float]:
-    lat, lon = (spots[[f"tx_{axis}", f"rx_{axis}"]].to_numpy().ravel() for axis in ("lat", "lon"))
-    return bbox_around(lat, lon, margin_km=margin_km)
 
 
 def _counts(survey: Survey, scorer: Scorer) -> dict[str, Any]:

@@ -102,10 +102,13 @@ class Scorer:
         return float(1 - inside.mean())
 
     def fit_beats(self, scored: Regression) -> bool:
-        """Tell whether the law predicts better than a model, whose slope is wrong beyond doubt."""
+        """Tell whether the law clearly predicts better than a model.
+
+        It must be 2% better, or else better at all while the model's slope is wrong beyond doubt.
+        """
+        own_db, other_db = self.fit.held_out_rmse_db(), scored.held_out_rmse_db() - 0.005
         trend = Regression.of(scored.sample, scored.blocks, scored.excess_db, self.fit.x).slope()
-        better = self.fit.held_out_rmse_db() < scored.held_out_rmse_db() - 0.005
-        return better and not trend.low <= 0 <= trend.high
+        return own_db < other_db * (0.98 if trend.low <= 0 <= trend.high else 1)
 
     def _predictions_db(self, model: Propagation) -> Iterator[Floats]:
         if model.terrain is not None:

@@ -139,9 +139,13 @@ def test_terrain_reaches_the_models_and_the_scenario(tmp_path):
         where=("disc", 60, 0), law=lambda d: law_db(d, 2), shadowing_db=1, mast=(40.5, -75.5)
     )
     survey["rssi_dbm"] -= np.interp((survey.lon + 76) * 1200, np.arange(1201), heights_m[0])
-    result = calibrate(survey, models=hilly, scenario=Scenario(propagation={"terrain": [tile]}))
+    result = calibrate(
+        survey, tmp_path / "out", models=hilly, scenario=Scenario(propagation={"terrain": [tile]})
+    )
     assert (result.best, result.models.error.isna().all()) == ("hilly", True)
-    assert simulate(result.scenario.with_settings(SMALL_RUN)).sites.lat.between(40.4, 40.6).all()
+    saved = Scenario.load(tmp_path / "out" / "scenario.toml")
+    saved = saved.with_settings({"propagation.model": hilly, "auction.periods": 2})
+    assert simulate(saved).sites[["lat", "lon"]].to_numpy().tolist() == [[40.5, -75.5]]
     elsewhere = calibrate(
         made_up(mast=(30, -90)), scenario=Scenario(propagation={"terrain": [tile]})
     )

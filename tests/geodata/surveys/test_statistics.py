@@ -85,4 +85,6 @@ def test_a_held_out_error_is_that_of_least_squares_without_each_block():
         line = np.polyfit(fit.x[~out], fit.excess_db[~out], 1)
         errors += list(fit.excess_db[out] - np.polyval(line, fit.x[out]))
     assert fit.held_out_rmse_db() == pytest.approx(np.sqrt(np.mean(np.square(errors))))
-    assert np.mean(np.diff(fit.blocks.fold[np.argsort(fit.sample.xyz_m[:, 0])]) == 0) > 0.5
+    apart_m = np.linalg.norm(fit.sample.xyz_m[:, None] - fit.sample.xyz_m, axis=2)
+    together = fit.blocks.fold[:, None] == fit.blocks.fold
+    assert together[(apart_m > 0) & (apart_m < 50)].mean() > 0.8  # 0.1 for random folds
