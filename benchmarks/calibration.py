@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.harness import Figure, best_of
-from geodata.surveys.read import read_survey
-from geodata.surveys.scoring import Scorer
-from tests.geodata.surveys.made_up import made_up
+from geodata.survey_fit import Scorer
+from geodata.surveys import read_survey
+from tests.geodata.made_up_surveys import made_up
 
 READINGS = 1_000_000
 SURVEYS = 200

@@ -66,7 +66,12 @@ def _chart(spots: pd.DataFrame, curve: Curve, *, has_power: bool) -> str:
         (True, "at least this", "^", "idle"),
     ):
         if len(some := shown[shown["censored"] == censored]):
-            look = {"marker": marker, "color": COLOURS[colour], "linewidths": 0, "alpha": 0.6}
+            look: dict[str, Any] = {
+                "marker": marker,
+                "color": COLOURS[colour],
+                "linewidths": 0,
+                "alpha": 0.6,
+            }
             axes.scatter(
                 some["distance_m"], some["loss_db"], 7, label=label, rasterized=True, **look
             )

@@ -18,9 +18,8 @@ from geodata.antennas import antennas_of
 from geodata.earth import bbox_around, width_degrees
 from geodata.propagation import MODELS, Propagation, bind
 from geodata.readings import collecting
-from geodata.surveys.read import PLAUSIBLE, Survey, read_survey
-from geodata.surveys.scoring import Scorer
-from geodata.surveys.statistics import Estimate, Regression, expected_residuals_db, rms_error_db
+from geodata.survey_fit import Estimate, Regression, Scorer, expected_residuals_db, rms_error_db
+from geodata.surveys import PLAUSIBLE, Survey, read_survey
 from testbed import plugins
 from testbed.errors import InputError, warn
 from testbed.geometry.sites import place_sites
@@ -371,7 +370,7 @@ def _scenario(
         "shadowing_db": _rounded(min(scored.line.sigma_db, 30)),
         "correlation_m": _rounded(scored.correlation_m(scorer.correlogram).value, 0),
     }
-    settings = {
+    settings: dict[str, Any] = {
         "propagation.model": spec,
         "propagation.options": dict(model.options),
         "propagation.offset_db": offset_db if survey.has_power else None,

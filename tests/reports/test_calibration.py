@@ -1,5 +1,5 @@
 from testbed import calibrate
-from tests.geodata.surveys.made_up import made_up
+from tests.geodata.made_up_surveys import made_up
 
 NAME = "</script><img src=x onerror=alert(1)>{{ 1 / 0 }}"
 

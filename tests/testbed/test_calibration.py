@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from geodata import survey_fit
 from geodata.propagation import MODELS
-from geodata.surveys import scoring
 from testbed import InputError, InputWarning, Scenario, calibrate, simulate
-from tests.geodata.surveys.made_up import GEOD, MAST, law_db, layout, made_up
+from tests.geodata.made_up_surveys import GEOD, MAST, law_db, layout, made_up
 
 NEAR = ("near", 400, 0)
 SMALL_RUN = {"sites.count": 10, "auction.periods": 2}
@@ -154,7 +154,7 @@ def test_terrain_reaches_the_models_and_the_scenario(tmp_path):
 
 
 def test_a_large_survey_is_sampled_and_says_so(monkeypatch):
-    monkeypatch.setattr(scoring, "MAX_SPOTS", 100)
+    monkeypatch.setattr(survey_fit, "MAX_SPOTS", 100)
     assert calibrate(made_up()).notes[-1].startswith("100 of the")
 
 

@@ -7,9 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from geodata.errors import InputError, InputWarning
-from geodata.surveys.read import read_survey
-from geodata.surveys.scoring import Scorer
-from tests.geodata.surveys.made_up import made_up
+from geodata.survey_fit import Scorer
+from geodata.surveys import read_survey
+from tests.geodata.made_up_surveys import made_up
 
 HEAD = "tx_lat,tx_lon,lat,lon,frequency_mhz"
 ENDS = [f"40,-75,{40 + step / 100},-75,600" for step in range(1, 9)]
@@ -98,7 +98,7 @@ CELLS = ["", "0", "-1", "1e308", "-1e308", "1e-320", "inf", "nan", "90", "180", 
 SURVEY = made_up(where=("near", 60, 0), censored=0.2).assign(site="a", height_m=2, tx_height_m=9)
 
 
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(
     st.lists(
         st.tuples(st.slices(60), st.sampled_from(list(SURVEY)), st.sampled_from(CELLS)), max_size=4

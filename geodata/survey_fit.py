@@ -1,20 +1,36 @@
-"""Statistics of measured path loss that is censored by a floor and correlated over the ground.
+"""Scores propagation models against a survey, and fits a log-distance law to it. See `Scorer`.
 
-Every estimate maximises the censored normal likelihood (a Tobit model). Every fitted error and
-every interval comes from refitting with whole spatial blocks held out (a block jackknife).
+Losses are censored by a floor, so every estimate maximises the censored normal likelihood (a Tobit
+model). They are correlated over the ground, so every fitted error and every interval comes from
+refitting with whole spatial blocks held out (a block jackknife).
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
+import pandas as pd
 from scipy.spatial import KDTree
 from scipy.special import erfcx, log_ndtr, stdtrit
 
 from _aegis.arrays import Flags, Floats, Indices
+from geodata.earth.projection import earth_centred_m
+from geodata.errors import InputError, warn
+from geodata.propagation import Propagation
+from geodata.propagation.formulas import free_space
+from geodata.surveys import SPOT_M, Survey, cluster, number_rows
 
+MIN_SPOTS = 30
+MIN_SPOTS_PER_SITE = 3
+MIN_DISTANCE_RATIO = 2
 MIN_BLOCKS = 8
+MAX_SPOTS = 100_000
+"""More are sampled down to this: neighbours are correlated, so the rest add very little."""
+
+_NO_SIGNAL_DB = 1000
+_PATHS_AT_ONCE = 5000
 _MAX_FOLDS = 20
 _CORRELATION_LENGTHS_PER_RADIUS = 4
 _NEIGHBOURS = 8
@@ -49,11 +65,11 @@ class Sample:
     group: Indices
 
 
-# Censored regression: excess loss = offset of the group + slope × x + normal noise.
-
-
 class Line(NamedTuple):
-    """A fitted regression. A group with no uncensored spot has NaN for its offset."""
+    """A fit of y = the offset of the group + slope × x + normal noise.
+
+    A group with no uncensored spot has NaN for its offset.
+    """
 
     offsets_db: Floats
     slope: float
@@ -154,39 +170,8 @@ def rms_error_db(error_db: Floats, censored: Flags) -> float:
         return math.nan
     one_group = np.zeros(len(error_db), np.intp)
     line = censored_line(error_db, None, one_group, censored, used)
-    count = np.count_nonzero(measured)  # undoes the correction for a fitted offset
+    count = int(measured.sum())  # undoes the correction for a fitted offset
     return math.hypot(line.offsets_db[0], line.sigma_db * math.sqrt(max(count - 1, 1) / count))
-
-
-# Spots and spatial blocks.
-
-
-def cluster(xyz_m: Floats, radius_m: float, kind: Indices | None = None) -> Indices:
-    """Return a number for each point, which nearby points of the same `kind` share.
-
-    Points are binned into cubes of side `radius_m`. Then, fullest first, each cube absorbs those
-    whose centroids lie within that distance. A grid alone would cut a dense patch into pieces.
-    """
-    kind = np.zeros(len(xyz_m), np.intp) if kind is None else kind
-    cube = number_rows(kind, *np.floor(xyz_m / radius_m).T)
-    cube = np.argsort(np.argsort(-np.bincount(cube), kind="stable"))[cube]
-    sums = [np.bincount(cube, axis) for axis in (*xyz_m.T, 2 * radius_m * kind)]
-    centroids = np.stack(sums, axis=1) / np.bincount(cube)[:, None]
-    pairs = KDTree(centroids, balanced_tree=False).query_pairs(radius_m, output_type="ndarray")
-    leader = list(range(len(centroids)))
-    for fuller, other in zip(*pairs[np.argsort(pairs[:, 0])].T.tolist(), strict=True):
-        if leader[fuller] == fuller and leader[other] == other:
-            leader[other] = fuller
-    return number_rows(np.array(leader))[cube]
-
-
-def number_rows(*columns: Floats | Indices) -> Indices:
-    """Return a number for each row, counted from 0, which equal rows share."""
-    number = np.zeros(len(columns[0]), np.intp)
-    for column in columns:
-        values, index = np.unique(column, return_inverse=True)
-        number = np.unique(number * len(values) + index, return_inverse=True)[1]
-    return number
 
 
 @dataclass(frozen=True, eq=False)
@@ -246,9 +231,6 @@ class Blocks:
         return Estimate(float(value), float(value - margin), float(value + margin))
 
 
-# The correlation distance of the shadowing.
-
-
 @dataclass(frozen=True, eq=False)
 class Correlogram:
     """Pairs of spots with the same transmitter, at every scale, and the distance between them.
@@ -289,7 +271,7 @@ class Correlogram:
             self._correlation(np.where(blocks.fold == fold, np.nan, refit_db), weight)
             for fold, refit_db in enumerate(refits_db)
         ]
-        influence = np.bincount(self.first, weight, len(residual_db))
+        influence = np.bincount(self.first, weight, len(residual_db)).astype(float)
         interval = blocks.interval(self._correlation(residual_db, weight), held_out, influence)
         return Estimate(*self._lengths_m(list(interval), weight))
 
@@ -313,9 +295,6 @@ class Correlogram:
         modelled = np.exp(-lag_m / _CORRELATION_GRID_M[:, None]) @ share
         logs = np.interp(correlations, modelled, np.log(_CORRELATION_GRID_M))
         return [math.exp(log) for log in logs]
-
-
-# A regression with its refits.
 
 
 @dataclass(frozen=True, eq=False)
@@ -393,3 +372,130 @@ def choose_blocks(sample: Sample, correlogram: Correlogram, excess_db: Floats, x
     residual_db = line.residuals_db(excess_db, x, sample.group)
     residual_db = expected_residuals_db(residual_db, sample.censored, line.sigma_db)
     return Blocks.of(sample, correlogram.distance_m(residual_db))
+
+
+@dataclass(frozen=True, eq=False)
+class Scorer:
+    """A survey made ready for scoring models.
+
+    Attributes:
+        spots: The rows of the survey's spots that are used.
+        correlogram: Their pairs, for correlation distances.
+        fit: Loss beyond that of free space at 1 m, against 10 log10(distance in m). Its slope is
+            the path-loss exponent.
+    """
+
+    spots: pd.DataFrame
+    correlogram: Correlogram
+    fit: Regression
+
+    @classmethod
+    def of(cls, survey: Survey) -> Self:
+        """Fit the law, or raise an InputError if the survey is too small or too narrow for one."""
+        spots = survey.spots
+        if len(spots) > MAX_SPOTS:
+            spots = spots.sample(MAX_SPOTS, random_state=0).sort_index()
+        _require_spots(survey, spots)
+        if not survey.has_power:
+            spots = _of_sites_with_an_offset(survey, spots)
+        sample = Sample(
+            xyz_m=earth_centred_m(spots["rx_lat"], spots["rx_lon"]),
+            distance_m=spots["distance_m"].to_numpy(),
+            censored=spots["censored"].to_numpy(),
+            site=spots["transmitter"].to_numpy(),
+            group=np.zeros(len(spots), np.intp)
+            if survey.has_power
+            else spots["site"].factorize()[0],
+        )
+        _require_range(survey, sample)
+        first_metre_db = free_space(np.ones(1), spots["frequency_mhz"].to_numpy())
+        excess_db, x = (
+            spots["loss_db"].to_numpy() - first_metre_db,
+            10 * np.log10(sample.distance_m),
+        )
+        correlogram = Correlogram.of(sample)
+        blocks = choose_blocks(sample, correlogram, excess_db, x)
+        if blocks.count < MIN_BLOCKS:
+            raise InputError(
+                f"{survey.source} was measured at too few places: {blocks.count}, where at least "
+                f"{MIN_BLOCKS} are needed, so that some can be held out."
+            )
+        fit = Regression.of(sample, blocks, excess_db, x)
+        if np.isnan(fit.held_out_rmse_db()):
+            raise InputError(
+                f"{survey.source}: each site was measured in one small area only, so its offset "
+                "cannot be checked elsewhere. Measure in 2 areas or more, or give --eirp-dbm."
+            )
+        return cls(spots.reset_index(drop=True), correlogram, fit)
+
+    def score(self, model: Propagation) -> Regression:
+        """Fit an offset to a model. Raises an InputError if the model fails at some spot."""
+        sample = self.fit.sample
+        predicted_db = np.concatenate(list(self._predictions_db(model)))
+        if absurd := np.count_nonzero(predicted_db < -_NO_SIGNAL_DB):
+            raise InputError(f"It predicts a gain of over {_NO_SIGNAL_DB} dB at {absurd:,} spots.")
+        if heard := np.count_nonzero((predicted_db > _NO_SIGNAL_DB) & ~sample.censored):
+            raise InputError(f"It predicts no signal at {heard:,} spots where one was measured.")
+        excess_db = self.spots["loss_db"].to_numpy() - predicted_db.clip(max=_NO_SIGNAL_DB)
+        return Regression.of(sample, self.fit.blocks, excess_db)
+
+    def outside_share(self, model: Propagation) -> float:
+        """Return the share of the spots that lie outside the range for which a model was made."""
+        inside = np.ones(len(self.spots), bool)
+        for name, (low, high) in model.valid_range.items():
+            inside &= self.spots[name].between(low, high).to_numpy()
+        return float(1 - inside.mean())
+
+    def fit_beats(self, scored: Regression) -> bool:
+        """Tell whether the law clearly predicts better than a model.
+
+        It must be 2% better, or else better at all while the model's slope is wrong beyond doubt.
+        """
+        own_db, other_db = self.fit.held_out_rmse_db(), scored.held_out_rmse_db() - 0.005
+        trend = Regression.of(scored.sample, scored.blocks, scored.excess_db, self.fit.x).slope()
+        return own_db < other_db * (0.98 if trend.low <= 0 <= trend.high else 1)
+
+    def _predictions_db(self, model: Propagation) -> Iterator[Floats]:
+        if model.terrain is not None:
+            for end in ("tx", "rx"):
+                places = self.spots[[f"{end}_lat", f"{end}_lon"]].drop_duplicates().to_numpy()
+                if unknown := np.isnan(model.terrain.elevation_m(*places.T)).sum():
+                    raise InputError(
+                        f"propagation.terrain lacks {unknown:,} of the survey's places."
+                    )
+        for start in range(0, len(self.spots), _PATHS_AT_ONCE):
+            some = self.spots.iloc[start : start + _PATHS_AT_ONCE]
+            yield model.loss_db(**{name: some[name].to_numpy() for name in model.inputs})
+
+
+def _require_spots(survey: Survey, spots: pd.DataFrame) -> None:
+    if (count := int((~spots["censored"]).sum())) < MIN_SPOTS:
+        above = " above the floor" if survey.has_floor else ""
+        raise InputError(
+            f"{survey.source} has too few spots{above}: {count}, where at least {MIN_SPOTS} are "
+            f"needed. Readings within about {SPOT_M:g} m of each other count as one spot."
+        )
+
+
+def _of_sites_with_an_offset(survey: Survey, spots: pd.DataFrame) -> pd.DataFrame:
+    """Leave out the sites that have too few spots to fit an offset of their own."""
+    enough = (~spots["censored"]).groupby(spots["site"]).transform("sum") >= MIN_SPOTS_PER_SITE
+    if not enough.all():
+        warn(
+            f"{survey.source}: with no power given, a site needs {MIN_SPOTS_PER_SITE} spots with a "
+            f"signal. Sites left out for that: {spots['site'][~enough].nunique():,}."
+        )
+        _require_spots(survey, spots[enough])
+    return spots[enough]
+
+
+def _require_range(survey: Survey, sample: Sample) -> None:
+    measured = ~sample.censored
+    decades = centred(np.log10(sample.distance_m[measured]), sample.group[measured])
+    ratio = 10 ** np.ptp(np.quantile(decades, [0.05, 0.95]))
+    if ratio < MIN_DISTANCE_RATIO:
+        raise InputError(
+            f"{survey.source} has too narrow a range of distances to fit an exponent. The far "
+            f"spots (95th percentile) are {np.floor(ratio * 100) / 100:g} times as far from their "
+            f"site as the near ones (5th): a factor of at least {MIN_DISTANCE_RATIO} is needed."
+        )

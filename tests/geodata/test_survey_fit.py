@@ -4,10 +4,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import optimize, stats
 
-from geodata.surveys.read import read_survey
-from geodata.surveys.scoring import Scorer
-from geodata.surveys.statistics import censored_line, cluster, rms_error_db
-from tests.geodata.surveys.made_up import made_up
+from geodata.survey_fit import Scorer, censored_line, rms_error_db
+from geodata.surveys import cluster, read_survey
+from tests.geodata.made_up_surveys import made_up
 
 HEIGHTS = {"tx_height": 10, "height": 1.5}
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.spatial import KDTree
 
 from _aegis.arrays import Flags, Floats, Indices
 from geodata.antennas import Antennas
@@ -17,7 +18,6 @@ from geodata.positions.coordinates import LAT, LON, find_positions
 from geodata.sites import Sites
 from geodata.sites.records import ReadOptions
 from geodata.sites.sites import NO_SITE, SiteLookup
-from geodata.surveys.statistics import cluster, number_rows
 from geodata.tables.cells import Skipped, Table, account_for
 from geodata.tables.columns import Columns, Meaning, header_hints
 from geodata.tables.read import read_table
@@ -352,3 +352,31 @@ def _spots(readings: pd.DataFrame) -> pd.DataFrame:
         places = {number: f"{lat:.5f}, {lon:.5f}" for number, lat, lon in first}
         spots["site"] = spots["site"].where(spots["site"] != "", spots["transmitter"].map(places))
     return spots
+
+
+def cluster(xyz_m: Floats, radius_m: float, kind: Indices | None = None) -> Indices:
+    """Return a number for each point, which nearby points of the same `kind` share.
+
+    Points are binned into cubes of side `radius_m`. Then, fullest first, each cube absorbs those
+    whose centroids lie within that distance. A grid alone would cut a dense patch into pieces.
+    """
+    kind = np.zeros(len(xyz_m), np.intp) if kind is None else kind
+    cube = number_rows(kind, *np.floor(xyz_m / radius_m).T)
+    cube = np.argsort(np.argsort(-np.bincount(cube), kind="stable"))[cube]
+    sums = [np.bincount(cube, axis) for axis in (*xyz_m.T, 2 * radius_m * kind)]
+    centroids = np.stack(sums, axis=1) / np.bincount(cube)[:, None]
+    pairs = KDTree(centroids, balanced_tree=False).query_pairs(radius_m, output_type="ndarray")
+    leader = list(range(len(centroids)))
+    for fuller, other in zip(*pairs[np.argsort(pairs[:, 0])].T.tolist(), strict=True):
+        if leader[fuller] == fuller and leader[other] == other:
+            leader[other] = fuller
+    return number_rows(np.array(leader))[cube]
+
+
+def number_rows(*columns: Floats | Indices) -> Indices:
+    """Return a number for each row, counted from 0, which equal rows share."""
+    number = np.zeros(len(columns[0]), np.intp)
+    for column in columns:
+        values, index = np.unique(column, return_inverse=True)
+        number = np.unique(number * len(values) + index, return_inverse=True)[1]
+    return number

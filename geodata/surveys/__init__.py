@@ -1,1 +1,0 @@
-"""Field surveys of signal strength: reading one, and fitting path loss to it."""
