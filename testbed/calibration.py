@@ -92,7 +92,7 @@ class Calibration:
 
     def _save(self, out: Path, *, force: bool) -> None:
         """Write scenario.toml, models.csv and report.html, all or none."""
-        check_folder(out, force=force)
+        _check_folder(out, force=force)
         with replacing_folder(out, force=force) as draft:
             (draft / "scenario.toml").write_text(self._toml(), "utf-8", errors="replace")
             write_csv(draft / "models.csv", self.models)
@@ -185,7 +185,13 @@ def calibrate(
     if sites is not None:
         scenario = scenario.with_settings({"sites.file": sites})
     if out is not None:
-        check_folder(Path(out), force=force)
+        _check_folder(Path(out), force=force)
+        for file in (survey, scenario.sites.file):
+            if (
+                isinstance(file, str | os.PathLike)
+                and Path(file).resolve().parent == Path(out).resolve()
+            ):
+                raise InputError(f"{out} holds {file}, which would be lost. Name a new folder.")
     flags = {"frequency": frequency_mhz, "eirp": eirp_dbm, "floor": floor_dbm}
     candidates = _candidates(
         [models] if isinstance(models, str) or callable(models) else models, scenario
@@ -240,7 +246,7 @@ def calibrate(
     return result
 
 
-def check_folder(out: Path, *, force: bool) -> None:
+def _check_folder(out: Path, *, force: bool) -> None:
     """Refuse a folder whose content a calibration may not replace."""
     check_writable(out)
     if out.exists() and not out.is_dir():
@@ -270,9 +276,12 @@ def _read(survey: Any, scenario: Scenario, flags: Mapping[str, float | None]) ->
         else place_sites(scenario.sites, scenario.seed, scenario.columns.sites)
     )
     antennas = None if sites is None else antennas_of(sites, scenario.spectrum.antennas)
-    return read_survey(
+    found = read_survey(
         survey, sites=sites, antennas=antennas, columns=scenario.columns.survey, defaults=defaults
     )
+    if scenario.sites.anonymize:
+        found.spots["site"] = [f"site-{code + 1}" for code in found.spots["site"].factorize()[0]]
+    return found
 
 
 def _candidates(

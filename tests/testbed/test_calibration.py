@@ -153,6 +153,13 @@ def test_terrain_reaches_the_models_and_the_scenario(tmp_path):
     assert not elsewhere.scenario.propagation.terrain
 
 
+def test_an_anonymized_survey_keeps_no_name():
+    result = calibrate(
+        made_up().assign(site="secret"), scenario=Scenario(sites={"anonymize": True})
+    )
+    assert set(result.spots.site) == {"site-1"}
+
+
 def test_a_large_survey_is_sampled_and_says_so(monkeypatch):
     monkeypatch.setattr(survey_fit, "MAX_SPOTS", 100)
     assert calibrate(made_up()).notes[-1].startswith("100 of the")
@@ -179,6 +186,7 @@ def test_only_a_calibration_is_replaced_and_only_by_force(aegis):
     Path("out/models.csv").write_text("old")
     assert "--force" in aegis("calibrate", "survey.csv", "--out", "out").stderr
     assert "other files" in aegis("calibrate", "survey.csv", "--out", ".", "--force").stderr
+    assert "lost" in aegis("calibrate", "out/models.csv", "--out", "out", "--force").stderr
     assert Path("out/models.csv").read_text() == "old"
     assert "95% interval" in aegis("calibrate", "survey.csv", "--out", "out", "--force").stdout
     assert len(list(Path("out").iterdir())) == 3
