@@ -35,6 +35,7 @@ _FORMATS = (
     "Matrix Market."
 )
 _EVERY_LINE_A_PAIR = "If every line is a pair of sites, say so with --set columns.measured.source=1"
+_PAJEK_DOT_OR_GML = re.compile(r"^(?:\*vertices |(?:strict )?(?:di)?graph\b.*\s*[{[])", re.I | re.M)
 
 _Row = tuple[int, list[str]]
 """A line's number, from 1, and its cells."""
@@ -58,6 +59,8 @@ def read_links(path: FilePath, given: Mapping[str, str]) -> MeasuredLinks:
     # A K7 trace has a line of JSON above its header.
     if re.match(r'\s*(\[|\{\s*")', text) and not _names_its_ends(text, source, hints):
         raise InputError(f"{source} looks like JSON, which is not read. {_FORMATS}")
+    if _PAJEK_DOT_OR_GML.search(text, 0, 2000):
+        raise InputError(f"{source} looks like Pajek, DOT or GML, which are not read. {_FORMATS}")
     if re.match(r"\s*%+ ?MatrixMarket", text, re.IGNORECASE):
         return _matrix_market(text, source)
     if _DIMACS_START.match(text):
@@ -174,10 +177,9 @@ def _bare(text: str, source: str, given: Mapping[str, str]) -> MeasuredLinks:
     pairs = [_ATTRIBUTES_START.split(line, 1)[0] for line in lines]
     rows = _split(pairs)
     ends_given = not given.keys().isdisjoint(("source", "target"))
-    if not ends_given and (counted := _after_counts(rows, source)):
-        return counted
+    ids = None if ends_given else _counted_sites(rows, source)
     builder = TableBuilder(source)
-    for line, cells in rows:
+    for line, cells in rows if ids is None else rows[1:]:
         if not given and any(cell.strip() for cell in cells[2:]):
             raise InputError(
                 f"{source}, line {line}: more than a pair of sites, and no header says what the "
@@ -191,6 +193,12 @@ def _bare(text: str, source: str, given: Mapping[str, str]) -> MeasuredLinks:
     if not len(builder):
         raise InputError(f"{source} holds no pair of sites. Write one pair on each line.")
     links = _with_header(builder.build(), given)
+    if ids is not None:
+        notice = (
+            f"line {rows[0][0]} equals the counts of the sites or pairs below it, so was not read "
+            f"as a conflict. {_EVERY_LINE_A_PAIR}"
+        )
+        return replace(links, nodes=_links_of("", source, ids, ()).nodes, notices=(notice,))
     return links if ends_given else replace(links, notices=_doubts_about_first_row(links.table))
 
 
@@ -204,36 +212,24 @@ def _name_the_rest(first_row: list[str], source: str) -> str:
     )
 
 
-def _after_counts(rows: list[_Row], source: str) -> MeasuredLinks | None:
-    """Read a list whose first line counts its sites, its pairs or both. None for any other list."""
-    if len(rows) < 2:
-        return None
-    first = [cell.strip() for cell in rows[0][1] if cell.strip()]
+def _counted_sites(rows: list[_Row], source: str) -> Iterable[object] | None:
+    """Return a list's sites if its first line counts them, its pairs or both; else None."""
+    first = [cell.strip() for cell in rows[0][1] if cell.strip()] if len(rows) > 1 else []
     if not 1 <= len(first) <= 3 or not all(map(_is_count, first)) or len(set(first[:-1])) > 1:
         return None
     sites, stated, listed = int(first[0]), int(first[-1]), len(rows) - 1
-    if len(first) > 1 and listed not in (stated, 2 * stated):  # each pair may be listed both ways
+    if len(first) > 1 and listed not in (stated, 2 * stated):
         return None
-    if any(len(cells) < 2 or "".join(cells[2:]).strip() for _, cells in rows[1:]):
+    pairs = [[cell.strip() for cell in cells[:2]] for _, cells in rows[1:]]
+    names = dict.fromkeys(name for pair in pairs for name in pair if name)
+    if len(first) == 1:
+        return names if sites in (len(names), listed) else None
+    if listed != stated and len(set(map(frozenset, pairs))) != stated:  # or each is there both ways
         return None
-    pairs = [(line, cells[0].strip(), cells[1].strip()) for line, cells in rows[1:]]
-    names = dict.fromkeys(name for _, *ends in pairs for name in ends if name)
-    if listed != stated and len(first) > 1 and 2 * len({frozenset(p[1:]) for p in pairs}) != listed:
-        return None
-    ids: Iterable[object] = names
-    if all(_is_count(name) and name == str(int(name)) for name in names):
-        numbers = sorted(map(int, names))
-        from_first = _numbered(min(sites, limits.MAX_SITES), source, first=int("0" not in names))
-        if len(first) > 1 and not all(number in from_first for number in numbers):
-            return None
-        ids = from_first if len(first) > 1 else numbers
-    if len(names) > sites if len(first) > 1 else sites not in (len(names), listed):
-        return None
-    notice = (
-        f"line {rows[0][0]} equals the counts of the sites or pairs below it, so was not read as "
-        f"a conflict. {_EVERY_LINE_A_PAIR}"
-    )
-    return replace(_links_of("edge list with counts", source, ids, pairs), notices=(notice,))
+    if not all(_is_count(name) and name == str(int(name)) for name in names):
+        return names if len(names) <= sites else None
+    ids = _numbered(min(sites, limits.MAX_SITES), source, first=0 if "0" in names else 1)
+    return ids if all(int(name) in ids for name in names) else None
 
 
 def _doubts_about_first_row(table: Table) -> tuple[str, ...]:
@@ -288,6 +284,8 @@ def _matrix(rows: list[_Row], source: str) -> MeasuredLinks | None:
         return None if np.isnan(found).any() else found
 
     distinct = len({*beside}) == len(beside) and len({*labels}) == len(labels)
+    has_corner = len(labels) < len(above)
+    distinct &= not (has_corner and looks_numeric(above[0]))
     labelled = distinct and 2 * len({*beside} & {*labels}) > len(beside)
     if labelled and (values := values_in(body, 1, len(labels))) is not None:
         if set(beside) == set(labels):
@@ -297,6 +295,8 @@ def _matrix(rows: list[_Row], source: str) -> MeasuredLinks | None:
                 f"{source} looks like an adjacency matrix, but its rows and columns name "
                 "different sites. Give each site one row and one column."
             )
+    if any(len(name) > 1 and name.lower() in HEADER_HINTS for name in above):
+        return None
     for names, these in ((above, body), ([str(k + 1) for k in range(len(rows))], rows)):
         if len(these) != len(above) or len(set(names)) != len(names):
             continue

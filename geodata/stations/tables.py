@@ -17,7 +17,8 @@ from geodata.tables.cells import Table
 from geodata.tables.columns import Columns, Meaning, header_hints
 from geodata.tables.numerals import parse_number
 
-_RF = ("rf", "physical", "phys", "real", "actual", "transmit", "tx", "broadcast")
+_RF = ("rf", "physical", "phys", "real", "actual", "transmit", "tx", "broadcast", "dtv", "digital")
+_CHANNEL_WORDS = ("channel", "chan", "ch", "channel_number", "channel_no", "ch_no")
 NAME = Meaning(
     "name",
     ("name", "call_sign", "call", "station", "uid", "id"),
@@ -27,10 +28,11 @@ NAME = Meaning(
 CHANNEL = Meaning(
     "channel",
     (
-        *(f"{kind}_{word}" for kind in _RF for word in ("channel", "chan", "ch")),
-        *("rf", "channel_rf", "physical", "channel", "ch", "chan", "canal", "kanal", "canale"),
+        *(f"{kind}_{word}" for kind in _RF for word in _CHANNEL_WORDS),
+        *(f"channel_{kind}" for kind in _RF),
+        *("rf", "physical", "channel", "ch", "chan", "canal", "kanal", "canale"),
     ),
-    within="(?:rf)?(?:channel|chan|ch)|canal|kanal|canale|rf (?:no|number)",
+    within="(?:rf)?(?:channel|chan|ch)|canal|kanal|canale|rf (?:no|number)|^(?:real|actual)$",
     like="rf|uhf",
     # The number shown to viewers, an earlier channel, and other facts about the channel.
     unless="virt|virtual|virtuel|display|major|minor|psip|logical|lcn|old|former|previous|prior|"
@@ -42,7 +44,7 @@ _ERP = Meaning(
     "erp",
     ("erp", "effective_radiated_power", "power"),
     within="(?:max|avg|[hv])?erp|radiated power",
-    like="power|pwr|eirp|puissance|potencia|leistung",
+    like=r"\w*erp\w*|power|pwr|eirp|puissance|potencia|leistung",
     unit="kW",
 )
 _HAAT = Meaning(
@@ -64,7 +66,15 @@ _HEIGHT = Meaning(
 )
 _MEANINGS = (
     *(NAME, CHANNEL, LAT, LON, _ERP, _HAAT, _HEIGHT, FILE_NUMBER, LMS_ID),
-    Meaning("rcamsl", ("rcamsl",), within="rcamsl", unit="m", assumed="m"),
+    Meaning(
+        "rcamsl",
+        ("rcamsl",),
+        within="rcamsl",
+        like="amsl|asl",
+        unless="ground|site",
+        unit="m",
+        assumed="m",
+    ),
     Meaning("frequency", ("frequency", "freq"), unit="MHz", assumed="MHz", rivals=False),
     Meaning("type", ("type", "tx_type", "service"), rivals=False),
     Meaning("status", ("status",)),

@@ -1,6 +1,7 @@
 """Arrivals read from a table of site, arrival and departure."""
 
 import contextlib
+import itertools
 import re
 from collections.abc import Mapping
 from datetime import UTC, datetime, timedelta
@@ -24,7 +25,9 @@ _NOTATIONS = ("iso", *_DATE_ORDERS, "unix", "spreadsheet")
 
 
 def _time_meaning(name: str, *others: str) -> Meaning:
-    names = [f"{word}{ending}" for word in (name, *others) for ending in ("", "_time", "_at")]
+    kinds = ("", "time", "at", "timestamp", "ts", "datetime")
+    scales = ("", "utc", "local", "unix", "epoch")
+    names = ["_".join(parts) for parts in itertools.product((name, *others), kinds, scales)]
     like = "|".join(rf"\w*{word}\w*" for word in (name, *others))
     return Meaning(name, names, like=like, unit="h", assumed="h", notations=_NOTATIONS)
 
@@ -90,7 +93,9 @@ def _hours(columns: Columns, timetable: Timetable) -> tuple[Floats, Floats]:
     table, (arrival, departure) = columns.table, map(columns.require, _TIMES)
     notation = next((c.unit for c in (arrival, departure) if c.unit in _NOTATIONS), "")
     first = next(iter(table.sample(arrival.index, 1)), "")
-    if notation in ("iso", *_DATE_ORDERS) or _DATE.match(first) or _CLOCK.fullmatch(first):
+    # Eight digits could be a compact date, but are a number if their unit is stated.
+    is_date = _DATE.match(first if arrival.stated and len(first) == 8 else _with_dashes(first))
+    if notation in ("iso", *_DATE_ORDERS) or is_date or _CLOCK.fullmatch(first):
         example = f"Write every time like the first, {first!r}, with a date that exists."
         times = _calendar_hours(columns, notation)
     else:
@@ -118,9 +123,9 @@ def _numeric_hours(columns: Columns, notation: str, timetable: Timetable) -> lis
     earliest = np.nanmin(written[0], initial=np.inf)
     stated = bool(notation)
     if not notation and timetable.last_auction_h < earliest < np.inf:
-        if earliest >= _FIRST_UNIX_S and (not arrival.stated or arrival.unit in ("s", "ms")):
+        if earliest >= _FIRST_UNIX_S and (arrival.unit != "ms" or earliest >= 1000 * _FIRST_UNIX_S):
             notation = "unix"
-        elif not arrival.stated and _SPREADSHEET_DAYS[0] <= earliest < _SPREADSHEET_DAYS[1]:
+        elif arrival.unit in ("h", "d") and _SPREADSHEET_DAYS[0] <= earliest < _SPREADSHEET_DAYS[1]:
             notation = "spreadsheet"
             if not (np.nan_to_num(written) % 1).any():
                 raise InputError(
@@ -152,11 +157,20 @@ _CLOCK = re.compile(
     r"(\d{1,4}):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?\s*([AP]M)?\s*(Z|UTC|GMT|[-+]\d\d:?(?:\d\d)?)?",
     re.IGNORECASE,
 )
+_COMPACT = re.compile(r"((?:19|20)\d\d)([01]\d)([0-3]\d)(?:T?([0-2]\d)([0-5]\d)([0-5]\d)?(Z?))?")
+
+
+def _with_dashes(cell: str) -> str:
+    """Expand ISO's compact form, such as 202603020030, which could pass for a Unix time."""
+    if not (found := _COMPACT.fullmatch(cell)):
+        return cell
+    year, month, day, hour, minute, second, zone = found.groups("")
+    return f"{year}-{month}-{day} {hour or 0}:{minute or '00'}:{second or '00'}{zone}"
 
 
 def _calendar_hours(columns: Columns, notation: str) -> list[Floats]:
     """Read dates with times, or times of day with their date in another column or with none."""
-    cells = [columns.text(name) for name in _TIMES]
+    cells = [[_with_dashes(cell) for cell in columns.text(name)] for name in _TIMES]
     stated = bool(notation)
     if not any(map(_DATE.match, cells[0])):
         dates, dated = columns.text("date"), columns.find("date")

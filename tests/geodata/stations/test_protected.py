@@ -1,10 +1,13 @@
 """Published and computed contours, against the FCC's own."""
 
+import contextlib
+import itertools
 import zipfile
 
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
 
 from geodata.errors import InputError, InputWarning
 from geodata.rules.rule_file import rules_for
@@ -15,6 +18,7 @@ from geodata.stations.protected import protected_contours
 from geodata.terrain import Terrain
 from tests.geodata.scenes import write_geotiff
 from tests.geodata.spectrum.cases import radii_km, sites_from
+from tests.geodata.spectrum.test_fuzz import damaged
 from tests.geodata.stations.test_read import tv_query_line
 
 RULES = rules_for("fcc-2012", "portable")
@@ -177,3 +181,20 @@ def test_a_radial_beyond_the_files_takes_the_highest_haat(tmp_path):
     with pytest.warns(InputWarning, match="drawn generously"):
         found = on_a_plain(tmp_path, "rcamsl_m", "600", bounds=(-100.01, 39.8, -99.7, 40.2))
     assert radii_of(found)[270] == pytest.approx(contour_km(30, 10, 300, True) + 0.25, abs=0.01)
+
+
+RECORD = "1|DTV|25|1|40.0,-75.0|" + "40.5,-75.5|" * 360 + "^|\n"
+RING_KML = (
+    "<kml><Placemark><description>File No. BLCDT-1</description><Point><coordinates>-75,40"
+    "</coordinates></Point></Placemark><Placemark><name>41 dBu</name><LineString><coordinates>"
+    "-75,41 -74,40 -76,39 -75,41</coordinates></LineString></Placemark></kml>"
+)
+
+
+@given(damaged([HEADER + RECORD, RING_KML]))
+def test_any_bytes_give_rings_or_an_input_error(tmp_path_factory, data):
+    (path := tmp_path_factory.getbasetemp() / "rings").write_bytes(data)
+    with contextlib.suppress(InputError):
+        for ring in itertools.chain(*read_rings([path]).values()):
+            corners = ring.positions()
+            assert corners is None or (np.abs(corners[1:, 1]) <= 90).all()

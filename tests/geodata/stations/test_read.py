@@ -267,7 +267,7 @@ def test_power_in_any_unit(read, heading, cell):
     assert stations.erp_kw == pytest.approx([50], rel=1e-5)
 
 
-@pytest.mark.parametrize("name", ["RF", "Physical Channel", "rf_ch"])
+@pytest.mark.parametrize("name", ["RF", "Physical Channel", "rf_ch", "RF Channel Number"])
 def test_the_rf_channel_comes_before_the_one_shown_to_viewers(read, name):
     with pytest.warns(InputWarning, match=f"'{name}', 'Channel' could each be"):
         stations = read(f"Channel,{name},lat,lon,erp_kw,haat\n3,30,40,-75,5,99\n")

@@ -21,6 +21,7 @@ FORMS = [
     ("3/14/2026 12:30 AM", "3/14/2026 3:00 AM", "3/15/2026 1:15 PM"),
     ("14/03/26 00:30", "14/03/26 03:00", "15/03/26 13:15"),
     ("02.03.2026 00:30", "02.03.2026 03:00", "03.03.2026 13:15"),
+    (202603020030, "20260302T030000", 20260303131500),
     ("0:30", "3:00:00", "37:15"),
     (1772411400, 1772420400, 1772543700),
     (1772411400000, 1772420400000, 1772543700000),
@@ -46,6 +47,7 @@ def path(tmp_path_factory):
     "text",
     [
         *(text_of(*form) for form in FORMS),
+        text_of(*FORMS[-3], "site,Start Time (UTC),end_unix"),
         text_of(30, 180, 2235, "AP,Start (min),End"),
         "site,date,start time,end time\na,2026-03-02,0:30,3:00\nb,2026-03-03,13:15,\n",
     ],
@@ -69,6 +71,8 @@ def test_a_workbook_s_dates(tmp_path):
         text_of("3/2/2026 0:30", "3/2/2026 3:00", "3/3/2026 13:15"),
         text_of(1800, 10800, 134100),
         text_of(0.5, 3, 37.25, "site,session_start,end"),
+        text_of(*FORMS[-3], "site,session_start,end"),
+        text_of(*FORMS[-1], "site,session_start,end"),
     ],
 )
 def test_following_a_message_s_advice_gives_the_right_times(path, text):
