@@ -1,50 +1,43 @@
-"""Does leasing serve users better than unlicensed sharing, as sites crowd in?"""
+"""Does leasing serve users better than unlicensed sharing, in a roomy band and in a crowded one?"""
 
 from typing import Any
 
 from matplotlib.figure import Figure
-from plotting import arguments, draw_lines, metric, save
+from plotting import arguments, save
+from town import LABELS, MECHANISM, SCENARIO, SITES, THRESHOLD, UNCERTAIN
 
 import testbed
 
-SITES, MECHANISM = "sites.count", "auction.mechanism"
-PANELS = {
-    "throughput_mbps": ("All users together, Mbit/s", 1),
-    "user_mbps_p5": ("5th percentile of users, Mbit/s", 1),
-    "unserved_share": ("Users unserved, %", 100),
-    "welfare_per_hour": ("Welfare, value units/h", 1),
-}
-
-# A square of 20 km in Philadelphia. Nobody gives up, so every mechanism has the same users. Their
-# range is fixed, so that it cannot differ between densities.
-SCENARIO = testbed.Scenario(
-    sites={"bbox": [-75.28, 39.87, -75.05, 40.05]},
-    demand={"patience_hours": 1000, "mean_stay_hours": 2},
-    auction={"duration_hours": 16},
-    service={"range_m": 200},
-)
 VARY: dict[str, list[Any]] = {
-    SITES: [30, 100, 300, 1000, 3000],
-    MECHANISM: ["unlicensed", "first-come", "aegis-mp", "district-vcg"],
+    SITES: [100, 1000],
+    MECHANISM: ["unlicensed", "district-vcg", "aegis-mp"],
 }
+METRICS = ["delivered_per_hour", "throughput_mbps"]
 
 
 def main() -> None:
-    """Sweep the number of sites under four ways of sharing the band."""
-    flags = arguments(__doc__, "density")
-    study = testbed.sweep(SCENARIO, VARY, runs=flags.runs, warm_up_hours=8)
+    """Set two auctions against sharing, with the radio assumptions drawn anew for each seed."""
+    flags = arguments(__doc__, "density", runs=64)
+    folder = flags.out.with_suffix("")
+    study = testbed.sweep(
+        SCENARIO, VARY, uncertain=UNCERTAIN, runs=flags.runs, out=folder, charts=None
+    )
+    print(*study.findings, f"Report: {folder / 'report.html'}", sep="\n\n")
 
     figure = Figure(figsize=(9, 6.5), layout="constrained")
-    for axes, (name, (label, scale)) in zip(
-        figure.subplots(2, 2).flat, PANELS.items(), strict=True
-    ):
-        rows = metric(study.summary, name)
-        draw_lines(axes, rows, SITES, MECHANISM, scale=scale)
-        axes.set(xlabel="Sites in 400 km², half of them with a user", ylabel=label)
-        print(f"\n{label}")
-        print((scale * rows.pivot_table("mean", MECHANISM, SITES, sort=False)).round(1))
-    figure.axes[0].legend()
-    save(figure, "Leasing against sharing", flags)
+    panels = figure.subplots(2, 2, sharex=True, sharey=True)
+    for column, (sites, runs) in zip(panels.T, study.results.groupby(SITES), strict=True):
+        by_seed = runs.pivot(index=["seed", THRESHOLD], columns=MECHANISM)
+        threshold = by_seed.index.get_level_values(THRESHOLD)
+        for axes, name in zip(column, METRICS, strict=True):
+            for marker, auction in zip("o^", VARY[MECHANISM][1:], strict=False):
+                ratio = by_seed[name, auction] / by_seed[name, "unlicensed"]
+                axes.scatter(threshold, ratio, 16, marker=marker, alpha=0.8, label=auction)
+            axes.axhline(1, color="black", linewidth=0.8)
+            axes.set(title=f"{LABELS[name]}, {sites:,} sites", ylabel="Leased ÷ shared")
+        column[-1].set_xlabel("Threshold, dBm")
+    panels[0, 0].legend()
+    save(figure, "Leasing against sharing", flags, note=f"A dot for each of {flags.runs} draws")
 
 
 if __name__ == "__main__":

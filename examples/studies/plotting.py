@@ -9,10 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 
-def arguments(description: str | None, name: str) -> argparse.Namespace:
+def arguments(description: str | None, name: str, *, runs: int = 10) -> argparse.Namespace:
     """Read the flags of the study `name`."""
     parser = argparse.ArgumentParser(description=description)
-    parser.add_argument("--runs", type=int, default=10, help="seeds per variant (default: 10)")
+    parser.add_argument("--runs", type=int, default=runs, help=f"seeds (default: {runs})")
     parser.add_argument("--out", type=Path, default=Path("runs", f"{name}.png"), help="the figure")
     return parser.parse_args()
 
@@ -37,12 +37,14 @@ def draw_lines(axes: Axes, rows: pd.DataFrame, x: str, by: str, *, scale: float 
     axes.minorticks_off()
 
 
-def save(figure: Figure, title: str, flags: argparse.Namespace) -> None:
+def save(figure: Figure, title: str, flags: argparse.Namespace, *, note: str = "") -> None:
     """Finish the figure, write it, and say where."""
     for axes in figure.axes:
-        axes.grid(alpha=0.3)
+        if not axes.images:
+            axes.grid(alpha=0.3)
         axes.spines[["top", "right"]].set_visible(False)
-    figure.suptitle(f"{title}\nMeans of {flags.runs} seeds, with 95% intervals", fontsize=11)
+    note = note or f"Means of {flags.runs} seeds, with 95% intervals"
+    figure.suptitle(f"{title}\n{note}", fontsize=11)
     flags.out.parent.mkdir(parents=True, exist_ok=True)
     figure.savefig(flags.out, dpi=130)
     print(f"Figure: {flags.out}")
