@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 # For a sweep of an earlier release, whose runs lack the metrics per hour.
 _EARLIER_HEADLINES = ["welfare", "revenue", "satisfaction"]
 _LINE_WIDTH = 100
-_MAX_ROWS = 40
+_MAX_ROWS, _METRICS_ACROSS = 40, 4
 _MAX_FAILURES = 5
 
 
@@ -54,17 +54,13 @@ def print_summary(summary: "pd.DataFrame", keys: Sequence[str]) -> None:
             for row in range(min(len(variants), _MAX_ROWS))
             if not sign or any(column[row] != "-" for column in cells.values())
         ]
-        if not shown:
-            return
-        typer.echo(console.printable(title))
-        labels = [keys, *(variants[row] for row in shown)]
-        used = sum(
-            max(len(str(cell)) + 2 for cell in column) for column in zip(*labels, strict=True)
-        )
-        for group in _side_by_side(cells, _LINE_WIDTH - used):
-            rows = [[*variants[row], *(cells[name][row] for name in group)] for row in shown]
-            console.print_table([*keys, *group], rows)
-            typer.echo()
+        if shown:
+            typer.echo(console.printable(title))
+            for start in range(0, len(names), _METRICS_ACROSS):
+                group = names[start : start + _METRICS_ACROSS]
+                rows = [[*variants[row], *(cells[name][row] for name in group)] for row in shown]
+                console.print_table([*keys, *group], rows)
+                typer.echo()
 
     table("Means, with 95% confidence intervals", ["mean", "low", "high"], "")
     for key in [key for key in keys if summary[key].nunique() > 1][-1:]:
@@ -72,20 +68,6 @@ def print_summary(summary: "pd.DataFrame", keys: Sequence[str]) -> None:
         table(title, ["difference", "difference_low", "difference_high"], "+")
     if len(variants) > _MAX_ROWS:
         typer.echo(f"These are the first {_MAX_ROWS} of {len(variants):,} variants.\n")
-
-
-def _side_by_side(columns: Mapping[str, list[str]], width: int) -> list[list[str]]:
-    """Split columns into groups that each fit a width, but of three at least."""
-    groups: list[list[str]] = [[]]
-    left = width
-    for name, cells in columns.items():
-        needed = 2 + max(map(len, [name, *cells]))
-        if needed > left and len(groups[-1]) >= 3:
-            groups.append([])
-            left = width
-        groups[-1].append(name)
-        left -= needed
-    return groups
 
 
 def print_places(finished: "Finished", places: Mapping[str, Path]) -> None:
@@ -99,7 +81,7 @@ def print_places(finished: "Finished", places: Mapping[str, Path]) -> None:
 
 
 def exit_if_failed(study: "Study", finished: "Finished") -> None:
-    """Report failed runs. The status is that of bad input if that is all that went wrong."""
+    """Report failed runs, and exit with the status for bad input if that caused them all."""
     failed = [record for record in finished.records if record.error]
     if not failed:
         return
@@ -338,7 +320,9 @@ def reproduce(
                 {"propagation.threshold_dbm": graph_threshold_dbm}
             )
         conflicts = designs.measured_graph(
-            graph, threshold_dbm=at_threshold.propagation.threshold_dbm
+            graph,
+            threshold_dbm=at_threshold.propagation.threshold_dbm,
+            columns=scenario.columns.measured,
         )
     elif graph_threshold_dbm is None:
         conflicts = designs.generated_graph(scenario.seed)

@@ -1,4 +1,10 @@
-"""The paper's ten findings, each as checks on the evidence. `mp` names a reading of aegis-mp."""
+"""The paper's ten claims, and the rule by which our data gives a verdict on each.
+
+A claim is one or more checks. A check names the range in which the paper's words put a figure. It
+holds if our 95% interval lies inside that range, fails if it lies outside, and is otherwise
+undecided. A check of many cases ("at every size") is as good as its worst case. Throughout, `mp`
+names one reading of aegis-mp.
+"""
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -25,14 +31,8 @@ from testbed.reproduction.design import (
 from testbed.sweeps.results import Estimate, mean_of, ratio_of, results_table
 from testbed.sweeps.study import RunRecord, Study
 
-# The rule by which data is turned into a verdict.
-#
-# A claim is one or more checks. A check names the range in which the paper's words put a figure.
-# It holds if our 95% interval lies inside that range, fails if it lies outside, and is otherwise
-# undecided. A check of many cases ("at every size") is as good as its worst case.
 
-
-class Claim(StrEnum):
+class CheckResult(StrEnum):
     """What the data says of one check, from worst to best."""
 
     FAILS = "fails"
@@ -41,7 +41,7 @@ class Claim(StrEnum):
 
 
 class Verdict(StrEnum):
-    """What it says of a claim."""
+    """What the data says of a whole claim."""
 
     REPRODUCED = "reproduced"
     PARTLY = "partly reproduced"
@@ -50,19 +50,19 @@ class Verdict(StrEnum):
 
 
 @dataclass(frozen=True)
-class Range:
-    """The figures above `low` and below `high`."""
+class ExpectedRange:
+    """The open interval from `low` to `high`, in which the paper puts a figure."""
 
     low: float = -math.inf
     high: float = math.inf
 
-    def judge(self, estimate: Estimate) -> Claim:
+    def judge(self, estimate: Estimate) -> CheckResult:
         """Return where an interval lies. One that could not be computed decides nothing."""
         if self.low < estimate.low and estimate.high < self.high:
-            return Claim.HOLDS
+            return CheckResult.HOLDS
         if estimate.high <= self.low or estimate.low >= self.high:
-            return Claim.FAILS
-        return Claim.UNDECIDED
+            return CheckResult.FAILS
+        return CheckResult.UNDECIDED
 
     def margin(self, estimate: Estimate) -> float:
         """Return how far inside the range a mean is; negative if it is outside."""
@@ -80,50 +80,53 @@ class Range:
         )
 
 
-def about(figure: float) -> Range:
+def about(figure: float) -> ExpectedRange:
     """Return what "about" allows: a fifth of the figure either way."""
-    return Range(0.8 * figure, 1.2 * figure)
+    return ExpectedRange(0.8 * figure, 1.2 * figure)
 
 
-POSITIVE, NEGATIVE = Range(low=0), Range(high=0)
-NONE = Range(high=1e-9)
-FAR_BELOW = Range(high=0.5)
-SLIGHTLY_BELOW = Range(0.8, 1)
-WELL_BELOW = Range(high=0.9)
-ALMOST_ALL = Range(low=0.9)
-MOST = Range(low=0.5)
+POSITIVE, NEGATIVE = ExpectedRange(low=0), ExpectedRange(high=0)
+NONE = ExpectedRange(high=1e-9)
+FAR_BELOW = ExpectedRange(high=0.5)
+SLIGHTLY_BELOW = ExpectedRange(0.8, 1)
+WELL_BELOW = ExpectedRange(high=0.9)
+ALMOST_ALL = ExpectedRange(low=0.9)
+MOST = ExpectedRange(low=0.5)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Check:
-    """A check, by its worst case.
+    """One figure set against the paper, as it stands in its worst case.
 
     Attributes:
         figure: What is measured.
         expected: Where the paper puts it.
         case: The worst case.
-        estimate: Ours in that case.
-        finding: On that case, and so on the check.
-        cases: How many there are.
+        estimate: Our figure in that case.
+        finding: The result for that case, which is also the result of the check.
+        cases: The number of cases.
         cases_holding: How many of them hold.
     """
 
     figure: str
-    expected: Range
+    expected: ExpectedRange
     case: str
     estimate: Estimate
-    finding: Claim
+    finding: CheckResult
     cases: int
     cases_holding: int
 
 
-def check(figure: str, expected: Range, cases: Mapping[str, Estimate]) -> Check:
+def check(figure: str, expected: ExpectedRange, cases: Mapping[str, Estimate]) -> Check:
     """Judge a figure in each of some named cases."""
     estimates = cases or {"no data": mean_of([])}
     findings = {name: expected.judge(estimate) for name, estimate in estimates.items()}
     worst = min(
         estimates,
-        key=lambda name: (list(Claim).index(findings[name]), expected.margin(estimates[name])),
+        key=lambda name: (
+            list(CheckResult).index(findings[name]),
+            expected.margin(estimates[name]),
+        ),
     )
     return Check(
         figure=figure,
@@ -132,26 +135,24 @@ def check(figure: str, expected: Range, cases: Mapping[str, Estimate]) -> Check:
         estimate=estimates[worst],
         finding=findings[worst],
         cases=len(cases),
-        cases_holding=list(findings.values()).count(Claim.HOLDS),
+        cases_holding=list(findings.values()).count(CheckResult.HOLDS),
     )
 
 
 def verdict_on(checks: Iterable[Check]) -> Verdict:
     """Return the verdict on a claim with these checks."""
     findings = {each.finding for each in checks}
-    if Claim.FAILS in findings:
-        return Verdict.PARTLY if Claim.HOLDS in findings else Verdict.NOT_REPRODUCED
-    return Verdict.REPRODUCED if findings == {Claim.HOLDS} else Verdict.UNDECIDED
+    if CheckResult.FAILS in findings:
+        return Verdict.PARTLY if CheckResult.HOLDS in findings else Verdict.NOT_REPRODUCED
+    return Verdict.REPRODUCED if findings == {CheckResult.HOLDS} else Verdict.UNDECIDED
 
-
-# The runs of a reproduction, to be looked up by metric, mechanism and size.
 
 KEYS = ["experiment", "size", "mechanism"]
 
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """What the claims are judged on.
+    """The runs of a reproduction, to be looked up by metric, mechanism and size.
 
     Attributes:
         design: The sizes that were run.
@@ -165,7 +166,7 @@ class Evidence:
 
     @staticmethod
     def of(design: Design, study: Study, records: Sequence[RunRecord]) -> "Evidence":
-        """Collect the records."""
+        """Arrange the records of a finished study."""
         evidence = Evidence(design, results_table(study, records, METRICS, counts=COUNTS))
         for record in records:
             if "channels" in record.figures:
@@ -243,13 +244,13 @@ def _eccentricity(data: Evidence, mp: str) -> Checks:
 
 def _utilization(data: Evidence, mp: str) -> Checks:
     n = data.design.sizes[-1]
-    in_reach = data.per_channel("open", SG, n).mean() >= _LEAST_OPEN_SHARE
+    usable = data.per_channel("open", SG, n).mean() >= _LEAST_OPEN_SHARE
     used = data.per_channel("used", mp, n)
     for figure, more in {
         f"radios: {mp} allocated less used": data.per_channel("allocated", mp, n),
         f"radios: used under {SG} less {mp}": data.per_channel("used", SG, n),
     }.items():
-        gap = (more - used).reindex(columns=in_reach.index[in_reach])
+        gap = (more - used).reindex(columns=usable.index[usable])
         yield check(figure, POSITIVE, {f"channel {k}": mean_of(gap[k]) for k in gap.columns})
 
 

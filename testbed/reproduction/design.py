@@ -1,4 +1,4 @@
-"""Which auctions the reproduction holds."""
+"""The paper's two experiments: which auctions are held, and what is measured in each."""
 
 import math
 from collections import Counter
@@ -24,12 +24,6 @@ from testbed.snapshot import market_on
 from testbed.streams import Stream
 from testbed.sweeps.study import Study, Variant, collected_warnings
 
-# One run in the paper's sense: a single auction with a buyer at every site, and its metrics.
-#
-# Every mechanism gets the same market. Under a single-minded one each buyer declares her most
-# valuable bundle. That is the first she drew, a random bundle with a uniform value, so those
-# mechanisms face exactly the paper's single-minded buyers, and stay paired with the others.
-
 HIGH_PRICE = 0.2
 LOW_JAIN_INDEX = 0.3
 PRICE_STEPS = np.arange(101) / 100
@@ -50,7 +44,12 @@ METRICS = (*MEANS, *COUNTS, "bound")
 
 
 def hold_auction(area: Area, scenario: Scenario, *, detail: bool) -> dict[str, Any]:
-    """Return the `METRICS`; with `detail`, also figures per channel and distributions."""
+    """Hold one auction with a buyer at every site, and return the `METRICS`.
+
+    Under a single-minded mechanism each buyer declares her most valuable bundle. That is the first
+    she drew, with a uniform value, so she is exactly the paper's single-minded buyer and stays
+    paired across mechanisms. `detail` adds figures per channel, and distributions.
+    """
     market = market_on(area, scenario, DemandModel(scenario.demand))
     auction = prepare_auction(scenario.auction.mechanism, scenario.auction.options)
     outcome = auction(market, Stream.MECHANISM.of(scenario.seed))
@@ -109,10 +108,10 @@ class Design:
 
     Attributes:
         sizes: The numbers of buyers, ascending.
-        middle: The one of them at which prices are examined. Channels are at the largest.
+        middle: The size at which prices are examined. Channels are examined at the largest.
         runs: Seeds at each size.
         optimum_runs: How many of those markets are also solved exactly.
-        time_limit_s: For each of them, unless the scenario sets one.
+        time_limit_s: The limit for each exact solution, unless the scenario sets one.
     """
 
     sizes: tuple[int, ...]
@@ -134,7 +133,7 @@ def fitted(design: Design, scenario: Scenario) -> Design:
     if section.file is None:
         return design
     with collected_warnings():  # checking the variants gives them again
-        sites = read_site_file(section)
+        sites = read_site_file(section, scenario.columns.sites)
     count = len(cropped(section, sites))
     if count >= largest:
         return design
@@ -158,7 +157,13 @@ def plan(scenario: Scenario, design: Design, graph: Path) -> Study:
     if "time_limit" not in scenario.auction.options:
         scenario = scenario.with_settings({"auction.options.time_limit": design.time_limit_s})
     on_graph = scenario.with_settings(
-        {"sites": None, "spectrum": None, "propagation": {"measured": graph}, "demand.trace": None}
+        {
+            "sites": None,
+            "spectrum": None,
+            "propagation": {"measured": graph},
+            "demand.trace": None,
+            "columns": None,
+        }
     )
     variants: list[Variant] = []
     for size in design.sizes:
@@ -189,8 +194,6 @@ def _variant_per_mechanism(
         )
 
 
-# The conflict graph of the paper's second experiment: the user's own, or a stand-in.
-
 ACCESS_POINTS = 78
 AREA_KM2 = 7.0
 # Discs of this radius would just cover the area if the access points stood on a square grid.
@@ -199,7 +202,7 @@ COVERAGE_KM = math.sqrt(AREA_KM2 / ACCESS_POINTS / 2)
 
 @dataclass(frozen=True)
 class PaperGraph:
-    """Sites numbered from 0, and the pairs of them that conflict on every channel."""
+    """The second experiment's graph: sites from 0, and pairs that conflict on every channel."""
 
     sites: int
     pairs: list[tuple[int, int]]
@@ -222,9 +225,13 @@ def generated_graph(seed: int) -> PaperGraph:
     return PaperGraph(ACCESS_POINTS, pairs)
 
 
-def measured_graph(path: Path, *, threshold_dbm: float) -> PaperGraph:
+def measured_graph(
+    path: Path, *, threshold_dbm: float, columns: Mapping[str, str] | None = None
+) -> PaperGraph:
     """Read a graph. The experiment has channels of its own, so a conflict on any counts on all."""
-    measured = read_measured(path, channels=None, threshold_dbm=threshold_dbm)
+    measured = read_measured(
+        path, channels=None, threshold_dbm=threshold_dbm, columns=columns or {}
+    )
     count, conflicts = len(measured.ids), measured.conflicts
     a, b = np.repeat(np.arange(count), np.diff(conflicts.start)), conflicts.neighbours
     keep = (a < b) & conflicts.masks.any(axis=1)

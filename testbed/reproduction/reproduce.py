@@ -30,8 +30,6 @@ from testbed.sweeps.results import Estimate, mean_of, summary_table, write_table
 from testbed.sweeps.study import Study
 from testbed.sweeps.sweep import drawing, figure_format
 
-# The tables of a reproduction. docs/reproduction.md says what their columns mean.
-
 
 def tables_of(data: Evidence) -> dict[str, pd.DataFrame]:
     """Return every table by the name of its file."""
@@ -120,7 +118,7 @@ _GRAPH = "graph.graphml"
 
 @dataclass(frozen=True, eq=False)
 class Reproduction:
-    """What was run, what became of each run, and the tables by name."""
+    """A finished reproduction: its design, its runs, and its tables by name."""
 
     design: Design
     study: Study

@@ -16,7 +16,6 @@ from testbed.geometry.area import bind_actual, bind_planning
 from testbed.geometry.band import Band, build_band
 from testbed.leasing.loaded_plugins import load_plugins
 from testbed.progress import Progress, silent
-from testbed.scenario import Scenario
 from testbed.sweeps.folder import (
     JOURNAL,
     Manifest,
@@ -36,9 +35,8 @@ from testbed.sweeps.study import (
     collected_warnings,
     without_local_details,
 )
-from testbed.sweeps.workers import cluster
-from testbed.sweeps.workers.local import run_locally, usable_cores
-from testbed.sweeps.workers.serving import PackedStudy
+from testbed.sweeps.worker_process import PackedStudy
+from testbed.sweeps.workers import connected_to_cluster, run_locally, run_on_cluster, usable_cores
 from testbed.timetable import Timetable
 
 MAX_RUNS = 1_000_000
@@ -63,27 +61,19 @@ def validate(
             progress("Checking variants", done, len(identities))
             variant, model = variants[position], fingerprint(identities[position], _MODEL)
             try:
-                _check_plugins(variant.scenario, propagation=model not in models)
-                band = band or build_band(variant.scenario)
-                _check_trace(variant.scenario, band)
+                load_plugins(scenario := variant.scenario)
+                plugins.resolve(scenario.service.rate, plugins.RATE, RATES)
+                if model not in models and not scenario.propagation.measured:
+                    bind_planning(scenario)
+                    bind_actual(scenario)
+                band = band or build_band(scenario)
+                if trace := scenario.demand.trace:
+                    timetable = Timetable(scenario.auction.periods, scenario.auction.period_hours)
+                    read_trace(trace, band.sites, timetable, scenario.columns.trace)
             except (InputError, MarketError) as error:
                 raise variant.error(error) from error
             models.add(model)
             done += 1
-
-
-def _check_plugins(scenario: Scenario, *, propagation: bool) -> None:
-    load_plugins(scenario)
-    plugins.resolve(scenario.service.rate, plugins.RATE, RATES)
-    if propagation and not scenario.propagation.measured:
-        bind_planning(scenario)
-        bind_actual(scenario)
-
-
-def _check_trace(scenario: Scenario, band: Band) -> None:
-    if scenario.demand.trace:
-        timetable = Timetable(scenario.auction.periods, scenario.auction.period_hours)
-        read_trace(scenario.demand.trace, band.sites, timetable, scenario.columns.trace)
 
 
 @dataclass(frozen=True)
@@ -118,7 +108,7 @@ def running_study(
     warn(without_local_details(text, packed.folders) for text in warned)
 
     with contextlib.ExitStack() as held:
-        client = None if scheduler is None else held.enter_context(cluster.connected(scheduler))
+        client = None if scheduler is None else held.enter_context(connected_to_cluster(scheduler))
         kept: dict[Trial, RunRecord] = {}
         if out:
             held.enter_context(locked(out, manifest))
@@ -131,7 +121,7 @@ def running_study(
             stream = (
                 run_locally(packed, groups, workers or usable_cores())
                 if client is None
-                else cluster.run_on_cluster(client, packed, inputs, groups, progress)
+                else run_on_cluster(client, packed, inputs, groups, progress)
             )
             with contextlib.closing(stream):
                 for record in stream:

@@ -201,12 +201,6 @@ def _axes(manifest: Manifest) -> str:
     return " ".join(f"{key}={','.join(labels)}" for key, labels in axes.items()) or "nothing"
 
 
-# `journal.log`: a line for each finished run, written as it finishes.
-#
-# A line is a CRC-32 and a JSON object. One that a kill cut short, or that was changed since, fails
-# its check, and its run is simply done again.
-
-
 def resumable_records(folder: Path, study: Study) -> dict[Trial, RunRecord]:
     """Return the folder's finished runs that need not be done again."""
     journal, trials = _read_journal(folder / JOURNAL), study.trials()
@@ -240,6 +234,7 @@ def has_old_sharing(record: RunRecord, study: Study) -> bool:
 
 
 def _read_journal(path: Path) -> dict[Trial, RunRecord]:
+    """Read a CRC-32 and a JSON object from each line. A run whose line is damaged is left out."""
     try:
         lines = path.read_bytes().splitlines()
     except FileNotFoundError:

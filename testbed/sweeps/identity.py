@@ -27,8 +27,6 @@ from testbed.scenario import Scenario
 from testbed.scenario.model import input_files
 from testbed.sweeps.study import Study, Task, Variant
 
-# Plug-ins and tables that were given as Python objects: hashing them, and sending them.
-
 
 def digest(value: Any) -> str:
     """Return a hash that follows an object's code and data, and is the same in every process.
@@ -129,11 +127,8 @@ def _unsendable(error: Exception) -> InputError:
     )
 
 
-# The user's own modules that a plug-in imports, found without running any of them.
-
-
-def with_imports(files: Iterable[Path], root: Path) -> set[Path]:
-    """Return the files, and every module under `root` that they import, directly or not."""
+def _with_imports(files: Iterable[Path], root: Path) -> set[Path]:
+    """Return the files, and every module under `root` that they import, running none."""
     found: set[Path] = set()
     waiting = list(files)
     while waiting:
@@ -141,15 +136,6 @@ def with_imports(files: Iterable[Path], root: Path) -> set[Path]:
             found.add(file)
             waiting += _imported(file, root)
     return found
-
-
-def own_module(name: str) -> tuple[Path, set[Path]] | None:
-    """Return the folder that a module is imported from, and its files; None if it is installed."""
-    for root in (*(Path(entry).absolute() for entry in sys.path), Path.cwd()):
-        if files := list(_files_of(name, root)):
-            installed = root.name in {"site-packages", "dist-packages"}
-            return None if installed else (root, with_imports(files, root))
-    return None
 
 
 def _imported(file: Path, root: Path) -> Iterator[Path]:
@@ -176,9 +162,6 @@ def _files_of(name: str, folder: Path) -> Iterator[Path]:
     for part in parts:
         yield from filter(Path.is_file, (folder / f"{part}.py", folder / part / "__init__.py"))
         folder /= part
-
-
-# Every file that a study reads: to hash it, to notice an edit, and to send it to a cluster.
 
 
 @dataclass(frozen=True)
@@ -215,17 +198,12 @@ class Input:
         """Return what to send to a cluster, by path from the folder."""
         return self.merged or {name: file.path.read_bytes() for name, file in self.files.items()}
 
-    @property
-    def digests(self) -> dict[str, str]:
-        """The SHA-256 of each file."""
-        return {name: file.sha256 for name, file in self.files.items()}
-
 
 _RULE_KEYS = ("spectrum.rules", "spectrum.tv_reference")
 
 
 class Inputs:
-    """The inputs of some scenarios, each read once."""
+    """Every file that a study reads: to hash it, to notice an edit, and to send it elsewhere."""
 
     def __init__(self) -> None:
         self._known: dict[Path | str, Input | None] = {}
@@ -289,8 +267,13 @@ def _modules(scenario: Scenario) -> dict[str, str]:
 
 
 def _module(name: str) -> Input | None:
-    found = own_module(name)
-    return Input(Path.cwd(), _hashed(found[1], found[0])) if found else None
+    """Return the files of one of the user's own modules; None if the module is installed."""
+    for root in (*(Path(entry).absolute() for entry in sys.path), Path.cwd()):
+        if files := list(_files_of(name, root)):
+            if root.name in {"site-packages", "dist-packages"}:
+                return None
+            return Input(Path.cwd(), _hashed(_with_imports(files, root), root))
+    return None
 
 
 def _at(path: Path) -> Input:
@@ -302,7 +285,7 @@ def _at(path: Path) -> Input:
     files = {path.name: HashedFile.at(path)}
     if path.suffix.lower() == ".py":
         real = path.resolve()
-        files |= _hashed(with_imports([real], real.parent) - {real}, real.parent)
+        files |= _hashed(_with_imports([real], real.parent) - {real}, real.parent)
     else:
         files |= _hashed(filter(Path.is_file, _companions(path)), path.parent)
     return Input(path.parent, files)
@@ -350,7 +333,10 @@ def identify(variant: Variant, inputs: Inputs) -> Identity:
         raise variant.error(error) from None
     identity = _settings(variant.scenario)
     for key, found in files.items():
-        identity[key] = {"name": identity[key], "sha256": found.digests}
+        identity[key] = {
+            "name": identity[key],
+            "sha256": {name: file.sha256 for name, file in found.files.items()},
+        }
     return identity | dict(variant.arguments)
 
 

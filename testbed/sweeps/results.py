@@ -64,8 +64,6 @@ def interval_text(mean: float, low: float, high: float, *, sign: str = "") -> st
     return f"{mean:{sign},.{digits}f} ± {margin:,.{digits}f}"
 
 
-# A study's records as tables: a row per run, the means, and the paired differences.
-
 DIFFERENCE = ["difference", "difference_low", "difference_high"]
 Labels = tuple[Any, ...]
 

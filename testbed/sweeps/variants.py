@@ -156,8 +156,6 @@ def _twice(key: str, flag: str) -> InputError:
     return InputError(f"{key} is varied twice. List all its values once: {flag} {key}=A,B,C.")
 
 
-# Uncertain keys.
-
 MAX_UNCERTAIN = 64
 _NUMBER = r"\s*[-+]?(?:\d[\d_]*(?:\.\d+)?|\.\d+)(?:[eE][-+]?\d+)?\s*"
 _RANGE = re.compile(rf"({_NUMBER})\.\.(?!\.)({_NUMBER})")
@@ -301,8 +299,6 @@ def _partner(key: str) -> str | None:
 def _is_number(value: object) -> bool:
     return isinstance(value, numbers.Real) and not isinstance(value, bool)
 
-
-# Keeping variants with different periods comparable.
 
 WARM_UP = "auction.warm_up_hours"
 

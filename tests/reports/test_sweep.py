@@ -58,7 +58,7 @@ def test_the_leader_comes_first_and_its_lead_is_a_share_of_the_other():
         (data(X, share=(0.1, 0, 0.3)), "No assumption stands out"),
         (data((X - 21) * (X - 71)), "below about 21; B is ahead up to about 71; A is ahead above"),
         (data([2, -1, 3], x=np.array(list("pqr"))), "A is ahead at p, r; B is ahead at q"),
-        (data(X, metric=METRIC | {"name": "unserved_share", "share": True}), "A is above B"),
+        (data(X, metric=METRIC | {"name": "welfare"}), "A is above B"),
     ],
 )
 def test_findings_claim_no_more_than_the_figures_show(sweep, words):

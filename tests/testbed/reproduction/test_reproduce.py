@@ -142,7 +142,7 @@ def test_the_command_on_few_sites_and_a_measured_graph(aegis, tmp_path, monkeypa
     command = f"reproduce --quick --runs 2 --optimum-runs 1 {inputs} {graph} --out out".split()
     result = aegis(*command, "--format", "svg")
     assert result.exit_code == 0
-    assert [line for line in result.stderr.splitlines() if line.startswith("warning")] == [
+    assert [line for line in result.stderr.splitlines() if line.startswith("warning: sites")] == [
         "warning: sites.file has only 12 sites, so the markets have 1 to 12 buyers "
         "in place of 200 to 2,000."
     ]

@@ -8,7 +8,7 @@ import time
 import psutil
 
 from testbed.sweeps import engine
-from testbed.sweeps.workers.serving import Runner
+from testbed.sweeps.worker_process import Runner
 
 SITES = "id,lat,lon\n" + "".join(f"s{i},{48 + 0.004 * i:.3f},11\n" for i in range(12))
 SCENARIO = """

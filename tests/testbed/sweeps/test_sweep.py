@@ -7,8 +7,8 @@ import pytest
 
 import testbed
 from testbed import InputError, InputWarning, Scenario
+from testbed.sweeps import worker_process as runner
 from testbed.sweeps.sweep import METRICS
-from testbed.sweeps.workers import serving as runner
 
 MECHANISMS = {"auction.mechanism": ["aegis-sg", "aegis-mp"]}
 

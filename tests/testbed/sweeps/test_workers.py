@@ -14,8 +14,8 @@ import pytest
 
 import testbed
 from testbed import InputWarning, Scenario
-from testbed.sweeps.workers import cluster as cluster_module
-from testbed.sweeps.workers.local import _Backlog
+from testbed.sweeps import workers as cluster_module
+from testbed.sweeps.workers import _Backlog
 from tests.testbed.sweeps.cases import (
     has_ended,
     start_aegis,

@@ -141,12 +141,10 @@ def _send(answers: IO[bytes], answer: object) -> None:
         os._exit(0)
 
 
-# Keeps what a plug-in remembers from reaching the next run in the same worker process.
-
-
 class PluginModules:
     """The modules that plug-ins bring into a process: the user's own, and any that she names.
 
+    Unloading them keeps what a plug-in remembers from reaching the next run.
     Libraries that they import stay loaded, as does any package with compiled parts, which Python
     cannot load twice.
     """
