@@ -106,8 +106,8 @@ def sweep_html(data: SweepData, *, version: str) -> str:
         (metric, [(f, _in_words(f, data), list(_plots(f, data.draws))) for f in figures])
         for metric, figures in groupby(sorted(data.figures, key=rank), key=lambda f: f.metric)
     ]
-    context = {"findings": findings(data), "sections": sections, "headlines": HEADLINES}
-    return render_page("sweep", version=version, sweep=data, remainder=REMAINDER, **context)
+    context: dict[str, Any] = {"findings": findings(data), "sections": sections}
+    return render_page("sweep", version=version, sweep=data, headlines=HEADLINES, **context)
 
 
 def _in_words(figure: SweptFigure, data: SweepData) -> str:

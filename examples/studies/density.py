@@ -25,7 +25,7 @@ def main() -> None:
     print(*study.findings, f"Report: {folder / 'report.html'}", sep="\n\n")
 
     figure = Figure(figsize=(9, 6.5), layout="constrained")
-    panels = figure.subplots(2, 2, sharex=True, sharey=True)
+    panels = figure.subplots(2, 2, sharex=True, sharey="row")
     for column, (sites, runs) in zip(panels.T, study.results.groupby(SITES), strict=True):
         by_seed = runs.pivot(index=["seed", THRESHOLD], columns=MECHANISM)
         threshold = by_seed.index.get_level_values(THRESHOLD)
@@ -35,7 +35,7 @@ def main() -> None:
                 axes.scatter(threshold, ratio, 16, marker=marker, alpha=0.8, label=auction)
             axes.axhline(1, color="black", linewidth=0.8)
             axes.set(title=f"{LABELS[name]}, {sites:,} sites", ylabel="Leased ÷ shared")
-        column[-1].set_xlabel("Threshold, dBm")
+        column[-1].set(xlabel="Threshold, dBm", xticks=range(-95, -74, 5))
     panels[0, 0].legend()
     save(figure, "Leasing against sharing", flags, note=f"A dot for each of {flags.runs} draws")
 

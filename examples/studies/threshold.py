@@ -27,7 +27,7 @@ def main() -> None:
     *curves, last = figure.subplots(2, 2).flat
     for axes, (name, label) in zip(curves, LABELS.items(), strict=True):
         rows = metric(study.summary, name)
-        print(f"\n{label}\n{rows.pivot_table('mean', MECHANISM, THRESHOLD).round(1)}")
+        print(label, rows.pivot_table("mean", MECHANISM, THRESHOLD).round(1).to_string(), sep="\n")
         for marker, (mechanism, line) in zip(
             "so", rows.groupby(MECHANISM, sort=False), strict=True
         ):

@@ -91,7 +91,7 @@ class AdditiveFit:
                 continue
             # One QR factorization gives the residual sum of squares at every degree.
             table = np.column_stack([others, full[key][:, :room], self._values])
-            squares = np.linalg.qr(table, mode="r")[::-1, -1] ** 2
+            squares = np.asarray(np.linalg.qr(table, mode="r"))[::-1, -1] ** 2
             residual = squares.cumsum()[::-1][others.shape[1] + _MIN_DEGREE :]
             terms = others.shape[1] + _MIN_DEGREE + np.arange(len(residual))
             # The Bayesian information criterion, made stricter where runs are few.
@@ -155,7 +155,7 @@ class AdditiveFit:
                 sign[sign == side] = 0
         points = pd.DataFrame({"mean": mean, "sign": sign}).groupby(column.to_numpy()).first()
         return Trend(
-            points.index.tolist(), *points.to_numpy().T.tolist(), is_choice=_is_choice(column)
+            points.index.tolist(), list(points["mean"]), list(points["sign"]), _is_choice(column)
         )
 
 

@@ -254,11 +254,13 @@ def _figures(
     """Yield each metric's paired differences, or its level if there is only one variant."""
     variants = tables.by_variant(results, keys, METRICS)
     pairs = list(itertools.islice(tables.main_pairs(variants), _MAX_ON_PAGE))
-    for metric, (labels, baseline) in itertools.product(SWEPT, pairs or [(*variants, None)]):
+    for metric, (labels, baseline) in itertools.product(
+        SWEPT, pairs or [(only, only) for only in variants]
+    ):
         values, scale = variants[labels][metric.name], 100 if metric.unit == SHARE else 1
         name = other = held = ""
         base = values
-        if baseline is not None:
+        if baseline != labels:
             base = variants[baseline][metric.name]
             values = tables.paired_difference(values, base)
             (axis,) = (n for n in range(len(keys)) if labels[n] != baseline[n])

@@ -66,6 +66,9 @@ def test_the_tables_match_a_count_of_the_winners(tables, mechanism):
     rows = tables["results"].query("size == 30 and mechanism == @mechanism")
     assert rows.welfare.tolist() == pytest.approx([sum(w["value"] for w in run) for run in won])
     assert rows.satisfaction.tolist() == [len(run) / 30 for run in won]
+    assert rows.utilization.tolist() == pytest.approx(
+        [sum(len(w["used"]) for w in run) / 3 for run in won]
+    )
     assert rows.winners_paying_nothing.tolist() == [run.count(0) for run in prices]
     assert rows.winners_paying_much.tolist() == [sum(p > 0.2 for p in run) for run in prices]
     assert rows.winners_eccentric.tolist() == [

@@ -56,6 +56,8 @@ def test_each_key_is_moved_with_the_others_held():
         [2, 100, "b", "10", 180],
         [3, 100, "b", "10", 270],
     ]
+    summary = with_differences(summary_table(table, ["a", "b"], ["x"]), found, ["a", "b"])
+    assert summary.difference.fillna(0).tolist() == [0, 180, 0, 270]
 
 
 @given(st.lists(st.integers(-1000, 1000), min_size=2, unique=True))

@@ -92,6 +92,7 @@ def test_a_warm_up_is_left_out(city):
     [
         ({"propagation.actual.shadowing_db": 8, "sites.operators": 2}, 2),
         ({"sites.count": 6}, 6),
+        ({"sites.file": None, "sites.bbox": [-76, 39.8, -75, 40.3], "auction.periods": 1}, 6),
         ({"spectrum.stations": "synthetic"}, 6),
     ],
 )
