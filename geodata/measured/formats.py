@@ -132,6 +132,13 @@ def _with_header(table: Table, given: Mapping[str, str]) -> MeasuredLinks:
     )
     if a is None or b is None:
         raise InputError(f"{table.source} names no pair of sites. {_name_the_ends(table)}")
+    # The labels A and B of a matrix that is not quite square would pass for a header.
+    by_letter = len(table.header[a]) == 1 and not columns.is_given("source")
+    if by_letter and len(table.header) > 3 and {*table.sample(a), *table.sample(b)} <= {"0", "1"}:
+        raise InputError(
+            f"{table.source} looks like an adjacency matrix. Give each site one row and one "
+            "column, with the labels first, and nothing else."
+        )
     return MeasuredLinks("edge list", table, (a, b))
 
 
@@ -270,6 +277,8 @@ def _matrix(rows: list[_Row], source: str) -> MeasuredLinks | None:
     rows = [row for row in rows if sum(map(bool, row[1])) > 1 or len(row[1]) > 2]
     while rows and sum(map(bool, rows[0][1])) < 2:  # a title
         rows = rows[1:]
+    if not any(cells[-1] for _, cells in rows):  # every line ends with a delimiter
+        rows = [(line, cells[:-1]) for line, cells in rows]
     if len(rows) < 3 or len(rows[-1][1]) < 3:
         return None
     above, body = rows[0][1], rows[1:]

@@ -122,6 +122,7 @@ def test_a_dimacs_file_that_is_cut_short(read):
         ("%%MatrixMarket matrix coordinate pattern general\n2 3 1\n1 2\n", "must be square"),
         (",A,B,C\nA,0,900,1200\nB,900,0,70\nC,1200,70,0\n", "a matrix, but not of conflicts"),
         (",A,B,C\nA,0,1,0\nB,1,0,1\n", "rows and columns name different sites"),
+        (",A,B,C,note\nA,0,1,0,x y\nB,1,0,1,\nC,0,1,0,\n", "looks like an adjacency matrix"),
         ("*Vertices 2\n*Edges\n1 2\n", "Pajek"),
         ('[{"from": 1, "to": 2}]', "JSON.*DIMACS"),
     ],
@@ -134,6 +135,7 @@ def test_a_file_that_is_refused_by_its_format_s_name(read, text, message):
 @pytest.mark.parametrize(
     ("text", "columns", "pairs"),
     [
+        (",x,y,z,\nx,0,1,0,\ny,1,0,0,\nz,0,0,0,\n", None, {"x y"}),
         ("0 1 0\n1 0 1\n0 1 0\n", None, {"1 2", "2 3"}),
         ("source,target,channel\n1,0,1\n0,1,1\n1,1,1\n", None, {"0 1"}),
         ("3 2\n1 2 -50\n2 3 -90\n", {"rssi": "3"}, {"1 2"}),

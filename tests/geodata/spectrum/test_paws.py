@@ -180,3 +180,14 @@ def test_a_schedule_that_has_not_begun_opens_nothing(shared):
 
 def test_profiles_in_one_list_too_many(shared):
     assert opened(shared / "awkward/paws_nested.json") == [{22: 30, 23: 30, 30: 20}]
+
+
+@pytest.mark.parametrize("powers", [(10, 20), (20, 10)])
+def test_a_site_with_several_answers_gets_the_lowest_power(tmp_path, powers):
+    def power_from(*dbm):
+        (path := tmp_path / "p.json").write_text(
+            json.dumps([answer(on_21(x), id="a") for x in dbm])
+        )
+        return read_power(path, named_sites("a"), channels=None)[1].item()
+
+    assert power_from(*powers) == power_from(10) < power_from(20)

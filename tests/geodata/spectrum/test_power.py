@@ -262,3 +262,14 @@ def test_contours_say_how_far_their_channel_is_closed():
     empty = answer_at(sites_at(*KANSAS), None, [30]).contour_table()
     assert empty.empty
     assert " ".join(empty) == "name kind channel lat lon radius_km closed_within_km shape"
+
+
+def test_a_band_that_is_exactly_half_open_is_less_congested(tmp_path):
+    (rules := tmp_path / "r.toml").write_text(
+        'extends = "fcc-2020"\nfixed.less_congested.bands = ["30-31"]'
+    )
+    one, both = (
+        circles_of(stations_at(c, 38, -98), rules_for(rules, "fixed")) for c in (30, [30, 31])
+    )
+    found = [answer_at(sites_at(38, -98), tv, [31], rules, "fixed") for tv in (one, both)]
+    assert [answer.less_congested.item() for answer in found] == [True, False]

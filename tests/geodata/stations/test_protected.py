@@ -183,6 +183,12 @@ def test_a_radial_beyond_the_files_takes_the_highest_haat(tmp_path):
     assert radii_of(found)[270] == pytest.approx(contour_km(30, 10, 300, True) + 0.25, abs=0.01)
 
 
+def test_a_radial_that_is_partly_covered_takes_at_least_the_station_s_haat(tmp_path):
+    # To the west the files end 8.5 km out. There the terrain gives 100 m, and the list 150 m.
+    found = on_a_plain(tmp_path, "rcamsl_m,haat_m", "600,150", bounds=(-100.1, 39.8, -99.7, 40.2))
+    assert radii_of(found)[270] == pytest.approx(contour_km(30, 10, 150, True) + 0.25, abs=0.01)
+
+
 RECORD = "1|DTV|25|1|40.0,-75.0|" + "40.5,-75.5|" * 360 + "^|\n"
 RING_KML = (
     "<kml><Placemark><description>File No. BLCDT-1</description><Point><coordinates>-75,40"
