@@ -285,18 +285,11 @@ def _matrix(rows: list[_Row], source: str) -> MeasuredLinks | None:
     beside = [cells[0] for _, cells in body]
     labels = above[1:] if len(above) == len(rows[-1][1]) else above  # R leaves out the corner
 
-    def values_in(these: list[_Row], start: int, width: int) -> Floats | None:
-        cells = [row[start:] + [""] * (start + width - len(row)) for _, row in these]
-        if any(len(row) != width for row in cells):
-            return None
-        found = np.array([[_matrix_entry(cell) for cell in row] for row in cells])
-        return None if np.isnan(found).any() else found
-
     distinct = len({*beside}) == len(beside) and len({*labels}) == len(labels)
     has_corner = len(labels) < len(above)
     distinct &= not (has_corner and looks_numeric(above[0]))
     labelled = distinct and 2 * len({*beside} & {*labels}) > len(beside)
-    if labelled and (values := values_in(body, 1, len(labels))) is not None:
+    if labelled and (values := _matrix_values(body, 1, len(labels))) is not None:
         if set(beside) == set(labels):
             return _from_square(source, beside, values[:, [*map(labels.index, beside)]], body)
         if not any(map(looks_numeric, labels)):
@@ -309,11 +302,20 @@ def _matrix(rows: list[_Row], source: str) -> MeasuredLinks | None:
     for names, these in ((above, body), ([str(k + 1) for k in range(len(rows))], rows)):
         if len(these) != len(above) or len(set(names)) != len(names):
             continue
-        values = values_in(these, 0, len(names))
+        values = _matrix_values(these, 0, len(names))
         if values is not None and (np.isin(values, (0, 1)).all() or (values == values.T).all()):
             notice = f"it is square, so was read as an adjacency matrix. {_EVERY_LINE_A_PAIR}"
             return replace(_from_square(source, names, values, these), notices=(notice,))
     return None
+
+
+def _matrix_values(rows: list[_Row], start: int, width: int) -> Floats | None:
+    """Return the cells from column `start` on, or None unless each row has `width` entries."""
+    cells = [row[start:] + [""] * (start + width - len(row)) for _, row in rows]
+    if any(len(row) != width for row in cells):
+        return None
+    found = np.array([[_matrix_entry(cell) for cell in row] for row in cells])
+    return None if np.isnan(found).any() else found
 
 
 def _matrix_entry(cell: str) -> float:
@@ -398,7 +400,7 @@ def _dimacs(text: str, source: str) -> MeasuredLinks:
                 f"{source}, line {line}: in this DIMACS file, each line should be `e` and two "
                 f"sites from 1 to {len(ids):,}."
             )
-        pairs.append((line, *map(int, ends)))
+        pairs.append((line, int(ends[0]), int(ends[1])))
     links, stated = _links_of("DIMACS", source, ids, pairs), int(problem[3])
     # Files differ on whether a pair counts once or once each way.
     if stated in (len(pairs), 2 * len(pairs), len(pairs) / 2):

@@ -102,8 +102,8 @@ def _licence(cells: list[str]) -> Licence:
     above_sea_m, mast_m, haat_m = (
         _number(cells[field], _METRES) for field in (_ABOVE_SEA, _MAST, _HAAT)
     )
-    cells = cells[_TYPE], (cells[_LMS_ID], cells[_FILE]), cells[_ANTENNA]
-    return licence(*cells, above_sea_m=above_sea_m, mast_m=mast_m, haat_m=haat_m)
+    texts = cells[_TYPE], (cells[_LMS_ID], cells[_FILE]), cells[_ANTENNA]
+    return licence(*texts, above_sea_m=above_sea_m, mast_m=mast_m, haat_m=haat_m)
 
 
 def _degrees(fields: list[str], positive: str, negative: str) -> float:

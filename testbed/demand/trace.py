@@ -4,7 +4,7 @@ import contextlib
 import itertools
 import re
 from collections.abc import Mapping
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -223,17 +223,15 @@ def _parse_time(cell: str, order: str) -> datetime | None:
     year, day = (first, last) if len(date[1]) > 2 else (last + 2000 * (last < 100), first)
     if order == "mdy" and len(date[1]) <= 2:
         day, month = month, day
-    hour, zone = int(clock[1]), clock[5]
+    hour, zone = int(clock[1]), clock[5] or ""
     if clock[4]:
         hour = hour % 12 + 12 * (clock[4].upper() == "PM")
     seconds = float((clock[3] or "0").replace(",", "."))
     with contextlib.suppress(ValueError, OverflowError):
-        if zone:
-            zone = (
-                UTC if zone.isalpha() else datetime.fromisoformat(f"2000-01-01T00:00{zone}").tzinfo
-            )
+        offset = "Z" if zone.isalpha() else zone
+        tzinfo = datetime.fromisoformat(f"2000-01-01T00:00{offset}").tzinfo
         since_midnight = timedelta(hours=hour, minutes=int(clock[2]), seconds=seconds)
-        return datetime(year, month, day, tzinfo=zone) + since_midnight
+        return datetime(year, month, day, tzinfo=tzinfo) + since_midnight
     return None
 
 

@@ -482,7 +482,7 @@ def _warn_of_us_rules_abroad(scenario: Scenario, sites: Sites) -> bool:
         towns = [find_place(section.place).town]
     else:
         rows = np.linspace(0, len(sites) - 1, min(len(sites), _SITES_LOCATED)).astype(int)
-        towns = [town_near(sites.lat[row], sites.lon[row])[0] for row in rows]
+        towns = [town_near(*at)[0] for at in zip(sites.lat[rows], sites.lon[rows], strict=True)]
     abroad = [town for town in towns if town.country not in UNDER_THE_FCC]
     if 2 * len(abroad) <= len(towns):
         return False
