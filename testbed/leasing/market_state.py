@@ -263,7 +263,6 @@ class MarketState:
         self.operators = site_operators(scenario, self.sites)
         self.population = UserPopulation(arrivals, site_count)
         self.lease_table = LeaseTable(site_count, user_count, words)
-        self.book = self.lease_table
         self.valuations = Valuations(area.band.channels)
         self.losers, self.losers_start = GrowingArray(np.int32), [0]
         self.users_present: list[int] = []
