@@ -13,7 +13,7 @@ import numpy as np
 import pyproj
 from numpy.typing import ArrayLike, NDArray
 
-from _aegis.arrays import Floats
+from _aegis.arrays import Flags, Floats
 from geodata.errors import InputError
 
 EARTH_RADIUS_M = 6_371_008.8
@@ -109,7 +109,7 @@ def _flat(*values: ArrayLike) -> tuple[tuple[int, ...], list[Floats]]:
     return arrays[0].shape, [array.flatten() for array in arrays]
 
 
-# Bearings worked out in Earth-centred space, which is far quicker than solving geodesics.
+# Bearings in Earth-centred space are far quicker to work out than geodesics.
 
 
 def level_direction(lat: ArrayLike, lon: ArrayLike, azimuth_deg: ArrayLike) -> Floats:
@@ -133,7 +133,7 @@ BBox: TypeAlias = tuple[float, float, float, float]
 """West, south, east and north in degrees. West is greater than east across longitude 180."""
 
 KM_PER_DEGREE = 111.195
-"""Of a great circle, on the sphere of the Earth's mean radius."""
+"""The length of one degree of a great circle, on the sphere of the Earth's mean radius."""
 
 # The shortest degree on the ellipsoid (of latitude, at the equator): a margin is never too small.
 _LEAST_KM_PER_DEGREE = 110.574
@@ -145,13 +145,13 @@ def width_degrees(bbox: BBox) -> float:
     return east - west if west <= east else east - west + 360
 
 
-def wrap_longitude(lon: ArrayLike) -> NDArray[np.float64]:
+def wrap_longitude(lon: ArrayLike) -> Floats:
     """Bring longitudes into −180 to 180, leaving those already there bit for bit."""
     lon = np.asarray(lon, dtype=np.float64)
     return np.where(np.abs(lon) <= 180, lon, (lon + 180) % 360 - 180)
 
 
-def inside(bbox: BBox, lat: ArrayLike, lon: ArrayLike) -> NDArray[np.bool_]:
+def inside(bbox: BBox, lat: ArrayLike, lon: ArrayLike) -> Flags:
     """Tell which positions lie in the box or on its edge."""
     west, south, east, north = bbox
     lat, lon = np.asarray(lat, dtype=np.float64), np.asarray(lon, dtype=np.float64)
@@ -192,9 +192,7 @@ def widen(bbox: BBox, margin_km: float) -> BBox:
     return west, south, east, north
 
 
-def rough_distance_km(
-    lat: ArrayLike, lon: ArrayLike, from_lat: float, from_lon: float
-) -> NDArray[np.float64]:
+def rough_distance_km(lat: ArrayLike, lon: ArrayLike, from_lat: float, from_lon: float) -> Floats:
     """Return great-circle distances on a sphere: within 0.6%, so for messages and not for radio."""
     phi, from_phi = np.radians(np.asarray(lat, dtype=np.float64)), math.radians(from_lat)
     across = np.sin(np.radians(np.asarray(lon, dtype=np.float64) - from_lon) / 2) ** 2

@@ -8,7 +8,7 @@ import re
 import zipfile
 import zlib
 from collections.abc import Collection, Generator, Iterator
-from typing import IO, Any, TypeAlias
+from typing import Any, TypeAlias
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
@@ -46,16 +46,6 @@ def gunzipped(data: bytes, *, source: str) -> bytes:
     return _READER.gunzipped(data, source=source, limit=limits.MAX_FILE_BYTES)
 
 
-def read_within_limit(file: IO[bytes], *, source: str) -> bytes:
-    """Read a stream whose length is not known, stopping once it passes the limit."""
-    return _READER.read_stream(file, source=source, limit=limits.MAX_FILE_BYTES)
-
-
-def too_large(source: str) -> Exception:
-    """Return the error for input above the size limit."""
-    return _READER.too_large(source, limit=limits.MAX_FILE_BYTES)
-
-
 # Zip archives (KMZ, xlsx, zipped Shapefiles), read in memory.
 
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError, NotImplementedError)
@@ -79,7 +69,7 @@ class Archive:
         members = self._zip.infolist()
         # zipfile gives no more of a member than its declared size, so the sum is a true bound.
         if sum(member.file_size for member in members) > limits.MAX_FILE_BYTES:
-            raise too_large(f"{source}, once decompressed,")
+            raise _READER.too_large(f"{source}, once decompressed,", limit=limits.MAX_FILE_BYTES)
         for member in members:
             # It cannot bound what one block of bzip2 or LZMA expands to, however.
             plain = member.compress_type in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
@@ -93,7 +83,7 @@ class Archive:
         """Return what one member holds."""
         try:
             with self._zip.open(name) as member:
-                return read_within_limit(member, source=self.source)
+                return _READER.read_stream(member, source=self.source, limit=limits.MAX_FILE_BYTES)
         except _DAMAGE:
             raise self._damaged() from None
 

@@ -1,19 +1,19 @@
 """Sizes above which input is refused. They lie well above real use; docs/inputs.md lists them."""
 
 MAX_FILE_BYTES = 2**30
-"""Of one file, and also of what it holds once decompressed."""
+"""The size of one file, and also of what it holds once decompressed."""
 
 MAX_ROWS = 20_000_000
 """Lines or records in one table. A survey holds many sightings for each site."""
 
 MAX_COLUMNS = 16_384
-"""As many as a spreadsheet holds."""
+"""Columns in one table: as many as a spreadsheet holds."""
 
 MAX_CELLS = 400_000_000
 """Rows times columns. Empty cells cost nothing in a file, so its size does not bound them."""
 
 MAX_ODS_CELLS = 50_000_000
-"""Of one sheet of an ods file, which is unpacked whole, at some 40 bytes a cell."""
+"""Cells in one sheet of an ods file, which is unpacked whole, at some 40 bytes a cell."""
 
 MAX_NESTING = 100
 """Levels of JSON brackets or XML elements."""

@@ -6,7 +6,9 @@ from contextvars import ContextVar
 from dataclasses import asdict, dataclass
 from typing import Any, Self
 
-_MOST_UNUSED_SHOWN = 12
+from geodata.errors import first_few
+
+_MOST_UNUSED_SHOWN = 20
 
 
 @dataclass(frozen=True)
@@ -67,9 +69,7 @@ class Reading:
     def __str__(self) -> str:
         rows = [(use.meaning, str(use)) for use in self.columns]
         if self.unused:
-            shown = ", ".join(self.unused[:_MOST_UNUSED_SHOWN])
-            more = len(self.unused) - _MOST_UNUSED_SHOWN
-            rows.append(("not used", f"{shown} and {more:,} more" if more > 0 else shown))
+            rows.append(("not used", first_few(self.unused, _MOST_UNUSED_SHOWN)))
         if self.town:
             rows.append(("nearest town", f"{self.town}, {self.country} ({self.town_km:,.0f} km)"))
         width = max((len(label) for label, _ in rows), default=0)

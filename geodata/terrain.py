@@ -14,9 +14,9 @@ import numpy as np
 import pyproj
 from numpy.typing import ArrayLike, NDArray
 
-from _aegis.arrays import Floats
+from _aegis.arrays import Flags, Floats
 from geodata.earth import course, destination, midpoint, unwrapped
-from geodata.errors import InputError, warn
+from geodata.errors import InputError, first_few, warn
 from geodata.files import read_bytes
 from geodata.readings import ColumnUse, Reading, record
 from geodata.tables.headers import name_key, words
@@ -24,7 +24,7 @@ from geodata.tables.units import convert, find_unit, units_like
 from geodata.towns import whereabouts
 
 MAX_CELLS = 250_000_000
-"""In one file. A whole file is held in memory, at four bytes a cell."""
+"""The most cells in one file. A whole file is held in memory, at four bytes a cell."""
 
 FILLED_CELLS = 10
 """A void is filled from the heights around it, as far as this many cells from its rim."""
@@ -61,7 +61,7 @@ class Tile:
                 crs = pyproj.CRS.from_wkt(raster.crs.to_wkt())
                 self._project = pyproj.Transformer.from_crs(4326, crs.to_2d(), always_xy=True)
             except pyproj.exceptions.ProjError:
-                raise _unplaced(path) from None
+                raise _not_georeferenced(path) from None
             self._in_degrees = crs.is_geographic
             self._in_wgs84 = crs.equals("EPSG:4326", ignore_axis_order=True)
             self.declared_unit = _declared_unit(raster, crs)
@@ -71,7 +71,7 @@ class Tile:
         lon, lat = self._project.transform(x, y, direction="INVERSE")
         self.resolution_m = float(course(lat[0], lon[0], lat[1:], lon[1:])[1].max())
         if not self.resolution_m > 0:
-            raise _unplaced(path)
+            raise _not_georeferenced(path)
         self._centre = np.array(lat[:1]), np.array(lon[:1])
         self._unit_m = 1.0
         self.filled_cells = 0
@@ -135,7 +135,7 @@ class Tile:
             self.filled_cells = int(np.count_nonzero(np.isfinite(heights_m)) - known.sum())
         return np.ascontiguousarray(heights_m)
 
-    def covers(self, lat: Floats, lon: Floats) -> NDArray[np.bool_]:
+    def covers(self, lat: Floats, lon: Floats) -> Flags:
         """Return which points lie within the file's edges."""
         return self._inside(*self._cells(lat, lon))
 
@@ -154,7 +154,7 @@ class Tile:
         # The heights travel along, since a worker on another machine does not have the file.
         return {"heights_m": self.heights_m, "digest": self.digest} | vars(self)
 
-    def _raise_sea_floor(self, heights_m: NDArray[np.float32], known: NDArray[np.bool_]) -> None:
+    def _raise_sea_floor(self, heights_m: NDArray[np.float32], known: Flags) -> None:
         """Turn depths at sea into 0 m: radio meets the surface. Land below sea level stays."""
         below = known & (heights_m < 0) & (heights_m > -11_000) & (heights_m != -9999)
         if np.count_nonzero(heights_m[below] < _DEEP_M) < _DEEP_SHARE * heights_m.size:
@@ -181,7 +181,7 @@ class Tile:
         with np.errstate(invalid="ignore"):  # A projection answers inf for the far side of Earth.
             return d * x + e * y + f, a * x + b * y + c
 
-    def _inside(self, row: Floats, column: Floats) -> NDArray[np.bool_]:
+    def _inside(self, row: Floats, column: Floats) -> Flags:
         return np.asarray(
             (row >= 0) & (row <= self._rows) & (column >= 0) & (column <= self._columns)
         )
@@ -251,7 +251,7 @@ def _sign_of_feet(raster: Any, crs: pyproj.CRS, path: Path) -> str | None:
 
 def _check(raster: Any, path: Path) -> None:
     if not raster.crs or raster.transform.is_identity or raster.transform.is_degenerate:
-        raise _unplaced(path)
+        raise _not_georeferenced(path)
     if raster.count > 2 or "complex" in raster.dtypes[0]:
         raise InputError(
             f"{path} has {raster.count} bands of {raster.dtypes[0]}, so it is a picture and not "
@@ -264,7 +264,7 @@ def _check(raster: Any, path: Path) -> None:
         )
 
 
-def _unplaced(path: Path) -> InputError:
+def _not_georeferenced(path: Path) -> InputError:
     return InputError(
         f"{path} does not say where on Earth it lies. Give it a coordinate system and a position, "
         "with gdal_translate -a_srs and -a_ullr for example."
@@ -281,7 +281,7 @@ class Terrain:
 
     Attributes:
         resolution_m: The size of the finest file's cells, and at least 10 m.
-        warnings: What it has warned of so far.
+        warnings: The warnings that have been issued about it so far.
     """
 
     def __init__(self, tiles: Sequence[Tile]) -> None:
@@ -313,7 +313,7 @@ class Terrain:
 
     @property
     def digest(self) -> str:
-        """Changes whenever any height does."""
+        """A hash of the files, which changes whenever any height does."""
         return " ".join(tile.digest for tile in self._tiles)
 
     def elevation_m(self, lat: ArrayLike, lon: ArrayLike) -> Floats:
@@ -349,8 +349,8 @@ class Terrain:
         Unknown ground is bridged by a straight line, or continued level, with one warning.
         """
         middle_lat, middle_lon = midpoint(tx_lat, tx_lon, rx_lat, rx_lon)
-        lat = _through(tx_lat, middle_lat, rx_lat, steps)
-        lon = _through(
+        lat = _along_parabola(tx_lat, middle_lat, rx_lat, steps)
+        lon = _along_parabola(
             unwrapped(tx_lon, middle_lon), middle_lon, unwrapped(rx_lon, middle_lon), steps
         )
         ground_m = self.elevation_m(lat, lon)
@@ -361,7 +361,7 @@ class Terrain:
                 "Some radio paths leave the terrain files or cross a large void. The ground is "
                 "taken to run straight on there. Add the neighbouring tiles to propagation.terrain."
             )
-            rows[gappy] = _bridged(rows[gappy])
+            rows[gappy] = _gaps_filled(rows[gappy])
         return ground_m
 
     def require_under(self, lat: Floats, lon: Floats) -> None:
@@ -372,7 +372,7 @@ class Terrain:
         filled = [tile for tile in self._tiles if tile.filled_cells and tile.covers(lat, lon).any()]
         if filled:
             self.warn_once(
-                f"{_listed([tile.path.name for tile in filled])}: "
+                f"{first_few([tile.path.name for tile in filled], 6)}: "
                 f"{sum(tile.filled_cells for tile in filled):,} cells have no height (voids), and "
                 "were filled from the heights around them. Void-filled terrain avoids the guess."
             )
@@ -395,11 +395,12 @@ class Terrain:
             )
         lat, lon = lat[~covered], lon[~covered]
         corners = np.unique(np.floor(np.column_stack([lat, lon])), axis=0)
+        files = first_few([tile.path.name for tile in self._tiles], 6)
         return InputError(
             f"{len(lat):,} of {total:,} sites lie outside the terrain "
-            f"({_listed([tile.path.name for tile in self._tiles])}); the first at {lat[0]:.5f}, "
+            f"({files}); the first at {lat[0]:.5f}, "
             f"{lon[0]:.5f}. Add files that cover them to propagation.terrain (SRTM: "
-            f"{_listed([_srtm_name(*corner) for corner in corners])}), or leave them out with "
+            f"{first_few([_srtm_name(*corner) for corner in corners], 6)}), or leave them out with "
             "sites.bbox."
         )
 
@@ -425,14 +426,14 @@ def _files(path: Path) -> Iterator[Path]:
     yield from found
 
 
-def _through(start: ArrayLike, middle: ArrayLike, end: ArrayLike, steps: int) -> Floats:
+def _along_parabola(start: ArrayLike, middle: ArrayLike, end: ArrayLike, steps: int) -> Floats:
     """Return points on the parabola through three, which follows a geodesic to within a cell."""
     first, second, third = (np.asarray(value)[..., None] for value in (start, middle, end))
     t = np.linspace(-1, 1, steps + 1)
     return np.asarray(second + t * ((third - first) / 2 + t * ((first + third) / 2 - second)))
 
 
-def _bridged(rows: Floats) -> Floats:
+def _gaps_filled(rows: Floats) -> Floats:
     """Fill each row's NaN by lines between known heights, and level beyond the outermost."""
     count, known = rows.shape[1], ~np.isnan(rows)
     at = np.arange(count)
@@ -448,11 +449,6 @@ def _bridged(rows: Floats) -> Floats:
 def _srtm_name(south: float, west: float) -> str:
     lat, lon = math.floor(south), math.floor(west)
     return f"{'S' if lat < 0 else 'N'}{abs(lat):02d}{'W' if lon < 0 else 'E'}{abs(lon):03d}.hgt"
-
-
-def _listed(names: list[str]) -> str:
-    more = f" and {len(names) - 6:,} more" if len(names) > 6 else ""
-    return ", ".join(names[:6]) + more
 
 
 # The average terrain around a place, from which the FCC measures heights (47 CFR 73.684(d)).
@@ -478,7 +474,9 @@ def radial_means_m(
         rows = slice(start, start + step)
         here = lat[rows, None, None], lon[rows, None, None]
         end_lat, end_lon = destination(*here, azimuth_deg[:, None], [FROM_M, TO_M])
-        ground_m = terrain.elevation_m(_between(end_lat), _between(unwrapped(end_lon, here[1])))
+        ground_m = terrain.elevation_m(
+            _evenly_between(end_lat), _evenly_between(unwrapped(end_lon, here[1]))
+        )
         known = np.count_nonzero(~np.isnan(ground_m), axis=-1)
         covered[rows] = known / _SAMPLES
         mean_m[rows] = np.nansum(ground_m, axis=-1) / np.where(known, known, np.nan)
@@ -512,6 +510,6 @@ def haat_m(terrain: Terrain, lat: Floats, lon: Floats, height_m: Floats) -> Floa
     return np.where(np.isnan(found_m), height_m, found_m)
 
 
-def _between(ends: Floats) -> Floats:
+def _evenly_between(ends: Floats) -> Floats:
     """Space points evenly in degrees, which over 13 km stay within metres of the geodesic."""
     return np.asarray(ends[..., :1] + (ends[..., 1:] - ends[..., :1]) * _ALONG)

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from _aegis.arrays import Floats
 from geodata.tables.cells import Table
 from geodata.tables.headers import name_key, words
 from geodata.tables.numerals import parse_number, plain_numbers
@@ -223,7 +224,7 @@ _LONGEST_ANGLE = 60
 class Angles:
     """A column of angles: signed degrees (NaN for none), and each one's hemisphere letter."""
 
-    degrees: NDArray[np.float64]
+    degrees: Floats
     letters: NDArray[np.str_]
 
 
@@ -279,7 +280,7 @@ def _respelled(cell: str) -> str:
     return _COMMA_BEFORE_MINUTES.sub(r"\1 \2", cell)
 
 
-def unpacked(packed: NDArray[np.float64], *, parts: int) -> NDArray[np.float64]:
+def unpacked(packed: Floats, *, parts: int) -> Floats:
     """Return degrees for angles whose parts are run together, or NaN where a part is above 60.
 
     With two parts 3957.582 is 39° 57.582', as GPS receivers send it. With three, 400230 is

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from _aegis.arrays import Floats
+from _aegis.arrays import Flags, Floats, Ints
 from geodata.earth import inside, widen
 from geodata.errors import InputError, warn
 from geodata.positions.angles import (
@@ -523,7 +523,7 @@ def to_degrees(x: Floats, y: Floats, system: "CRS", *, source: str) -> tuple[Flo
 def locate_points(
     x: Floats,
     y: Floats,
-    lines: NDArray[np.int64],
+    lines: Ints,
     *,
     crs: str | None,
     source: str,
@@ -554,13 +554,11 @@ def locate_points(
     return Located(np.where(usable, lat, np.nan), np.where(usable, lon, np.nan), problem)
 
 
-def _are_degrees(lon: Floats, lat: Floats) -> NDArray[np.bool_]:
+def _are_degrees(lon: Floats, lat: Floats) -> Flags:
     return np.asarray((np.abs(lon) <= 180) & (np.abs(lat) <= 90))
 
 
-def _refuse_if_not_degrees(
-    x: Floats, y: Floats, lines: NDArray[np.int64], source: str, if_swapped: str
-) -> None:
+def _refuse_if_not_degrees(x: Floats, y: Floats, lines: Ints, source: str, if_swapped: str) -> None:
     # A few bad rows are skipped. When most are bad, the rest are not to be trusted either.
     fine = _are_degrees(x, y)
     swapped = ~fine & _are_degrees(y, x)

@@ -7,16 +7,15 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from _aegis.arrays import Floats, Ints
+from _aegis.arrays import Flags, Floats, Ints
 from geodata.earth import rough_distance_km, wrap_longitude
 from geodata.errors import warn
 from geodata.positions.angles import LATITUDE, LONGITUDE, AnglePart, Label, labels_of, parse_angles
 from geodata.tables.cells import Table, line_list
 from geodata.tables.columns import Columns
 from geodata.tables.headers import name_key
-from geodata.towns import full_name, in_region, nearest_row, regions_called, town_near
+from geodata.towns import full_name, in_region, regions_called, town_near
 
 # The whole file in the wrong place, through a lost minus sign or exchanged axes.
 
@@ -150,7 +149,7 @@ def _share_inside(regions: Sequence[_Regions], lat: Floats, lon: Floats) -> floa
                 any_km < 1000
                 and any(
                     (country, state or town.state) == (town.country, town.state)
-                    or nearest_row(position[0], position[1], towns_in(country, state))[1]
+                    or town_near(position[0], position[1], towns_in(country, state))[1]
                     < 1.5 * any_km + _BORDER_KM
                     for country, state in named
                 )
@@ -179,7 +178,7 @@ def _whereabouts(lat: Floats, lon: Floats) -> str:
 
 def _median_km(lat: Floats, lon: Floats) -> float:
     """Return the median distance from the positions to their nearest towns."""
-    return float(np.median([nearest_row(*position)[1] for position in zip(lat, lon, strict=True)]))
+    return float(np.median([town_near(*position)[1] for position in zip(lat, lon, strict=True)]))
 
 
 def _mostly_at_sea(lat: Floats, lon: Floats) -> bool:
@@ -194,14 +193,12 @@ _OUTLIER_KM = 200
 _OUTLIER_SPREADS = 10
 
 
-def outliers(
-    lat: Floats, lon: Floats, *, among: NDArray[np.bool_] | None = None
-) -> NDArray[np.bool_]:
+def outliers(lat: Floats, lon: Floats, *, among: Flags | None = None) -> Flags:
     """Tell which sites lie far from the rest, which are all or those that `among` marks.
 
     Far is over 200 km from the median position, and over ten times as far as the nearest four
-    fifths of the sites lie. So a second city of similar size is no outlier, and neither are sites
-    that are spread over a country.
+    fifths of the sites lie. So a second city of similar size is not an outlier, and neither are
+    sites that are spread over a country.
     """
     rest = slice(None) if among is None else among
     # The median is taken about the mean direction, which longitude 180 does not disturb.
@@ -213,7 +210,7 @@ def outliers(
     return distance_km > max(_OUTLIER_KM, _OUTLIER_SPREADS * spread_km)
 
 
-def warn_of_outliers(lat: Floats, lon: Floats, lines: NDArray[np.int64], source: str) -> None:
+def warn_of_outliers(lat: Floats, lon: Floats, lines: Ints, source: str) -> None:
     """Warn of sites that lie far from the rest, and name their lines."""
     far = outliers(lat, lon)
     if far.any():
@@ -268,7 +265,7 @@ def warn_of_partial_positions(
 def _unused_parts(table: Table, used: Collection[int], lat: Floats, lon: Floats) -> list[int]:
     labels = labels_of(table.header)
     spare = [column for column in range(len(labels)) if _is_spare(table, column, used)]
-    # A second position with degrees of its own is no part of the first.
+    # A second position with degrees of its own is not part of the first.
     second = {
         (labels[column].axis, labels[column].rest)
         for column in spare

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
-from _aegis.arrays import Floats
+from _aegis.arrays import Floats, Ints
 from geodata.earth import course
 from geodata.errors import InputError, warn
 from geodata.positions.coordinates import LAT, LON, POSITION_HINTS, find_positions
@@ -32,7 +31,7 @@ _MEANINGS = (_SITE, LAT, LON, CLIENT_HEIGHT)
 class ListedClients:
     """The usable rows of a file of clients, in its order. A height is NaN where not given."""
 
-    site: NDArray[np.int64]
+    site: Ints
     lat: Floats
     lon: Floats
     height_m: Floats

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from _aegis.arrays import Floats
+from _aegis.arrays import Floats, Ints
 from geodata.errors import InputError, warn
 from geodata.positions.angles import parse_angle
 from geodata.tables.cells import Table
@@ -41,7 +41,7 @@ def is_mac(cell: str) -> bool:
     return _FULL_MAC.fullmatch(cell) is not None
 
 
-def site_ids(columns: Columns, rows: NDArray[np.int64], mac: int | None) -> list[str]:
+def site_ids(columns: Columns, rows: Ints, mac: int | None) -> list[str]:
     """Return the id of each of these rows, or "" for none. `mac` is the column of MAC addresses."""
     table = columns.table
     if given := columns.find("id"):
@@ -107,7 +107,7 @@ def unique_ids(ids: Sequence[str], owner: NDArray[np.intp]) -> NDArray[np.object
 
 
 def site_names(
-    columns: Columns, best: NDArray[np.int64], sightings: tuple[NDArray[np.int64], NDArray[np.intp]]
+    columns: Columns, best: Ints, sightings: tuple[Ints, NDArray[np.intp]]
 ) -> NDArray[np.object_]:
     """Return the name in each `best` row or, if that has none, in another sighting of the site."""
     table, given = columns.table, columns.find("name")
@@ -161,12 +161,12 @@ def _variety(cells: Sequence[str]) -> int:
     return sum(not parse_angle(name)[1] or len(name) < 7 for name in names)
 
 
-def _cells(table: Table, column: int, rows: NDArray[np.int64]) -> list[str]:
+def _cells(table: Table, column: int, rows: Ints) -> list[str]:
     cells = table.text(column)
     return [cells[row] for row in rows.tolist()]
 
 
-def _first_repeat(ids: Sequence[str], lines: NDArray[np.int64]) -> str | None:
+def _first_repeat(ids: Sequence[str], lines: Ints) -> str | None:
     first: dict[str, int] = {}
     for index, site_id in enumerate(ids):
         if site_id and first.setdefault(site_id, index) != index:
@@ -218,7 +218,7 @@ HEIGHT = Meaning(
 CLIENT_HEIGHT = replace(HEIGHT, unless=HEIGHT.unless.removesuffix("|rx|receiver|client|cpe"))
 
 
-def heights_m(columns: Columns, rows: NDArray[np.int64], *, default_key: str) -> Floats:
+def heights_m(columns: Columns, rows: Ints, *, default_key: str) -> Floats:
     """Return the height in each of these rows, or NaN: then the scenario's `default_key` holds."""
     table = columns.table
     column = columns.find("height", among=_height_columns(columns))
@@ -253,13 +253,11 @@ def _height_columns(columns: Columns) -> list[int]:
             antenna.append(column)
         elif worded and worded["height"] and (worded["structure"] or re.search("agl|ground", key)):
             structure.append(column)
-    filled = ([c for c in tier if table.sample(c, 1)] for tier in (clear, antenna, structure))
+    filled = ([c for c in tier if table.sample(c, 1)] for tier in (clear + antenna, structure))
     return next(filter(None, filled), [])
 
 
-def _warn_of_invalid(
-    columns: Columns, column: int, rows: NDArray[np.int64], fault: str, result: str
-) -> None:
+def _warn_of_invalid(columns: Columns, column: int, rows: Ints, fault: str, result: str) -> None:
     """Warn of those of the rows, which gave no valid value, whose cell is not empty."""
     table = columns.table
     rows = rows[np.array([bool(cell) for cell in _cells(table, column, rows)], dtype=bool)]
@@ -297,7 +295,7 @@ _COMPASS = "n nne ne ene e ese se sse s ssw sw wsw w wnw nw nnw"
 _COMPASS_DEG = {point: 22.5 * step for step, point in enumerate(_COMPASS.split())}
 
 
-def sector_angles_deg(columns: Columns, name: str, rows: NDArray[np.int64]) -> Floats | None:
+def sector_angles_deg(columns: Columns, name: str, rows: Ints) -> Floats | None:
     """Return the "azimuth" or "beamwidth" in each of these rows, or None if no column has it."""
     table, keys = columns.table, (f"{name}deg", f"{name}degrees")
     column = columns.find(name, among=[i for i, key in enumerate(table.keys) if key in keys])

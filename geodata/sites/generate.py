@@ -5,12 +5,12 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from _aegis.arrays import Floats
+from _aegis.arrays import Flags, Floats
 from geodata import limits
 from geodata.earth import KM_PER_DEGREE, BBox, width_degrees, wrap_longitude
 from geodata.errors import InputError, warn
 from geodata.sites.sites import Sites, no_names, numbered_ids
-from geodata.towns import MIN_POPULATION, Towns, built_up_radius_km, nearest_town, towns_in
+from geodata.towns import MIN_POPULATION, Towns, built_up_radius_km, town_near, towns_in
 
 _TRIES_IN_OWN_TOWN = 30
 _TRIES = 100
@@ -22,7 +22,7 @@ def generate_sites(
     bbox: BBox,
     rng: np.random.Generator,
     *,
-    on_land: Callable[[Floats, Floats], NDArray[np.bool_]] | None = None,
+    on_land: Callable[[Floats, Floats], Flags] | None = None,
 ) -> Sites:
     """Scatter `count` sites around the towns in a box.
 
@@ -79,13 +79,8 @@ def _scatter(draws: Floats, towns: Towns, sigma_km: Floats, bbox: BBox) -> tuple
 
 
 def _cut_normal(
-    uniform: NDArray[np.float64],
-    town: NDArray[np.intp],
-    centre: NDArray[np.float64],
-    sigma: NDArray[np.float64],
-    low: float,
-    high: float,
-) -> NDArray[np.float64]:
+    uniform: Floats, town: NDArray[np.intp], centre: Floats, sigma: Floats, low: float, high: float
+) -> Floats:
     # Inverting the distribution needs no redraws, however small the box is beside sigma.
     from scipy.special import ndtr, ndtri
 
@@ -97,10 +92,10 @@ def _cut_normal(
 def _no_town_message(bbox: BBox) -> str:
     west, south, _, north = bbox
     middle_lon = float(wrap_longitude(west + width_degrees(bbox) / 2))
-    town, distance_km = nearest_town((south + north) / 2, middle_lon)
+    town, distance_km = town_near((south + north) / 2, middle_lon)
     return (
         f"sites.bbox = {list(bbox)} holds no town of {MIN_POPULATION} people or more to spread "
-        f"sites around. The nearest is {town.name[0]} (latitude {town.lat[0]:.3f}, longitude "
-        f"{town.lon[0]:.3f}), {distance_km:,.0f} km from its middle. Check that the order is "
+        f"sites around. The nearest is {town.name} (latitude {town.lat:.3f}, longitude "
+        f"{town.lon:.3f}), {distance_km:,.0f} km from its middle. Check that the order is "
         "west, south, east, north; widen the box; or give sites of your own with --sites."
     )

@@ -26,39 +26,39 @@ _SAMPLE = 50
 
 
 @dataclass(frozen=True)
-class Found:
+class _JsonTable:
     """Records within a document.
 
     Attributes:
         path: The names of the members that lead to them.
         records: The records, as objects.
         holder: The object in which they lie, which may name their coordinate system.
-        placed: About how many of them have a position.
+        with_position: An estimate of how many of them have a position.
     """
 
     path: tuple[str, ...]
     records: Sequence[Any]
     holder: dict[str, Any]
-    placed: float
+    with_position: float
 
 
-def find_tables(document: Any, named: Collection[str]) -> list[Found]:
+def _find_tables(document: Any, named: Collection[str]) -> list[_JsonTable]:
     """Return the tables in a document, the one with most positions first.
 
     `named` holds the columns of positions that the user has named.
     """
     found = _search(document, (), {}, {name_key(name) for name in named})
-    return sorted(found, key=lambda table: (-table.placed, -len(table.records)))
+    return sorted(found, key=lambda table: (-table.with_position, -len(table.records)))
 
 
 def _search(
     value: Any, path: tuple[str, ...], holder: dict[str, Any], named: Collection[str]
-) -> Iterator[Found]:
-    records = _found_records(value, holder, named)
-    placed = _placed(records, named)
+) -> Iterator[_JsonTable]:
+    records = _records_in(value, holder, named)
+    with_position = _count_with_position(records, named)
     if records:
-        yield Found(path, records, holder, placed)
-    if placed > 1:
+        yield _JsonTable(path, records, holder, with_position)
+    if with_position > 1:
         return
     if isinstance(value, dict):
         for name, member in value.items():
@@ -67,7 +67,7 @@ def _search(
         yield from _search(value[0], path, holder, named)
 
 
-def _found_records(value: Any, holder: dict[str, Any], named: Collection[str]) -> Sequence[Any]:
+def _records_in(value: Any, holder: dict[str, Any], named: Collection[str]) -> Sequence[Any]:
     if isinstance(value, list) and value:
         if isinstance(value[0], list):
             return _from_rows(value, holder)
@@ -168,7 +168,7 @@ def _cell(value: Any) -> Any:
     return value
 
 
-def _placed(records: Sequence[Any], named: Collection[str]) -> float:
+def _count_with_position(records: Sequence[Any], named: Collection[str]) -> float:
     """Estimate how many records have a position, under the name that most of them use."""
     sample = records[:: len(records) // _SAMPLE + 1]
     uses = Counter(path for record in sample for path in _position_paths(record, named))
@@ -203,7 +203,7 @@ _KINDS = ("node", "way", "relation")
 _TOWERS = ("mast", "tower", "communications_tower", "antenna")
 
 
-def is_element(record: Any) -> bool:
+def _is_element(record: Any) -> bool:
     """Tell whether a JSON value is a node, a way or a relation."""
     if not (isinstance(record, dict) and record.get("type") in _KINDS):
         return False
@@ -212,15 +212,15 @@ def is_element(record: Any) -> bool:
     )
 
 
-def read_elements(elements: Sequence[tuple[int, Any]], source: str) -> Records:
+def _read_elements(elements: Sequence[tuple[int, Any]], source: str) -> Records:
     """Read the elements, given with their lines. A way or a relation stands at its centre."""
-    known = [element for _, element in elements if is_element(element)]
+    known = [element for _, element in elements if _is_element(element)]
     nodes = {element["id"]: element for element in known if element["type"] == "node"}
     corners = {ref for element in known for ref in _node_ids(element)}
     uses = Counter(element["id"] for element in known if _is_site(element, corners))
     builder = RecordsBuilder(source)
     for line, element in elements:
-        if not is_element(element):
+        if not _is_element(element):
             builder.skip(line, "not a node, way or relation")
         elif not _is_site(element, corners):
             builder.skip(line, "only a corner of a way")
@@ -289,6 +289,8 @@ def _outline(
             yield lon, lat
 
 
+# GeoJSON, ArcGIS features and plain records.
+
 _RECORD_ARRAYS = ("features", "results", "elements", "records", "sites")
 _SHAPES = ("Point", "MultiPoint", "GeometryCollection")
 _OTHER_SHAPES = ("LineString", "MultiLineString", "Polygon", "MultiPolygon")
@@ -305,8 +307,8 @@ def read_json(text: str, source: str, options: ReadOptions) -> Records:
     stream = json_records(text, source=source, arrays=_RECORD_ARRAYS, rest=rest)
     head = list(itertools.islice(stream, 2))
     first = head[0][1] if head else None
-    if is_element(first):
-        return read_elements([*head, *stream], source)
+    if _is_element(first):
+        return _read_elements([*head, *stream], source)
     if isinstance(first, list):
         table = _choose_table(parse_json(text, source=source), source, options)
     elif len(head) == 1 and not _is_one_site(first):
@@ -349,13 +351,13 @@ def _is_one_site(record: Any) -> bool:
     return _parts(record)[1] is not None or any(name_key(name) in LATITUDE.names for name in plain)
 
 
-def _choose_table(document: Any, source: str, options: ReadOptions) -> Found | None:
+def _choose_table(document: Any, source: str, options: ReadOptions) -> _JsonTable | None:
     """Return the table that holds the sites, or None if the document is best read as one record."""
-    tables = find_tables(document, options.position_columns)
+    tables = _find_tables(document, options.position_columns)
     named = [table for table in tables if options.layer in (*table.path[-1:], ".".join(table.path))]
     if not tables or named:
         return named[0] if named else None
-    best, others = tables[0], [table for table in tables[1:] if table.placed > 1]
+    best, others = tables[0], [table for table in tables[1:] if table.with_position > 1]
     if others:
         names = [".".join(table.path) for table in (best, *others)]
         which = "" if options.anonymize else f" ({listing(names, most=8)})"
@@ -365,7 +367,7 @@ def _choose_table(document: Any, source: str, options: ReadOptions) -> Found | N
         )
     # One site whose members are objects looks like a table keyed by id.
     is_keyed = FEATURE_ID in best.records[0] if isinstance(best.records[0], dict) else False
-    return None if is_keyed and best.placed == 1 and not _is_all_keyed(document) else best
+    return None if is_keyed and best.with_position == 1 and not _is_all_keyed(document) else best
 
 
 def _is_all_keyed(document: Any) -> bool:

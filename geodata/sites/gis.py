@@ -21,8 +21,6 @@ from geodata.sites.records import NOT_A_POINT, Points, ReadOptions, Records
 from geodata.tables.cells import Table, TableBuilder, cell_text, check_size
 from geodata.tables.headers import listing
 
-# Records from columns of values and shapely geometries.
-
 _ROWS_AT_ONCE = 50_000
 
 
@@ -42,8 +40,6 @@ def table_of(
 
 def with_shapes(table: Table, shapes: NDArray[np.object_], crs: str | None) -> Records:
     """Return records whose points are those among the shapes, of which each row has one or None."""
-    import shapely
-
     parts, row = shapely.get_parts(shapes, return_index=True)
     is_point = (shapely.get_type_id(parts) == shapely.GeometryType.POINT) & ~shapely.is_empty(parts)
     x, y = shapely.get_coordinates(parts[is_point]).T
@@ -53,8 +49,6 @@ def with_shapes(table: Table, shapes: NDArray[np.object_], crs: str | None) -> R
     return Records(table, Points(row[is_point].astype(np.int64), x, y), crs, without_point)
 
 
-# Sites from a GeoPackage or a Shapefile, through GDAL.
-#
 # GDAL picks a driver by content, and some of its drivers open other files or fetch addresses. So it
 # never sees the user's path: only a copy under a fixed name, alone in a temporary folder, whose
 # first bytes have been checked to be those of the format meant.
@@ -136,7 +130,6 @@ def _choose(layers: Mapping[str, str | None], named: str | None, source: str) ->
 
 def _read(dataset: str, source: str, **arguments: Any) -> Records:
     import pyogrio.raw
-    import shapely
 
     info = pyogrio.read_info(dataset, **arguments)
     most = limits.MAX_ROWS + 1 if not 0 <= info["features"] <= limits.MAX_ROWS else None
@@ -187,13 +180,8 @@ def copied(parts: Mapping[str, bytes], source: str, kind: str) -> Iterator[str]:
         raise InputError(f"{source} is a damaged {kind}. Export it again.") from None
 
 
-# Sites from a pandas DataFrame, or from a GeoDataFrame with its geometry.
-
-_SOURCE = "The DataFrame"
-
-
 def read_frame(frame: object, options: ReadOptions) -> Records:
-    """Read each row. A named index counts as a column."""
+    """Read each row of a DataFrame or a GeoDataFrame. A named index counts as a column."""
     if not isinstance(frame, pd.DataFrame):
         raise InputError(f"Sites must be a path or a pandas DataFrame, not {type(frame).__name__}.")
     named = [name for name in frame.index.names if name is not None and name not in frame.columns]
@@ -211,7 +199,7 @@ def read_frame(frame: object, options: ReadOptions) -> Records:
             columns.append(values)
         elif shapes is None:
             shapes = values
-    table = table_of(_SOURCE, header, columns, rows=len(frame))
+    table = table_of("The DataFrame", header, columns, rows=len(frame))
     if shapes is None:
         return Records(table)
     crs = None if geometry is None else geometry.crs

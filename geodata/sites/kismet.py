@@ -12,14 +12,12 @@ from geodata.sites.records import Records, RecordsBuilder
 from geodata.sites.screening import RADIO
 from geodata.tables.numerals import parse_number
 
-# Sites from Kismet's log, a SQLite database with a row for each device that it saw.
-
 # Up to version 4 of the log, positions are whole numbers of this many to the degree.
 _OLD_UNITS_PER_DEGREE = 100_000
 
 
 def read_kismet(data: bytes, source: str) -> Records:
-    """Read each WiFi device. Clients are told by their type later, as in any survey."""
+    """Read each WiFi device of a SQLite log. Clients are screened out later, by their type."""
     builder = RecordsBuilder(source)
     try:
         with contextlib.closing(sqlite3.connect(":memory:")) as database:
@@ -91,11 +89,8 @@ def _member(value: Any, *path: str) -> Any:
     return value
 
 
-# Sites from Kismet's netxml logs.
-
-
 def read_netxml(text: str, source: str) -> Records:
-    """Read each wireless network. Its clients have positions too, but are no sites."""
+    """Read each wireless network. Its clients have positions too, but are not sites."""
     builder = RecordsBuilder(source)
     for line, network in xml_records(text, source=source, tags=("wireless-network",)):
         if network.get("type") == "probe":

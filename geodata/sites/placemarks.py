@@ -9,8 +9,7 @@ from geodata.sites.attributes import FEATURE_ID
 from geodata.sites.records import Records, RecordsBuilder
 from geodata.sites.screening import RADIO
 
-# The fields that survey apps write into the description of a placemark or a waypoint.
-
+# Survey apps write these fields into the description of a placemark or a waypoint.
 _LINE_BREAK = re.compile(r"<br\s*/?>", re.IGNORECASE)
 _TAG = re.compile(r"<[^<>]*>")
 # WiGLE at times writes them with nothing in between, so each pattern finds its own end.
@@ -93,11 +92,8 @@ def _attributes(placemark: Element) -> dict[str, str]:
     return attributes
 
 
-# Sites from GPX: the waypoints that a GPS receiver or a phone has marked.
-
-
 def read_gpx(text: str, source: str) -> Records:
-    """Read each waypoint. Tracks and routes are lines, and so no sites."""
+    """Read each waypoint. Tracks and routes are lines, and so are not sites."""
     builder = RecordsBuilder(source)
     for line, element in xml_records(text, source=source, tags=("wpt", "trk", "rte")):
         if element.tag != "wpt":

@@ -4,7 +4,6 @@ import contextlib
 import os
 import re
 import warnings
-from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
@@ -13,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from _aegis.arrays import Floats, Ints
 from geodata import limits
 from geodata.errors import InputError, InputWarning, warn
 from geodata.files import Archive, FilePath, decode, gunzipped, is_archive, read_bytes, root_tag
@@ -34,7 +34,7 @@ from geodata.sites.placemarks import read_gpx, read_kml
 from geodata.sites.qth import is_qth, read_qth
 from geodata.sites.records import NOT_A_POINT, ReadOptions, Records
 from geodata.sites.sites import Sites
-from geodata.tables.cells import Skipped, Table, line_list
+from geodata.tables.cells import Skipped, Table, account_for, line_list
 from geodata.tables.columns import Columns, Meaning
 from geodata.tables.headers import A_TOTAL, listing
 from geodata.tables.numerals import looks_numeric
@@ -68,7 +68,7 @@ def read_sites(source: "FilePath | pd.DataFrame", **options: Any) -> Sites:
 
 def read_site_numbers(
     source: "FilePath | pd.DataFrame", column: str, options: ReadOptions
-) -> tuple[NDArray[np.object_], NDArray[np.float64]]:
+) -> tuple[NDArray[np.object_], Floats]:
     """Return the ids of the sites, and each one's number in a column: NaN for an empty cell.
 
     The warnings about the sites themselves are left to `read_sites`.
@@ -112,7 +112,7 @@ def _columns(table: Table, options: ReadOptions) -> Columns:
     return Columns(table, "sites", meanings, options.given)
 
 
-def _sites(records: Records, options: ReadOptions) -> tuple[Sites, NDArray[np.int64], Reading]:
+def _sites(records: Records, options: ReadOptions) -> tuple[Sites, Ints, Reading]:
     """Return the sites, the row of the table that each is from, and how the table was read."""
     table = records.table
     # A lone row of numbers was taken for the header, which `find_positions` goes on to say.
@@ -177,7 +177,7 @@ def _sites(records: Records, options: ReadOptions) -> tuple[Sites, NDArray[np.in
 
 def _locate(
     records: Records, columns: Columns, options: ReadOptions
-) -> tuple[NDArray[np.int64], Located, list[Skipped]]:
+) -> tuple[Ints, Located, list[Skipped]]:
     """Return the row of each point, the points, and the lines skipped so far."""
     table, points = records.table, records.points
     columns_named = bool(options.position_columns)
@@ -206,9 +206,7 @@ def _locate(
     return np.arange(len(table)), located, list(table.skipped)
 
 
-def _points_of(
-    best: NDArray[np.int64], row: NDArray[np.int64]
-) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+def _points_of(best: Ints, row: Ints) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
     """Return the points of the `best` rows in that order, and which of those rows each is from."""
     count = np.bincount(row)
     first = np.cumsum(count) - count
@@ -217,7 +215,7 @@ def _points_of(
     return first[best][owner] + np.arange(len(owner)) - before[owner], owner
 
 
-def _warn_of_short_rows(table: Table, lines: NDArray[np.int64]) -> None:
+def _warn_of_short_rows(table: Table, lines: Ints) -> None:
     short = lines[np.isin(lines, table.short_lines)]
     if len(short):
         warn(
@@ -229,12 +227,9 @@ def _warn_of_short_rows(table: Table, lines: NDArray[np.int64]) -> None:
 def _no_sites(source: str, skipped: tuple[Skipped, ...]) -> InputError:
     if not skipped:
         return InputError(f"{source} holds no sites. Check that this is the right file.")
-    first_line = {entry.reason: entry.line for entry in reversed(skipped)}
-    counts = Counter(entry.reason for entry in skipped).most_common()
-    causes = "; ".join(f"{why}: {n:,}, from line {first_line[why]}" for why, n in counts)
     return InputError(
-        f"{source} gives no site, since every row was skipped ({causes}). Correct those rows or, "
-        "if the wrong columns were read, name them with --lat-column and --lon-column."
+        f"{source} gives no site: {account_for(skipped)}. Correct those rows or, if the wrong "
+        "columns were read, name them with --lat-column and --lon-column."
     )
 
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from _aegis.arrays import Floats, Ints
 from geodata.positions.coordinates import NO_POSITION, POSITION_HINTS
 from geodata.sites.attributes import ID_NAMES, NAME_NAMES
 from geodata.sites.screening import MAC_NAMES
@@ -25,9 +25,9 @@ NOT_A_POINT = "geometry is not a point"
 class Points:
     """Coordinates as the file gives them, each with its row. A multi-point has several a row."""
 
-    row: NDArray[np.int64]
-    x: NDArray[np.float64]
-    y: NDArray[np.float64]
+    row: Ints
+    x: Floats
+    y: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +75,7 @@ class RecordsBuilder:
             self._y.append(_coordinate(y))
 
     def skip(self, line: int, reason: str) -> None:
-        """Count a record that is no feature."""
+        """Count a record that is not a feature, as skipped."""
         self._table.skip(line, reason)
         self._skipped_numbers.append(len(self._table) + len(self._skipped_numbers) + 1)
 
@@ -101,9 +101,6 @@ def _coordinate(value: Any) -> float:
     if isinstance(value, float):
         return value
     return parse_number(str(value)) if isinstance(value, int | str) else math.nan
-
-
-# What a user can say about a site file.
 
 
 @dataclass(frozen=True)

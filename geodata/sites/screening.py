@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from _aegis.arrays import Flags, Floats, Ints
 from geodata.earth import wrap_longitude
 from geodata.errors import warn
 from geodata.positions.doubts import outliers
@@ -165,9 +166,7 @@ def _why_not_by_capabilities(cell: str) -> str | None:
     return "not WiFi (Bluetooth)" if _BLUETOOTH_CAPABILITIES.search(cell) else None
 
 
-def merge_sightings(
-    columns: Columns, mac: int | None, rows: NDArray[np.int64]
-) -> tuple[NDArray[np.int64], NDArray[np.intp]]:
+def merge_sightings(columns: Columns, mac: int | None, rows: Ints) -> tuple[Ints, NDArray[np.intp]]:
     """Merge those of the rows that have the same MAC.
 
     Returns:
@@ -205,7 +204,7 @@ def _mac_key(cell: str) -> str | None:
     return "".join(part.zfill(2) for part in cell.lower().split(":")) if ":" in cell else None
 
 
-def _signal_dbm(columns: Columns) -> NDArray[np.float64]:
+def _signal_dbm(columns: Columns) -> Floats:
     cells = columns.text("signal")
     level = {cell: parse_number(cell.lower().removesuffix("dbm")) for cell in set(cells)}
     signal = np.array([level[cell] for cell in cells], dtype=np.float64)
@@ -219,9 +218,7 @@ _WORD_TOTAL = re.compile(r"\b(?:sub)?totals?\b", re.IGNORECASE)
 _ROUNDING_DEG = 0.006
 
 
-def total_rows(
-    table: Table, mac: int | None, lat: NDArray[np.float64], lon: NDArray[np.float64]
-) -> list[int]:
+def total_rows(table: Table, mac: int | None, lat: Floats, lon: Floats) -> list[int]:
     """Return the rows of totals, given the position that was read from each row.
 
     A site may be named Total, as filling stations are. So a label counts only where the row's
@@ -258,9 +255,7 @@ def total_rows(
 class _RunningSums:
     """Sums of the positions in any run of ordinary rows."""
 
-    def __init__(
-        self, lat: NDArray[np.float64], lon: NDArray[np.float64], ordinary: NDArray[np.bool_]
-    ) -> None:
+    def __init__(self, lat: Floats, lon: Floats, ordinary: Flags) -> None:
         self._positions = np.stack([lat, lon, np.ones(len(lat))], axis=1)
         counted = np.where(ordinary[:, None], self._positions, 0)
         self._before = np.concatenate([np.zeros((1, 3)), np.cumsum(counted, axis=0)])

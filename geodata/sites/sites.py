@@ -1,4 +1,4 @@
-"""The places of access points."""
+"""The sites of a study as arrays, and finding a site by the id that another file gives."""
 
 import re
 import unicodedata
@@ -10,6 +10,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from _aegis.arrays import Floats
 from geodata.earth import BBox, bbox_around, inside
 from geodata.errors import InputError
 from geodata.tables.cells import Skipped
@@ -20,16 +21,16 @@ class Sites:
     """Sites as parallel arrays.
 
     Attributes:
-        ids: Unique strings.
-        names: Strings, empty where a site has no name.
+        ids: The unique id of each site, as text.
+        names: The name of each site; empty where it has none.
         lat: Degrees north on WGS 84. NaN only for the nodes of a measured graph.
         lon: Degrees east, likewise.
-        height_m: Of the antenna above ground; NaN where not given.
+        height_m: Height of the antenna above ground; NaN where not given.
         skipped: The rows of the file that gave no site, and why.
         merged: How many rows were further sightings of a site, and were merged into it.
         azimuth_deg: Where the antenna points, clockwise from north, from 0 up to 360; NaN where
             not given. This and the next two are None if the file has no such column.
-        beamwidth_deg: Of a sector antenna, above 0 and up to 360; NaN where not given.
+        beamwidth_deg: Width of a sector antenna, above 0 and up to 360; NaN where not given.
         antenna: The name of the antenna's pattern file, as typed; empty where not given.
         operators: The name of each site's owner; empty where a site is its own operator. None
             unless the user has named a column for it.
@@ -37,13 +38,13 @@ class Sites:
 
     ids: NDArray[np.object_]
     names: NDArray[np.object_]
-    lat: NDArray[np.float64]
-    lon: NDArray[np.float64]
-    height_m: NDArray[np.float64]
+    lat: Floats
+    lon: Floats
+    height_m: Floats
     skipped: tuple[Skipped, ...] = ()
     merged: int = 0
-    azimuth_deg: NDArray[np.float64] | None = None
-    beamwidth_deg: NDArray[np.float64] | None = None
+    azimuth_deg: Floats | None = None
+    beamwidth_deg: Floats | None = None
     antenna: NDArray[np.object_] | None = None
     operators: NDArray[np.object_] | None = None
 
@@ -51,7 +52,7 @@ class Sites:
         return len(self.ids)
 
     def take(self, indices: ArrayLike) -> Self:
-        """Return the sites at these positions, or where this mask is true."""
+        """Return the sites at these indices, or where this mask is true."""
         rows = np.asarray(indices)
         if rows.dtype != np.bool_:
             rows = rows.astype(np.intp)
@@ -108,21 +109,19 @@ def no_names(count: int) -> NDArray[np.object_]:
     return np.full(count, "", dtype=object)
 
 
-# Find the sites that another file refers to by id.
-
 NO_SITE = -1
 
 _MAC = re.compile(r"[0-9a-f]{2}(?:[:_.-]?[0-9a-f]{2}){5}")
 
 
 class SiteLookup:
-    """Ids to positions. An id that matches none exactly is compared by `loose_id`."""
+    """Finds a site's index by its id. An id that matches none exactly is compared by `loose_id`."""
 
     def __init__(self, ids: Iterable[str]) -> None:
         self._exact = {name: index for index, name in enumerate(ids)}
 
     def index(self, name: str) -> int:
-        """Return the position of the site, or `NO_SITE`."""
+        """Return the index of the site, or `NO_SITE`."""
         if name in self._exact:
             return self._exact[name]
         for spelling in (unicodedata.normalize(form, name) for form in ("NFC", "NFD")):

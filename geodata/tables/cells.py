@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from _aegis.arrays import Floats, Ints
 from geodata import limits
 from geodata.errors import InputError
 from geodata.tables import numerals
@@ -39,13 +39,13 @@ class Table:
         skipped: The lines that could not be made into rows.
         short_lines: The rows that ended early and were filled up with empty cells.
         long_lines: The rows that went on past the header's last column, and were cut there.
-        decimal_mark: What the file as a whole uses, where that shows.
+        decimal_mark: The file's decimal point or comma; None if its numbers do not show which.
         private: Whether messages must quote nothing from the file.
     """
 
     source: str
     header: tuple[str, ...]
-    lines: NDArray[np.int64]
+    lines: Ints
     blocks: tuple[tuple[str, ...], ...]
     skipped: tuple[Skipped, ...] = ()
     short_lines: tuple[int, ...] = ()
@@ -103,7 +103,7 @@ class Table:
         cells = (cell.strip() for block in filled for cell in block.split("\0"))
         return list(itertools.islice(filter(None, cells), count))
 
-    def numbers(self, column: int) -> NDArray[np.float64]:
+    def numbers(self, column: int) -> Floats:
         """Return a column as numbers, NaN where a cell is empty or holds no finite number.
 
         A cell such as 1,234 is read as the column's other cells suggest, or else the file's.
@@ -139,8 +139,6 @@ class Table:
             )
         return filled[0]
 
-
-# Filling a `Table` row by row, within the limits.
 
 # Small, so that rows are freed before the garbage collector promotes them. Promoted rows set off
 # full collections, each of which walks every line of the file, and reading becomes quadratic.
@@ -250,8 +248,6 @@ def _encodable(text: str) -> str:
     return text if text.isascii() else text.encode("utf-8", "replace").decode()
 
 
-# One sentence that accounts for the rows that a reader left out.
-
 _MOST_REASONS = 8
 
 
@@ -271,7 +267,7 @@ def account_for(skipped: Sequence[Skipped]) -> str:
     return f"{rows} skipped ({'; '.join(parts)})"
 
 
-def line_list(lines: NDArray[np.int64], most: int = 8) -> str:
+def line_list(lines: Ints, most: int = 8) -> str:
     """Name some lines for a message."""
     lines = np.unique(lines)
     shown = ", ".join(map(str, lines[:most].tolist())) + (", …" if len(lines) > most else "")

@@ -27,7 +27,7 @@ from geodata.tables.numerals import looks_numeric, parse_number, reads_either_wa
 from geodata.towns import whereabouts
 
 _CELL_WITH_UNIT = re.compile(r"(.{0,30}?[\d.])\s*([a-z]+|['°º])\.?(?: agl)?", re.IGNORECASE)
-# Units that are not converted: some by name, and any short word in brackets that is no remark.
+# Units that are not converted: some by name, and any short word in brackets that is not a remark.
 _OTHER_UNIT = re.compile(
     r"[ _(\[]+(yds?|mm|hp|(?:yard|inch|mile|furlong|fathom|cubit|chain|floor|storey|stori"
     r"|horsepower|week|fortnight)e?s?)\W*$"
@@ -80,21 +80,19 @@ class Meaning:
 
 
 @dataclass(frozen=True)
-class Column:
+class ChosenColumn:
     """A column that was chosen for a meaning.
 
     Attributes:
         index: Its position in the table, from 0.
         unit: The symbol of its unit, or its notation; empty if it has none.
         stated: Whether the file or the user gave the unit.
-        given: Whether the user chose the column.
         unit_column: The position of a column that gives each row's unit, if there is one.
     """
 
     index: int
     unit: str = ""
     stated: bool = True
-    given: bool = False
     unit_column: int | None = None
 
 
@@ -128,7 +126,7 @@ class Columns:
     ) -> None:
         self.table, self.kind = table, kind
         self._meanings = {meaning.name: meaning for meaning in meanings}
-        self._chosen: dict[str, Column | None] = {}
+        self._chosen: dict[str, ChosenColumn | None] = {}
         self._uses: dict[str, ColumnUse] = {}
         self._used: set[int] = set()
         self._doubted: set[str] = set()
@@ -142,7 +140,7 @@ class Columns:
         """Tell whether a column has been read for some meaning."""
         return index in self._used
 
-    def find(self, name: str, *, among: Sequence[int] = ()) -> Column | None:
+    def find(self, name: str, *, among: Sequence[int] = ()) -> ChosenColumn | None:
         """Return the column with a meaning, or None. The column then counts as used.
 
         `among` holds the columns that the reader finds likely by a rule of its own, best first.
@@ -155,7 +153,7 @@ class Columns:
                 self.use(name, found.index, unit=found.unit, stated=found.stated)
         return self._chosen[name]
 
-    def require(self, name: str) -> Column:
+    def require(self, name: str) -> ChosenColumn:
         """Return the column with a meaning, or raise an error that says how to name it."""
         if column := self.find(name):
             return column
@@ -274,7 +272,7 @@ class Columns:
                 f"{meaning.about or meaning.name}, say so with {self._advice(meaning, likely[0])}"
             )
 
-    def _parse(self, name: str, text: str) -> Column | None:
+    def _parse(self, name: str, text: str) -> ChosenColumn | None:
         """Return the column and unit that the user gave for a meaning."""
         key, table = f"columns.{self.kind}.{name}", self.table
         if name not in self._meanings:
@@ -302,7 +300,7 @@ class Columns:
             raise InputError(
                 f"{key}: {written!r} is not a unit of the {name}. {known or 'It takes no unit.'}"
             )
-        return Column(index, unit or "", given=True)
+        return ChosenColumn(index, unit or "")
 
     def _split(self, meaning: Meaning, index: int) -> tuple[list[str], str | None]:
         """Return the words of a heading without its unit, and the unit as far as it is written."""
@@ -343,7 +341,7 @@ class Columns:
             return found
         return [i for i in found if any(re.search(r"\d", cell) for cell in self.table.sample(i))]
 
-    def _search(self, meaning: Meaning, among: Sequence[int]) -> Column | None:
+    def _search(self, meaning: Meaning, among: Sequence[int]) -> ChosenColumn | None:
         """Return the best column for a meaning, and warn if another that differs could be it."""
         stems = list(map(name_key, meaning.names))
         free = set(self._free())
@@ -369,7 +367,7 @@ class Columns:
                 f"{meaning.name}, and they differ. {self.quoted(best)} is used. Name another in "
                 f"its place, or confirm it, with {self._advice(meaning, best)}"
             )
-        return Column(best)
+        return ChosenColumn(best)
 
     @staticmethod
     def _unit_rank(meaning: Meaning, unit: str | None) -> float:
@@ -385,7 +383,7 @@ class Columns:
         if table.blocks[first] == table.blocks[second] and meaning.unit is None:
             return False
         a, b = (
-            self._numbers(meaning, self._with_unit(meaning, Column(i)), strict=False)
+            self._numbers(meaning, self._with_unit(meaning, ChosenColumn(i)), strict=False)
             for i in (first, second)
         )
         if np.isnan(a).all() and np.isnan(b).all():
@@ -396,7 +394,7 @@ class Columns:
         fills_gaps = (np.isnan(a) & np.isfinite(b)).any()
         return bool(fills_gaps or not np.allclose(a[both], b[both], *tolerance))
 
-    def _with_unit(self, meaning: Meaning, column: Column) -> Column:
+    def _with_unit(self, meaning: Meaning, column: ChosenColumn) -> ChosenColumn:
         """Add the unit that the heading, a column of units or the cells state, or else assume."""
         if meaning.unit is None or column.unit:
             return column
@@ -407,15 +405,15 @@ class Columns:
             found = [units.find_unit(text, meaning.unit) or text for text in spelled]
             written = next((u for u in found if u not in meaning.choices), (found or [None])[0])
             if written in meaning.choices:
-                return Column(index, written, True, column.given, unit_column=beside)
+                return ChosenColumn(index, written, unit_column=beside)
         if written is None:
             own = [self._cell_unit(meaning, cell) for cell in self.table.sample(index, 1000)]
             if own and all(own) and (meaning.assumed is None or len(set(own)) == 1):
                 written = own[0]
         if written is None and meaning.assumed:
-            return Column(index, meaning.assumed, False, column.given)
+            return ChosenColumn(index, meaning.assumed, stated=False)
         if written is not None and written in meaning.choices:
-            return Column(index, written, True, column.given)
+            return ChosenColumn(index, written)
         fault = "states no unit" if written is None else f"has an unknown unit, {written!r}"
         raise InputError(
             f"{self.table.source}: {self.quoted(index)} {fault}. The {meaning.name} may be in "
@@ -439,7 +437,7 @@ class Columns:
         found = _CELL_WITH_UNIT.fullmatch(cell)
         return units.find_unit(found[2], meaning.unit) if found and meaning.unit else None
 
-    def _numbers(self, meaning: Meaning, column: Column, *, strict: bool = True) -> Floats:
+    def _numbers(self, meaning: Meaning, column: ChosenColumn, *, strict: bool = True) -> Floats:
         """Convert a column. Unless `strict`, a cell such as 1,234 is read without complaint."""
         table, cells = self.table, self.table.text(column.index)
         if strict:

@@ -4,10 +4,11 @@ import re
 import unicodedata
 from collections.abc import Collection, Sequence
 
+from geodata.errors import first_few
 from geodata.tables.numerals import looks_numeric
 
 HEAD_ROWS = 100
-"""How far into a file the header is looked for."""
+"""The number of rows at the top of a file that are searched for the header."""
 
 _CASE_CHANGE = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})")
 _WORD = re.compile(r"\d+|[^\W\d_]+")
@@ -33,7 +34,7 @@ def header_score(cells: Sequence[str], hint_keys: Collection[str]) -> int:
     """Rate a row as a header: 2 for each cell that is a hint, 1 for each that contains one."""
     cell_words = [words(cell) for cell in cells if cell]
     whole = {key for parts in cell_words if (key := "".join(parts)) in hint_keys}
-    # In a row of data, "Long Island" or "POINT (8 50)" is no sign of a header.
+    # In a row of data, "Long Island" or "POINT (8 50)" does not suggest a header.
     if any(map(_MEASUREMENT.search, cells)) and len(whole) < 2:
         return 0
     if any(map(looks_numeric, cells)):
@@ -124,14 +125,13 @@ def start_without_header(rows: Sequence[Sequence[str]], numbered: Sequence[int])
 
 def listing(names: Sequence[str], *, most: int = 30) -> str:
     """Quote names for a message, cutting a long list or a long name short."""
-    shown = ", ".join(repr(name if len(name) <= 60 else name[:59] + "…") for name in names[:most])
-    return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
+    return first_few([repr(name if len(name) <= 60 else name[:59] + "…") for name in names], most)
 
 
 # The words with which people and spreadsheets label a row of totals.
 
 A_TOTAL = "a row of totals"
-"""Why such a row is skipped."""
+"""The reason that is given for skipping a row of totals."""
 
 _WORDS = (
     *("total", "totaal", "totaux", "sum", "somme", "suma", "soma", "gesamt", "ergebnis"),

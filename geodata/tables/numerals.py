@@ -5,7 +5,8 @@ import re
 from collections.abc import Iterable, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
+
+from _aegis.arrays import Floats
 
 _PLAIN_SIGNS = str.maketrans("−–‐‑－，．", "-----,.")  # noqa: RUF001
 _NUMERIC = re.compile(r"\s*[-+−]?(?:\d[\d.,]*|[.,]\d+)(?:[eE][-+]?\d+)?\s*")
@@ -22,7 +23,7 @@ def looks_numeric(cell: str) -> bool:
     return _NUMERIC.fullmatch(cell) is not None
 
 
-def plain_numbers(cells: Sequence[str]) -> NDArray[np.float64] | None:
+def plain_numbers(cells: Sequence[str]) -> Floats | None:
     """Return the cells as numbers, quickly, or None unless each is empty or as Python writes it."""
     if "_" in "".join(cells):
         return None

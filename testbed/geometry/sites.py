@@ -79,7 +79,7 @@ def cropped(section: SitesSection, sites: Sites) -> Sites:
 
 
 def study_area(section: SitesSection, sites: Sites) -> BBox | None:
-    """Return the section's box, or else the box around the sites that are no far outliers.
+    """Return the section's box, or else the box around the sites that are not far outliers.
 
     There is none for a measured graph without positions.
     """

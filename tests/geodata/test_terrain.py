@@ -10,6 +10,8 @@ import numpy as np
 import pyproj
 import pytest
 import rasterio
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from pyproj import Transformer
 
 from geodata.errors import InputError, InputWarning
@@ -307,3 +309,19 @@ def test_beyond_the_files_what_is_covered_counts_and_else_the_mast(tmp_path):
         found = haat_m(terrain, np.array([46.0, 40.0]), np.array([10.0, 10.0]), np.full(2, 10.0))
     assert found.tolist() == [310 - (3 * 100 + 2 * 300) / 5, 10]
     assert ["1 of the 2 sites" in str(warning.message) for warning in caught] == [True, True]
+
+
+@settings(max_examples=40)
+@given(st.lists(st.tuples(st.integers(0, 500), st.integers(0, 255)), max_size=4))
+def test_a_damaged_geotiff_gives_heights_or_an_input_error(tmp_path_factory, changes):
+    path = tmp_path_factory.mktemp("damaged") / "a.tif"
+    at = feet_file(path, crs="EPSG:2272")
+    data = bytearray(path.read_bytes())
+    for place, byte in changes:
+        data[place] = byte
+    path.write_bytes(data)
+    try:
+        height_m = Terrain.open([path]).elevation_m(*at)
+    except InputError:
+        return
+    assert np.isnan(height_m) or -500 <= height_m <= 9000

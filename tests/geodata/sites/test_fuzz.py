@@ -39,12 +39,17 @@ cells = st.sampled_from(
             "S",
         ),
         *("50°6'N", "8 W", "POINT(8 50)", "SRID=1;POINT(1 2)", "(50.1, 8.1)", "[1e999,2]", "BLE"),
-        *(samples.A, samples.A.lower(), "12 ft"),
+        *(samples.A, samples.A.lower(), "12 ft", "400230", "52N13'47", "0751412W", "IA", "yd"),
     ]
 )
 columns = st.sampled_from(
     ["id", "ID", "mac", "name", "rssi", "type", "x", "y", "wkt", "location", "agl", "n/s", ""]
-)
+) | st.sampled_from(["state", "unit", "azimuth_deg", "txlat", "txlon", "height (ft)"])
+given_columns = st.dictionaries(
+    st.sampled_from(["lat", "lon", "height", "azimuth", "id", "mac", "operator"]),
+    st.sampled_from(["1", "2", "3", "none"]),
+    max_size=2,
+) | st.sampled_from([{"lat": "1:dms", "lon": "2:dms-W"}, {"lon": "2:W"}, {"height": "3:ft"}])
 keys = st.sampled_from(
     [
         *("type", "features", "geometry", "geometries", "properties", "attributes", "coordinates"),
@@ -133,14 +138,15 @@ def test_damaged_gis_files(check, gis_files, name, changes):
     st.lists(st.lists(cells, min_size=1, max_size=6), max_size=5),
     st.sampled_from(",;\t "),
     st.sampled_from([None, None, "EPSG:3857", "EPSG:4269"]),
+    given_columns,
 )
-def test_tables_of_odd_cells(check, header, has_degrees, rows, delimiter, crs):
+def test_tables_of_odd_cells(check, header, has_degrees, rows, delimiter, crs, named):
     rows = [
         ["lat", "lon"] * has_degrees + header,
         *(["50", "8"] * has_degrees + r for r in rows[:2]),
         *rows[2:],
     ]
-    check("\n".join(map(delimiter.join, rows)).encode(), crs=crs)
+    check("\n".join(map(delimiter.join, rows)).encode(), crs=crs, columns=named)
 
 
 @given(json_values, json_values, keys)
