@@ -215,7 +215,7 @@ def _opened(path: Path) -> Iterator[Any]:
                 name = stack.enter_context(unpacked).name
             with rasterio.io.DatasetReader(name, driver=_DRIVERS) as raster:
                 yield raster
-    except (rasterio.errors.RasterioError, rasterio.errors.CRSError, OSError):
+    except (rasterio.errors.RasterioError, rasterio.errors.CRSError, OSError, UnicodeError):
         raise InputError(
             f"{path} cannot be read as terrain: it is damaged, cut short or in another format. "
             "Give a GeoTIFF, or an SRTM tile under its own name (such as N44W072.hgt), which "
@@ -227,11 +227,12 @@ def _declared_unit(raster: Any, crs: pyproj.CRS) -> str:
     """Return the unit of the band, or of a vertical coordinate system, or in the metadata."""
     vertical = [axis.unit_name for axis in crs.axis_info if axis.direction == "up"]
     tags = raster.tags() | raster.tags(1)
-    tagged = [value for tag, value in tags.items() if _UNIT_TAG.fullmatch(name_key(tag))]
+    tagged = [text for tag, text in tags.items() if _UNIT_TAG.fullmatch(name_key(tag))]
+    tagged = [text for text in tagged if not find_unit(text, "deg")]  # those of the coordinates
     written = (text.strip() for text in (raster.units[0] or "", *vertical, *tagged))
     text = next((text for text in written if text.lower() not in _NO_UNIT), "")
     # A datum may follow, as in "metres above sea level" or "ft (NAVD88)".
-    return re.split(r"(?i)[ (,]+(?:above|a?m?sl|navd|ngvd|egm)", text)[0]
+    return re.split(r"(?i)[ _(,]+(?:above|a?m?sl|navd|ngvd|egm)", text)[0]
 
 
 def _sign_of_feet(raster: Any, crs: pyproj.CRS, path: Path) -> str | None:

@@ -110,11 +110,9 @@ def site_names(
     columns: Columns, best: Ints, sightings: tuple[Ints, NDArray[np.intp]]
 ) -> NDArray[np.object_]:
     """Return the name in each `best` row or, if that has none, in another sighting of the site."""
-    table, given = columns.table, columns.find("name")
-    column = (given and given.index) if columns.is_given("name") else _name_column(table)
+    table, column = columns.table, columns.index_or("name", _name_column)
     if column is None:
         return np.full(len(best), "", dtype=object)
-    columns.use("name", column)
     cells = np.array(table.text(column), dtype=object)
     names = cells[best]
     rows, owner = sightings

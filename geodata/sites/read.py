@@ -120,7 +120,7 @@ def _sites(records: Records, options: ReadOptions) -> tuple[Sites, Ints, Reading
         raise _no_sites(table.source, table.skipped)
     columns = _columns(table, options)
     row, located, skipped = _locate(records, columns, options)
-    problem, mac = located.problem, screening.mac_column(columns)
+    problem, mac = located.problem, columns.index_or("mac", screening.mac_column)
     rejected = screening.not_access_points(columns, mac)
     if located.columns and len(table):
         totals = screening.total_rows(table, mac, located.lat, located.lon)

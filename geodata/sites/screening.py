@@ -60,21 +60,13 @@ _HEX = re.compile(r"[0-9a-f]{4,16}")
 _PLACEHOLDERS = ("000000000000", "ffffffffffff")
 
 
-def mac_column(columns: Columns) -> int | None:
-    """Return the column of MAC addresses, if the table has one."""
-    given = columns.find("mac")
-    column = (given and given.index) if columns.is_given("mac") else _mac_by_heading(columns.table)
-    if column is not None:
-        columns.use("mac", column)
-    return column
-
-
 def is_log_of_sightings(table: Table) -> bool:
     """Tell whether a table has the signal strengths or speeds that a moving surveyor logs."""
     return any(key.startswith(("rssi", "signal", "speed")) for key in table.keys)
 
 
-def _mac_by_heading(table: Table) -> int | None:
+def mac_column(table: Table) -> int | None:
+    """Return the column of MAC addresses, if the table has one."""
     for name in MAC_NAMES:
         column = table.find(name)
         sample = [] if column is None else table.sample(column)

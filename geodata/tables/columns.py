@@ -10,7 +10,7 @@ import json
 import math
 import re
 import shlex
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import PurePath
 
@@ -135,6 +135,14 @@ class Columns:
     def is_given(self, name: str) -> bool:
         """Tell whether the user has set this meaning, if only to "none"."""
         return name in self._given
+
+    def index_or(self, name: str, search: Callable[[Table], int | None]) -> int | None:
+        """Return the column that the user gave for a meaning, or else what `search` finds."""
+        given = self.find(name)
+        index = given.index if given else None if self.is_given(name) else search(self.table)
+        if index is not None:
+            self.use(name, index)
+        return index
 
     def is_used(self, index: int) -> bool:
         """Tell whether a column has been read for some meaning."""
@@ -403,7 +411,9 @@ class Columns:
             self._used.add(beside)
             spelled = dict.fromkeys(filter(None, self.table.text(beside)))
             found = [units.find_unit(text, meaning.unit) or text for text in spelled]
-            written = next((u for u in found if u not in meaning.choices), (found or [None])[0])
+            written = next(
+                (u for u in found if u not in meaning.choices), found[0] if found else None
+            )
             if written in meaning.choices:
                 return ChosenColumn(index, written, unit_column=beside)
         if written is None:

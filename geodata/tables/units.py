@@ -36,7 +36,7 @@ _KINDS_OF_FEET = (
     "surveyfeet internationalfoot internationalfeet footinternational intlft intlfeet footintl"
 )
 _UNITS = (
-    Unit("length", "m", 1, "meter meters metre metres metros metri mtr mtrs"),
+    Unit("length", "m", 1, "meter meters metre metres metros metri mtr mtrs masl mamsl"),
     Unit("length", "ft", 0.3048, f"feet foot pieds pies {_KINDS_OF_FEET}"),
     Unit("length", "cm", 0.01, "centimeter centimeters centimetre centimetres"),
     Unit("length", "dm", 0.1, "decimeter decimeters decimetre decimetres"),

@@ -222,9 +222,9 @@ def test_dataframe_with_missing_values():
     [
         ("", "is empty"),
         ("id,lat,lon\n", "holds no sites"),
-        ("lat,lon\n0,0\n0,0\n,1\n", "position is 0,0: 2, from line 2; no position: 1, from line 4"),
+        ("lat,lon\n0,0\n0,0\n,1\n", "line 2 and 1 more: position is 0,0; line 4: no position"),
         (collection([]), "holds no sites"),
-        (collection([feature(None)]), "no position: 1"),
+        (collection([feature(None)]), "line 2: no position"),
         ("// note\n" + samples.TEXTS["geojson"], "line 1, column 1: not valid JSON"),
         (samples.TEXTS["geojson"][:-30], "cut short"),
         ('<!DOCTYPE kml [<!ENTITY a "b">]>' + samples.PLACEMARKS, "never expanded"),
