@@ -16,7 +16,7 @@ from scipy.spatial import KDTree
 from scipy.special import erfcx, log_ndtr, stdtrit
 
 from _aegis.arrays import Flags, Floats, Indices
-from geodata.earth.projection import earth_centred_m
+from geodata.earth import earth_centred_m
 from geodata.errors import InputError, warn
 from geodata.propagation import Propagation
 from geodata.propagation.formulas import free_space
