@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from _aegis.arrays import Floats, Ints
 from _aegis.jit import compiled, compiled_for_threads, inlined
 from geodata.earth import ground_distance_m
+from geodata.shadowing import OWN_FIELDS
 from geodata.transmitters import FARTHEST_M, NEAREST_M, Transmitters
 
 MIXED = -1
@@ -146,6 +147,7 @@ class Senders(NamedTuple):
         slot: Per site, its last place in the list.
         step: Scratch space for its index in a table.
         gain: Scratch space for the gain from it to one point.
+        field_gain: Scratch space for each shadowing field's gain at one point, and then a 1.
     """
 
     xyz_m: Floats
@@ -160,6 +162,7 @@ class Senders(NamedTuple):
     slot: NDArray[np.int32]
     step: NDArray[np.uint32]
     gain: NDArray[np.float32]
+    field_gain: NDArray[np.float32]
 
 
 def empty_tree(radios: int) -> CellTree:
@@ -191,6 +194,7 @@ def empty_senders(radios: int, layout: Layout) -> Senders:
         slot=np.zeros(len(layout.site), np.int32),
         step=np.empty(radios, np.uint32),
         gain=np.empty(radios, np.float32),
+        field_gain=np.ones(OWN_FIELDS + 1, np.float32),
     )
 
 

@@ -50,6 +50,7 @@ from geodata.interference.cell_tree import (
     step_of,
 )
 from geodata.interference.transmissions import NOBODY
+from geodata.shadowing import OWN_FIELDS
 from geodata.transmitters import FARTHEST_M
 
 # Filling a list of senders, and adding up their signals at a point.
@@ -129,9 +130,13 @@ def signals_at(
     total_mw, best, signal_bits = np.float32(0), np.int32(0), np.int32(~index_bits)
     a, b = np.float32(channel.slopes[0]), np.float32(channel.slopes[1])
     with_beam, with_shadows = 0 <= point < len(layout.point_aim), 0 <= point < len(layout.level)
-    by_formula = a > 0 and not (len(layout.aim) or with_beam or with_shadows)
+    by_formula = a > 0 and not len(layout.aim)
     if not by_formula:
         _look_up_gains(layout, channel, senders, count, xyz_m, rx_height)
+    elif with_beam or with_shadows:
+        by_formula = False
+        for i in range(np.uintp(count)):
+            senders.gain[i] = _two_slopes(a, b, _chord_m2(senders, i, xyz_m))
     if with_beam:
         _apply_beam(layout, senders, count, xyz_m, point)
     if with_shadows:
@@ -223,13 +228,15 @@ def _apply_shadows(
     layout: Layout, senders: Senders, count: int, xyz_m: tuple[float, float, float], point: int
 ) -> None:
     """Multiply `senders.gain` by each near sender's own shadowing at a receiver."""
-    level, step = layout.level[point], senders.step
+    by_field, step = senders.field_gain, senders.step
+    for field in range(OWN_FIELDS):
+        by_field[field] = layout.level_gain[layout.level[point, field]]
     for i in range(np.uintp(count)):
-        step[i] = level[senders.field[i]]
-    for i in range(np.uintp(count)):
-        own = layout.level_gain[step[i]]
         is_near = _chord_m2(senders, i, xyz_m) <= senders.near_m2[i]
-        senders.gain[i] *= own if is_near else np.float32(1)
+        field = senders.field[i]
+        step[i] = field if is_near else np.uint32(OWN_FIELDS)
+    for i in range(np.uintp(count)):
+        senders.gain[i] *= by_field[step[i]]
 
 
 # The coarse grid: 3 × 3 points across a cell, and how wide a cell may be at each distance.
