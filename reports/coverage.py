@@ -99,6 +99,22 @@ def coverage_html(
     )
 
 
+def qgis_style(mbps: Layer, band: int) -> str:
+    """Return QML that shows the band of Mbit/s; QGIS would mix the first three bands as RGB."""
+    (_, _, no_link), *classes = _legend("mbps", mbps)["classes"]
+    # In QGIS a class is given by its upper end.
+    highs = [*(low for low, _, _ in classes[1:]), "inf"]
+    items = f'<item value="0" label="{no_link}" color="#ffffff" alpha="0"/>' + "".join(
+        f'<item value="{high}" label="{label} Mbit/s" color="{colour}" alpha="255"/>'
+        for high, (_, colour, label) in zip(highs, classes, strict=True)
+    )
+    return (
+        f'<qgis version="3.22"><pipe><rasterrenderer type="singlebandpseudocolor" band="{band}" '
+        f'opacity="0.8"><rastershader><colorrampshader colorRampType="DISCRETE">{items}'
+        "</colorrampshader></rastershader></rasterrenderer></pipe></qgis>"
+    )
+
+
 def _evenly(size: int, count: int) -> NDArray[np.intp]:
     """Return the middle index of each of `count` equal parts of `size`."""
     return ((np.arange(count) + 0.5) * size / count).astype(np.intp)

@@ -19,12 +19,14 @@ from geodata.interference.transmissions import NOBODY, Transmissions
 from geodata.service.coverage import reception_at
 from geodata.towns import towns_in
 from mechanisms.masks import pack
+from reports.coverage import coverage_html, qgis_style
 from testbed import plugins
 from testbed.errors import InputError, warn
 from testbed.geometry.area import Area, actual_area, build_area
 from testbed.geometry.band import open_channel_counter
 from testbed.progress import Progress, silent
-from testbed.results.history import OnAir
+from testbed.report_data import basemap
+from testbed.results.history import OnAir, Sharing
 from testbed.results.service import client_radio
 from testbed.run import Run
 from testbed.scenario import Scenario
@@ -96,33 +98,44 @@ class Coverage:
         )
 
     def html(self) -> str:
-        """Return the map as a page that needs no network."""
-        from reports.coverage import coverage_html
-        from testbed.report_data import basemap
+        """Draw the map as a page that needs no network.
 
-        west, south, east, north = self.summary["bounds"]
+        Returns:
+            The text of `coverage.html`.
+
+        Example:
+            >>> "Strongest site" in coverage(Scenario(sites={"count": 5}), resolution_m=9e3).html()
+            True
+        """
         return coverage_html(
             {name: self._layer(name) for name in LAYER_UNITS},
             self.sites,
             self.summary,
             assumptions=_assumptions(self._run),
-            basemap=basemap((west, south, float(wrap_longitude(east)), north)),
+            basemap=basemap(_wrapped(self.summary["bounds"])),
             version=version("aegis-testbed"),
         )
 
     def save(self, path: str | os.PathLike[str], *, force: bool = False) -> list[Path]:
         """Write `coverage.html` and `coverage.tif`; without rasterio, the page and a warning.
 
+        Beside the GeoTIFF goes `coverage.qml`, from which QGIS takes its colours.
+
         Args:
             path: The folder, which is made if need be. Other files in it are left alone.
             force: Replace a coverage map that is there.
 
         Returns:
-            The files that were written.
+            The paths of the page and, if it was written, the GeoTIFF.
 
         Raises:
             InputError: The folder has a coverage map already, or cannot be written.
             OSError: Writing failed.
+
+        Example:
+            >>> found = coverage(Scenario(sites={"count": 5}), resolution_m=9e3)
+            >>> found.save("map")[0].name
+            'coverage.html'
         """
         page, raster = check_destination(Path(path), force=force)
         write_text(page, self.html())
@@ -132,6 +145,9 @@ class Coverage:
             raster.unlink(missing_ok=True)  # it would belong to the page that was replaced
             warn(_NO_RASTERIO)
             return [page]
+        write_text(
+            raster.with_suffix(".qml"), qgis_style(self.mbps, [*LAYER_UNITS].index("mbps") + 1)
+        )
         with replacing_file(raster) as draft:
             draft.write_bytes(content)
         return [page, raster]
@@ -227,7 +243,7 @@ def coverage(
     chosen = np.array([channel in (None, number) for number in channels])
     sending = _on_air(run, area, period)
     sending = replace(sending, used=sending.used & pack(chosen[None]))
-    open_at = open_channel_counter(scenario, area.band, grid.bbox)
+    open_at = open_channel_counter(scenario, area.band, _wrapped(grid.bounds))
 
     def count_open(lat: Floats, lon: Floats) -> Floats:
         if open_at is None:
@@ -250,7 +266,7 @@ def coverage(
     progress("Mapping coverage", cells, cells)
 
     layers = {name: values.reshape(len(grid.lat), -1) for name, values in layers.items()}
-    towns, cell_km2 = towns_in(grid.bbox), grid.cell_km2()
+    towns, cell_km2 = towns_in(_wrapped(grid.bounds)), grid.cell_km2()
     share = None
     if len(towns) and open_at is not None:
         share = float(np.average(count_open(towns.lat, towns.lon) > 0, weights=towns.population))
@@ -315,8 +331,9 @@ def _on_air(run: Run, area: Area, period: int) -> Transmissions:
     block = OnAir(first_period=since, last_period=since, lease=rows, **on_air)
     if run.summary["mechanism"] == UNLICENSED:
         seeds = Stream.AIRTIME.of(run.scenario.seed).integers(2**64, size=period, dtype="u8")
-        shared = Contention(conflicts=area.conflicts, seeds=seeds[since - 1], **on_air)
-        block = replace(block, contention=shared, airtime=shared.airtime(len(channels)))
+        shared = Contention(area.conflicts, **on_air, seeds=seeds[since - 1])
+        sharing = Sharing(conflicts=area.conflicts, seeds=seeds)
+        block = replace(block, sharing=sharing, airtime=shared.airtime(len(channels)))
     return block.transmissions()
 
 
@@ -389,19 +406,19 @@ class _Grid:
         lat, lon = north - rows * (north - south), west + columns * 2 * half_lon
         return cls(lat, lon, (west, south, west + 2 * half_lon, north), float(resolution_m))
 
-    @property
-    def bbox(self) -> BBox:
-        """The bounds with longitudes from -180 to 180."""
-        west, south, east, north = self.bounds
-        if east - west >= 360:
-            return -180, south, 180, north
-        return west, south, float(wrap_longitude(east)), north
-
     def cell_km2(self) -> Floats:
         """Return the area of a cell in each row."""
         west, south, east, north = self.bounds
         square_degrees = (north - south) / len(self.lat) * (east - west) / len(self.lon)
         return np.asarray(np.prod(_metres_per_degree(self.lat), axis=0) * square_degrees / 1e6)
+
+
+def _wrapped(bounds: BBox) -> BBox:
+    """Return a grid's bounds with longitudes from -180 to 180."""
+    west, south, east, north = bounds
+    if east - west >= 360:
+        return -180, south, 180, north
+    return west, south, float(wrap_longitude(east)), north
 
 
 def _metres_per_degree(lat: Floats) -> tuple[Floats, Floats]:

@@ -153,6 +153,7 @@ def test_the_command_writes_a_page_and_a_geotiff(tmp_path, monkeypatch):
         assert json.loads(file.tags()["site_ids"]) == {"0": "a", "1": "b"}
         south, north = file.sample([(LON, LAT - 0.005), (LON, LAT + 0.025)])
         linked = (file.read(4) > 0).sum()
+    assert 'band="4"' in (tmp_path / "coverage.qml").read_text()
     assert (south[4], north[4]) == (0, 1)
     assert south[1] == pytest.approx(20 - 30 - friis_db(556, 600), abs=2)
     printed_km2 = float(re.search(r"link in ([\d.]+) km²", result.stdout)[1])
@@ -162,7 +163,7 @@ def test_the_command_writes_a_page_and_a_geotiff(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "rasterio", None)
     result = CliRunner().invoke(app, [*flags.split(), "--force"])
     assert (result.exit_code, "the extra 'terrain'" in result.stderr) == (0, True)
-    assert [path.name for path in tmp_path.glob("coverage.*")] == ["coverage.html"]
+    assert not (tmp_path / "coverage.tif").exists()
 
 
 def test_a_grid_too_fine_is_refused_with_one_that_fits(monkeypatch):

@@ -346,3 +346,30 @@ def test_terrain_that_neither_model_takes_is_ignored_aloud(tmp_path, recwarn):
     for actual in ({}, {"model": "two-ray"}):
         with pytest.warns(InputWarning, match="terrain is ignored"):
             served(tmp_path, sites, propagation__terrain=hills, propagation__actual=actual)
+
+
+def test_shadowing_changes_signals_at_clients_and_sites_and_no_lease():
+    """Pairs of sites 3 km apart, 100 km from the next pair. Each is a sample of the shadowing."""
+    lat, lon = np.meshgrid(np.arange(30, 50.0), np.arange(-10, 20.0, 1.5))
+    sites = pd.DataFrame(
+        {"lat": np.r_[lat.ravel(), lat.ravel() + 0.027], "lon": np.tile(lon.ravel(), 2)}
+    )
+    keys = {"demand__always_on": True, "demand__model": "bonded", "auction__periods": 2}
+    plain = open_band(sites, propagation__model="two-ray", service__clients=1, **keys)
+    plain = plain.with_settings({"service.noise_figure_db": 0, "service.client_gain_dbi": 40})
+    plain = plain.with_settings({"propagation.interference_cutoff_db": 60})
+    shadowed = plain.with_settings({"propagation.actual.shadowing_db": 8})
+    before, after, other = map(simulate, (plain, shadowed, shadowed.with_settings({"seed": 7})))
+    pd.testing.assert_frame_equal(before.leases, after.leases)
+
+    def by_period(run, table, column):
+        values = getattr(run, table).set_index("lease")[column][run.leases.lease].to_numpy()
+        return run.leases.assign(db=values).pivot_table("db", "period", "site").to_numpy()
+
+    # With next to no noise the shared half cancels in a SINR, and two own halves remain.
+    for table, column in (("service", "sinr_db"), ("interference", "interference_dbm")):
+        first, second = by_period(after, table, column) - by_period(before, table, column)
+        assert first == pytest.approx(second, abs=1e-3)
+        assert (np.median(first), first.std()) == pytest.approx((0, 8), abs=0.8)
+        reseeded = by_period(other, table, column)[0] - by_period(before, table, column)[0]
+        assert abs(np.corrcoef(first, reseeded)[0, 1]) < 0.15
