@@ -8,8 +8,7 @@ from reports.errors import ReportError
 if TYPE_CHECKING:
     from reports.data import RunData
     from reports.figures.run_figures import write_figures
-    from reports.page.comparison import cautions, comparison_html, differences
-    from reports.page.report import folium_map, report_html
+    from reports.page.runs import cautions, comparison_html, differences, folium_map, report_html
 
 __all__ = [
     "ReportError",
@@ -25,11 +24,11 @@ __all__ = [
 # pandas, folium and matplotlib take seconds to import, and most commands draw nothing.
 _HOMES = {
     "RunData": "data",
-    "cautions": "page.comparison",
-    "comparison_html": "page.comparison",
-    "differences": "page.comparison",
-    "folium_map": "page.report",
-    "report_html": "page.report",
+    "cautions": "page.runs",
+    "comparison_html": "page.runs",
+    "differences": "page.runs",
+    "folium_map": "page.runs",
+    "report_html": "page.runs",
     "write_figures": "figures.run_figures",
 }
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from reports.data import RunData
 from reports.palette import COLOURS, SERIES
-from reports.tables.totals import Totals, UserOutcomes, Values
+from reports.totals import Totals, UserOutcomes, Values
 
 MAX_POINTS = 500
 # Each bin with its upper limit, which it includes.

@@ -43,22 +43,20 @@ class MechanismTraits:
     """What the report needs to know of a run's mechanism.
 
     Attributes:
-        name: As in `summary.json`.
         how: What the mechanism is, as a phrase that can follow its name.
         why_lost: What to tell a buyer who lost although one of her bundles was free.
         reuse: Whether sites that do not conflict may hold the same channel.
         exclusive: Whether a lease closes its channels to the neighbours.
         auction: Whether channels go by bids, so that "won" and "lost" are the right words.
-        joint_lies: Whether an operator can gain by changing several bids at once; None if unknown.
+        joint_lies: The warning that it is or may be open to joint lies; None if it is safe.
     """
 
-    name: str
     how: str
     why_lost: str
     reuse: bool
     exclusive: bool
     auction: bool
-    joint_lies: bool | None
+    joint_lies: str | None
 
 
 @dataclass(frozen=True, kw_only=True)

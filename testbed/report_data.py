@@ -1,4 +1,4 @@
-"""Hands a run to the `reports` package, which knows nothing of the testbed."""
+"""Converts a run to the plain data that the `reports` package draws from."""
 
 import math
 from dataclasses import asdict
@@ -14,7 +14,7 @@ from geodata.coasts import backdrop
 from geodata.earth import BBox, widen
 from geodata.service.clients import client_positions
 from geodata.towns import UNDER_THE_FCC, built_up_radius_km, town_near, towns_in
-from mechanisms.registry import Description, describe
+from mechanisms.registry import describe, joint_lie_warning
 from reports.data import Basemap, Coasts, MechanismTraits, MetricValue, RunData
 from testbed.geometry.reasons import run_reasons
 from testbed.metrics.table import figures
@@ -24,13 +24,14 @@ from testbed.storage.geometry import Geometry, contour_outlines
 from testbed.storage.large_tables import chunks
 
 _TOWN_MARGIN_KM = 60
-_UNLICENSED = Description(
-    "which holds no auction: nobody pays, nobody is refused, and users who conflict contend for "
-    "the air",
-    "She asked for no bundle that she could use.",
+_UNLICENSED = MechanismTraits(
+    how="which holds no auction: nobody pays, nobody is refused, and users who conflict "
+    "contend for the air",
+    why_lost="She asked for no bundle that she could use.",
+    reuse=True,
     exclusive=False,
     auction=False,
-    joint_lies=False,
+    joint_lies=None,
 )
 
 
@@ -83,8 +84,9 @@ def report_data(
 
 def mechanism_traits(name: str) -> MechanismTraits:
     """Return what the registry says of a mechanism, or the traits of unlicensed sharing."""
-    description = _UNLICENSED if name == "unlicensed" else describe(name)
-    return MechanismTraits(name=name, **asdict(description))
+    if name == "unlicensed":
+        return _UNLICENSED
+    return MechanismTraits(**asdict(describe(name)) | {"joint_lies": joint_lie_warning(name)})
 
 
 def basemap(bbox: BBox | None) -> Basemap:

@@ -14,9 +14,9 @@ from reports.errors import ReportError
 from reports.figures import style
 from reports.figures.static_map import PeriodView, allocation_map, channel_map, throughput_map
 from reports.figures.style import DASHES
-from reports.layout.placement import place
+from reports.layout import place
 from reports.palette import COLOURS
-from reports.tables.totals import Totals
+from reports.totals import Totals
 
 _MAX_TICKS = 14
 
@@ -33,8 +33,7 @@ def plot(chart: Chart) -> Figure:
         axes.set_ylim(0, chart.y_max or 1.03 * axes.get_ylim()[1])
     if chart.warm_up_h:
         axes.axvspan(0, chart.warm_up_h, color=COLOURS["line"], linewidth=0, zorder=0)
-        foot = {"xycoords": "axes fraction", "size": 6, "color": COLOURS["muted"]}
-        axes.annotate("Warm-up", (0.01, 0.02), **foot)
+        axes.text(0.01, 0.02, "Warm-up", size=6, color=COLOURS["muted"], transform=axes.transAxes)
     if chart.kind in {"time", "steps"}:
         axes.set_xlim(left=0)
     if len(chart.series) > 1:

@@ -20,20 +20,20 @@ from numpy.typing import ArrayLike, NDArray
 from pyproj import Geod, Proj
 
 from _aegis.arrays import Floats, Indices
+from reports import excerpt
 from reports.data import RunData
-from reports.layout.backdrop import (
+from reports.excerpt import ChannelLists, positions_in, read_excerpt, unpack
+from reports.findings import synthetic_inputs
+from reports.layout import (
     CoastSheet,
+    Placement,
     coast_sheet,
     contours_to_draw,
     density_grid,
     lines_of,
     towns_to_draw,
 )
-from reports.layout.placement import Placement
 from reports.palette import COLOURS, RAMP
-from reports.tables import excerpt
-from reports.tables.excerpt import ChannelLists, positions_in, read_excerpt, unpack
-from reports.text.caveats import synthetic_inputs
 
 # The background of a printed map: projection, coasts, towns, scale bar and credits.
 

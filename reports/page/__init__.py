@@ -1,1 +1,1 @@
-"""The HTML report and the comparison page."""
+"""Self-contained HTML pages."""

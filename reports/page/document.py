@@ -64,8 +64,8 @@ class OfflineMap(folium.Map):
             minZoom=0 if geographic else -2,
         )
         self.background = basemap_payload(basemap, view) if basemap else None
-        self.default_js = [("leaflet", leaflet_script())]
-        self.default_css = [("leaflet_css", leaflet_style_sheet())]
+        self.default_js = [("leaflet", _library_script(Path(leaflet.BASE_DIR, "leaflet.js")))]
+        self.default_css = [("leaflet_css", _leaflet_style_sheet())]
         left, bottom, right, top = view
         self.fit_bounds([[bottom, left], [top, right]], padding=(PADDING_PX, PADDING_PX))
 
@@ -149,20 +149,13 @@ def _style_sheet(*names: str) -> str:
     return "\n".join(path.read_text("utf-8") for path in paths if path.exists())
 
 
-@cache
-def leaflet_script() -> str:
-    """Return Leaflet as a URL."""
-    return _script(_without_source_map(Path(leaflet.BASE_DIR, "leaflet.js")))
-
-
-@cache
 def jquery_script() -> str:
     """Return jQuery as a URL."""
-    return _script(_without_source_map(Path(jquery.BASE_DIR, "jquery.min.js")))
+    return _library_script(Path(jquery.BASE_DIR, "jquery.min.js"))
 
 
 @cache
-def leaflet_style_sheet() -> str:
+def _leaflet_style_sheet() -> str:
     """Return Leaflet's style sheet, with its images inside it, as a URL."""
     text = Path(leaflet.BASE_DIR, "leaflet.css").read_text("utf-8")
     text = re.sub(r"url\(images/([\w.-]+)\)", lambda m: f"url({leaflet_image(m[1])})", text)
@@ -178,5 +171,6 @@ def _script(source: bytes) -> str:
     return data_uri(source, "text/javascript;charset=utf-8")
 
 
-def _without_source_map(path: Path) -> bytes:
-    return path.read_bytes().partition(b"//# sourceMappingURL")[0]
+def _library_script(path: Path) -> str:
+    """Return a script as a URL, without the link to its source map, which would be a request."""
+    return _script(path.read_bytes().partition(b"//# sourceMappingURL")[0])

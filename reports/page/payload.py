@@ -11,26 +11,26 @@ from numpy.typing import NDArray
 
 from _aegis.arrays import Indices
 from reports.data import Basemap, Box, RunData
-from reports.layout.backdrop import (
+from reports.excerpt import (
+    ChannelLists,
+    Excerpt,
+    Selection,
+    drawn_edges,
+    find_blockers,
+    positions_in,
+    read_excerpt,
+    unpack,
+)
+from reports.layout import (
+    Placement,
     coast_sheet,
     contours_to_draw,
     density_grid,
     lines_of,
     towns_to_draw,
 )
-from reports.layout.placement import Placement
-from reports.tables.blockers import find_blockers
-from reports.tables.excerpt import (
-    ChannelLists,
-    Excerpt,
-    Selection,
-    drawn_edges,
-    positions_in,
-    read_excerpt,
-    unpack,
-)
-from reports.tables.totals import Totals
-from reports.text.scenario import tv_reference
+from reports.scenario_text import tv_reference
+from reports.totals import Totals
 
 # Columns of numbers as one compressed string. `web/js/packed.js` undoes it.
 

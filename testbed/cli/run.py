@@ -189,8 +189,8 @@ def _report_data(folder: Path) -> "RunData":
 
 def _print_findings(data: "RunData", folder: Path, *, every_figure: bool) -> None:
     """Print the run's findings, and then its leading figures or all of them."""
-    from reports.tables.totals import Totals
-    from reports.text import findings
+    from reports import findings
+    from reports.totals import Totals
 
     scenario_file = str(folder / "scenario.toml")
     quoted = (

@@ -1,7 +1,7 @@
 import pytest
 
 from reports.charts import charts, paired_charts, per_auction_charts
-from reports.tables.totals import Totals
+from reports.totals import Totals
 from tests.reports.runs import NAN, make_run, served_street, street
 
 

@@ -4,6 +4,7 @@ import shapely
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 import reports
+from reports import excerpt
 from reports.charts import per_auction_charts
 from reports.figures import style
 from reports.figures.run_figures import plot
@@ -14,8 +15,7 @@ from reports.figures.static_map import (
     channel_map,
     throughput_map,
 )
-from reports.layout.placement import place
-from reports.tables import excerpt
+from reports.layout import place
 from tests.reports.reader import Picture
 from tests.reports.runs import NAN, make_run, served_street, street
 

@@ -5,10 +5,9 @@ import pytest
 import shapely
 from pyproj import Geod
 
+from reports import excerpt, layout
 from reports.data import Coasts
-from reports.layout import backdrop as density
 from reports.palette import RAMP
-from reports.tables import excerpt
 from tests.reports.runs import NAN, make_run, served_street, street
 
 HOLDER = (39.950, -75.160)
@@ -236,7 +235,7 @@ def test_water_is_drawn_and_fades_when_the_zoom_outruns_it(open_page):
 
 def test_a_thinned_map_opens_on_the_density_of_all_sites(open_page, monkeypatch):
     monkeypatch.setattr(excerpt, "MAX_SITES", 1)
-    monkeypatch.setattr(density, "_MOST_CELLS_ACROSS", 3.5)
+    monkeypatch.setattr(layout, "_MOST_CELLS_ACROSS", 3.5)
     population = {f"c{i}": (39.9, -75.2) for i in range(60)}
     few = {f"f{i}": (40.0, -75.0) for i in range(3)}
     reader = open_page(make_run(population | few, losses=[(1, 1, "f0")]))

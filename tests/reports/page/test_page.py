@@ -9,8 +9,8 @@ import pytest
 
 import reports
 from geodata.readings import ColumnUse, Reading
+from reports import excerpt
 from reports.palette import SERIES
-from reports.tables import excerpt
 from tests.reports.runs import NAN, make_run, owned_street, served_street, street
 
 AWKWARD = [

@@ -158,12 +158,12 @@ def test_a_holder_shows_her_clients_sinr_and_strongest_interferer(open_page):
     assert reader.page.locator('[data-field="Airtime"]').count() == 0
 
 
-def test_unlicensed_users_take_turns_and_neither_win_nor_pay(open_page):
+def test_unlicensed_users_contend_and_neither_win_nor_pay(open_page):
     reader = open_page(served_street(mechanism="unlicensed", columns={"service": {"airtime": 0.5}}))
     assert reader.text("h3") == "In period 3"
     reader.click("second")
     assert reader.text(".status") == "User 2 is on 2 channels."
-    assert reader.field("Airtime").startswith("50%: she takes turns")
+    assert reader.field("Airtime").startswith("50%: she contends")
     assert reader.page.locator('[data-field="Pays"]').count() == 0
     reader.click("shut")
     assert reader.text(".status") == "User 4 got no channel."
@@ -184,7 +184,7 @@ def test_each_channel_has_its_reason(open_page):
         ["23", "closed", "WXYZ: 1.25 km inside its contour; 16 dBm needs 4 km outside"],
     ]
     assert reader.field("Antenna") == "20 m above ground · HAAT 473 m · 120° sector · facing 90°"
-    reader.page.locator(".limits .chip").last.click()
+    reader.page.locator('[data-field="Limits"] .chip').last.click()
     reader.settle()
     assert reader.page.input_value("#channel") == "23"
     reader.click("holder")

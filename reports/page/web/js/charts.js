@@ -76,17 +76,17 @@ function warmUp({ warm_up_h: hours }, axes) {
   return svg("g", {}, area, svg("text", { x: left + 3, y: bottom - 5 }, "Warm-up"));
 }
 
-function key({ kind }, { label, colour, dash }) {
-  const mark =
-    kind === "bars" || kind === "nested"
-      ? svg("rect", { x: 8, width: 10, height: 10, fill: colour })
-      : svg("path", {
-          class: "series",
-          d: "M0 6H18",
-          stroke: colour,
-          "stroke-dasharray": DASHES[dash],
-        });
-  return el("span", {}, svg("svg", { width: 18, height: 10, "aria-hidden": "true" }, mark), label);
+function key({ kind }, series) {
+  const isBar = kind === "bars" || kind === "nested";
+  const mark = isBar
+    ? svg("rect", { x: 8, width: 10, height: 10, fill: series.colour })
+    : curve("M0 6H18", series);
+  const picture = svg("svg", { width: 18, height: 10, "aria-hidden": "true" }, mark);
+  return el("span", {}, picture, series.label);
+}
+
+function curve(d, { colour, dash }) {
+  return svg("path", { class: "series", d, stroke: colour, "stroke-dasharray": DASHES[dash] });
 }
 
 function line({ kind }, { x, y, colour, dash }, axes) {
@@ -104,15 +104,7 @@ function line({ kind }, { x, y, colour, dash }, axes) {
       !known(i + 1) &&
       svg("circle", { cx: axes.x(value), cy: axes.y(y[i]), r: 2, fill: colour }),
   );
-  return [
-    svg("path", {
-      class: "series",
-      d: moves.join(""),
-      stroke: colour,
-      "stroke-dasharray": DASHES[dash],
-    }),
-    lone,
-  ];
+  return [curve(moves.join(""), { colour, dash }), lone];
 }
 
 function bars({ kind, series }, { x, y, colour }, axes, place) {

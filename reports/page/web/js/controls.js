@@ -1,6 +1,6 @@
 // The controls around the map: toolbar, search, layer menu, links and the address bar.
 
-import { el } from "aegis/dom";
+import { el, muted } from "aegis/dom";
 import { hours, number } from "aegis/numerals";
 
 // The period slider with its play button, and the selectors of the view and the channel.
@@ -42,7 +42,7 @@ export function mountToolbar(run, views, channels, store) {
     const rest = ` of ${number(run.frame.period[last])} · ${hours(run.frame.timeH[frame])}`;
     slider.value = frame + 1;
     slider.setAttribute("aria-valuetext", period + rest);
-    clock.replaceChildren(el("strong", {}, period), el("span", { class: "muted" }, rest));
+    clock.replaceChildren(el("strong", {}, period), muted(rest));
   });
 
   selector.append(
@@ -109,8 +109,7 @@ export function mountSearch(run, visit) {
           onmousedown: () => choose(site),
         },
         el("bdi", {}, run.label(site)),
-        run.names[site] !== "" &&
-          el("span", { class: "muted" }, " · ", el("bdi", {}, run.ids[site])),
+        run.names[site] !== "" && muted(" · ", el("bdi", {}, run.ids[site])),
       ),
     );
     list.replaceChildren(

@@ -85,8 +85,8 @@ export function swatch(paint) {
   return canvas;
 }
 
-export function glyphSwatch(shape, share = 1) {
-  return swatch((context) => SHAPES[shape](context, shape === "lease" ? 7 : 7.5, share));
+export function glyphSwatch(shape, share = 1, colour) {
+  return swatch((context) => SHAPES[shape](context, shape === "lease" ? 7 : 7.5, share, colour));
 }
 
 function disc(context, radius, colour) {

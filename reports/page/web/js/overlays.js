@@ -193,25 +193,15 @@ export function paintLabels(context, scene, state) {
   }
   const tvPoints = markedTvPoints(scene, state);
   for (const { lat, lon } of tvPoints) labels.keepClear(scene.point(lat, lon), 9);
-  labelTvPoints(
-    labels,
-    scene,
-    tvPoints.filter(({ db }) => db > 0),
-  );
+  const over = tvPoints.filter(({ db }) => db > 0);
+  labelTvPoints(labels, scene, over);
   if (state.contours) labelContours(labels, scene, state.channel);
   if (state.towns && !state.tiles) labelTowns(labels, scene);
-  labelTvPoints(
-    labels,
-    scene,
-    tvPoints.filter(({ db }) => db <= 0),
-  );
-  if (
-    state.site === null &&
-    scene.visible.length <= MAX_LABELLED_SITES[run.geographic ? "map" : "graph"]
-  ) {
-    for (const site of scene.visible)
-      labelSite(labels, scene, site, { offset: scene.glyphRadius + 5 });
-  }
+  labelTvPoints(labels, scene, tvPoints.slice(over.length));
+  const few = scene.visible.length <= MAX_LABELLED_SITES[run.geographic ? "map" : "graph"];
+  if (state.site !== null || !few) return;
+  const offset = scene.glyphRadius + 5;
+  for (const site of scene.visible) labelSite(labels, scene, site, { offset });
 }
 
 function labelSite(labels, scene, site, { offset, ...style }) {

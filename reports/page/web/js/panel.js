@@ -1,6 +1,6 @@
 // The panel while no site is chosen: the period at a glance, or the chosen channel in it.
 
-import { el } from "aegis/dom";
+import { el, muted, span } from "aegis/dom";
 import { decibels, distance, number, percent } from "aegis/numerals";
 import { contoursOf, originOf } from "aegis/overlays";
 import { classify, NONE } from "aegis/run";
@@ -31,12 +31,9 @@ function when(run, frame) {
 function allChannels(viewer, frame, view) {
   const { run } = viewer;
   const at = (column) => run.frame[column][frame];
+  const title = when(run, frame).replace(/^./, (letter) => letter.toUpperCase());
   return [
-    el(
-      "h3",
-      {},
-      when(run, frame).replace(/^./, (letter) => letter.toUpperCase()),
-    ),
+    el("h3", {}, title),
     terms("tiles", [
       // Runs from the first release hold only the sums over each auction's new leases.
       ...(Number.isNaN(at("welfarePerHour"))
@@ -94,8 +91,8 @@ function channelBars({ run, peers, store }, frame) {
         "button",
         { type: "button", "data-key": `channel-${channel}`, "aria-label": label, onclick },
         el("strong", {}, channel),
-        el("span", { class: "bar" }, part("used", used[k]), part("idle", held[k] - used[k])),
-        el("span", { class: "muted" }, `${number(used[k])} of ${number(held[k])}`),
+        span("bar", part("used", used[k]), part("idle", held[k] - used[k])),
+        muted(`${number(used[k])} of ${number(held[k])}`),
       )
     );
   });
@@ -119,7 +116,7 @@ function operatorList({ run, views }, frame) {
       number(channels),
       percent(channels, all),
     ]);
-  return table("By operator", `channels held${run.thinned ? ", of those drawn" : ""}`, rows);
+  return listing("By operator", `channels held${run.thinned ? ", of those drawn" : ""}`, rows);
 }
 
 function oneChannel(viewer, frame, channel) {
@@ -127,6 +124,7 @@ function oneChannel(viewer, frame, channel) {
   const k = run.positionOf(channel);
   const sites = classify(run, frame, k);
   const { own, adjacent } = contoursOf(run, channel);
+  const incumbents = run.incumbents(frame).filter(({ channels }) => channels.includes(k));
   const row = (contour) => contourRow(viewer, contour);
   return [
     el(
@@ -144,15 +142,12 @@ function oneChannel(viewer, frame, channel) {
       ["Closed", number(sites.closed.length)],
     ]),
     run.thinned && hint("These count the sites that are drawn."),
-    table("Closed by", "contour, mean radius", own.map(row)),
+    listing("Closed by", "contour, mean radius", own.map(row)),
     tvInterference(viewer, frame, channel),
-    incumbentList(
-      run,
-      run.incumbents(frame).filter((incumbent) => incumbent.channels.includes(k)),
-    ),
+    incumbentList(run, incumbents),
     siteList(viewer, "Used by", sites.used),
     siteList(viewer, "Held idle by", sites.idle),
-    table("On the next channels", "these limit or close it", adjacent.map(row)),
+    listing("On the next channels", "these limit or close it", adjacent.map(row)),
   ];
 }
 
@@ -162,30 +157,18 @@ function contourRow(viewer, contour) {
   const service =
     kind !== "tv" ? kind.replace("-", " ") : run.syntheticStations ? "synthetic TV" : "TV";
   const onclick = () => viewer.show(layout.shapes.boundsOf(contour.outline).extend(viewer.home));
-  const attributes = { type: "button", class: "link", title: "Show the whole contour", onclick };
-  const link = el(
-    "button",
-    { ...attributes, "data-key": `contour-${contour.outline}` },
-    el("bdi", {}, name),
-  );
+  const link = linkButton(`contour-${contour.outline}`, name, onclick, "Show the whole contour");
   return [link, `${service} on ${channel}`, `${originOf(contour)}, ${distance(1000 * radiusKm)}`];
 }
 
 function incumbentList(run, incumbents) {
   const row = (i) => [`Incumbent ${i.number}`, chips(run, i.channels), distance(i.radiusM)];
-  return table("Active incumbents", "channels, radius", incumbents.map(row));
+  return listing("Active incumbents", "channels, radius", incumbents.map(row));
 }
 
-function table(title, note, rows) {
+function listing(title, note, rows) {
   if (!rows.length) return null;
-  const shown = rows.slice(0, MAX_LISTED).map((cells) =>
-    el(
-      "tr",
-      {},
-      cells.map((c) => el("td", {}, c)),
-    ),
-  );
-  return [heading(title, note), el("table", { class: "rows" }, shown), more(rows)];
+  return [table(title, note, rows.slice(0, MAX_LISTED)), more(rows)];
 }
 
 function siteList(viewer, title, sites) {
@@ -198,7 +181,7 @@ function siteList(viewer, title, sites) {
 
 function more(items) {
   const left = items.length - MAX_LISTED;
-  return left > 0 && el("span", { class: "muted" }, ` and ${number(left)} more`);
+  return left > 0 && muted(` and ${number(left)} more`);
 }
 
 function tvInterference({ run, store, map }, frame, channel) {
@@ -209,18 +192,11 @@ function tvInterference({ run, store, map }, frame, channel) {
       store.set({ channel: point.channel, tv: true });
       map.panTo([point.lat, point.lon], { animate: false });
     }
-    const attributes = { type: "button", class: "link", "data-key": `tv-${i}`, onclick };
-    return el(
-      "tr",
-      {},
-      el("td", {}, el("button", attributes, el("bdi", {}, point.name))),
-      el("td", { class: "muted" }, `on ${point.channel}`),
-      el("td", { class: point.db > 0 ? "number over" : "number" }, decibels(point.db, "+")),
-    );
+    const level = span(point.db > 0 ? "number over" : "number", decibels(point.db, "+"));
+    return [linkButton(`tv-${i}`, point.name, onclick), muted(`on ${point.channel}`), level];
   });
   return [
-    heading("Summed interference to TV", "at the worst points"),
-    el("table", { class: "rows", "data-field": "TV" }, rows),
+    table("Summed interference to TV", "at the worst points", rows, "TV"),
     hint(`0 dB is ${run.tvReference}. Only the same channel counts.`),
   ];
 }
@@ -230,10 +206,7 @@ function tvInterference({ run, store, map }, frame, channel) {
 /** Channel numbers, each with the class that `classOf` gives its position. */
 export function chips(run, positions, classOf = () => "") {
   if (!positions.length) return "none";
-  return positions.map((k, i) => [
-    i > 0 && " ",
-    el("span", { class: `chip ${classOf(k)}` }, run.channels[k]),
-  ]);
+  return positions.map((k, i) => [i > 0 && " ", span(`chip ${classOf(k)}`, run.channels[k])]);
 }
 
 /** A list of [term, description] pairs; false entries are left out. */
@@ -252,26 +225,31 @@ export function terms(className, pairs) {
 }
 
 export function heading(title, note) {
-  return el("h4", {}, title, note && el("span", { class: "muted" }, ` · ${note}`));
+  return el("h4", {}, title, note && muted(` · ${note}`));
 }
 
 export function hint(...text) {
   return el("p", { class: "hint" }, text);
 }
 
+/** A table under a heading. Each row is a list of cells; `field` names it for styles and tests. */
+export function table(title, note, rows, field) {
+  const cell = (content) => el("td", {}, content);
+  const body = rows.map((cells) => el("tr", {}, cells.map(cell)));
+  return [heading(title, note), el("table", { class: "rows", "data-field": field }, body)];
+}
+
+/** A button that looks like a link. `key` lets it keep the focus when the panel is redrawn. */
+export function linkButton(key, text, onclick, title) {
+  const attributes = { type: "button", class: "link", "data-key": key, title, onclick };
+  return el("button", attributes, el("bdi", {}, text));
+}
+
 export function siteLink(viewer, site) {
-  const attributes = { type: "button", class: "link", "data-key": `site-${site}` };
-  const onclick = () => viewer.select(site);
-  return el("button", { ...attributes, onclick }, el("bdi", {}, viewer.run.label(site)));
+  return linkButton(`site-${site}`, viewer.run.label(site), () => viewer.select(site));
 }
 
 export function closeButton(label, onclick) {
   const attributes = { type: "button", class: "close", "data-key": "close", "aria-label": label };
   return el("button", { ...attributes, title: label, onclick }, "×");
-}
-
-export function groupBy(items, keyOf) {
-  const groups = new Map();
-  for (const item of items) groups.set(keyOf(item), [...(groups.get(keyOf(item)) ?? []), item]);
-  return groups;
 }

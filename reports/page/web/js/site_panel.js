@@ -1,6 +1,6 @@
 // The panel for one site: what its user wanted, got, used and paid, and its history.
 
-import { el, svg } from "aegis/dom";
+import { el, muted, span, svg } from "aegis/dom";
 import { glyphSwatch } from "aegis/glyphs";
 import {
   count,
@@ -14,7 +14,7 @@ import {
   perHour,
 } from "aegis/numerals";
 import { rows } from "aegis/packed";
-import { chips, closeButton, groupBy, heading, hint, siteLink, terms } from "aegis/panel";
+import { chips, closeButton, heading, hint, linkButton, siteLink, table, terms } from "aegis/panel";
 import { NONE, statusOf } from "aegis/run";
 
 // In the order of ENDINGS in payload.py.
@@ -30,11 +30,7 @@ export function siteDetails(viewer, { frame, site, nearby }) {
       "div",
       { class: "panel-head" },
       el("h3", {}, el("bdi", {}, run.label(site))),
-      el(
-        "button",
-        { type: "button", class: "link", "data-key": "zoom", onclick: () => viewer.visit(site) },
-        "Zoom in",
-      ),
+      linkButton("zoom", "Zoom in", () => viewer.visit(site)),
       closeButton("Close", () => viewer.select(null)),
     ),
     el("p", { class: "muted" }, id, id && run.geographic && " · ", position(run, site)),
@@ -91,18 +87,8 @@ function leaseDetails(viewer, frame, site, lease) {
   const at = (column) => run.lease[column][lease];
   const [allocated, used] = [run.allocated(lease), run.used(lease)];
   const classOf = (k) => (used.includes(k) ? "used" : allocated.includes(k) ? "idle" : "");
-  const span = `${hours(at("startH"))} to ${hours(at("endH"))}, when ${ENDINGS[at("ending")]}`;
-  const wanted = run
-    .bundles(at("user"))
-    .map(({ channels, value }) =>
-      el(
-        "tr",
-        {},
-        el("td", {}, chips(run, channels)),
-        el("td", { class: "muted" }, String(channels) === String(used) && "the one she uses"),
-        el("td", { class: "number" }, number(value)),
-      ),
-    );
+  const term = `${hours(at("startH"))} to ${hours(at("endH"))}, when ${ENDINGS[at("ending")]}`;
+  const remark = ({ channels }) => String(channels) === String(used) && "the one she uses";
   return [
     terms("facts", [
       ["Allocated", chips(run, allocated, classOf)],
@@ -110,13 +96,21 @@ function leaseDetails(viewer, frame, site, lease) {
       ["Value", perHour(at("value"))],
       run.exclusive && ["Pays", perHour(at("payment"))],
       at("refund") > 0 && ["Refund", number(at("refund"))],
-      ["Lease", `no. ${at("number")}, ${span}`],
+      ["Lease", `no. ${at("number")}, ${term}`],
       run.radials > 0 && ["Interference", interference(run, at("interferenceDbm"))],
     ]),
     serviceDetails(viewer, frame, site),
-    heading("Wanted", "any one bundle, with its value per hour"),
-    el("table", { class: "rows", "data-field": "Wanted" }, wanted),
+    wanted(run, run.bundles(at("user")), remark),
   ];
+}
+
+function wanted(run, bundles, remark, classOf) {
+  const rows = bundles.map((bundle) => [
+    chips(run, bundle.channels, classOf),
+    muted(remark(bundle)),
+    span("number", number(bundle.value)),
+  ]);
+  return table("Wanted", "any one bundle, with its value per hour", rows, "Wanted");
 }
 
 function interference(run, summedDbm) {
@@ -185,27 +179,12 @@ function whyLost(viewer, frame, site, loss) {
     const cheap = bundle.value < run.reservePrice;
     return { ...bundle, verdict: obstacle ?? (cheap ? "below reserve" : "free") };
   });
-  const wanted = bundles.map(({ channels, value, verdict }) =>
-    el(
-      "tr",
-      {},
-      el(
-        "td",
-        {},
-        chips(run, channels, (k) => (obstacleOn(k) ? "blocked" : "")),
-      ),
-      el("td", { class: "muted" }, verdict),
-      el("td", { class: "number" }, number(value)),
-    ),
-  );
+  const classOf = (k) => (obstacleOn(k) ? "blocked" : "");
   return [
     heading("Why"),
     el("p", { "data-field": "Why" }, explain(run, site, bundles)),
     holders(viewer, frame, site, blockers),
-    bundles.length > 0 && [
-      heading("Wanted", "any one bundle, with its value per hour"),
-      el("table", { class: "rows", "data-field": "Wanted" }, wanted),
-    ],
+    bundles.length > 0 && wanted(run, bundles, ({ verdict }) => verdict, classOf),
   ];
 }
 
@@ -240,28 +219,17 @@ function holders(viewer, frame, site, blockers) {
     .sort(([a], [b]) => away(a) - away(b))
     .map(([holder, held]) => {
       const used = run.used(run.stateAt(frame).leases[holder]);
-      return el(
-        "tr",
-        {},
-        el("td", {}, siteLink(viewer, holder)),
-        el(
-          "td",
-          {},
-          chips(
-            run,
-            held.map((b) => b.k),
-            (k) => (used.includes(k) ? "used" : "idle"),
-          ),
-        ),
-        el("td", { class: "number muted" }, run.geographic && distance(away(holder))),
-      );
+      const channels = held.map((blocker) => blocker.k);
+      return [
+        siteLink(viewer, holder),
+        chips(run, channels, (k) => (used.includes(k) ? "used" : "idle")),
+        span("number muted", run.geographic && distance(away(holder))),
+      ];
     });
   const hidden = [...new Set(undrawn.map((blocker) => blocker.k))].sort((a, b) => a - b);
+  const title = `Blocked by ${count(rows.length, "site")}`;
   return [
-    rows.length > 0 && [
-      heading(`Blocked by ${count(rows.length, "site")}`, "the wanted channels each holds"),
-      el("table", { class: "rows", "data-field": "Blockers" }, rows),
-    ],
+    rows.length > 0 && table(title, "the wanted channels each holds", rows, "Blockers"),
     hidden.length > 0 && hint("Sites that are not drawn hold ", chips(run, hidden)),
   ];
 }
@@ -312,16 +280,9 @@ function historyStrip({ run, store }, frame, site) {
     );
   const leases = rows(run.leaseStart, site).map((lease) => {
     const [start, used] = [run.lease.first[lease], run.used(lease)];
-    return run
-      .allocated(lease)
-      .map((k) =>
-        block(
-          used.includes(k) ? "used" : "idle",
-          top.get(k),
-          start,
-          start + run.lease.frames[lease],
-        ),
-      );
+    const stop = start + run.lease.frames[lease];
+    const kind = (k) => (used.includes(k) ? "used" : "idle");
+    return run.allocated(lease).map((k) => block(kind(k), top.get(k), start, stop));
   });
   const losses = rows(run.lossStart, site).map((loss) =>
     block("lost", bottom - ROW, run.loss.frame[loss], run.loss.frame[loss] + 1),
@@ -385,23 +346,16 @@ function powerLimits({ run, store }, site) {
     power: run.isOpen(site, k) ? dbm(run.powerDbm(site, k)) : "closed",
     ...explained(run.limitOn(site, k)),
   }));
-  const rows = [...groupBy(channels, (c) => `${c.power} ${c.by} ${c.detail}`).values()].map(
-    (alike) => {
-      const [{ power, by, detail }] = alike;
-      const chips = alike.map(({ channel }) => [chip(store, channel), " "]);
-      return el(
-        "tr",
-        {},
-        el("td", {}, chips),
-        el("td", { class: power === "closed" ? "muted" : "open" }, power),
-        el("td", {}, el("bdi", {}, by), el("span", { class: "muted" }, detail)),
-      );
-    },
-  );
-  return [
-    heading("What limits each channel", "choose one to see it on the map"),
-    el("table", { class: "rows limits", "data-field": "Limits" }, rows),
-  ];
+  const groups = groupBy(channels, ({ power, by, detail }) => `${power} ${by} ${detail}`);
+  const rows = [...groups.values()].map((alike) => {
+    const [{ power, by, detail }] = alike;
+    return [
+      alike.map(({ channel }) => [chip(store, channel), " "]),
+      power === "closed" ? muted(power) : el("strong", {}, power),
+      [el("bdi", {}, by), muted(detail)],
+    ];
+  });
+  return table("What limits each channel", "choose one to see it on the map", rows, "Limits");
 }
 
 function explained({ kind, by, channel, distanceKm, requiredKm, forDbm }) {
@@ -422,4 +376,10 @@ function explained({ kind, by, channel, distanceKm, requiredKm, forDbm }) {
 function chip(store, channel) {
   const attributes = { type: "button", class: "chip", "data-key": `limit-${channel}` };
   return el("button", { ...attributes, onclick: () => store.set({ channel }) }, channel);
+}
+
+function groupBy(items, keyOf) {
+  const groups = new Map();
+  for (const item of items) groups.set(keyOf(item), [...(groups.get(keyOf(item)) ?? []), item]);
+  return groups;
 }

@@ -3,7 +3,7 @@
 import { paintAreaEdge, paintBorder } from "aegis/basemap";
 import { circle, colours, shade, stroke } from "aegis/canvas";
 import { el, embedded } from "aegis/dom";
-import { glyphSwatch, paintGlyph, swatch } from "aegis/glyphs";
+import { glyphSwatch, swatch } from "aegis/glyphs";
 import { distance, number, roundStep } from "aegis/numerals";
 import {
   AREAS,
@@ -104,9 +104,10 @@ export function viewsOf(runs) {
 
 const area = (...kinds) =>
   swatch((context) => kinds.forEach((kind) => AREAS[kind](context, circle(0, 0, 8))));
+const point = (paint) => swatch((context) => paint(context, 0, 0));
+const line = (paint) => swatch((context) => paint(context, new Path2D("M-8 .5H9")));
 const patch = (colour) => swatch((c) => shade(c, new Path2D("M-8 -6h16v12h-16z"), colour, 1));
-export const discSwatch = (colour) =>
-  swatch((c) => paintGlyph(c, { shape: "solid", radius: 7, colour }, 0, 0));
+export const discSwatch = (colour) => glyphSwatch("solid", 1, colour);
 
 export function mountLegend(runs, views, store) {
   const any = (test) => runs.some(test);
@@ -139,60 +140,31 @@ export function mountLegend(runs, views, store) {
   const forOperators = ({ names, hasOthers, colourOf }) => [
     ...names.map((name) => [discSwatch(colourOf(name)), el("bdi", {}, name)]),
     hasOthers && [discSwatch(colourOf(null)), "Others"],
-    [
-      swatch((c) => paintGlyph(c, { shape: "owned", radius: 7, colour: colours.muted }, 0, 0)),
-      "No lease",
-    ],
+    [glyphSwatch("owned", 1, colours.muted), "No lease"],
   ];
-  const areas = ({ channel, regions, contours }) => [
-    regions && any((run) => run.radials) && [area("used"), "Interference region"],
-    contours &&
-      any((run) => contoursOf(run, channel).own.length) && [
-        area("closed", "contour"),
-        "Protected contour",
-      ],
-    contours &&
-      any((run) => contoursOf(run, channel).adjacent.length) && [
-        area("adjacent"),
-        "Next channel’s contour",
-      ],
-  ];
-  const forAll = ({ view, frame, channel, site, tv, tiles }) => [
-    ...(site !== null && any((run) => run.serviceAt(frame, site))
-      ? [
-          [swatch((c) => paintClient(c, 0, 0)), "Client"],
-          [swatch((c) => paintInterferer(c, new Path2D("M-9 0H9"))), "Strongest interferer"],
-        ]
-      : []),
-    tv &&
-      !views[view].ofCell &&
-      any((run) => run.tvStations.some((s) => channel === null || s.channel === channel)) && [
-        swatch((c) => paintTvMark(c, 0, 0, false)),
-        "Worst point for TV; red above 0 dB",
-      ],
-    !tiles &&
-      any((run) => run.sheets.at(-1)?.hasWater) && [
-        patch(colours.water),
-        `Water, to about ${distance(runs[0].sheets.at(-1).accuracyM)}`,
-      ],
-    !tiles &&
-      any((run) => run.sheets.at(-1)?.hasBorders) && [
-        swatch((c) => paintBorder(c, new Path2D("M-8 .5H9"))),
-        "Border",
-      ],
-    any((run) => run.incumbent.number.length) && [
-      swatch((c) => paintIncumbentMark(c, 0, -1)),
-      "Incumbent",
-    ],
-    any((run) => run.area) && [
-      swatch((c) => paintAreaEdge(c, new Path2D("M-8 .5H9"))),
-      "Study area",
-    ],
-    any((run) => run.edge) && [
-      swatch((c) => stroke(c, new Path2D("M-8 5L8 -5"), colours.vacant, 1)),
-      "Conflict",
-    ],
-  ];
+  // Each row is [whether it can be on the map now, its swatch, its label].
+  function forLayers({ view, frame, channel, site, regions, contours, tv, tiles }) {
+    const served = site !== null && any((run) => run.serviceAt(frame, site));
+    const hasRegions = regions && channel !== null && any((run) => run.radials);
+    const hasContours = (kind) => contours && any((run) => contoursOf(run, channel)[kind].length);
+    const onChannel = (station) => channel === null || station.channel === channel;
+    const hasTv = tv && !views[view].ofCell && any((run) => run.tvStations.some(onChannel));
+    const coast = tiles ? undefined : runs[0].sheets.at(-1);
+    const rows = [
+      [hasRegions, area("used"), "Interference region"],
+      [hasContours("own"), area("closed", "contour"), "Protected contour"],
+      [hasContours("adjacent"), area("adjacent"), "Next channel’s contour"],
+      [served, point(paintClient), "Client"],
+      [served, line(paintInterferer), "Strongest interferer"],
+      [hasTv, point(paintTvMark), "Worst point for TV; red above 0 dB"],
+      [coast?.hasWater, patch(colours.water), `Water, to about ${distance(coast?.accuracyM ?? 0)}`],
+      [coast?.hasBorders, line(paintBorder), "Border"],
+      [any((run) => run.incumbent.number.length), point(paintIncumbentMark), "Incumbent"],
+      [any((run) => run.area), line(paintAreaEdge), "Study area"],
+      [any((run) => run.edge), line((c, path) => stroke(c, path, colours.vacant, 1)), "Conflict"],
+    ];
+    return rows.filter(([shown]) => shown).map(([, ...entry]) => entry);
+  }
 
   function forSites(state) {
     const view = views[state.view];
@@ -204,11 +176,7 @@ export function mountLegend(runs, views, store) {
   }
 
   store.on(["view", "channel", "site", "regions", "contours", "tv", "tiles"], (state) => {
-    const entries = [
-      ...forSites(state),
-      ...(state.channel === null ? [] : areas(state)),
-      ...forAll(state),
-    ];
+    const entries = [...forSites(state), ...forLayers(state)];
     document
       .getElementById("legend")
       .replaceChildren(...entries.filter(Boolean).map((entry) => el("li", {}, entry)));

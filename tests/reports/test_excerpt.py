@@ -5,8 +5,7 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from reports.tables import blockers
-from reports.tables.excerpt import read_excerpt
+from reports.excerpt import find_blockers, read_excerpt
 from tests.reports.runs import make_run, street
 
 CHANNELS = tuple(range(1, 71))
@@ -69,8 +68,8 @@ def test_blockers_are_those_of_the_definition(history, batch_words, data):
     sites = sorted(data.draw(st.sets(st.sampled_from(range(len(ids))), min_size=1)))
     periods = sorted(data.draw(st.sets(st.sampled_from(range(PERIODS)), min_size=1)))
     excerpt = read_excerpt(run, np.array(sites), np.array(periods))
-    with mock.patch.object(blockers, "_BATCH_WORDS", batch_words):
-        found = blockers.find_blockers(run, excerpt)
+    with mock.patch("reports.excerpt._BATCH_WORDS", batch_words):
+        found = find_blockers(run, excerpt)
     users = excerpt.losses["user"].to_numpy()[found.loss]
     rows = zip(users, found.site, found.channel, found.neighbour, strict=True)
     drawn = [loss for loss in losses if loss[0] - 1 in periods and ids.index(loss[2]) in sites]
@@ -90,4 +89,4 @@ def test_nobody_blocks_where_users_take_turns():
     for mechanism, count in (("aegis-mp", 3), ("unlicensed", 0)):
         run = street(mechanism=mechanism)
         excerpt = read_excerpt(run, np.arange(7), np.arange(3))
-        assert len(blockers.find_blockers(run, excerpt).loss) == count
+        assert len(find_blockers(run, excerpt).loss) == count

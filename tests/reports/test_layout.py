@@ -2,12 +2,15 @@ from dataclasses import replace
 from itertools import combinations, pairwise
 
 import numpy as np
+import pandas as pd
 import pytest
+import shapely
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from pyproj import Geod
 from scipy.spatial.distance import pdist
 
-from reports.layout.placement import place
+from reports.layout import contours_to_draw, density_grid, lines_of, place
 from tests.reports.runs import NAN, make_run
 
 
@@ -59,3 +62,33 @@ def test_no_two_nodes_share_a_point():
     edges = [*combinations(range(8), 2), *pairwise(range(8, 14)), (14, 15)]
     points = graph(20, edges)
     assert pdist(points).min() > np.ptp(points) / 50
+
+
+def test_a_contour_across_the_date_line_stays_by_the_sites_and_grows_by_its_margin():
+    run = make_run({"a": (60, 179.9)}, contours=[("W", "tv", 21, 60, -179.0, 30.0, 40.0)])
+    (row,) = contours_to_draw(run, place(run)).itertuples()
+    for shape, radius_km in ((row.outline, 30), (row.closed_area, 40)):
+        lon, lat = shapely.get_coordinates(shape).T
+        metres = Geod(ellps="WGS84").inv(lon, lat, 0 * lon + 181, 0 * lat + 60)[2]
+        assert metres / 1000 == pytest.approx(radius_km, abs=0.15)
+        assert lon.min() > 180
+
+
+def test_holes_run_against_their_outer_ring():
+    ring = shapely.Polygon(shapely.box(0, 0, 3, 3).exterior, [shapely.box(1, 1, 2, 2).exterior])
+    lines, owner = lines_of([shapely.LineString([(0, 0), (1, 1)]), shapely.MultiPolygon([ring])])
+    assert owner.tolist() == [0, 1, 1]
+    assert shapely.is_ccw(lines[1:]).tolist() == [True, False]
+
+
+@pytest.mark.parametrize(("lat", "lon"), [(0, 10), (60, 179.9)])
+def test_an_even_scatter_has_its_true_density_and_no_site_is_lost(lat, lon):
+    north, east = np.random.default_rng(1).uniform(0, 0.2, (2, 6000))
+    places = zip(lat + north, (lon + east + 180) % 360 - 180, strict=True)
+    run = make_run({str(i): point for i, point in enumerate(places)})
+    cells = density_grid(place(run), pd.DataFrame({"twice": np.full(6000, 2)})).cells
+    corners = lon + np.array([0, 0.2, 0.2, 0]), lat + np.array([0, 0, 0.2, 0.2])
+    km2 = Geod(ellps="WGS84").polygon_area_perimeter(*corners)[0] / 1e6
+    whole = cells[(cells["column"] < cells["column"].max()) & (cells["row"] < cells["row"].max())]
+    assert whole["sites"].sum() / whole["km2"].sum() == pytest.approx(6000 / km2, rel=0.02)
+    assert (cells["sites"].sum(), cells["twice"].sum()) == (6000, 12000)

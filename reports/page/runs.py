@@ -1,24 +1,146 @@
-"""Two runs on the same sites, side by side."""
+"""The pages that draw runs: a report, a map alone, and two runs side by side."""
 
 import math
-from collections.abc import Iterator
+import shlex
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict, replace
+from typing import Any
 
+import folium
 import numpy as np
 import pandas as pd
 
+from reports import excerpt, findings, scenario_text
 from reports.charts import charts, paired_charts
 from reports.data import RunData
 from reports.errors import ReportError
-from reports.layout.placement import place
-from reports.numerals import UNDEFINED, number, percent
-from reports.page.document import Document
-from reports.page.report import draw_runs, map_notices
-from reports.tables.totals import Totals
-from reports.text import findings, scenario
-from reports.text.caveats import Notice, run_notices
+from reports.findings import Notice, assumptions, run_notices
+from reports.layout import Placement, place
+from reports.numerals import UNDEFINED, count, number, percent
+from reports.page.document import PADDING_PX, Document, OfflineMap, jquery_script, to_json
+from reports.page.payload import payload
+from reports.palette import RAMP, SERIES
+from reports.totals import Totals
 
+_LARGEST_PLACE_DEGREES = 1.5
+_MOST_OPERATORS = 10
 _SAME_PLACE_DEGREES = 1e-6
+
+
+def report_html(data: RunData) -> str:
+    """Return the report: one page that holds all it needs, and makes no request when opened."""
+    placement, totals = place(data), Totals(data)
+    return _run_page(
+        "report",
+        [totals],
+        placement,
+        run_notices(data),
+        place=_place_name(data, placement),
+        subtitle=scenario_text.subtitle(data),
+        headlines=findings.headlines(data),
+        results=findings.results(data, totals),
+        reservations=findings.reservations(data, shlex.quote(f"{data.name}/scenario.toml")),
+        operators=_operator_rows(data),
+        charts=[asdict(chart) for chart in charts(data, totals)],
+        metrics=findings.defined(data),
+        assumptions=assumptions(data),
+        scenario=scenario_text.in_words(data, totals),
+        settings=scenario_text.settings(data),
+    ).render()
+
+
+def folium_map(data: RunData) -> folium.Map:
+    """Return the report's map with its controls, to show in a notebook, add to or save."""
+    (run_map,) = _run_page("map", [Totals(data)], place(data), run_notices(data)).maps
+    # We have no use for jQuery, but folium's popups do, and the caller may add some.
+    run_map.add_js_link("jquery", jquery_script())
+    return run_map
+
+
+def _run_page(
+    name: str,
+    totals: Sequence[Totals],
+    placement: Placement,
+    notices: Iterable[Notice],
+    **context: Any,
+) -> Document:
+    """Return a page with a map for each run, thinned until the data fit. The sites are shared."""
+    runs = [one.data for one in totals]
+    selection = excerpt.select(runs)
+    while True:
+        runs_json = to_json([payload(one, placement, selection) for one in totals])
+        share = excerpt.MAX_PAYLOAD_BYTES / len(runs_json)
+        if share >= 1 or max(len(selection.sites), len(selection.periods)) == 1:
+            break
+        selection = selection.reduced(0.9 * share)
+    maps = [OfflineMap(placement.view, geographic=placement.geographic) for _ in runs]
+    tiles = _tiles(runs[0]) if placement.geographic else None
+    options = {"tiles": tiles, "paddingPx": PADDING_PX, "ramp": RAMP, "series": SERIES}
+    return Document(
+        name,
+        maps=maps,
+        version=runs[0].summary["version"],
+        data=runs[0],
+        runs_json=runs_json,
+        options=options,
+        notices=[*notices, *_map_notices(runs[0], placement, selection)],
+        **context,
+    )
+
+
+def _tiles(data: RunData) -> dict[str, str] | None:
+    url = data.setting("report.tiles", "none")
+    if url.strip().lower() in {"", "none"}:
+        return None
+    return {"url": url, "attribution": data.setting("report.attribution", "")}
+
+
+def _map_notices(
+    data: RunData, placement: Placement, selection: excerpt.Selection
+) -> Iterator[Notice]:
+    """Yield what the map leaves out, or shows in an unusual way."""
+    parts, conflicts = [], data.summary["conflicts"]
+    if selection.is_sample:
+        parts.append(f"a random {len(selection.sites):,} of the {selection.all_sites:,} sites")
+    if len(selection.periods) < selection.all_periods:
+        parts.append(f"{len(selection.periods):,} of the {selection.all_periods:,} periods")
+    if not placement.geographic and conflicts > excerpt.MAX_EDGES:
+        parts.append(f"at most {excerpt.MAX_EDGES:,} of the {conflicts:,} conflicts")
+    if parts:
+        has_density = selection.is_sample and placement.geographic
+        whole = "The density views, totals and charts" if has_density else "Totals and charts"
+        yield Notice("Thinned", f"The map marks {' and '.join(parts)}. {whole} cover them all.")
+    if not placement.geographic:
+        text = "The conflict graph is drawn instead. Its distances mean nothing."
+        yield Notice("No coordinates", text)
+    if placement.outliers:
+        left_out = count(placement.outliers, "far-off site")
+        yield Notice("Outliers", f"The map opens without {left_out}.")
+
+
+def _place_name(data: RunData, placement: Placement) -> str:
+    """Return the largest town in the opening view; nothing if the view is a whole region."""
+    towns, (_, south, _, north) = data.basemap.towns, placement.view
+    if not placement.geographic or towns.empty or north - south > _LARGEST_PLACE_DEGREES:
+        return ""
+    inside = towns[placement.in_view(placement.unwrap(towns["lon"]), towns["lat"].to_numpy(float))]
+    return str(inside["name"].iloc[int(inside["population"].argmax())]) if len(inside) else ""
+
+
+def _operator_rows(data: RunData) -> list[dict[Any, Any]]:
+    """Return the largest holders with their `share` of the channel-hours, and then the rest."""
+    if data.operators.empty:
+        return []
+    table = data.operators.sort_values("channel_hours", ascending=False, kind="stable")
+    table = table.assign(share=table["channel_hours"] / (table["channel_hours"].sum() or math.nan))
+    if len(table) <= _MOST_OPERATORS + 1:
+        return table.to_dict("records")
+    rest = table.iloc[_MOST_OPERATORS:].drop(columns="operator")
+    others = {**rest.sum(min_count=1).to_dict(), "operator": f"{len(rest):,} others"}
+    return [*table.iloc[:_MOST_OPERATORS].to_dict("records"), others]
+
+
+# Two runs on the same sites.
 
 
 def differences(a: RunData, b: RunData) -> pd.DataFrame:
@@ -61,17 +183,14 @@ def comparison_html(a: RunData, b: RunData) -> str:
     _require_same_sites(a, b)
     placed = a if a.has_coordinates or not b.has_coordinates else b
     placement, totals = place(placed), [Totals(a), Totals(b)]
-    drawing = draw_runs(totals, placement)
-    return Document(
+    return _run_page(
         "comparison",
-        maps=drawing.maps,
-        version=a.summary["version"],
-        drawing=drawing,
-        data=a,
-        runs=[("A", a, scenario.subtitle(a)), ("B", b, scenario.subtitle(b))],
+        totals,
+        placement,
+        _notices(a, b),
+        runs=[("A", a, scenario_text.subtitle(a)), ("B", b, scenario_text.subtitle(b))],
         title=_title(a, b),
         headlines=_headlines(a, b),
-        notices=[*_notices(a, b), *map_notices(placed, placement, drawing.selection)],
         rows=list(_rows(a, b)),
         changes=_changes(a, b),
         charts=[
@@ -113,7 +232,7 @@ def _rows(a: RunData, b: RunData) -> Iterator[tuple[findings.MetricText, str, st
 
 
 def _changes(a: RunData, b: RunData) -> list[tuple[str, str, str]]:
-    first, second = scenario.settings(a), scenario.settings(b)
+    first, second = scenario_text.settings(a), scenario_text.settings(b)
     return [
         (key, first.get(key, UNDEFINED), second.get(key, UNDEFINED))
         for key in first | second

@@ -5,7 +5,7 @@ from typing import Any
 
 from reports.data import RunData
 from reports.numerals import count, number
-from reports.tables.totals import Totals
+from reports.totals import Totals
 
 Labelled = tuple[str, str]
 

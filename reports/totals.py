@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from reports.data import RunData
-from reports.tables.excerpt import ChannelLists
+from reports.excerpt import ChannelLists
 
 Values = NDArray[np.float32]
 

@@ -1,1 +1,0 @@
-"""What a map shows, and where: positions, coasts, towns and density."""

@@ -1,1 +1,0 @@
-"""What is worked out from the tables of a run: totals, excerpts, and who blocked whom."""
