@@ -37,6 +37,10 @@ def main() -> None:
         axes.set(xlabel="Threshold, dBm", ylabel=label, ylim=(0, None))
     curves[0].legend()
 
+    peaks = study.results.groupby([MECHANISM, "seed"])[list(LABELS)].max()
+    gain = peaks.loc["district-vcg"].mean() / peaks.loc["unlicensed"].mean()
+    print(f"\nLeased ÷ shared, each at its best threshold in every draw\n{gain.round(2)}")
+
     leased = study.results[study.results[MECHANISM] == "district-vcg"]
     best = leased.loc[leased.groupby("seed")["delivered_per_hour"].idxmax()]
     print(f"\nDraws in which each threshold delivers most\n{best.groupby(THRESHOLD).size()}")
