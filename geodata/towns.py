@@ -2,6 +2,7 @@
 
 import difflib
 import functools
+import itertools
 import json
 import math
 import re
@@ -210,6 +211,13 @@ def _towns_called(key: str, *, other_names: bool = False) -> list[Town]:
         counted_to = found.start()
         rows.append(row)
     return [_town_at(row) for row in dict.fromkeys(rows)]
+
+
+def towns_beginning(text: str, *, most: int) -> list[Town]:
+    """Return the largest towns whose own name begins with `text`."""
+    keys, start = _index()["keys"].tobytes(), search_key(text).strip().encode()
+    found = itertools.islice(re.finditer(b"\t%s" % re.escape(start), keys), most if start else 0)
+    return [town_at(keys.count(b"\n", 0, match.start())) for match in found]
 
 
 def _own_keys() -> list[str]:

@@ -38,7 +38,7 @@ class Column(NamedTuple):
     lacking: str = ""
 
 
-class Table:
+class TableSpec:
     """A table of a run: what a row stands for, and the columns in order."""
 
     def __init__(self, row: str, /, **columns: Column) -> None:
@@ -55,7 +55,7 @@ _LON = Column(REAL, "Longitude, in degrees (WGS 84).")
 _HEIGHT = Column(REAL, "Antenna height above ground, in m.")
 
 TABLES = {
-    "sites": Table(
+    "sites": TableSpec(
         "A row per site. A column `max_eirp_dbm_<channel>` for each channel gives the permissible "
         "power in dBm, and is empty where the channel is closed. On a measured graph whose power "
         "is unknown, 0 marks an open channel.",
@@ -69,7 +69,7 @@ TABLES = {
         beamwidth_deg=Column(REAL, "Its antenna's 3 dB beamwidth, in degrees.", optional=True),
         antenna=Column(TEXT, "The name of its antenna pattern.", optional=True),
     ),
-    "periods": Table(
+    "periods": TableSpec(
         "A row per auction, and the period that follows it.",
         period=_PERIOD,
         time_h=Column(REAL, "When the auction is held, in hours from the start."),
@@ -94,7 +94,7 @@ TABLES = {
             REAL, "As `welfare_per_hour`, but by what each lease carries, in value units/h."
         ),
     ),
-    "leases": Table(
+    "leases": TableSpec(
         "A row per lease. A renewal is a new lease.",
         lease=_LEASE,
         period=Column(WHOLE, "The period in whose auction it was won."),
@@ -109,7 +109,7 @@ TABLES = {
         refund=Column(REAL, "The payment times the share of the term that an incumbent took away."),
         ended_by=Column(TEXT, "`expiry`, `departure`, `incumbent` or `horizon`."),
     ),
-    "interference": Table(
+    "interference": TableSpec(
         "A row per lease that receives any interference.",
         lease=_LEASE,
         interference_dbm=Column(
@@ -117,7 +117,7 @@ TABLES = {
         ),
         threshold_dbm=Column(REAL, "The scenario's threshold, in dBm."),
     ),
-    "users": Table(
+    "users": TableSpec(
         "A row per user who arrived.",
         user=_USER,
         site=_SITE,
@@ -127,13 +127,13 @@ TABLES = {
         auctions=Column(WHOLE, "How many auctions she bid in."),
         leases=Column(WHOLE, "How many she won."),
     ),
-    "bundles": Table(
+    "bundles": TableSpec(
         "A row per bundle of channels that a user wants.",
         user=_USER,
         channels=Column(TEXT, "Its channels, between spaces."),
         value=Column(REAL, "What it is worth to her, in value units/h."),
     ),
-    "events": Table(
+    "events": TableSpec(
         "A row per event, in the order in which they happened.",
         time_h=Column(REAL, "Hours from the start."),
         event=Column(
@@ -148,7 +148,7 @@ TABLES = {
         lease=_LEASE._replace(type=WHOLE_OR_EMPTY),
         incumbent=Column(WHOLE_OR_EMPTY, "The incumbent's number, from 1."),
     ),
-    "channels": Table(
+    "channels": TableSpec(
         "A row per channel, over the periods after the warm-up.",
         channel=_CHANNEL,
         sites_open=Column(WHOLE, "Sites at which the rules leave it open."),
@@ -157,7 +157,7 @@ TABLES = {
         price_per_channel=Column(REAL, "Its leases' mean payment per channel, in value units/h."),
         jain_index=Column(REAL, "Jain's index of those prices: 1 if all are equal."),
     ),
-    "operators": Table(
+    "operators": TableSpec(
         "A row per operator, over the hours after the warm-up. A site that has none is its own "
         "operator, under its id.",
         operator=Column(TEXT, "Her name."),
@@ -167,7 +167,7 @@ TABLES = {
         payments=Column(REAL, "Her leases' payments times the hours held, in value units."),
         throughput_mbps=Column(REAL, "Of all her sites, as a mean over periods, in Mbit/s."),
     ),
-    "incumbents": Table(
+    "incumbents": TableSpec(
         "A row per incumbent that appeared during the run.",
         incumbent=Column(WHOLE, "Its number, from 1."),
         lat=_LAT,
@@ -177,7 +177,7 @@ TABLES = {
         start_h=Column(REAL, "When it began, in hours from the start."),
         end_h=Column(REAL, "When it ended, or else the horizon, in hours from the start."),
     ),
-    "contours": Table(
+    "contours": TableSpec(
         "A row per protected area that bears on the sites.",
         name=Column(TEXT, "The station's call sign, or the area's name."),
         kind=Column(TEXT, "What is protected there."),
@@ -188,13 +188,13 @@ TABLES = {
         closed_within_km=Column(REAL, "Its own channel is closed within this distance, in km."),
         shape=Column(TEXT, "`published`, `computed` or `circle`.", lacking="circle"),
     ),
-    "skipped": Table(
+    "skipped": TableSpec(
         "A row per row of an input file that was left out.",
         input=Column(TEXT, "The scenario key that names the file."),
         line=Column(WHOLE, "The row's line in the file."),
         reason=Column(TEXT, "Why it was left out."),
     ),
-    "service": Table(
+    "service": TableSpec(
         "A row per lease and period: what its clients get just after the auction.",
         lease=_LEASE,
         period=_PERIOD,
@@ -207,14 +207,14 @@ TABLES = {
         clients_linked=Column(WHOLE, "How many of them get any data."),
         interferer=Column(TEXT, "The id of the site that interferes most."),
     ),
-    "clients": Table(
+    "clients": TableSpec(
         "A row per client in `service.clients_file`, or of a site with an antenna file.",
         site=_SITE,
         lat=_LAT,
         lon=_LON,
         height_m=_HEIGHT,
     ),
-    "tv_interference": Table(
+    "tv_interference": TableSpec(
         "A row per TV contour and period, at the contour's worst point.",
         contour=Column(
             WHOLE_OR_EMPTY, "Its row in `contours`, from 1; empty if it limits no site."

@@ -19,7 +19,7 @@ from testbed.cli import (
 )
 
 COMMANDS: dict[str, list[Any]] = {
-    "Simulate": [run.run, inputs.init],
+    "Simulate": [run.run, run.lab, inputs.init],
     "Look at results": [run.view, run.report, run.compare, coverage.coverage, run.export],
     "Get and check inputs": [
         fetch.fetch,

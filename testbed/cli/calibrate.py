@@ -7,6 +7,7 @@ import typer
 
 from testbed.cli import console
 from testbed.cli.scenario_options import Settings, build_scenario
+from testbed.storage.atomic import RUNS, reserved
 
 
 def _number(metavar: str, meaning: str) -> Any:
@@ -43,7 +44,7 @@ def calibrate(
 
     scenario = build_scenario(sites=sites, settings=settings)
     with (
-        console.reserved(out, stem=console.RUNS / "calibration") as folder,
+        reserved(out, stem=RUNS / "calibration") as folder,
         console.progress() as progress,
     ):
         result = calibration.calibrate(

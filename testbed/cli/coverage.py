@@ -7,6 +7,7 @@ import typer
 
 from testbed.cli import console
 from testbed.cli.scenario_options import takes_scenario
+from testbed.storage.atomic import RUNS, reserved
 
 if TYPE_CHECKING:
     from testbed.scenario import Scenario
@@ -37,7 +38,7 @@ def coverage(
     from testbed import coverage_map
 
     with (
-        console.reserved(out, stem=console.RUNS / "coverage") as folder,
+        reserved(out, stem=RUNS / "coverage") as folder,
         console.progress() as progress,
     ):
         coverage_map.check_destination(folder, force=force)

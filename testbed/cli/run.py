@@ -1,6 +1,7 @@
-"""The commands that make a run, draw it or hand it on: run, report, compare, view and export."""
+"""The commands that make a run, draw it or hand it on: run, lab, report, view and others."""
 
 import contextlib
+import importlib.util
 import math
 import os
 import shlex
@@ -16,9 +17,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from testbed.cli import console
-from testbed.cli.console import RUNS, new_file, reserved
 from testbed.cli.scenario_options import takes_scenario
 from testbed.errors import InputError, SaveError
+from testbed.storage.atomic import RUNS, new_file, reserved
 
 if TYPE_CHECKING:
     from reports import RunData
@@ -27,6 +28,10 @@ if TYPE_CHECKING:
 
 RunFolder = Annotated[Path, typer.Argument(help="A folder that `aegis run` wrote.")]
 EveryFigure = Annotated[bool, typer.Option("--all", help="Print the findings and every figure.")]
+Port = Annotated[
+    int, typer.Option(metavar="N", min=0, max=65535, help="The port; 0 takes a free one.")
+]
+NoBrowser = Annotated[bool, typer.Option("--no-browser", help="Only print the address.")]
 # Not every terminal has the typographic signs of the report.
 _ASCII = str.maketrans("−’", "-'")
 
@@ -276,29 +281,44 @@ def view(
     run_dir: Annotated[
         Path, typer.Argument(help="A folder that `aegis run` wrote, or a page of `aegis compare`.")
     ],
-    port: Annotated[
-        int, typer.Option(metavar="N", min=0, max=65535, help="The port; 0 takes a free one.")
-    ] = 0,
-    no_browser: Annotated[
-        bool, typer.Option("--no-browser", help="Only print the address.")
-    ] = False,
+    port: Port = 0,
+    no_browser: NoBrowser = False,
 ) -> None:
     """Open a report in the browser, with its online map.
 
     The page is served to this computer only.
     """
-    import threading
-    import webbrowser
-
     from testbed.exporting.report_server import ReportServer
 
     with ReportServer(_page(run_dir), port=port) as server, contextlib.suppress(KeyboardInterrupt):
-        typer.echo(server.url)
-        console.note(f"Serving {run_dir} to this computer only. Ctrl-C stops it.")
-        if not no_browser:
-            # In a thread, since some browsers do not return until they are closed.
-            threading.Thread(target=webbrowser.open, args=[server.url], daemon=True).start()
+        _announce(server.url, str(run_dir), browser=not no_browser)
         server.serve_forever()
+
+
+@takes_scenario
+def lab(scenario: "Scenario", port: Port = 0, no_browser: NoBrowser = False) -> None:
+    """Try scenarios in the browser, and compare the runs.
+
+    The page is served to this computer only. It starts from the scenario, and offers its files and
+    plug-ins.
+    """
+    if not all(map(importlib.util.find_spec, ("flask", "waitress"))):
+        raise InputError('aegis lab needs the extra `lab`. In a clone: pip install ".[lab]"')
+    from testbed.lab.server import serving
+
+    with serving(scenario, port=port) as (url, serve), contextlib.suppress(KeyboardInterrupt):
+        _announce(url, "the lab", browser=not no_browser)
+        serve()
+
+
+def _announce(url: str, what: str, *, browser: bool) -> None:
+    import threading
+    import webbrowser
+
+    typer.echo(url)
+    console.note(f"Serving {what} to this computer only. Ctrl-C stops it.")
+    if browser:  # in a thread, since some browsers do not return until they are closed
+        threading.Thread(target=webbrowser.open, args=[url], daemon=True).start()
 
 
 def _page(path: Path) -> bytes:

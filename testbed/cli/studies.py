@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from testbed.cli import console, scenario_options
-from testbed.cli.console import RUNS, reserved
 from testbed.errors import InputError
 from testbed.progress import Progress
+from testbed.storage.atomic import RUNS, reserved
 from testbed.sweeps.study import WorkersError
 
 if TYPE_CHECKING:

@@ -34,16 +34,17 @@ def _lines(section: BaseModel, path: Key, sources: Mapping[Key, list[str]]) -> I
             continue
         yield from sources.get(key, ())
         if field.examples and key not in sources:
-            setting = f"# {name} = {_inline(field.examples[0])}"
+            setting = f"# {name} = {inline_toml(field.examples[0])}"
         else:
-            setting = f"{name} = {_inline(value)}"
+            setting = f"{name} = {inline_toml(value)}"
         yield f"{setting:<{_COMMENT_COLUMN}}  # {field.description}"
 
 
-def _inline(value: Any) -> str:
+def inline_toml(value: Any) -> str:
+    """Return a value as TOML on one line."""
     if isinstance(value, dict):
-        pairs = ", ".join(f"{key} = {_inline(inner)}" for key, inner in value.items())
+        pairs = ", ".join(f"{key} = {inline_toml(inner)}" for key, inner in value.items())
         return f"{{ {pairs} }}" if pairs else "{}"
     if isinstance(value, list | tuple):
-        return f"[{', '.join(map(_inline, value))}]"
+        return f"[{', '.join(map(inline_toml, value))}]"
     return json.dumps(value, ensure_ascii=False)

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from testbed import Run, simulation
-from testbed.cli.console import RUNS, reserved
+from testbed.storage.atomic import RUNS, reserved
 from tests.testbed.storage.folders import STORED
 
 SMALL = ["--set", "sites.count=10", "--periods", 2]

@@ -1,0 +1,1 @@
+"""The lab: a page on this computer from which to run scenarios, and look at the runs."""
