@@ -215,9 +215,9 @@ def _towns_called(key: str, *, other_names: bool = False) -> list[Town]:
 
 def towns_beginning(text: str, *, most: int) -> list[Town]:
     """Return the largest towns whose own name begins with `text`."""
-    keys, start = _index()["keys"].tobytes(), search_key(text).strip().encode()
+    keys, start = _index()["keys"].tobytes(), _search_key(text).strip().encode()
     found = itertools.islice(re.finditer(b"\t%s" % re.escape(start), keys), most if start else 0)
-    return [town_at(keys.count(b"\n", 0, match.start())) for match in found]
+    return [_town_at(keys.count(b"\n", 0, match.start())) for match in found]
 
 
 def _own_keys() -> list[str]:

@@ -180,6 +180,8 @@ _IN_TOML_TERMS = {
     "model_type": "should be a section with keys of its own",
     "dict_type": "should be a table, such as { key = 1 }",
     "tuple_type": "should be a list in square brackets",
+    "float_parsing": "should be a number",
+    "int_parsing": "should be a whole number",
     "too_short": "should not be empty",
 }
 
