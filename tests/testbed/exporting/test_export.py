@@ -12,7 +12,7 @@ import pytest
 import shapely
 from defusedxml import ElementTree
 
-from testbed import simulate
+from testbed import Scenario, simulate
 from testbed.exporting import layers
 from tests.testbed.exporting.conftest import AWKWARD_IDS
 
@@ -56,6 +56,24 @@ def test_a_geopackage_holds_the_run(aegis, date_line, monkeypatch, rows_at_once)
     mean_mbps = run.service.groupby("lease").throughput_mbps.mean()
     assert leases.throughput_mbps.tolist() == pytest.approx(mean_mbps.tolist(), abs=1e-3)
     assert contours.name.tolist() == ["<i>TV</i>"]
+
+
+def test_a_contour_has_its_worst_interference_and_counts_on_both_neighbouring_channels(aegis):
+    Path("tv.csv").write_text("name,channel,lat,lon,erp_kw,haat_m\nTV,30,40,-75,1,30\n")
+    sites = pd.DataFrame({"lat": [40.1, 40.35, 40.4, 40.45], "lon": -75.0})
+    spectrum = {"stations": "tv.csv", "channels": [28, 29, 30, 31]}
+    scenario = Scenario(
+        sites={"file": sites},
+        spectrum=spectrum,
+        demand={"arrivals_per_hour": 3, "mean_stay_hours": 1},
+        auction={"periods": 12},
+    )
+    (run := simulate(scenario)).save("r", report=False)
+    at_tv_db = run.tv_interference.interference_db
+    assert at_tv_db.nunique() > 1
+    for channel, expected_db in {28: [], 29: [at_tv_db.max()], 31: [at_tv_db.max()]}.items():
+        aegis("export", "r", "--out", f"{channel}.gpkg", "--channel", channel)
+        assert read(f"{channel}.gpkg", "contours").interference_db.tolist() == expected_db
 
 
 @pytest.mark.parametrize(("name", "begin"), [("run.gpkg", "start"), ("run.KMZ", "begin")])
@@ -103,6 +121,9 @@ def test_every_feature_of_a_kmz_has_a_style_that_needs_no_network(aegis, date_li
     defined = {f"#{style.get('id')}" for style in root.iterfind(".//Style", KML)}
     used = [mark.findtext("styleUrl", None, KML) for mark in root.iterfind(".//Placemark", KML)]
     assert set(used) <= defined
+    blue = root.findtext(".//Style[@id='leases']/IconStyle/color", None, KML)
+    _, b, g, r = bytes.fromhex(blue)  # KML's order
+    assert b > g > r
     assert used.count("#leases-partly-idle") == (run.leases.used != run.leases.allocated).sum()
     assert len(used) == 5 + 10 + len(run.conflicts) + len(run.leases) + 1
     with zipfile.ZipFile("run.kmz") as archive:
