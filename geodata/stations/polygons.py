@@ -83,7 +83,8 @@ def polygons_in(shape: shapely.Geometry | None) -> list[shapely.Polygon]:
     if isinstance(shape, shapely.Polygon):
         return [] if shape.is_empty else [shape]
     if isinstance(shape, shapely.LineString):
-        return [shapely.Polygon(shape.coords)] if shape.is_closed and len(shape.coords) > 3 else []
+        is_ring = shape.is_closed and len(shape.coords) > 3 and np.isfinite(shape.coords).all()
+        return [shapely.Polygon(shape.coords)] if is_ring else []
     return [polygon for part in getattr(shape, "geoms", ()) for polygon in polygons_in(part)]
 
 
