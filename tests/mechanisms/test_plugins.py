@@ -149,7 +149,7 @@ def test_an_exception_names_the_plug_in_and_its_line():
         return 1 / 0
 
     line = broken.__code__.co_firstlineno + 1
-    where = f"broken raised ZeroDivisionError: division by zero (test_plugins.py, line {line})"
+    where = rf"broken raised ZeroDivisionError: division by zero \(test_plugins.py, line {line}\)"
     with pytest.raises(MarketError, match=f"^mechanism {where}"):
         run_auction(MARKET, broken)
     with pytest.raises(MarketError, match=f"^strategy {where}"):
