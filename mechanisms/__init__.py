@@ -1,4 +1,15 @@
-"""Markets, auctions, their metrics and the incentive audit."""
+"""Markets, auctions, their metrics and the incentive audit. It needs no map and no clock.
+
+Build or load a `Market`, hold an auction with `run_auction`, and measure it with `Metrics.of`.
+`audit` searches a mechanism for lies that pay.
+
+Example:
+    >>> import networkx as nx
+    >>> from mechanisms import Market, run_auction
+    >>> market = Market.from_graphs({30: nx.path_graph(2)}, {0: [({30}, 5)], 1: [({30}, 7)]})
+    >>> run_auction(market, "aegis-sg").winners(market)
+    [{'id': '1', 'allocated': [30], 'used': [30], 'value': 7.0, 'payment': 5.0}]
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any

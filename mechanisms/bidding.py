@@ -1,4 +1,9 @@
-"""The buyers' side of an ascending auction: their strategies, and the proxies that play them."""
+"""The buyers' side of an ascending auction: their strategies, and the proxies that play them.
+
+This is the only part that sees values. The auctioneer asks it `can_afford` and `offer_shrink`. The
+paper leaves a buyer's way of shrinking open among the undominated strategies (its Definition 9).
+The built-in ones run as compiled copies of the functions here, and others through `StrategyCaller`.
+"""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -12,17 +17,14 @@ from mechanisms.compiled.collisions import assign, best_inside, is_empty, is_sub
 from mechanisms.errors import MarketError
 from mechanisms.market import Bundle, Buyer, Market
 from mechanisms.masks import Masks, from_channels, to_channels
-from mechanisms.plugins import blame, name_of, private_copy
-
-# How a buyer in an ascending auction answers the chance to shrink her active bundle.
-#
-# The paper leaves that choice open among the undominated strategies (its Definition 9). A strategy
-# is a function of a `Turn` and a random generator that returns her new bundle, or None to keep it.
+from mechanisms.plugins import name_of, naming_errors, private_copy
 
 
 @dataclass(frozen=True, kw_only=True)
 class Turn:
-    """What a buyer knows when she can shrink.
+    """What a bidding strategy is shown when a buyer in `aegis-mp` can shrink her active bundle.
+
+    A strategy is a function `(turn, rng)` that returns her new channels, or None to keep them.
 
     Attributes:
         buyer: Herself, with all her bundles and values.
@@ -30,7 +32,15 @@ class Turn:
         active: Her active bundle.
         free: The channels of `active` on which no earlier buyer of this round blocks her.
         feasible: Her bundles inside `free` that are worth `bid` or more; never empty.
-        must_shrink: Whether she drops out if she stays silent (Definition 8).
+        must_shrink: Whether she drops out if she stays silent (Definition 8 of the paper).
+
+    Example:
+        >>> def first_when_forced(turn, rng):
+        ...     return turn.feasible[0].channels if turn.must_shrink else None
+        >>> import networkx as nx, mechanisms
+        >>> market = Market.from_graphs({30: nx.path_graph(2)}, {0: [({30}, 5)], 1: [({30}, 70)]})
+        >>> mechanisms.run_auction(market, "aegis-mp", strategy=first_when_forced).welfare
+        70.0
     """
 
     buyer: Buyer
@@ -63,43 +73,38 @@ def random(turn: Turn, rng: np.random.Generator) -> frozenset[int]:
 STRATEGIES: dict[str, Strategy] = {"eager": eager, "reluctant": reluctant, "random": random}
 
 
-# The buyers' side of an ascending auction: the only part of it that sees values.
-#
-# The auctioneer asks two questions, `can_afford` and `offer_shrink`. The built-in strategies answer
-# from compiled copies of the functions in `strategies`; any other is called through a `Proxy`.
-
 EAGER, RELUCTANT, RANDOM, PLUG_IN = range(4)
 _CODES = ((eager, EAGER), (reluctant, RELUCTANT), (random, RANDOM))
 
 
-class Proxies(NamedTuple):
-    """What only the buyers know.
+class ProxyBidders(NamedTuple):
+    """The buyers' private bundles and values, in the form that compiled code reads.
 
     Rows `start[i]:end[i]` are those of buyer i's bundles that her active bundle still holds, and
-    `worth[i]` is the highest of their values.
+    `best_value[i]` is the highest of their values.
     """
 
     start: Ints
     end: Ints
     masks: Masks
     values: Floats
-    worth: Floats
+    best_value: Floats
     strategy: int  # One of the four codes above.
 
     @staticmethod
-    def of(market: Market, strategy: Strategy) -> "Proxies":
+    def of(market: Market, strategy: Strategy) -> "ProxyBidders":
         """Return the buyers of a market, all following one strategy."""
-        return Proxies(
+        return ProxyBidders(
             start=market.bundle_start,
             end=market.bundle_start[1:].copy(),
             masks=market.bundle_masks.copy(),
             values=market.bundle_values.copy(),
-            worth=np.empty(len(market)),
+            best_value=np.empty(len(market)),
             strategy=next((code for known, code in _CODES if known is strategy), PLUG_IN),
         )
 
 
-class Proxy:
+class StrategyCaller:
     """Asks a strategy written in Python for a buyer's choice, and checks its answer."""
 
     def __init__(self, market: Market, strategy: Strategy, rng: np.random.Generator) -> None:
@@ -121,7 +126,7 @@ class Proxy:
             must_shrink=bool(must_shrink),
         )
         who = f"strategy {name_of(self.strategy)}"
-        with blame(who):
+        with naming_errors(who):
             answer = self.strategy(turn, self.rng)
         try:
             chosen = None if answer is None else frozenset(answer)
@@ -150,29 +155,29 @@ def _fault(turn: Turn, chosen: frozenset[int] | None) -> str | None:
 
 
 @inlined
-def appraise(bidders: Proxies, i: int, bundle: Masks) -> None:
+def drop_lost_bundles(bidders: ProxyBidders, i: int, bundle: Masks) -> None:
     """Let buyer i forget the bundles outside her active bundle, and note what it is worth."""
-    end, worth = bidders.start[i], 0.0
+    end, best_value = bidders.start[i], 0.0
     for b in range(bidders.start[i], bidders.end[i]):
         inside, value = is_subset(bidders.masks[b], bundle), bidders.values[b]
         # Always written and then kept or not: a branch here would be mispredicted half the time.
         assign(bidders.masks[end], bidders.masks[b])
         bidders.values[end] = value
         end += inside
-        worth = max(worth, value * inside)
-    bidders.end[i], bidders.worth[i] = end, worth
+        best_value = max(best_value, value * inside)
+    bidders.end[i], bidders.best_value[i] = end, best_value
 
 
 @inlined
-def can_afford(bidders: Proxies, i: int, bid: float) -> bool:
+def can_afford(bidders: ProxyBidders, i: int, bid: float) -> bool:
     """Whether buyer i will bid that much for her active bundle."""
-    return bool(bid <= bidders.worth[i])
+    return bool(bid <= bidders.best_value[i])
 
 
 @inlined
 def offer_shrink(
-    bidders: Proxies,
-    proxy: Proxy | None,
+    bidders: ProxyBidders,
+    caller: StrategyCaller | None,
     rng: np.random.Generator,
     i: int,
     bundle: Masks,
@@ -191,19 +196,19 @@ def offer_shrink(
         feasible += is_subset(bidders.masks[b], free) & (bidders.values[b] >= bid)
     if feasible == 0:
         return
-    if proxy is not None:
-        proxy.answer(i, bundle, free, bid, must_shrink)
+    if caller is not None:
+        caller.answer(i, bundle, free, bid, must_shrink)
     elif bidders.strategy == RANDOM:
         _shrink_at_random(bidders, rng, first, feasible, bundle, free, bid)
     else:
         assign(bundle, bidders.masks[best_inside(bidders.masks, bidders.values, first, last, free)])
     if last - first > 1:  # with one bundle left, she has just kept it, and nothing changes
-        appraise(bidders, i, bundle)
+        drop_lost_bundles(bidders, i, bundle)
 
 
 @inlined
 def _shrink_at_random(
-    bidders: Proxies,
+    bidders: ProxyBidders,
     rng: np.random.Generator,
     first: int,
     feasible: int,

@@ -1,4 +1,4 @@
-"""The market as users meet it: built from arrays, graphs or a file, and read as buyers."""
+"""`Market`, the input of one auction, and the plain objects through which a plug-in reads it."""
 
 from __future__ import annotations
 
@@ -24,14 +24,22 @@ __all__ = ["Award", "Bundle", "Buyer", "Market", "owners", "starts"]
 
 
 class Bundle(NamedTuple):
-    """Channels that a buyer wants together, and what they are worth to her."""
+    """Channels that a buyer wants together, and what they are worth to her, in any one unit.
+
+    Example:
+        >>> channels, value = Bundle(frozenset({30, 31}), 0.8)
+    """
 
     channels: frozenset[int]
     value: float
 
 
 class Award(NamedTuple):
-    """What one winner is allocated and what she pays."""
+    """A winner's channels and payment. A plug-in mechanism returns a dict of these, by id.
+
+    Example:
+        >>> awards = {"school": Award(frozenset({30}), payment=0.2)}
+    """
 
     channels: frozenset[int]
     payment: float = 0.0
@@ -39,14 +47,18 @@ class Award(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Buyer:
-    """One buyer. `available` and `conflicts` are public; `bundles` is her own report.
+    """One buyer of `Market.buyers`. Her `bundles` are her own report; the rest is public.
 
     Attributes:
         id: Unique within the market.
         available: The channels that she may use.
         bundles: What she wants; any one of them will do.
         conflicts: For each neighbour's id, the channels that the two cannot both hold.
-        operator: The name of her owner, which is public. None if she is her own operator.
+        operator: The name of her owner, or None if she is her own operator.
+
+    Example:
+        >>> Buyer("school", frozenset({30}), bundles=(), conflicts={}, operator="Acme").operator
+        'Acme'
     """
 
     id: str
@@ -56,12 +68,35 @@ class Buyer:
     operator: str | None = None
 
     def value(self, channels: Iterable[int]) -> float:
-        """Return the highest value among her bundles that lie inside `channels`, else 0."""
+        """Return what a set of channels is worth to her.
+
+        Args:
+            channels: Channel numbers.
+
+        Returns:
+            The highest value among her bundles that lie inside `channels`, or 0 if none does.
+
+        Example:
+            >>> Buyer("a", {30, 31}, (Bundle({30}, 0.8),), {}).value({30, 31})
+            0.8
+        """
         held = frozenset(channels)
         return max((b.value for b in self.bundles if b.channels <= held), default=0.0)
 
     def blockers(self, channels: Iterable[int], awards: Mapping[str, Award]) -> list[str]:
-        """Return the ids of the winners in `awards` who keep her from holding `channels`."""
+        """Return the winners who keep her from holding some channels.
+
+        Args:
+            channels: The channel numbers that she would hold.
+            awards: The winners so far, by id.
+
+        Returns:
+            The ids of those who hold one of `channels` on which they conflict with her.
+
+        Example:
+            >>> Buyer("a", {30}, (), conflicts={"b": {30}}).blockers({30}, {"b": Award({30})})
+            ['b']
+        """
         wanted = frozenset(channels)
         return [
             neighbour
@@ -72,7 +107,7 @@ class Buyer:
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Market(PackedMarket):
-    """The input of one auction.
+    """The input of one auction: channels, buyers with their bundles, and conflicts.
 
     Make one with `load`, `from_graphs` or `from_arrays`, which check what they are given, and read
     it through `buyers`. The constructor takes the arrays of a `PackedMarket` as they are.
@@ -81,6 +116,12 @@ class Market(PackedMarket):
         channels: The channel numbers, ascending.
         operators: The name of each buyer's operator, or None for a buyer who is her own. The whole
             is None if no buyer has one.
+
+    Example:
+        >>> import networkx as nx
+        >>> market = Market.from_graphs({30: nx.path_graph(2)}, {0: [({30}, 5)], 1: [({30}, 7)]})
+        >>> market.buyers[0].conflicts
+        {'1': frozenset({30})}
     """
 
     channels: tuple[int, ...]
@@ -139,6 +180,17 @@ class Market(PackedMarket):
             conflict_channels: Booleans of shape (conflicts, K). By default, every channel.
             ids: One per buyer. By default "0", "1" and so on.
             operators: The name of each buyer's operator, or None for a buyer who is her own.
+
+        Returns:
+            The market.
+
+        Raises:
+            MarketError: If a shape or value is wrong, or a bundle holds an unavailable channel.
+
+        Example:
+            >>> Market.from_arrays(channels=[30], available=[[True]], bundle_buyers=[0],
+            ...                    bundle_channels=[[True]], bundle_values=[0.8])
+            <Market: 1 buyers, 1 bundles, 1 channels, 0 conflicts>
         """
         packed = assemble.build(
             channels=channels,
@@ -166,6 +218,17 @@ class Market(PackedMarket):
             bundles: For each buyer, her (channels, value) pairs. Buyers come in this order,
                 followed by the nodes that want nothing.
             operators: The operator's name, for each buyer who has one.
+
+        Returns:
+            The market. Each buyer's id is her node as text.
+
+        Raises:
+            MarketError: If a value is wrong, or a bundle holds a channel whose graph lacks her.
+
+        Example:
+            >>> import networkx as nx
+            >>> Market.from_graphs({30: nx.path_graph("ab")}, {"a": [({30}, 0.5)]}, {"a": "Acme"})
+            <Market: 2 buyers, 1 bundles, 1 channels, 1 conflicts>
         """
         from mechanisms.formats import graphs as graph_format  # late: networkx is slow to import
 
@@ -173,21 +236,71 @@ class Market(PackedMarket):
 
     @staticmethod
     def load(path: str | os.PathLike[str], *, encoding: str | None = None) -> Market:
-        """Read a market file or a CATS file, told apart by their content."""
+        """Read a market file or a CATS file, told apart by their content.
+
+        Args:
+            path: The file, which may be gzipped.
+            encoding: Its code page, such as "cp1251". By default it is detected.
+
+        Returns:
+            The market.
+
+        Raises:
+            MarketError: If the file cannot be read or is invalid. The message names the place.
+
+        Example:
+            >>> _ = Path("m.json").write_text('{"channels": [30], "buyers": [{"id": "a"}]}')
+            >>> Market.load("m.json").channels
+            (30,)
+        """
         return Market(**vars(files.load(Path(path), encoding=encoding)))
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a market file, or a CATS file if the name ends in `.cats` or `.txt`."""
+        """Write the market to a file, whole or not at all.
+
+        Args:
+            path: A name in `.cats` or `.txt` gives CATS, and any other JSON. `.gz` compresses.
+
+        Raises:
+            MarketError: If the file cannot be written.
+
+        Example:
+            >>> Market.from_graphs({}, {}).save("empty.json")
+        """
         files.save(self, Path(path))
 
     def graphs(self) -> dict[int, nx.Graph[Hashable]]:
-        """Return each channel's conflict graph, over the ids of the buyers who may use it."""
+        """Return the conflicts as networkx graphs.
+
+        Returns:
+            A graph for each channel number, whose nodes are the ids of the buyers who may use it.
+
+        Example:
+            >>> import networkx as nx
+            >>> list(Market.from_graphs({30: nx.path_graph("ab")}, {}).graphs()[30].edges)
+            [('a', 'b')]
+        """
         from mechanisms.formats import graphs
 
         return graphs.by_channel(self)
 
     def write_graphml(self, folder: str | os.PathLike[str]) -> list[Path]:
-        """Write each channel's conflict graph into `folder`, and return the files."""
+        """Write each channel's conflict graph as a GraphML file.
+
+        Args:
+            folder: Where to write them. It is created if it is missing.
+
+        Returns:
+            The files, in the order of the channels.
+
+        Raises:
+            MarketError: If a file cannot be written, or an id holds a control character.
+
+        Example:
+            >>> import networkx as nx
+            >>> Market.from_graphs({30: nx.path_graph("ab")}, {}).write_graphml("graphs")[0].name
+            'channel_30.graphml'
+        """
         from mechanisms.formats import graphs
 
         return graphs.write_graphml(self, Path(folder))

@@ -101,14 +101,11 @@ class Metrics:
             alike, and NaN if none pays.
 
     Example:
-        >>> import networkx
-        >>> from mechanisms import run_auction
-        >>> market = Market.from_graphs(
-        ...     {30: networkx.path_graph(2)}, {0: [({30}, 0.5)], 1: [({30}, 0.75)]}
-        ... )
-        >>> metrics = Metrics.of(market, run_auction(market, "first-come"))
+        >>> import networkx as nx, mechanisms
+        >>> market = Market.from_graphs({30: nx.path_graph(2)}, {0: [({30}, 5)], 1: [({30}, 7)]})
+        >>> metrics = Metrics.of(market, mechanisms.run_auction(market, "first-come"))
         >>> metrics.welfare, metrics.envy_share
-        (0.5, 0.5)
+        (5.0, 0.5)
     """
 
     welfare: float
@@ -144,7 +141,13 @@ class Metrics:
             outcome: What `run_auction` returned.
 
         Returns:
-            The metrics. See the class for an example.
+            The metrics.
+
+        Example:
+            >>> import networkx as nx, mechanisms
+            >>> market = Market.from_graphs({30: nx.path_graph(2)}, {0: [({30}, 5)]})
+            >>> Metrics.of(market, mechanisms.run_auction(market, "vcg")).satisfaction
+            0.5
         """
         won, channel_count = outcome.won, len(market.channels)
         allocated, used, payment = outcome.allocated[won], outcome.used[won], outcome.payment[won]

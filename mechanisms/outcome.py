@@ -1,4 +1,4 @@
-"""Who won what at which price."""
+"""The result of one auction: who won which channels, and at what price."""
 
 import math
 from dataclasses import dataclass
@@ -23,8 +23,15 @@ class Outcome:
         value: What that bundle is worth to her.
         payment: What she pays.
         rounds: How many rounds an ascending auction played.
-        bound: From an exact mechanism, a ceiling on what it maximised.
-        proven: Whether an exact mechanism came within its gap of that ceiling.
+        bound: From an exact mechanism, an upper bound on what it maximised.
+        proven: Whether an exact mechanism came within its gap of that bound.
+
+    Example:
+        >>> import networkx as nx, mechanisms
+        >>> market = Market.from_graphs({30: nx.path_graph(2)}, {0: [({30}, 5)], 1: [({30}, 7)]})
+        >>> outcome = mechanisms.run_auction(market, "vcg")
+        >>> outcome.won.tolist(), outcome.welfare, outcome.revenue
+        ([False, True], 7.0, 5.0)
     """
 
     won: Flags
@@ -47,7 +54,20 @@ class Outcome:
         return math.fsum(self.payment[self.won].tolist())
 
     def winners(self, market: Market) -> list[dict[str, Any]]:
-        """Return a record per winner: id, allocated and used channels, value and payment."""
+        """Return the winners as plain records.
+
+        Args:
+            market: The market on which the auction was held.
+
+        Returns:
+            A dict per winner, in buyer order. It has an `operator` only if the market has some.
+
+        Example:
+            >>> import networkx as nx, mechanisms
+            >>> market = Market.from_graphs({30: nx.path_graph(2)}, {0: [({30}, 5)]})
+            >>> mechanisms.run_auction(market, "vcg").winners(market)
+            [{'id': '0', 'allocated': [30], 'used': [30], 'value': 5.0, 'payment': 0.0}]
+        """
         rows = np.flatnonzero(self.won)
         allocated = to_channels(self.allocated[rows], market.channels)
         used = to_channels(self.used[rows], market.channels)

@@ -1,4 +1,4 @@
-"""Calling other people's code: naming it when it fails, and checking what it returns."""
+"""Calling plug-ins: copying their input, naming them when they fail, and checking their results."""
 
 import contextlib
 import copy
@@ -30,7 +30,7 @@ def name_of(plug_in: object) -> str:
 
 
 @contextlib.contextmanager
-def blame(who: str) -> Iterator[None]:
+def naming_errors(who: str) -> Iterator[None]:
     """Turn whatever a plug-in raises into one message that names it and the line."""
     try:
         yield
@@ -107,7 +107,7 @@ def _from_awards(market: Market, awards: Mapping[Any, Any], who: str) -> Outcome
     won, payment = np.zeros(len(market), bool), np.zeros(len(market))
     for name, award in awards.items():
         if name not in row_of:
-            raise OutcomeError(f"{who} awarded channels to {name!r}, which is no buyer's id")
+            raise OutcomeError(f"{who} awarded channels to {name!r}, which is not a buyer's id")
         i = row_of[name]
         try:
             channels, price = award

@@ -1,4 +1,4 @@
-"""The mechanisms by name, and the one way in which they and plug-ins are run."""
+"""The built-in mechanisms by name, their options and descriptions, and `run_auction`."""
 
 import inspect
 import math
@@ -12,22 +12,19 @@ import numpy as np
 
 from _aegis.messages import nearest
 from mechanisms.auctions.aegis_mp import aegis_mp, nsr_mp
-from mechanisms.auctions.aegis_sg import aegis_sg
-from mechanisms.auctions.crwdp import crwdp
+from mechanisms.auctions.aegis_sg import aegis_sg, crwdp
 from mechanisms.auctions.district_vcg import district_vcg
 from mechanisms.auctions.first_come import first_come
 from mechanisms.auctions.optimal import optimal
 from mechanisms.auctions.posted_price import posted_price
 from mechanisms.auctions.vcg import vcg
 from mechanisms.auctions.veritas_ex import veritas_ex
-from mechanisms.bidding import STRATEGIES
+from mechanisms.bidding import STRATEGIES as STRATEGIES
 from mechanisms.errors import MarketError
 from mechanisms.market import Market
 from mechanisms.outcome import Outcome
 from mechanisms.packed import MAX_VALUE
-from mechanisms.plugins import accept, blame, name_of, private_copy, private_options
-
-# The options of the built-in mechanisms, and the values that each may take.
+from mechanisms.plugins import accept, name_of, naming_errors, private_copy, private_options
 
 
 def choices(given: object, known: Iterable[str]) -> str:
@@ -68,6 +65,7 @@ def _strategy(name: str, value: object) -> object:
     raise MarketError(f"unknown {name} {value!r}; {choices(value, STRATEGIES)}, or name a plug-in")
 
 
+# The options of the built-in mechanisms, each with the check of its value.
 OPTIONS: dict[str, Callable[[str, object], Any]] = {
     "reserve_price": partial(_number, lowest=0),
     "strategy": _strategy,
@@ -82,18 +80,6 @@ OPTIONS: dict[str, Callable[[str, object], Any]] = {
     "district_size": _count,
 }
 
-
-__all__ = [
-    "MECHANISMS",
-    "STRATEGIES",
-    "Auction",
-    "Description",
-    "Mechanism",
-    "describe",
-    "joint_lie_warning",
-    "prepare",
-    "run_auction",
-]
 
 Mechanism = Callable[..., Any]
 
@@ -123,7 +109,7 @@ class Description:
 _ONE_BUNDLE = "This mechanism considers only her most valuable bundle."
 _PRICED_OUT = (
     "Priced out: she left when the next bid would have passed her value, or had given up those "
-    "channels by then. Rivals who left or shrank later freed them."
+    "channels by then. Neighbours who left or shrank later freed them."
 )
 _NOT_IN_BEST = "The best allocation that the solver found, within its gap, does not include her."
 
@@ -238,7 +224,7 @@ class Auction:
             outcome: Outcome = self.mechanism(market, rng, **self.arguments)
             return outcome
         who, copy = f"mechanism {self.name}", private_copy(market)
-        with blame(who):
+        with naming_errors(who):
             answer = self.mechanism(copy, rng, **self.arguments)
         return accept(market, answer, who)
 
@@ -303,5 +289,26 @@ def run_auction(
     seed: int | np.random.Generator = 1,
     **options: Any,
 ) -> Outcome:
-    """Hold one auction under a built-in mechanism or a function of your own."""
+    """Hold one auction under a built-in mechanism or a function of your own.
+
+    Args:
+        market: The buyers, their bids and their conflicts.
+        mechanism: A built-in name such as "vcg", or a function `(market, rng)` that returns a
+            dict from each winner's id to her `Award`.
+        seed: Decides the mechanism's random choices; a number or a NumPy generator.
+        **options: The mechanism's options, such as `reserve_price`.
+
+    Returns:
+        The winners, their channels and their payments.
+
+    Raises:
+        MarketError: If the mechanism or an option is unknown, a plug-in fails, or an exact
+            mechanism cannot prove the optimum that its prices need.
+
+    Example:
+        >>> import networkx as nx
+        >>> market = Market.from_graphs({30: nx.path_graph(2)}, {0: [({30}, 5)], 1: [({30}, 7)]})
+        >>> run_auction(market, "vcg", reserve_price=6).revenue
+        6.0
+    """
     return prepare(mechanism, options)(market, np.random.default_rng(seed))

@@ -1,13 +1,16 @@
-"""AEGIS-SG: the sealed-bid auction for single-minded buyers (Section IV of the paper)."""
+"""AEGIS-SG: the sealed-bid auction for single-minded buyers (Section IV of the paper).
+
+CRWDP, one of the paper's baselines, is its counterpart with no spatial reuse.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from _aegis.arrays import Flags, Floats, Ints
 from _aegis.jit import compiled
-from mechanisms.compiled.collisions import assign, best_inside
+from mechanisms.compiled.collisions import assign, best_inside, settle
 from mechanisms.market import Market
-from mechanisms.masks import Masks
+from mechanisms.masks import Masks, positions, sizes, to_ints
 from mechanisms.outcome import Outcome
 
 NO_BID = -1.0
@@ -108,3 +111,29 @@ def _grant_and_price(
         elif lowest == highest:
             # Bids fall along the order, so the first buyer whom she alone blocks is the maximum.
             payment[lowest] = max(payment[lowest], bids[i])
+
+
+def crwdp(market: Market, rng: np.random.Generator, *, reserve_price: float = 0.0) -> Outcome:
+    """Sell each channel once in the whole market, from the highest bid / √size down.
+
+    That rank is the usual one for such greedy auctions. It is not checked against CRWDP's paper.
+    """
+    bundles, bids = declarations(market)
+    root_size = np.sqrt(np.maximum(sizes(bundles), 1))
+    rank = bids / root_size
+    wanted = to_ints(bundles)
+    won, critical_rank = np.zeros(len(market), bool), np.zeros(len(market))
+    sold, holder = 0, {}
+    for i in highest_first(rank, bids >= reserve_price).tolist():
+        taken = wanted[i] & sold
+        if not taken:
+            won[i] = True
+            sold |= wanted[i]
+            holder.update(dict.fromkeys(positions(wanted[i]), i))
+            continue
+        blocker = holder[taken.bit_length() - 1]
+        if not taken & ~wanted[blocker] and rank[i] > critical_rank[blocker]:
+            critical_rank[blocker] = rank[i]
+    # On a tie, dividing and multiplying by the root can round to just above her bid.
+    critical_bid = np.minimum(critical_rank * root_size, bids)
+    return settle(market, won, bundles, np.maximum(critical_bid, reserve_price))

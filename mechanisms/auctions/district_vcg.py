@@ -25,13 +25,13 @@ from mechanisms.districts.offers import (
     District,
     Listing,
     Reports,
-    dissolve,
+    close_district,
     drop_dominated,
+    empty_offers,
     fill,
     grow,
     list_offers,
-    room_for,
-    take_part,
+    split_off_part,
     words_for,
 )
 from mechanisms.districts.search import NOTHING, solve
@@ -49,7 +49,7 @@ MAX_STEPS, STEPS_PER_BUYER = 2_000_000_000, 2_000_000
 # Once that has run out, each later district gets about as long as HiGHS would take for it.
 STEPS_BEFORE_HIGHS = 20_000_000
 MAX_OFFERS = 10_000  # Setting up a larger district for HiGHS could outlast its time limit.
-# Prices are this many times those of posted-price. Anything from 1.2 to 1.8 does about as well.
+# Prices are this many times those of posted-price. Welfare hardly changes from 1.2 to 1.8.
 MARKUP = 1.6
 
 
@@ -66,22 +66,16 @@ def district_vcg(
     Raises:
         MarketError: If a district's optimum is not proven. A near miss would not be truthful.
     """
-    return sell_in_districts(
-        market,
-        rng,
-        district_size=district_size,
-        price_scale=price_scale,
-        reserve_price=reserve_price,
-    )
+    return sell_in_districts(market, rng, district_size, price_scale, reserve_price)
 
 
 def sell_in_districts(
     market: Market,
     rng: np.random.Generator,
-    *,
     district_size: int = DISTRICT_SIZE,
     price_scale: float = 0.5,
     reserve_price: float = 0.0,
+    *,
     budget: tuple[int, int] = (MAX_STEPS, STEPS_PER_BUYER),
     solver_seconds: float = TIME_LIMIT_S,
 ) -> Outcome:
@@ -148,7 +142,7 @@ def _refusal(first_member: str, size: int) -> str:
 
 
 def is_compiled() -> bool:
-    """Whether the machine code is at hand. Compiling it takes some tens of seconds."""
+    """Whether the search is compiled already. Compiling it takes some tens of seconds."""
     loop: Any = _sell
     cached = Path(loop.stats.cache_path or "").glob(f"*{loop.py_func.__qualname__}-*.nbi")
     return bool(loop.signatures) or any(cached)
@@ -176,7 +170,7 @@ def _sell(
     if size == 0:
         rank_all(seller)
     while True:
-        dissolve(district, size, seller, held)
+        close_district(district, size, seller, held)
         if next_buyer(seller) < 0:
             return 0
         size = grow(district, seller, next_buyer(seller), district_size)
@@ -186,11 +180,14 @@ def _sell(
         steps_left -= min(count * count, max_steps + 1) * (1 + words_for(count) // 8)
         if steps_left < 0:
             return size
-        offers, left = room_for(size, count, held.shape[1]), np.zeros(words_for(count), np.uint64)
-        fill(offers, listing, reports, district, seller.rivals)
+        offers, left = (
+            empty_offers(size, count, held.shape[1]),
+            np.zeros(words_for(count), np.uint64),
+        )
+        fill(offers, listing, reports, district, seller.conflicts)
         drop_dominated(offers, left)
         while not is_empty(left):
-            part = take_part(offers, left)
+            part = split_off_part(offers, left)
             chosen, clarke, steps_left = solve(part, steps_left)
             if steps_left < 0:
                 return size

@@ -6,7 +6,7 @@ from _aegis.arrays import Floats, Ints
 from _aegis.jit import compiled
 from mechanisms.compiled.collisions import (
     ConflictGraph,
-    Group,
+    WinnerSet,
     assign,
     best_inside,
     free_part,
@@ -20,7 +20,7 @@ from mechanisms.outcome import Outcome
 
 def first_come(market: Market, rng: np.random.Generator, *, reserve_price: float = 0.0) -> Outcome:
     """In buyer order, give each her best bundle that is still free, at the reserve price."""
-    served, held = Group.empty(market), np.zeros(market.available.shape, np.uint64)
+    served, held = WinnerSet.empty(market), np.zeros(market.available.shape, np.uint64)
     _serve(
         ConflictGraph.of(market),
         market.available,
@@ -35,18 +35,18 @@ def first_come(market: Market, rng: np.random.Generator, *, reserve_price: float
 
 @compiled
 def _serve(
-    rivals: ConflictGraph,
+    conflicts: ConflictGraph,
     available: Masks,
     reports: tuple[Ints, Masks, Floats],
     reserve_price: float,
     free: Masks,
-    served: Group,
+    served: WinnerSet,
     held: Masks,
 ) -> None:
     start, masks, values = reports
     for i in range(len(held)):
-        free_part(served, rivals, i, available[i], free)
+        free_part(served, conflicts, i, available[i], free)
         best = best_inside(masks, values, start[i], start[i + 1], free)
         if best >= 0 and values[best] >= reserve_price:
             assign(held[i], masks[best])
-            join(served, rivals, i, held[i])
+            join(served, conflicts, i, held[i])

@@ -1,7 +1,7 @@
 """The allocation of greatest welfare, with no payments: the yardstick for the others.
 
 A market that is small enough is solved whole. What that leaves unproven, or a larger market, gets
-the best allocation that the time allows, under a true bound. docs/optimum.md has the methods.
+the best allocation that the time allows, under a true bound. exact/large_markets.py has that method.
 """
 
 import copy
@@ -17,7 +17,7 @@ import numpy as np
 from mechanisms.auctions import district_vcg
 from mechanisms.auctions.posted_price import posted_price
 from mechanisms.errors import MarketError
-from mechanisms.exact.packing import Bracket, Packing, Solution, packings, restricted
+from mechanisms.exact.packing import Allocation, Packing, Solution, packings, restricted
 from mechanisms.exact.solver import TIME_LIMIT_S, solve_all
 from mechanisms.market import Market, owners
 from mechanisms.outcome import Outcome
@@ -36,11 +36,13 @@ def optimal(
 ) -> Outcome:
     """Maximise welfare to within a relative `gap`, or as far as `time_limit` seconds allow."""
     deadline = time.monotonic() + time_limit
-    if _within_reach(market, time_limit):
+    if _may_solve_whole(market, time_limit):
         parts = packings(market)
-        solutions = solve_all(parts, gap=gap, deadline=deadline - _kept_back(market, time_limit))
+        solutions = solve_all(
+            parts, gap=gap, deadline=deadline - _seconds_for_bound(market, time_limit)
+        )
         solved = list(zip(parts, solutions, strict=True))
-        best = Bracket.of_solutions(market, solved)
+        best = Allocation.of_solutions(market, solved)
         proven = best.within(gap) or all(solution.proven for solution in solutions)
         if not proven:
             best = _improve_unproven(market, solved, rng, gap, deadline)
@@ -52,7 +54,7 @@ def optimal(
     return dataclasses.replace(outcome, bound=bound, proven=proven or best.within(gap))
 
 
-def _within_reach(market: Market, seconds: float) -> bool:
+def _may_solve_whole(market: Market, seconds: float) -> bool:
     """Whether solving the market whole has a fair chance in that time."""
     bundles = len(market.bundle_values)
     if bundles + len(market.conflict_buyers) / 10 > BUNDLES_PER_SECOND * max(seconds, 1):
@@ -60,12 +62,12 @@ def _within_reach(market: Market, seconds: float) -> bool:
     reach = CONNECTED_BUNDLES_IN_A_SECOND * math.sqrt(max(seconds, 10))
     if bundles <= reach:
         return True
-    from mechanisms.exact.bundle_graph import most_connected_bundles
+    from mechanisms.exact.large_markets import most_connected_bundles
 
     return most_connected_bundles(market) <= reach
 
 
-def _kept_back(market: Market, seconds: float) -> float:
+def _seconds_for_bound(market: Market, seconds: float) -> float:
     """Return how much of the time to keep for a bound, in case solving whole fails."""
     needed = len(market.bundle_values) * _BOUND_SECONDS_PER_BUNDLE
     return min(max(needed, 0.15 * seconds), 0.5 * seconds)
@@ -77,33 +79,33 @@ def _improve_unproven(
     rng: np.random.Generator,
     gap: float,
     deadline: float,
-) -> Bracket:
+) -> Allocation:
     """Keep the parts that are proven, and improve the others as a market of their own."""
-    done = Bracket.of_solutions(market, [pair for pair in solved if pair[1].proven])
+    done = Allocation.of_solutions(market, [pair for pair in solved if pair[1].proven])
     unproven = [pair for pair in solved if not pair[1].proven]
     rows = np.sort([b for part, _ in unproven for b in part.bundles])
-    rest, start = restricted(market, rows), Bracket.of_solutions(market, unproven)
+    rest, start = restricted(market, rows), Allocation.of_solutions(market, unproven)
     start = dataclasses.replace(start, bundles=np.searchsorted(rows, start.bundles))
-    start = start.narrowed(_fast_start(rest, rng, deadline))
-    best = _improve(rest, start, lambda found: done.beside(found).within(gap), deadline)
-    return done.beside(dataclasses.replace(best, bundles=rows[best.bundles]))
+    start = start.tightened(_fast_start(rest, rng, deadline))
+    best = _improve(rest, start, lambda found: done.combined(found).within(gap), deadline)
+    return done.combined(dataclasses.replace(best, bundles=rows[best.bundles]))
 
 
 def _improve(
-    market: Market, start: Bracket, enough: Callable[[Bracket], bool], deadline: float
-) -> Bracket:
+    market: Market, start: Allocation, enough: Callable[[Allocation], bool], deadline: float
+) -> Allocation:
     if enough(start) or time.monotonic() >= deadline:
         return start
-    from mechanisms.exact.improvement import improve  # It is slow to import.
+    from mechanisms.exact.large_markets import improve  # It is slow to import.
 
     return improve(market, start, enough, deadline)
 
 
-def _fast_start(market: Market, rng: np.random.Generator, deadline: float) -> Bracket:
+def _fast_start(market: Market, rng: np.random.Generator, deadline: float) -> Allocation:
     """Return the better fast mechanism's allocation, bounded by the sum of buyers' best values."""
     best_values = np.zeros(len(market))
     np.maximum.at(best_values, owners(market.bundle_start), market.bundle_values)
-    best = Bracket(np.zeros(0, np.int64), 0.0, math.fsum(best_values.tolist()))
+    best = Allocation(np.zeros(0, np.int64), 0.0, math.fsum(best_values.tolist()))
     if not best.bound:
         return best
     # Rounded to a power of 2, so that values between 0 and 1 get those mechanisms' own default.
@@ -117,5 +119,5 @@ def _fast_start(market: Market, rng: np.random.Generator, deadline: float) -> Br
             sell = partial(district_vcg.sell_in_districts, budget=budget, solver_seconds=0)
             outcomes.append(sell(market, copy.deepcopy(rng), price_scale=scale))
     for outcome in outcomes:
-        best = best.narrowed(Bracket.of_outcome(market, outcome))
+        best = best.tightened(Allocation.of_outcome(market, outcome))
     return best

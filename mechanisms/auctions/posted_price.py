@@ -61,7 +61,7 @@ def _sell(
         assign(offered, seller.free[i])
         mark_visited(seller, i)
         prices.fill(0.0)
-        for edge in range(seller.rivals.start[i], seller.rivals.start[i + 1]):
+        for edge in range(seller.conflicts.start[i], seller.conflicts.start[i + 1]):
             add_loss(seller, edge, offered, price_scale, prices)
 
         surplus = 0.0

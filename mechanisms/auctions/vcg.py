@@ -11,7 +11,7 @@ import numpy as np
 
 from _aegis.arrays import Floats
 from mechanisms.errors import MarketError
-from mechanisms.exact.packing import Bracket, Packing, Solution, packings
+from mechanisms.exact.packing import Allocation, Packing, Solution, packings
 from mechanisms.exact.solver import TIME_LIMIT_S, Solver, solve_all
 from mechanisms.market import Market
 from mechanisms.outcome import Outcome
@@ -49,7 +49,7 @@ def vcg(
 
 def solve_and_price(
     market: Market, reserve_price: float, deadline: float
-) -> tuple[Bracket, Floats]:
+) -> tuple[Allocation, Floats]:
     """Return the best allocation on values less the reserve, and each buyer's Clarke payment.
 
     An operator pays what her presence costs all the others. That is split among her winners in
@@ -73,7 +73,7 @@ def solve_and_price(
             cost[operator[group[0]]] += max(without - part.weight(part.less(best.chosen, group)), 0)
     total = np.bincount(operator, weight)[operator]
     share = np.divide(weight, total, out=np.zeros(len(market)), where=total > 0)
-    return Bracket.of_solutions(market, solved), cost[operator] * share
+    return Allocation.of_solutions(market, solved), cost[operator] * share
 
 
 def _weights_without(

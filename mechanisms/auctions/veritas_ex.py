@@ -22,7 +22,7 @@ from mechanisms.packed import union_by_buyer
 class _Declarations(NamedTuple):
     """The declarations, and each buyer's place in the order (past its end if she is out)."""
 
-    rivals: ConflictGraph
+    conflicts: ConflictGraph
     union: Masks
     demand: Ints
     bids: Floats
@@ -32,7 +32,7 @@ class _Declarations(NamedTuple):
 
 def veritas_ex(market: Market, rng: np.random.Generator, *, reserve_price: float = 0.0) -> Outcome:
     """Grant the lowest free channels from the highest bid down, at the critical bid."""
-    declared = _declarations(market, reserve_price)
+    declared = _declare_all(market, reserve_price)
     granted = np.zeros(market.available.shape, np.uint64)
     _grant_all(declared, granted)
     wanted = settle(market, sizes(granted) > 0, granted, np.zeros(len(market))).used
@@ -42,7 +42,7 @@ def veritas_ex(market: Market, rng: np.random.Generator, *, reserve_price: float
     return settle(market, won, granted, np.maximum(payment, reserve_price))
 
 
-def _declarations(market: Market, reserve_price: float) -> _Declarations:
+def _declare_all(market: Market, reserve_price: float) -> _Declarations:
     start = market.bundle_start
     some = start[1:] > start[:-1]
     demand, bids = np.zeros(len(market), np.int64), np.full(len(market), NO_BID)
@@ -58,12 +58,12 @@ def _declarations(market: Market, reserve_price: float) -> _Declarations:
 @inlined
 def _offer(declared: _Declarations, granted: Masks, i: int, before: int, offer: Masks) -> bool:
     """Write into `offer` what i is granted after the buyers placed `before`; False if nothing."""
-    rivals, missing = declared.rivals, declared.demand[i]
+    conflicts, missing = declared.conflicts, declared.demand[i]
     for word in range(len(offer)):
         free = declared.union[i, word]
-        for edge in range(rivals.start[i], rivals.start[i + 1]):
-            j = rivals.buyers[edge]
-            closed = granted[j, word] & rivals.masks[edge, word]
+        for edge in range(conflicts.start[i], conflicts.start[i + 1]):
+            j = conflicts.buyers[edge]
+            closed = granted[j, word] & conflicts.masks[edge, word]
             free &= ~closed if declared.place[j] < before else free
         beyond = free
         while beyond and missing:
@@ -88,14 +88,14 @@ def _critical_bids(declared: _Declarations, granted: Masks, winners: Ints) -> Fl
     That takes the auction without her. Instead of running it whole, only the buyers whom her
     absence can reach are granted again, in their order, and the changes are then undone.
     """
-    rivals, n = declared.rivals, len(granted)
+    conflicts, n = declared.conflicts, len(granted)
     without, offer = granted.copy(), np.empty(granted.shape[1], np.uint64)
     queued_for, neighbour_of, changed = np.full(n, -1), np.full(n, -1), np.empty(n, np.int64)
     critical = np.zeros(len(winners))
     for row in range(len(winners)):
         i = winners[row]
         last = declared.place[i]
-        for j in rivals.buyers[rivals.start[i] : rivals.start[i + 1]]:
+        for j in conflicts.buyers[conflicts.start[i] : conflicts.start[i + 1]]:
             neighbour_of[j] = i
             last = max(last, declared.place[j] if declared.place[j] < n else 0)
         queue, change_count = [declared.place[i]], 0
@@ -109,7 +109,7 @@ def _critical_bids(declared: _Declarations, granted: Masks, winners: Ints) -> Fl
                 assign(without[j], offer)
                 changed[change_count] = j
                 change_count += 1
-                for later in rivals.buyers[rivals.start[j] : rivals.start[j + 1]]:
+                for later in conflicts.buyers[conflicts.start[j] : conflicts.start[j + 1]]:
                     if place < declared.place[later] < n and queued_for[later] != i:
                         queued_for[later] = i
                         heappush(queue, declared.place[later])

@@ -1,4 +1,4 @@
-"""The audit itself: draw markets, try each, and shrink the first that goes wrong."""
+"""The incentive audit: draw small markets, check each, and shrink the first that fails."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -15,10 +15,9 @@ from mechanisms.auctions.aegis_mp import (
     aegis_mp,
     nsr_mp,
     resell,
-    watch,
+    trace_rounds,
 )
-from mechanisms.auctions.aegis_sg import aegis_sg
-from mechanisms.auctions.crwdp import crwdp
+from mechanisms.auctions.aegis_sg import aegis_sg, crwdp
 from mechanisms.auditing import cases
 from mechanisms.auditing.cases import Case, lies, show
 from mechanisms.errors import MarketError, OutcomeError
@@ -124,15 +123,15 @@ def run_audit(
         raise MarketError(f"buyers is {buyers!r}; give single or multi")
     if markets < 1:
         raise MarketError(f"markets is {markets}; try at least 1")
-    inspector, rng = _Inspector(auction), np.random.default_rng(seed)
+    checker, rng = _CaseChecker(auction), np.random.default_rng(seed)
     max_bundles = 1 if buyers == "single" else cases.MAX_BUNDLES
     tried, finding = 0, None
     while tried < markets and finding is None:
-        case = cases.draw(rng, max_bundles=max_bundles, top_value=inspector.top_value)
+        case = cases.draw(rng, max_bundles=max_bundles, top_value=checker.top_value)
         if operators:
             case = cases.with_operator(case, rng)
-        if finding := inspector.inspect(case):
-            finding = _smallest(inspector, case, finding)
+        if finding := checker.check(case):
+            finding = _smallest(checker, case, finding)
         tried += 1
         if progress:
             progress(tried, markets)
@@ -140,18 +139,18 @@ def run_audit(
         mechanism=auction.name,
         buyers=buyers,
         operators=operators,
-        ascending=inspector.ascending,
+        ascending=checker.ascending,
         markets=tried,
-        lies=inspector.lies,
-        rounds=inspector.rounds,
+        lies=checker.lies,
+        rounds=checker.rounds,
         finding=finding,
     )
 
 
-def _smallest(inspector: "_Inspector", case: Case, finding: Finding) -> Finding:
+def _smallest(checker: "_CaseChecker", case: Case, finding: Finding) -> Finding:
     while True:
         for candidate in cases.simpler(case):
-            found = inspector.inspect(candidate) if candidate.reports else None
+            found = checker.check(candidate) if candidate.reports else None
             if found and found.kind == finding.kind:
                 case, finding = candidate, found
                 break
@@ -159,13 +158,13 @@ def _smallest(inspector: "_Inspector", case: Case, finding: Finding) -> Finding:
             return finding
 
 
-class _Found(Exception):  # noqa: N818 (not an error)
+class _CaseFound(Exception):  # noqa: N818 (not an error)
     def __init__(self, finding: Finding) -> None:
         self.finding = finding
 
 
-class _Inspector:
-    """Tries one case at a time, and counts its work."""
+class _CaseChecker:
+    """Checks one case at a time, and counts the lies and rounds that it has tried."""
 
     def __init__(self, auction: Auction) -> None:
         self.auction = auction
@@ -178,7 +177,7 @@ class _Inspector:
         # Past about 10,000, sums of values round by more than MIN_GAIN.
         self.min_gain = max(MIN_GAIN, 1e-13 * self.top_value)
 
-    def inspect(self, case: Case) -> Finding | None:
+    def check(self, case: Case) -> Finding | None:
         market = case.market()
         try:
             outcome = self.run(market, case.seed)
@@ -186,7 +185,7 @@ class _Inspector:
                 self.check_rounds(market, case.seed)
                 return None
             return self.paying_lie(case, market, outcome)
-        except _Found as found:
+        except _CaseFound as found:
             return found.finding
 
     def run(self, market: Market, seed: int) -> Outcome:
@@ -197,7 +196,7 @@ class _Inspector:
                 raise OutcomeError(f"mechanism {self.auction.name} {fault}")
         except OutcomeError as error:
             finding = Finding(kind="outcome", description=str(error), market=market, seed=seed)
-            raise _Found(finding) from None
+            raise _CaseFound(finding) from None
         return outcome
 
     def paying_lie(self, case: Case, market: Market, honest: Outcome) -> Finding | None:
@@ -231,12 +230,14 @@ class _Inspector:
         rules = AuctionRules(opening_bid, options["bid_factor"], self.auction.mechanism is aegis_mp)
 
         def sell(on_sale: Masks) -> Outcome:
-            sale = AuctionState.open(market, rules, on_sale)
-            rounds = list(watch(market, sale, options["strategy"], rng))
+            state = AuctionState.open(market, rules, on_sale)
+            rounds = list(trace_rounds(market, state, options["strategy"], rng))
             self.rounds += len(rounds)
-            for breach in broken_properties(market, rules, on_sale, rounds):
-                raise _Found(Finding(kind="round", description=breach, market=market, seed=seed))
-            return sale.outcome(market, len(rounds))
+            for violation in round_violations(market, rules, on_sale, rounds):
+                raise _CaseFound(
+                    Finding(kind="round", description=violation, market=market, seed=seed)
+                )
+            return state.outcome(market, len(rounds))
 
         if options["resell_idle"]:
             resell(market, sell, reuse=rules.reuse)
@@ -270,30 +271,30 @@ def _in_words(truth: Market, outcome: Outcome, buyers: tuple[int, ...]) -> str:
 # What must hold in every round of an ascending auction (Sections V-C and V-D of the paper).
 
 
-def broken_properties(
+def round_violations(
     market: Market, rules: AuctionRules, on_sale: Masks, rounds: Sequence[Round]
 ) -> Iterator[str]:
-    """Describe each breach of a property, in the order of the rounds."""
+    """Describe each violation of a property, in the order of the rounds."""
     opening_bid, bid_factor, reuse = rules
     held = at_first = [frozenset(row) for row in to_channels(on_sale, market.channels)]
     bid_sum = 0.0
     for number, seen in enumerate(rounds, start=1):
         before, held = held, [frozenset(row) for row in to_channels(seen.bundles, market.channels)]
-        breaches = [
-            *_of_the_winners(market, seen, at_first, before, held, reuse),
-            *_of_each_buyer(market, seen, before, held, bid_factor),
+        violations = [
+            *_winner_violations(market, seen, at_first, before, held, reuse),
+            *_buyer_violations(market, seen, before, held, bid_factor),
         ]
         previous, bid_sum = bid_sum, math.fsum(seen.bids[seen.winners])
         if bid_sum < previous * (1 - _ROUNDING):
-            breaches.append(f"the winners' bids fell from {previous:g} to {bid_sum:g}")
-        yield from (f"in round {number}, {breach}" for breach in breaches)
+            violations.append(f"the winners' bids fell from {previous:g} to {bid_sum:g}")
+        yield from (f"in round {number}, {violation}" for violation in violations)
     top_value = market.bundle_values.max(initial=opening_bid)
     limit = 2 * math.log(top_value / opening_bid, bid_factor) + 1
     if len(rounds) > limit + _ROUNDING:
         yield f"it took {len(rounds)} rounds, over the limit of {limit:.1f}"
 
 
-def _of_the_winners(
+def _winner_violations(
     market: Market,
     seen: Round,
     at_first: list[frozenset[int]],
@@ -320,7 +321,7 @@ def _of_the_winners(
             yield f"{buyers[i].id} and {buyers[j].id} both shrank for the first time, and collide"
 
 
-def _of_each_buyer(
+def _buyer_violations(
     market: Market,
     seen: Round,
     before: list[frozenset[int]],

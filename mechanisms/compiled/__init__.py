@@ -1,1 +1,1 @@
-"""Small functions that the compiled auctions share."""
+"""Inlined functions that the compiled auctions share."""

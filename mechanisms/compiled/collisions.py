@@ -10,7 +10,6 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import lower_builtin, type_callable
 from numpy.typing import NDArray
 
@@ -38,16 +37,16 @@ class ConflictGraph(NamedTuple):
         )
 
 
-class Group(NamedTuple):
+class WinnerSet(NamedTuple):
     """Buyers who can all win together, and the channels that they close to each other buyer."""
 
     members: Flags
     closed: Masks
 
     @staticmethod
-    def empty(market: Market) -> "Group":
-        """Return a group with nobody in it."""
-        return Group(np.zeros(len(market), bool), np.zeros(market.available.shape, np.uint64))
+    def empty(market: Market) -> "WinnerSet":
+        """Return a set with no members."""
+        return WinnerSet(np.zeros(len(market), bool), np.zeros(market.available.shape, np.uint64))
 
 
 @inlined
@@ -93,15 +92,15 @@ def assign(target: NDArray[np.uint64], source: NDArray[np.uint64]) -> None:
 
 
 @inlined
-def closed_row(rivals: ConflictGraph, i: int) -> int:
-    """Return buyer i's row of `Group.closed`. Without reuse one row serves everybody."""
-    return i if rivals.reuse else 0
+def closed_row(conflicts: ConflictGraph, i: int) -> int:
+    """Return buyer i's row of `WinnerSet.closed`. Without reuse one row serves everybody."""
+    return i if conflicts.reuse else 0
 
 
 @inlined
-def collides(group: Group, rivals: ConflictGraph, i: int, bundle: Masks) -> bool:
-    """Whether buyer i, holding `bundle`, collides with anybody in the group."""
-    closed = group.closed[closed_row(rivals, i)]
+def collides(winners: WinnerSet, conflicts: ConflictGraph, i: int, bundle: Masks) -> bool:
+    """Whether buyer i, holding `bundle`, collides with any of the winners."""
+    closed = winners.closed[closed_row(conflicts, i)]
     shared = bundle[0] & closed[0]
     for word in range(1, len(bundle)):
         shared |= bundle[word] & closed[word]
@@ -109,44 +108,46 @@ def collides(group: Group, rivals: ConflictGraph, i: int, bundle: Masks) -> bool
 
 
 @inlined
-def free_part(group: Group, rivals: ConflictGraph, i: int, bundle: Masks, free: Masks) -> None:
-    """Write into `free` the channels of `bundle` on which i collides with nobody in the group."""
-    closed = group.closed[closed_row(rivals, i)]
+def free_part(
+    winners: WinnerSet, conflicts: ConflictGraph, i: int, bundle: Masks, free: Masks
+) -> None:
+    """Write into `free` the channels of `bundle` on which i collides with none of the winners."""
+    closed = winners.closed[closed_row(conflicts, i)]
     free[0] = bundle[0] & ~closed[0]
     for word in range(1, len(bundle)):
         free[word] = bundle[word] & ~closed[word]
 
 
 @inlined
-def join(group: Group, rivals: ConflictGraph, i: int, bundle: Masks) -> None:
-    """Add buyer i to the group, which closes `bundle` to her neighbours."""
-    group.members[i] = True
+def join(winners: WinnerSet, conflicts: ConflictGraph, i: int, bundle: Masks) -> None:
+    """Add buyer i to the winners, which closes `bundle` to her neighbours."""
+    winners.members[i] = True
     for word in range(len(bundle)):
         held = bundle[word]
-        if not rivals.reuse:
-            group.closed[0, word] |= held
+        if not conflicts.reuse:
+            winners.closed[0, word] |= held
         elif held:
             # Unsigned indices spare numba the test for negative ones.
-            for edge in range(np.uint64(rivals.start[i]), np.uint64(rivals.start[i + 1])):
-                group.closed[np.uint32(rivals.buyers[edge]), word] |= (
-                    held & rivals.masks[edge, word]
+            for edge in range(np.uint64(conflicts.start[i]), np.uint64(conflicts.start[i + 1])):
+                winners.closed[np.uint32(conflicts.buyers[edge]), word] |= (
+                    held & conflicts.masks[edge, word]
                 )
 
 
 @inlined
-def clear(group: Group) -> None:
-    """Empty the group."""
-    group.members.fill(False)
-    group.closed.fill(0)
+def clear(winners: WinnerSet) -> None:
+    """Remove all the winners."""
+    winners.members.fill(False)
+    winners.closed.fill(0)
 
 
 @inlined
-def copy_group(group: Group, other: Group) -> None:
-    """Give the group the members of another."""
-    for i in range(len(group.members)):
-        group.members[i] = other.members[i]
-    for cell in range(group.closed.size):
-        group.closed.flat[cell] = other.closed.flat[cell]
+def copy_winners(winners: WinnerSet, other: WinnerSet) -> None:
+    """Overwrite `winners` with `other`."""
+    for i in range(len(winners.members)):
+        winners.members[i] = other.members[i]
+    for cell in range(winners.closed.size):
+        winners.closed.flat[cell] = other.closed.flat[cell]
 
 
 @inlined
@@ -189,7 +190,7 @@ def uncontested(market: Market) -> Masks:
     return market.available & ~union_by_buyer(contested_masks(market), market.conflict_start)
 
 
-# Asking the processor for memory before it is needed. This changes speed only, never a result.
+# Cache prefetching, which changes speed only. numba lacks it, so it is added as an extension.
 
 _FOR_READING, _INTO_EVERY_CACHE, _DATA = 0, 3, 1
 
@@ -207,8 +208,8 @@ def _instruction(context: Any, builder: Any, signature: Any, arguments: Any) -> 
     array = context.make_array(signature.args[0])(context, builder, arguments[0])
     row = context.cast(builder, arguments[1], signature.args[1], types.intp)
     offset = builder.mul(row, builder.extract_value(array.strides, 0))
-    address = builder.gep(builder.bitcast(array.data, cgutils.voidptr_t), [offset])
-    given = [address, *map(cgutils.int32_t, (_FOR_READING, _INTO_EVERY_CACHE, _DATA))]
+    address = builder.gep(builder.bitcast(array.data, ir.IntType(8).as_pointer()), [offset])
+    given = [address, *map(ir.IntType(32), (_FOR_READING, _INTO_EVERY_CACHE, _DATA))]
     kind = ir.FunctionType(ir.VoidType(), [value.type for value in given])
     builder.call(builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind), given)
     return context.get_dummy_value()

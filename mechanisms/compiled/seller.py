@@ -3,7 +3,7 @@
 `posted-price` and `district-vcg` are truthful because nothing here can read a bundle or a value.
 
 A channel's price estimates what its sale costs the neighbours who are still to come. Each of them
-loses one of her channels, and that loss is smaller the more rivals she has for it anyway.
+loses one of her channels, and that loss is smaller the more competitors she has for it anyway.
 """
 
 import math
@@ -19,13 +19,13 @@ from mechanisms.masks import Masks, sizes
 
 
 class Seller(NamedTuple):
-    """All that the seller knows, with a row per buyer. Call `rank_all` before anything else."""
+    """The seller's state, with a row per buyer and no bids. Call `rank_all` before any use."""
 
-    rivals: ConflictGraph
+    conflicts: ConflictGraph
     free: Masks  # The channels that she can still get; none once she has been visited.
     share: Floats  # 1 / the number of channels available to her
-    pressure: Floats  # Over her free channels, the sum of the shares of rivals who can get them.
-    luck: Floats  # A random number from 0 to 1, which decides between buyers who look alike.
+    contention: Floats  # Over her free channels, the summed shares of those competing for them.
+    tie_break: Floats  # A random number from 0 to 1, which decides between buyers who look alike.
     rank_factor: Floats  # The part of her rank that never changes.
     rank: Floats  # The lowest is visited next.
     tree: Ints  # A tournament tree: node p holds the buyer of lower rank of nodes 2p and 2p + 1.
@@ -34,14 +34,14 @@ class Seller(NamedTuple):
     def of(market: Market, rng: np.random.Generator) -> "Seller":
         """Take the public data out of a market."""
         n = len(market)
-        luck = rng.random(n)
+        tie_break = rng.random(n)
         return Seller(
-            rivals=ConflictGraph.of(market),
+            conflicts=ConflictGraph.of(market),
             free=market.available.copy(),
             share=1 / np.maximum(sizes(market.available), 1),
-            pressure=np.zeros(n),
-            luck=luck,
-            rank_factor=1 + 1e-3 * luck,
+            contention=np.zeros(n),
+            tie_break=tie_break,
+            rank_factor=1 + 1e-3 * tie_break,
             rank=np.empty(n),
             tree=np.empty(2 * n, np.int64),
         )
@@ -49,14 +49,16 @@ class Seller(NamedTuple):
 
 @inlined
 def rank_all(seller: Seller) -> None:
-    """Work out every buyer's pressure and rank at the start of the sale."""
-    rivals, n = seller.rivals, len(seller.rank)
+    """Work out every buyer's contention and rank at the start of the sale."""
+    conflicts, n = seller.conflicts, len(seller.rank)
     for i in range(n):
-        for edge in range(rivals.start[i], rivals.start[i + 1]):
-            j = rivals.buyers[edge]
+        for edge in range(conflicts.start[i], conflicts.start[i + 1]):
+            j = conflicts.buyers[edge]
             for word in range(seller.free.shape[1]):
-                contested = seller.free[i, word] & rivals.masks[edge, word] & seller.free[j, word]
-                seller.pressure[i] += size_of(contested) * seller.share[j]
+                contested = (
+                    seller.free[i, word] & conflicts.masks[edge, word] & seller.free[j, word]
+                )
+                seller.contention[i] += size_of(contested) * seller.share[j]
         # Without this, buyers in crowded places would all come last.
         seller.rank_factor[i] /= math.sqrt(1 + _load(seller, i))
         seller.rank[i] = math.inf
@@ -79,16 +81,16 @@ def next_buyer(seller: Seller) -> int:
 def mark_visited(seller: Seller, i: int) -> None:
     """Stop counting buyer i among those still to come."""
     for word in range(seller.free.shape[1]):
-        _close(seller, i, word, seller.free[i, word])
+        _remove_channels(seller, i, word, seller.free[i, word])
 
 
 @inlined
 def add_loss(seller: Seller, edge: int, offered: Masks, scale: float, prices: Floats) -> None:
     """Add to `prices` what the sale of each offered channel costs the neighbour across `edge`."""
-    j = seller.rivals.buyers[edge]
+    j = seller.conflicts.buyers[edge]
     loss = scale * seller.share[j] / (1 + _load(seller, j))
     for word in range(len(offered)):
-        contested = offered[word] & seller.rivals.masks[edge, word] & seller.free[j, word]
+        contested = offered[word] & seller.conflicts.masks[edge, word] & seller.free[j, word]
         while contested:
             prices[64 * word + lowest_position(contested)] += loss
             contested &= contested - np.uint64(1)
@@ -109,27 +111,29 @@ def price_of(bundle: Masks, prices: Floats, reserve_price: float) -> float:
 @inlined
 def record_sale(seller: Seller, i: int, held: Masks) -> None:
     """Close what buyer i took, which may be nothing, to her neighbours, and rank them again."""
-    rivals = seller.rivals
-    for edge in range(rivals.start[i], rivals.start[i + 1]):
+    conflicts = seller.conflicts
+    for edge in range(conflicts.start[i], conflicts.start[i + 1]):
         for word in range(len(held)):
-            _close(seller, rivals.buyers[edge], word, held[word] & rivals.masks[edge, word])
+            _remove_channels(
+                seller, conflicts.buyers[edge], word, held[word] & conflicts.masks[edge, word]
+            )
     _rerank(seller, i)
-    for edge in range(rivals.start[i], rivals.start[i + 1]):
-        _rerank(seller, rivals.buyers[edge])
+    for edge in range(conflicts.start[i], conflicts.start[i + 1]):
+        _rerank(seller, conflicts.buyers[edge])
 
 
 @inlined
 def _load(seller: Seller, j: int) -> float:
-    """Return how many rivals still to come can be expected on one of buyer j's free channels."""
-    return float(seller.pressure[j] / max(_free_count(seller, j), 1))
+    """Return how many competitors still to come can be expected on one of buyer j's free channels."""
+    return float(seller.contention[j] / max(_free_count(seller, j), 1))
 
 
 @inlined
 def _rerank(seller: Seller, j: int) -> None:
-    """Rank first those with few rivals left, and those who have lost channels already.
+    """Rank first those with few competitors left, and those who have lost channels already.
 
     The sale so spreads outwards from each winner, which packs channels more tightly than
-    scattered winners do. The form of the rank was tuned on generated markets.
+    scattered winners do.
     """
     left = _free_count(seller, j) * seller.share[j]
     rank = seller.rank_factor[j] * (1 + _load(seller, j)) * left if left else math.inf
@@ -143,16 +147,16 @@ def _rerank(seller: Seller, j: int) -> None:
 
 
 @inlined
-def _close(seller: Seller, j: int, word: int, channels: np.uint64) -> None:
-    """Take channels away from buyer j, which eases the pressure on her rivals."""
-    rivals, lost = seller.rivals, seller.free[j, word] & channels
+def _remove_channels(seller: Seller, j: int, word: int, channels: np.uint64) -> None:
+    """Take channels away from buyer j, which lowers her neighbours' contention."""
+    conflicts, lost = seller.conflicts, seller.free[j, word] & channels
     if lost:
         seller.free[j, word] ^= lost
-        for edge in range(rivals.start[j], rivals.start[j + 1]):
-            other = rivals.buyers[edge]
-            count = size_of(lost & rivals.masks[edge, word] & seller.free[other, word])
-            seller.pressure[j] -= count * seller.share[other]
-            seller.pressure[other] -= count * seller.share[j]
+        for edge in range(conflicts.start[j], conflicts.start[j + 1]):
+            other = conflicts.buyers[edge]
+            count = size_of(lost & conflicts.masks[edge, word] & seller.free[other, word])
+            seller.contention[j] -= count * seller.share[other]
+            seller.contention[other] -= count * seller.share[j]
 
 
 @inlined

@@ -77,7 +77,7 @@ def subtract(target: Masks, a: Masks, b: Masks) -> None:
         target[word] = a[word] & ~b[word]
 
 
-# Choosing the next district, from what the seller knows and so from no report.
+# Choosing the next district. It uses only public data, so that no bid can change it.
 
 OUTSIDE = -1
 
@@ -88,7 +88,7 @@ class District(NamedTuple):
     members: Ints  # In the order in which they were added.
     place: Ints  # Each buyer's position among the members, or OUTSIDE.
     border: Ints  # The buyers outside who contest a free channel with a member.
-    pressure_inside: Floats  # The part of each one's `Seller.pressure` that comes from members.
+    contention_inside: Floats  # The part of each one's `Seller.contention` that comes from members.
 
     @staticmethod
     def empty(buyer_count: int) -> "District":
@@ -97,7 +97,7 @@ class District(NamedTuple):
             members=np.empty(buyer_count, np.int64),
             place=np.full(buyer_count, OUTSIDE, np.int64),
             border=np.empty(buyer_count, np.int64),
-            pressure_inside=np.zeros(buyer_count),
+            contention_inside=np.zeros(buyer_count),
         )
 
 
@@ -105,16 +105,16 @@ class District(NamedTuple):
 def grow(district: District, seller: Seller, first: int, size: int) -> int:
     """Fill an empty district, starting from buyer `first`. Return the number of members.
 
-    The next member is always the one with the largest part of her `Seller.pressure` from members.
+    The next member is always the one with the largest part of her `Seller.contention` from members.
     """
-    rivals, border, inside = seller.rivals, district.border, district.pressure_inside
+    conflicts, border, inside = seller.conflicts, district.border, district.contention_inside
     border[0], border_size, count = first, 1, 0
     while border_size and count < size:
         best, best_part = 0, -1.0
         for k in range(border_size):
             j = border[k]
             # The seed decides near ties, so that the rounding of the sums does not.
-            part = inside[j] / seller.pressure[j] - 1e-7 * seller.luck[j]
+            part = inside[j] / seller.contention[j] - 1e-7 * seller.tie_break[j]
             if part > best_part:
                 best, best_part = k, part
         i = border[best]
@@ -122,11 +122,11 @@ def grow(district: District, seller: Seller, first: int, size: int) -> int:
         border[best], inside[i] = border[border_size], 0.0
         district.members[count], district.place[i] = i, count
         count += 1
-        for edge in range(rivals.start[i], rivals.start[i + 1]):
-            j, contested = rivals.buyers[edge], 0
+        for edge in range(conflicts.start[i], conflicts.start[i + 1]):
+            j, contested = conflicts.buyers[edge], 0
             for word in range(seller.free.shape[1]):
                 both = seller.free[i, word] & seller.free[j, word]
-                contested += size_of(both & rivals.masks[edge, word])
+                contested += size_of(both & conflicts.masks[edge, word])
             if contested and district.place[j] == OUTSIDE:
                 if inside[j] == 0:
                     border[border_size] = j
@@ -138,8 +138,8 @@ def grow(district: District, seller: Seller, first: int, size: int) -> int:
 
 
 @inlined
-def dissolve(district: District, size: int, seller: Seller, held: Masks) -> None:
-    """Tell the seller what the members took, and empty the district."""
+def close_district(district: District, size: int, seller: Seller, held: Masks) -> None:
+    """Record what the members won, and empty the district."""
     for k in range(size):
         mark_visited(seller, district.members[k])
         district.place[district.members[k]] = OUTSIDE
@@ -181,12 +181,12 @@ def list_offers(
 ) -> int:
     """Price each member's channels by the loss to buyers outside. List and count her offers."""
     (start, masks, values), (price_scale, reserve_price) = reports, terms
-    rivals, count = seller.rivals, 0
+    conflicts, count = seller.conflicts, 0
     for k in range(size):
         i = district.members[k]
         prices.fill(0.0)
-        for edge in range(rivals.start[i], rivals.start[i + 1]):
-            if district.place[rivals.buyers[edge]] == OUTSIDE:
+        for edge in range(conflicts.start[i], conflicts.start[i + 1]):
+            if district.place[conflicts.buyers[edge]] == OUTSIDE:
                 add_loss(seller, edge, seller.free[i], price_scale, prices)
         for b in range(start[i], start[i + 1]):
             if is_subset(masks[b], seller.free[i]):
@@ -198,7 +198,7 @@ def list_offers(
 
 
 @compiled_counting
-def room_for(members: int, count: int, channel_words: int) -> Offers:
+def empty_offers(members: int, count: int, channel_words: int) -> Offers:
     """Return arrays for so many offers, with no exclusions yet."""
     return Offers(
         np.zeros(members + 1, np.int64),
@@ -212,7 +212,7 @@ def room_for(members: int, count: int, channel_words: int) -> Offers:
 
 @inlined
 def fill(
-    offers: Offers, listing: Listing, reports: Reports, district: District, rivals: ConflictGraph
+    offers: Offers, listing: Listing, reports: Reports, district: District, conflicts: ConflictGraph
 ) -> None:
     """Write the listed offers into `offers`, and find which exclude each other."""
     start, channels, (_, masks, values) = listing.start, offers.channels, reports
@@ -226,11 +226,11 @@ def fill(
                 add(offers.excludes[a], b)
     for k in range(len(offers.start) - 1):
         i = district.members[k]
-        for edge in range(rivals.start[i], rivals.start[i + 1]):
-            other = district.place[rivals.buyers[edge]]
+        for edge in range(conflicts.start[i], conflicts.start[i + 1]):
+            other = district.place[conflicts.buyers[edge]]
             for a in range(start[k], start[k if other == OUTSIDE else k + 1]):
                 for word in range(channels.shape[1]):
-                    contested = channels[a, word] & rivals.masks[edge, word]
+                    contested = channels[a, word] & conflicts.masks[edge, word]
                     for b in range(start[other], start[other + 1]):
                         if contested & channels[b, word]:
                             add(offers.excludes[a], b)
@@ -263,7 +263,7 @@ def _dominates(offers: Offers, b: int, a: int, kept: Masks) -> bool:
 
 
 @compiled_counting
-def take_part(offers: Offers, left: Masks) -> Offers:
+def split_off_part(offers: Offers, left: Masks) -> Offers:
     """Take out of `left` some offers that exclude none of the rest, and return them renumbered.
 
     Their members come in the order that keeps the search short: first those whose offers have a
@@ -286,7 +286,7 @@ def take_part(offers: Offers, left: Masks) -> Offers:
                 count += 1
                 for b in range(len(collisions)):
                     collisions[b] += has(offers.excludes[a], b)
-    part, k = room_for(members, count, offers.channels.shape[1]), -1
+    part, k = empty_offers(members, count, offers.channels.shape[1]), -1
     for a in range(count):
         row = rows[a]
         k += a == 0 or offers.member[row] != offers.member[rows[a - 1]]

@@ -2,7 +2,7 @@
 
 This is branch and bound, member by member. What earlier members took matters only through the
 offers that it leaves open, so results are remembered by that set, and serve the payments too.
-Surpluses are turned into whole numbers, called weights, so that sums are exact and ties are ties.
+Surpluses are turned into whole numbers, called weights, so that sums and ties are exact.
 """
 
 import math
@@ -16,7 +16,7 @@ from mechanisms.compiled.collisions import assign, is_empty, lowest_position
 from mechanisms.districts.offers import Offers, add, first_from, has, overlap, remove, subtract
 from mechanisms.masks import Masks
 
-# A ceiling on the weight that a set of offers can yield, by Lagrangian relaxation.
+# An upper bound on the weight that a set of offers can yield, by Lagrangian relaxation.
 #
 # A clique is a set of offers that all exclude each other, such as those for one channel at one
 # spot. Give each clique a multiplier of 0 or more, and take it off the weight of each of its
@@ -29,7 +29,7 @@ _MAX_CLIQUES = 1024
 _FIRST_MOVE, _LAST_MOVE = 0.2, 0.002
 
 
-class Bound(NamedTuple):
+class LagrangianBound(NamedTuple):
     """Cliques with their multipliers, and each offer's weight before and after they come off."""
 
     cliques: Masks
@@ -39,7 +39,7 @@ class Bound(NamedTuple):
 
 
 @inlined
-def ceiling(bound: Bound, member: Ints, open_offers: Masks) -> tuple[int, int]:
+def upper_bound(bound: LagrangianBound, member: Ints, open_offers: Masks) -> tuple[int, int]:
     """Return a weight that no choice among `open_offers` exceeds, and the steps that this took."""
     plain = relaxed = best_weight = best_reduced = 0
     last, steps = -1, len(bound.multiplier) * (1 + len(open_offers) // 4)
@@ -59,7 +59,9 @@ def ceiling(bound: Bound, member: Ints, open_offers: Masks) -> tuple[int, int]:
 
 
 @compiled_counting
-def relax(offers: Offers, weight: Ints, rounds: int, steps_left: int) -> tuple[Bound, int]:
+def relax(
+    offers: Offers, weight: Ints, rounds: int, steps_left: int
+) -> tuple[LagrangianBound, int]:
     """Improve the multipliers for up to `rounds`. Return the bound, and the steps that it took."""
     count, words = offers.excludes.shape
     cliques = np.zeros((min(4 * count, _MAX_CLIQUES) if rounds else 0, words), np.uint64)
@@ -88,7 +90,7 @@ def relax(offers: Offers, weight: Ints, rounds: int, steps_left: int) -> tuple[B
                 reduced[a] -= multiplier[kept] * has(cliques[kept], a)
             kept += 1
     steps = count * found + rounds * steps_per_round
-    return Bound(cliques[:kept], multiplier[:kept], weight, reduced), steps
+    return LagrangianBound(cliques[:kept], multiplier[:kept], weight, reduced), steps
 
 
 @inlined
@@ -138,7 +140,7 @@ def _descend(
     scratch: tuple[Floats, Ints],
     best: Floats,
 ) -> None:
-    """Leave in `best` the multipliers of the lowest ceiling that subgradient descent meets.
+    """Leave in `best` the multipliers of the lowest upper bound that subgradient descent meets.
 
     Each member picks her best reduced weight. A clique picked twice gets dearer, and one that
     nobody picked gets cheaper.
@@ -172,18 +174,18 @@ def _descend(
 
 NOTHING = -1
 _GOLDEN_RATIO = np.uint64(0x9E3779B97F4A7C15)  # The usual multiplier for hashing.
-_WEIGHT_BITS = 60  # For the sum of each member's best weight. A ceiling may be twice that.
-_STEPS_PER_NODE = 20  # What a node costs beside its ceiling, in which a step is one offer.
+_WEIGHT_BITS = 60  # For the sum of each member's best weight. An upper bound may be twice that.
+_STEPS_PER_NODE = 20  # What a node costs beside its upper bound, in which a step is one offer.
 # The steps allowed, the rounds spent on the bound, and the words in the table. Nearly every part is
 # easy, and is solved by the first attempt in less time than a good bound takes to set up.
 _ATTEMPTS = ((20_000, 0, 1 << 8), (4_000_000, 100, 1 << 14), (1 << 62, 600, 1 << 21))
 
 
 class _SolvedSets(NamedTuple):
-    """Sets of open offers that have been searched. A later set may overwrite an earlier one."""
+    """A hash table of the sets of open offers that have been searched. Collisions overwrite."""
 
     key: Masks
-    weight: Ints  # The most that the set yields if `exact`, and otherwise a ceiling on that.
+    weight: Ints  # The most that the set yields if `exact`, and otherwise an upper bound on that.
     exact: Ints  # 1 or 0
 
 
@@ -193,14 +195,14 @@ class _Stack(NamedTuple):
     open_offers: Masks
     to_beat: Ints
     best: Ints  # The highest result of the branches so far.
-    ceiling: Ints
+    upper_bound: Ints
     trying: Ints  # The offer being tried; past the member's last, she is given nothing.
     member: Ints
 
 
 class _Search(NamedTuple):
     offers: Offers
-    bound: Bound
+    bound: LagrangianBound
     unit: int  # Every weight is a multiple of this.
     table: _SolvedSets
     stack: _Stack
@@ -215,7 +217,7 @@ def solve(offers: Offers, steps_left: int) -> tuple[Ints, Floats, int]:
     """
     members, (count, words) = len(offers.start) - 1, offers.excludes.shape
     weight = np.zeros(count, np.int64)
-    exponent, unit = _weigh(offers, weight)
+    exponent, unit = _integer_weights(offers, weight)
     chosen, clarke = np.zeros(members, np.int64), np.zeros(members, np.float64)
     sets, rows = np.zeros((members + 3, words), np.uint64), np.zeros((5, members + 1), np.int64)
     stack = _Stack(sets[2:], rows[0], rows[1], rows[2], rows[3], rows[4])
@@ -237,7 +239,7 @@ def solve(offers: Offers, steps_left: int) -> tuple[Ints, Floats, int]:
 
 
 @inlined
-def _weigh(offers: Offers, weight: Ints) -> tuple[int, int]:
+def _integer_weights(offers: Offers, weight: Ints) -> tuple[int, int]:
     """Multiply each surplus by a power of 2. Return the exponent, and the weights' divisor."""
     total = 0.0
     for k in range(len(offers.start) - 1):
@@ -259,14 +261,14 @@ def _choose_and_charge(
     """Fill in `chosen`, and `clarke` in weights. `left` and `after` are scratch."""
     offers, weight = search.offers, search.bound.weight
     _open_all_but(offers, NOTHING, left)
-    total = rest = _most(search, left, weight[0] - 1)  # The first offer alone beats that.
+    total = rest = _best_weight(search, left, weight[0] - 1)  # The first offer alone beats that.
     # Each member in turn gets her first offer with which the total can still be reached.
     for k in range(len(chosen)):
         chosen[k] = NOTHING
         for a in range(offers.start[k], offers.start[k + 1]):
             if has(left, a):
                 subtract(after, left, offers.excludes[a])
-                if weight[a] + _most(search, after, rest - weight[a] - 1) >= rest:
+                if weight[a] + _best_weight(search, after, rest - weight[a] - 1) >= rest:
                     chosen[k], rest = a, rest - weight[a]
                     assign(left, after)
                 remove(left, a)
@@ -274,7 +276,7 @@ def _choose_and_charge(
         if chosen[k] != NOTHING:
             others = total - weight[chosen[k]]
             _open_all_but(offers, k, left)
-            clarke[k] = max(_most(search, left, others) - others, 0)
+            clarke[k] = max(_best_weight(search, left, others) - others, 0)
 
 
 @inlined
@@ -286,8 +288,8 @@ def _open_all_but(offers: Offers, k: int, open_offers: Masks) -> None:
 
 
 @compiled
-def _most(search: _Search, open_offers: Masks, to_beat: int) -> int:
-    """Return the most that `open_offers` yield, if above `to_beat`; else a ceiling not above it."""
+def _best_weight(search: _Search, open_offers: Masks, to_beat: int) -> int:
+    """Return the best weight of `open_offers`, or a bound on it if that is at most `to_beat`."""
     offers, weight, stack, table = search.offers, search.bound.weight, search.stack, search.table
     assign(stack.open_offers[0], open_offers)
     stack.to_beat[0], depth = to_beat, 0
@@ -297,7 +299,7 @@ def _most(search: _Search, open_offers: Masks, to_beat: int) -> int:
         if not settled:
             first = first_from(stack.open_offers[depth], 0)
             stack.member[depth], stack.trying[depth] = offers.member[first], first
-            stack.best[depth], stack.ceiling[depth] = -1, found
+            stack.best[depth], stack.upper_bound[depth] = -1, found
         while settled:  # Hand the result up, through each node that it finishes.
             depth -= 1
             if depth < 0:
@@ -305,7 +307,7 @@ def _most(search: _Search, open_offers: Masks, to_beat: int) -> int:
             a, end = stack.trying[depth], offers.start[stack.member[depth] + 1]
             found += weight[a] if a < end else 0
             found = stack.best[depth] = max(stack.best[depth], found)
-            settled = a == end or found >= stack.ceiling[depth]
+            settled = a == end or found >= stack.upper_bound[depth]
             if settled:
                 row = _row(table, stack.open_offers[depth])
                 assign(table.key[row], stack.open_offers[depth])
@@ -335,7 +337,7 @@ def _branch(search: _Search, depth: int) -> None:
 
 @inlined
 def _look_up(search: _Search, open_offers: Masks, to_beat: int) -> tuple[int, bool]:
-    """Return a ceiling on what `open_offers` yield, and whether it makes a search needless."""
+    """Return an upper bound on what `open_offers` yield, and whether it makes a search needless."""
     search.steps_left[0] -= _STEPS_PER_NODE + len(open_offers)
     if is_empty(open_offers):
         return 0, True
@@ -345,7 +347,7 @@ def _look_up(search: _Search, open_offers: Masks, to_beat: int) -> tuple[int, bo
         same &= table.key[row, word] == open_offers[word]
     if same:
         return table.weight[row], table.exact[row] == 1 or table.weight[row] <= to_beat
-    top, steps = ceiling(search.bound, search.offers.member, open_offers)
+    top, steps = upper_bound(search.bound, search.offers.member, open_offers)
     search.steps_left[0] -= steps
     top -= top % search.unit
     return top, top <= to_beat

@@ -1,4 +1,4 @@
-"""A packing's linear relaxation, with cuts added until its best shares are whole."""
+"""A packing's linear relaxation, with cuts added until its best shares are integral."""
 
 import math
 import time
@@ -9,11 +9,11 @@ import numpy as np
 from scipy.sparse import csr_array, vstack
 
 from _aegis.arrays import Flags, Floats, Ints
-from mechanisms.exact.highs import ROUNDING, Model, branch_on
 from mechanisms.exact.packing import TOLERANCE, Packing, violated_cliques
+from mechanisms.exact.solver import ROUNDING, HighsModel, branch_on
 from mechanisms.masks import positions
 
-# Zero-half cuts: rows that every allocation keeps, but that split shares may break.
+# Zero-half cuts: rows that every allocation keeps, but that fractional shares may break.
 #
 # Add up some rows, halve the sum, and round both sides down. Five buyers in a ring can each hold
 # half of a channel; their five rows give "at most 2 of the 5". Such cuts close most of the gap that
@@ -28,17 +28,17 @@ _MAX_WASTE = 0.9
 def zero_half_cuts(rows: csr_array, limits: Floats, shares: Floats) -> tuple[csr_array, Floats]:
     """Return further rows and limits that `shares` breaks. Both sides hold whole numbers."""
     full = shares >= 1 - TOLERANCE
-    split = np.flatnonzero((shares > TOLERANCE) & ~full)
-    split = split[np.argsort(-shares[split], kind="stable")]
+    fractional = np.flatnonzero((shares > TOLERANCE) & ~full)
+    fractional = fractional[np.argsort(-shares[fractional], kind="stable")]
     slack = limits - rows @ shares
-    odd_entries = rows[:, split]
+    odd_entries = rows[:, fractional]
     odd_entries.data %= 2
     odd_entries.eliminate_zeros()
     useful = np.flatnonzero((np.diff(odd_entries.indptr) > 0) & (slack < 0.5))
     useful = useful[np.lexsort((np.diff(rows.indptr)[useful], slack[useful].round(6)))]
     # A full candidate's entry is made even at no waste, by adding her row "share <= 1".
     odd_limit = (limits - rows @ full)[useful] % 2 == 1
-    found = _odd_sums(odd_entries[useful], odd_limit, slack[useful], shares[split])
+    found = _odd_sums(odd_entries[useful], odd_limit, slack[useful], shares[fractional])
     best = [members for _, members in sorted(found, reverse=True)[:MAX_CUTS]]
 
     added = as_matrix([useful[list(positions(members))] for members in best], len(limits))
@@ -62,7 +62,7 @@ def as_matrix(rows: list[list[int]] | list[Ints], columns: int) -> csr_array:
 def _odd_sums(
     odd_entries: csr_array, odd_limit: Flags, slack: Floats, shares: Floats
 ) -> Iterator[tuple[float, int]]:
-    """Yield (merit, rows as bits) for sums of rows that have an odd limit and little waste."""
+    """Yield (strength, rows as bits) for sums of rows that have an odd limit and little waste."""
     columns, start = odd_entries.indices.tolist(), odd_entries.indptr.tolist()
     share_of, slack_of = shares.tolist(), slack.tolist()
     pivots: dict[int, tuple[int, int, bool]] = {}
@@ -102,7 +102,7 @@ class CuttingPlanes:
 
     def __init__(self, packing: Packing, rows: csr_array, limits: Floats, deadline: float) -> None:
         self.packing, self.rows, self.limits, self._deadline = packing, rows, limits, deadline
-        self.model = Model(packing.weights, [], whole=False)
+        self.model = HighsModel(packing.weights, [], integral=False)
         self.model.add_limits(rows, limits)
         self._excludes = cache(packing.excludes)
         self._first_cut = self._rows_after_pruning = len(limits)
@@ -125,9 +125,9 @@ class CuttingPlanes:
         return self.model.shares()
 
     def tighten(self, shares: Floats, rounds: int) -> Floats:
-        """Cut off split shares, round by round. Return the last, which may still be split."""
+        """Cut off fractional shares, round by round. Return the last, which may still be fractional."""
         for _ in range(rounds):
-            if is_whole(shares):
+            if is_integral(shares):
                 break
             before = len(self.limits)
             cliques = violated_cliques(shares, self._excludes)
@@ -147,7 +147,7 @@ class CuttingPlanes:
             )
         if bound <= self.packing.weight(chosen) * (1 + ROUNDING):
             return chosen
-        model = Model(self.packing.weights, [], whole=True)
+        model = HighsModel(self.packing.weights, [], integral=True)
         model.add_limits(self.rows[: self._first_cut], self.limits[: self._first_cut])
         with model.fixing(barred, 0):
             model.start_from(chosen, slack=0.0)
@@ -171,6 +171,6 @@ class CuttingPlanes:
             self.limits = np.concatenate([self.limits, limits])
 
 
-def is_whole(shares: Floats) -> bool:
+def is_integral(shares: Floats) -> bool:
     """Whether every share is 0 or 1."""
     return bool(np.minimum(shares, 1 - shares).max() < TOLERANCE)

@@ -5,7 +5,7 @@ each row at which every buyer prefers what the optimum gives her. Take the buyer
 and replace the rows that cross its edge by those prices. Outside it the known optimum is then still
 the best choice, so only the inside is solved again. If the answer leaves the crossing rows kept,
 and the priced ones full, it meets the Lagrangian bound and is optimal for the whole packing.
-If not, her absence reaches further, and a larger neighbourhood is tried.
+If not, leaving her out changes more, and a larger neighbourhood is tried.
 """
 
 import math
@@ -17,21 +17,21 @@ import numpy as np
 from scipy.sparse import csc_array
 
 from _aegis.arrays import Floats
-from mechanisms.exact.cutting_planes import CuttingPlanes, is_whole
-from mechanisms.exact.highs import Model
+from mechanisms.exact.cutting_planes import CuttingPlanes, is_integral
 from mechanisms.exact.packing import TOLERANCE, Packing, Solution
+from mechanisms.exact.solver import HighsModel
 
 FIRST_SIZE = 60  # buyers in a neighbourhood, for each one who is left out
 GROWTH = 3
 PROOF_ROUNDS = 40  # of cuts
-ABSENCE_ROUNDS = 4
+NEIGHBOURHOOD_ROUNDS = 4
 _INNER_PART = 0.6  # One neighbourhood serves the winners in this much of it, nearest first.
 _ROUNDING = 1e-9  # of the heaviest weight; HiGHS's own tolerances are no finer
 
 
 @dataclass(frozen=True)
-class _Proof:
-    """An optimum as whole shares, and multipliers on rows whose bound equals its weight."""
+class _DualCertificate:
+    """An optimum as 0/1 shares, and Lagrange multipliers whose bound equals its weight."""
 
     packing: Packing
     shares: Floats
@@ -70,7 +70,7 @@ def weights_without(
     return found
 
 
-def _prove(packing: Packing, best: Solution, deadline: float) -> _Proof | None:
+def _prove(packing: Packing, best: Solution, deadline: float) -> _DualCertificate | None:
     weights = np.array(packing.weights)
     planes = CuttingPlanes.of_cliques(packing, deadline)
     planes.tighten(planes.relax(), PROOF_ROUNDS)
@@ -81,7 +81,7 @@ def _prove(packing: Packing, best: Solution, deadline: float) -> _Proof | None:
 
     def options() -> Iterator[Floats]:
         # Multipliers at a corner leave many buyers indifferent, so that changes spread far.
-        model, central = Model(packing.weights, [], whole=False), np.zeros(len(limits))
+        model, central = HighsModel(packing.weights, [], integral=False), np.zeros(len(limits))
         model.add_limits(rows[slack == 0], limits[slack == 0])
         model.prefer_interior()
         if model.solve(deadline):
@@ -93,7 +93,7 @@ def _prove(packing: Packing, best: Solution, deadline: float) -> _Proof | None:
         surplus = weights - multipliers @ rows
         if (np.maximum(surplus, 0) - surplus * shares).sum() + multipliers @ slack <= rounding:
             sizes = np.diff(rows.indptr).astype(float)
-            return _Proof(
+            return _DualCertificate(
                 packing, shares, rows.tocsc(), sizes, limits, slack, multipliers, weights, rounding
             )
     return None
@@ -105,7 +105,7 @@ def _around(packing: Packing, centres: tuple[int, ...], size: int) -> list[int]:
     for buyer in buyers:
         if len(buyers) >= size:
             break
-        fresh = [rival for rival in packing.rivals[buyer] if rival not in seen]
+        fresh = [neighbour for neighbour in packing.neighbours[buyer] if neighbour not in seen]
         seen.update(fresh)
         buyers += fresh
     return buyers
@@ -114,7 +114,7 @@ def _around(packing: Packing, centres: tuple[int, ...], size: int) -> list[int]:
 class _Neighbourhood:
     """Some buyers as a packing of their own, who pay for the rows that they share with others."""
 
-    def __init__(self, proof: _Proof, buyers: list[int], deadline: float) -> None:
+    def __init__(self, proof: _DualCertificate, buyers: list[int], deadline: float) -> None:
         whole, inside = proof.packing, set(buyers)
         candidates = whole.candidates_of(buyers)
         rows = proof.rows[:, candidates].tocsr()
@@ -128,7 +128,9 @@ class _Neighbourhood:
             buyers=[whole.buyers[c] for c in candidates],
             masks=[whole.masks[c] for c in candidates],
             weights=(proof.weights[candidates] - self._prices @ self._crossing).tolist(),
-            rivals={i: {j: m for j, m in whole.rivals[i].items() if j in inside} for i in buyers},
+            neighbours={
+                i: {j: m for j, m in whole.neighbours[i].items() if j in inside} for i in buyers
+            },
         )
         # Crossing rows stay too, cut down to the inside: they may bar a collision there.
         kept = sizes > 1
@@ -141,12 +143,12 @@ class _Neighbourhood:
         with planes.model.fixing(hers, 0):
             shares = planes.relax()
             if self._stays_inside(shares):
-                shares = planes.tighten(shares, ABSENCE_ROUNDS)
-        if self._stays_inside(shares) and not is_whole(shares):
+                shares = planes.tighten(shares, NEIGHBOURHOOD_ROUNDS)
+        if self._stays_inside(shares) and not is_integral(shares):
             others = self._packing.less(np.flatnonzero(self._known).tolist(), group)
             shares = np.zeros(len(shares))
             shares[planes.branch(hers, others)] = 1
-        if not (is_whole(shares) and self._stays_inside(shares.round())):
+        if not (is_integral(shares) and self._stays_inside(shares.round())):
             return None
         chosen = self._proof.shares > 0
         chosen[self._candidates] = shares > 0.5

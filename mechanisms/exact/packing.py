@@ -1,6 +1,6 @@
 """A market as independent set-packing problems, without the bundles that no optimum needs.
 
-A *candidate* is a bundle that may win. In a relaxation it may win in part: that is its *share*.
+A *candidate* is a bundle that may win. Its *share* is its variable in the linear relaxation, 0 to 1.
 """
 
 import math
@@ -19,13 +19,13 @@ from mechanisms.market import Market, owners, starts
 from mechanisms.masks import to_ints
 from mechanisms.outcome import Outcome
 
-TOLERANCE = 1e-6  # A share this near to 0 or 1 counts as whole.
+TOLERANCE = 1e-6  # A share this near to 0 or 1 counts as integral.
 _EVERY_CHANNEL = -1
 
 
 @dataclass(frozen=True)
 class Solution:
-    """The chosen candidates of a packing, their weight, and a ceiling on any choice's weight."""
+    """A packing's chosen candidates, their weight, and an upper bound on the optimum."""
 
     chosen: list[int]
     weight: float
@@ -42,14 +42,14 @@ class Packing:
         buyers: For each candidate, its buyer. Each buyer's come together, heaviest first.
         masks: For each candidate, its channels.
         weights: For each candidate, its value less the reserve price.
-        rivals: For each buyer of the market, the mask of her conflict with each neighbour.
+        neighbours: For each buyer of the market, the mask of her conflict with each neighbour.
     """
 
     bundles: list[int]
     buyers: list[int]
     masks: list[int]
     weights: list[float]
-    rivals: Neighbours
+    neighbours: Neighbours
 
     @cached_property
     def by_buyer(self) -> dict[int, list[int]]:
@@ -81,8 +81,8 @@ class Packing:
             if not mask & closed[buyer]:
                 chosen.append(candidate)
                 closed[buyer] = _EVERY_CHANNEL
-                for rival, contested in self.rivals[buyer].items():
-                    closed[rival] |= mask & contested
+                for neighbour, contested in self.neighbours[buyer].items():
+                    closed[neighbour] |= mask & contested
         return chosen
 
     def rounded(self, shares: Floats) -> list[int]:
@@ -95,8 +95,8 @@ class Packing:
         buyer, mask = self.buyers[candidate], self.masks[candidate]
         colliding = (
             other
-            for rival, contested in self.rivals[buyer].items()
-            for other in self.by_buyer[rival]
+            for neighbour, contested in self.neighbours[buyer].items()
+            for other in self.by_buyer[neighbour]
             if mask & contested & self.masks[other]
         )
         return {*self.by_buyer[buyer], *colliding} - {candidate}
@@ -110,16 +110,16 @@ class Packing:
         """Yield groups of candidates that exclude each other, until every such pair is in one."""
         yield from self.by_buyer.values()
         seen: set[tuple[int, ...]] = set()
-        for _, row in channel_cliques(zip(self.buyers, self.masks, strict=True), self.rivals):
+        for _, row in channel_cliques(zip(self.buyers, self.masks, strict=True), self.neighbours):
             if self.buyers[row[0]] != self.buyers[row[-1]] and tuple(row) not in seen:
                 seen.add(tuple(row))
                 yield row
 
     def greedy(self) -> Solution:
-        """Return a quick answer. Its bound is the sum of every buyer's heaviest candidate."""
+        """Return a greedy solution. Its bound is the sum of every buyer's heaviest candidate."""
         everyone, weights = range(len(self.weights)), self.weights
         blocked = [
-            1 + mask.bit_count() * len(self.rivals[buyer])
+            1 + mask.bit_count() * len(self.neighbours[buyer])
             for buyer, mask in zip(self.buyers, self.masks, strict=True)
         ]
         by_weight = self.fill(sorted(everyone, key=lambda c: -weights[c]))
@@ -130,11 +130,11 @@ class Packing:
 
 
 def violated_cliques(shares: Floats, excludes: Callable[[int], set[int]]) -> list[list[int]]:
-    """Find candidates that all exclude each other, on whichever channels, and sum to over 1."""
-    split = np.flatnonzero((shares > TOLERANCE) & (shares < 1 - TOLERANCE)).tolist()
-    share = dict(zip(split, shares[split].tolist(), strict=True))
+    """Find clique cuts: candidates that all exclude each other, whose shares add up to over 1."""
+    fractional = np.flatnonzero((shares > TOLERANCE) & (shares < 1 - TOLERANCE)).tolist()
+    share = dict(zip(fractional, shares[fractional].tolist(), strict=True))
     cuts, covered = [], set[int]()
-    for seed in split:
+    for seed in fractional:
         if seed in covered:
             continue
         clique, joinable = [seed], excludes(seed)
@@ -162,16 +162,16 @@ def packings(market: Market, reserve_price: float = 0.0) -> list[Packing]:
         for rows in pairwise(market.bundle_start.tolist())
     ]
     demand = _drop_dominated(wanted, masks, neighbours)
-    rivals = [
+    contested = [
         {j: shared for j, mask in hers.items() if (shared := mask & demand[i] & demand[j])}
         for i, hers in enumerate(neighbours)
     ]
     parts = []
-    for members in connected({i: rivals[i] for i, hers in enumerate(wanted) if hers}):
+    for members in connected({i: contested[i] for i, hers in enumerate(wanted) if hers}):
         bundles = [b for i in members for b in wanted[i]]
         buyers = [i for i in members for _ in wanted[i]]
         weights = [values[b] - reserve_price for b in bundles]
-        parts.append(Packing(bundles, buyers, [masks[b] for b in bundles], weights, rivals))
+        parts.append(Packing(bundles, buyers, [masks[b] for b in bundles], weights, contested))
     return sorted(parts, key=lambda part: len(part.bundles))
 
 
@@ -208,9 +208,6 @@ def _union(masks: Iterable[int]) -> int:
     return union
 
 
-# A market cut down to some of its bundles.
-
-
 def restricted(market: Market, bundles: Ints) -> Market:
     """Return the market of just these bundles, given as ascending rows, and of their buyers."""
     owner = np.searchsorted(market.bundle_start, bundles, side="right") - 1
@@ -235,46 +232,47 @@ def restricted(market: Market, bundles: Ints) -> Market:
     )
 
 
-# An allocation and a bound, between which a market's optimum lies.
-
-
 @dataclass(frozen=True)
-class Bracket:
-    """The winning rows of a market's bundles, their welfare, and a ceiling on any allocation's."""
+class Allocation:
+    """The winning rows of a market's bundles, their welfare, and an upper bound on the optimum."""
 
     bundles: Ints
     welfare: float
     bound: float
 
     @staticmethod
-    def of_solutions(market: Market, solved: Sequence[tuple[Packing, Solution]]) -> "Bracket":
+    def of_solutions(market: Market, solved: Sequence[tuple[Packing, Solution]]) -> "Allocation":
         """Put together the solutions of some independent parts."""
         bundles = np.array([part.bundles[c] for part, s in solved for c in s.chosen], np.int64)
         welfare = math.fsum(market.bundle_values[bundles].tolist())
-        return Bracket(bundles, welfare, welfare + math.fsum(s.bound - s.weight for _, s in solved))
+        return Allocation(
+            bundles, welfare, welfare + math.fsum(s.bound - s.weight for _, s in solved)
+        )
 
     @staticmethod
-    def of_outcome(market: Market, outcome: Outcome) -> "Bracket":
+    def of_outcome(market: Market, outcome: Outcome) -> "Allocation":
         """Take the bundles that another mechanism's winners use. It proves no bound."""
         owner = owners(market.bundle_start)
         used = (market.bundle_masks == outcome.used[owner]).all(axis=1) & outcome.won[owner]
         matches = np.flatnonzero(used & (market.bundle_values == outcome.value[owner]))
         first = np.unique(owner[matches], return_index=True)[1]
-        return Bracket(matches[first], outcome.welfare, math.inf)
+        return Allocation(matches[first], outcome.welfare, math.inf)
 
     def within(self, gap: float) -> bool:
         """Whether the bound exceeds the welfare by no more than this part of it."""
         return self.bound - self.welfare <= gap * self.welfare
 
-    def narrowed(self, other: "Bracket") -> "Bracket":
-        """Return the better allocation under the lower bound. Both are of the same buyers."""
+    def tightened(self, other: "Allocation") -> "Allocation":
+        """Return the better allocation with the tighter bound. Both are of the same buyers."""
         best = other if other.welfare > self.welfare else self
-        return Bracket(best.bundles, best.welfare, max(min(self.bound, other.bound), best.welfare))
+        return Allocation(
+            best.bundles, best.welfare, max(min(self.bound, other.bound), best.welfare)
+        )
 
-    def beside(self, other: "Bracket") -> "Bracket":
-        """Add the bracket of other buyers, who cannot collide with these."""
+    def combined(self, other: "Allocation") -> "Allocation":
+        """Add the allocation of other buyers, who cannot collide with these."""
         bundles = np.concatenate([self.bundles, other.bundles])
-        return Bracket(bundles, self.welfare + other.welfare, self.bound + other.bound)
+        return Allocation(bundles, self.welfare + other.welfare, self.bound + other.bound)
 
     def outcome(self, market: Market, payment: Floats) -> Outcome:
         """Give each winning bundle to its buyer."""

@@ -1,4 +1,4 @@
-"""The checks that every way into a `Market` shares."""
+"""Checking buyers, bundles and conflicts from any source, and packing them into arrays."""
 
 import reprlib
 from collections import Counter
@@ -26,7 +26,9 @@ def channel_numbers(channels: Iterable[Any]) -> tuple[int, ...]:
     for channel in listed:
         whole = isinstance(channel, _NUMBER) and -(2**53) < channel < 2**53 and channel % 1 == 0
         if isinstance(channel, bool) or not whole:
-            raise MarketError(f"channels: {reprlib.repr(channel)} is no channel; use whole numbers")
+            raise MarketError(
+                f"channels: {reprlib.repr(channel)} is not a channel number; use whole numbers"
+            )
     for channel, count in Counter(listed).items():
         if count > 1:
             raise MarketError(f"channels: {channel} is listed {count} times; list it once")
@@ -150,9 +152,6 @@ def bad_value(value: float) -> str:
     return f"the value {value:g} {cause}; give a number from 0 to {MAX_VALUE:g}"
 
 
-# A market from plain arrays.
-
-
 def build(
     *,
     channels: Iterable[int],
@@ -165,7 +164,7 @@ def build(
     ids: Iterable[str] | None,
     operators: Iterable[str | None] | None,
 ) -> PackedMarket:
-    """See `Market.from_arrays`."""
+    """Build a market from plain arrays. `Market.from_arrays` describes the arguments."""
     listed = list(channels)
     on_sale = channel_numbers(listed)
 

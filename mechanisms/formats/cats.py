@@ -89,7 +89,7 @@ def _bid(words: list[str], line: int, counts: dict[str, int]) -> _Bid:
         value = float(price)
     except ValueError:
         raise MarketError(
-            f"line {line}: the price {reprlib.repr(price)} is no number; write it like 1795.51"
+            f"line {line}: the price {reprlib.repr(price)} is not a number; write it like 1795.51"
         ) from None
     if not 0 <= value <= MAX_VALUE:
         raise MarketError(f"line {line}: {bad_value(value)}")

@@ -68,7 +68,7 @@ def write_whole(path: Path, lines: Iterable[str]) -> None:
             else:
                 file.writelines(encoded)
     except OSError as error:
-        kept = isinstance(error, DraftKeptError) and f"the whole file lies at {error.draft}"
-        raise MarketError(
-            f"{path}: cannot be written ({error.strerror}); {kept or 'choose another place'}"
-        ) from None
+        remedy = "choose another place"
+        if isinstance(error, DraftKeptError):
+            remedy = f"the whole file is at {error.draft}"
+        raise MarketError(f"{path}: cannot be written ({error.strerror}); {remedy}") from None

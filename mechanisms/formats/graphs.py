@@ -22,7 +22,7 @@ def build(
     bundles: Mapping[Any, Iterable[tuple[Iterable[int], float]]],
     operators: Mapping[Any, str | None],
 ) -> PackedMarket:
-    """See `Market.from_graphs`."""
+    """Build a market from a graph per channel. `Market.from_graphs` describes the arguments."""
     channels = channel_numbers(graphs)
     nodes = list(dict.fromkeys([*bundles, *(node for c in channels for node in graphs[c])]))
     ids = [str(node) for node in nodes]
@@ -68,7 +68,7 @@ def _bundle(node: Hashable, bundle: Any, on_sale: Iterable[int]) -> tuple[set[in
         members, worth = set(channels), float(value)
     except (TypeError, ValueError, OverflowError):
         raise MarketError(
-            f"buyer {node!r}: {bundle!r} is no bundle; give a list of (channels, value) pairs"
+            f"buyer {node!r}: {bundle!r} is not a bundle; give a list of (channels, value) pairs"
         ) from None
     for channel in members.difference(on_sale):
         raise MarketError(f"buyer {node!r}: channel {channel!r} has no graph; add one for it")
@@ -76,7 +76,7 @@ def _bundle(node: Hashable, bundle: Any, on_sale: Iterable[int]) -> tuple[set[in
 
 
 def by_channel(market: PackedMarket) -> dict[int, "nx.Graph[Hashable]"]:
-    """See `Market.graphs`."""
+    """Return each channel's conflict graph, over the ids of the buyers who may use it."""
     ids = np.array([str(name) for name in market.ids], object)
     here, there = owners(market.conflict_start), market.conflict_buyers
     once = here < there
@@ -93,7 +93,7 @@ def by_channel(market: PackedMarket) -> dict[int, "nx.Graph[Hashable]"]:
 
 
 def write_graphml(market: PackedMarket, folder: Path) -> list[Path]:
-    """See `Market.write_graphml`."""
+    """Write each channel's conflict graph into `folder`, and return the files."""
     for name in map(str, market.ids):
         if _NOT_XML.search(name):
             raise MarketError(

@@ -29,7 +29,7 @@ _STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
 
 def parse(content: str, *, source: str) -> PackedMarket:
     """Read a market file's text."""
-    reader = _Reader()
+    reader = _MarketFileReader()
     market = reader.market(_parse_json(content))
     if reader.ignored:
         keys = ", ".join(map(repr, sorted(reader.ignored)[:10]))
@@ -62,7 +62,7 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return members
 
 
-class _Reader:
+class _MarketFileReader:
     """Walks a parsed file, so that each error can name its place."""
 
     def __init__(self) -> None:
@@ -156,7 +156,7 @@ class _Reader:
         value = bundle["value"]
         if type(value) not in (int, float):
             raise MarketError(
-                f"{place}: the value {reprlib.repr(value)} is no number; write it like 0.7"
+                f"{place}: the value {reprlib.repr(value)} is not a number; write it like 0.7"
             )
         beyond_floats = isinstance(value, int) and value.bit_length() > 1000
         return self.mask(bundle, "channels", place), math.inf if beyond_floats else value

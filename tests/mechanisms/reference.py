@@ -80,13 +80,13 @@ def critical_buyers(order, declared, winners):
     return critical
 
 
-def _declarations(market, reserve_price):
+def _declare_all(market, reserve_price):
     best = {i: market.best(i, hers) for i, hers in enumerate(market.available)}
     return {i: bundle for i, bundle in best.items() if bundle and bundle[2] >= reserve_price}
 
 
 def aegis_sg(market, reserve_price=0.0):
-    bids = _declarations(market, reserve_price)
+    bids = _declare_all(market, reserve_price)
     order = sorted(bids, key=lambda i: -bids[i][2])
     declared = {i: bids[i][1] for i in bids}
     winners = greedy(order, declared)
@@ -97,7 +97,7 @@ def aegis_sg(market, reserve_price=0.0):
 
 
 def crwdp(market, reserve_price=0.0):
-    bids = _declarations(market, reserve_price)
+    bids = _declare_all(market, reserve_price)
     declared = {i: bids[i][0] for i in bids}
     rank = {i: bids[i][2] / math.sqrt(len(declared[i])) for i in bids}
     order = sorted(bids, key=lambda i: -rank[i])

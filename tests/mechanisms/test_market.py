@@ -60,7 +60,7 @@ def test_a_graphs_nodes_are_the_buyers_who_may_use_its_channel():
     [
         ("pp", [], "conflicts with herself"),
         ("pq", [({7}, 1)], "channel 7 has no graph"),
-        ("pq", [(1, 1)], "is no bundle"),
+        ("pq", [(1, 1)], "is not a bundle"),
         ("qr", [({1}, 1)], "channel 1 is not available"),
     ],
 )

@@ -69,7 +69,7 @@ def test_a_built_in_strategy_gives_the_same_result_as_a_plug_in(name, case):
     [
         (None, "returned None; return a dict"),
         ({"0": {1}}, "gave '0' {1}; return a dict"),
-        ({0: ({1}, 0)}, "to 0, which is no buyer's id"),
+        ({0: ({1}, 0)}, "to 0, which is not a buyer's id"),
         ({"0": ({9}, 0)}, "channels not on sale"),
         ({"0": ({3}, 0)}, "buyer '0' a channel that is not available"),
         ({"0": ({1}, 0), "1": ({1}, 0)}, "channel 1 to both buyer '0' and buyer '1'"),

@@ -101,7 +101,7 @@ def test_a_large_market_stops_at_its_gap(as_if_large):
 
 def test_parts_that_stay_unproven_are_improved_beside_the_proven_ones(monkeypatch):
     case = scattered(4, 150, degree=5)
-    monkeypatch.setattr(optimal, "_kept_back", lambda market, seconds: seconds)
+    monkeypatch.setattr(optimal, "_seconds_for_bound", lambda market, seconds: seconds)
     with ticking(0.1):
         outcome = run_auction(case.market, "optimal")
     best = papers_program(case)

@@ -105,8 +105,8 @@ def test_an_odd_cycle_needs_branching_in_any_currency(means, unit):
 # Each way to a payment inside a neighbourhood, with the cheaper ones before it switched off.
 LOCAL_MEANS = {
     "cuts": [],
-    "branches": [(leave_one_out, "ABSENCE_ROUNDS")],
-    "highs": [(leave_one_out, "ABSENCE_ROUNDS"), (cutting_planes, "MAX_BRANCHES")],
+    "branches": [(leave_one_out, "NEIGHBOURHOOD_ROUNDS")],
+    "highs": [(leave_one_out, "NEIGHBOURHOOD_ROUNDS"), (cutting_planes, "MAX_BRANCHES")],
 }
 
 

@@ -105,7 +105,7 @@ def test_it_catches_an_auctioneer_who_ignores_the_larger_sum(monkeypatch):
 
     def greedy_always_wins(sale, *rest):
         allocate(sale, *rest)
-        aegis_mp.copy_group(sale.kept, sale.greedy)
+        aegis_mp.copy_winners(sale.kept, sale.greedy)
 
     monkeypatch.setattr(aegis_mp, "_allocate", greedy_always_wins)
     finding = audit("aegis-mp").finding

@@ -45,7 +45,7 @@ def test_bids_that_share_a_dummy_good_are_one_buyer(text, encoding):
     [
         ("2\t3e0\t2\t3\t#\n", "", "says 'bids 3' but holds 2"),
         ("\t2\t3\t#\n", "\t2", "line 8: a bid is its number"),
-        ("4.5", "4,5", "line 6: the price '4,5' is no number"),
+        ("4.5", "4,5", "line 6: the price '4,5' is not a number"),
         ("4.5", "-4.5", "line 6: the value -4.5 is negative"),
         ("4.5", "nan", "line 6: the value nan is not finite"),
         ("1\t2\t1", "1\t2\t4", "line 7: there is no good 4"),

@@ -5,10 +5,17 @@ import networkx as nx
 import numpy as np
 import pytest
 from hypothesis import assume, given
+from scipy.optimize import linprog
 
-from mechanisms.exact import bundle_graph as graphs
-from mechanisms.exact.bundle_graph import open_around, take_in_turn
-from mechanisms.exact.improvement import overfull_cliques
+from mechanisms.exact import large_markets as graphs
+from mechanisms.exact.cutting_planes import as_matrix
+from mechanisms.exact.large_markets import (
+    Relaxation,
+    graph_of,
+    open_around,
+    separate_cliques,
+    take_in_turn,
+)
 from mechanisms.masks import positions
 from tests.mechanisms.markets import cases, on_paper, scattered
 
@@ -61,7 +68,7 @@ def test_cliques_are_maximal_and_overfull(several_words):
     _, graph, excluding = several_words
     rng = np.random.default_rng(1)
     shares = rng.random(len(graph.weights)) * (rng.random(len(graph.weights)) < 0.4)
-    cliques = overfull_cliques(graph, shares, rng)
+    cliques = separate_cliques(graph, shares, rng)
     maximal = set(map(frozenset, nx.find_cliques(excluding)))
     assert cliques.shape[0] > 10
     assert {frozenset(np.flatnonzero(row)) for row in cliques.toarray()} <= maximal
@@ -79,3 +86,24 @@ def test_a_neighbourhood_frees_whom_only_its_winners_exclude(several_words, size
     staying = winners - set(released)
     free = {c for c in np.flatnonzero(promising & ~chosen) if staying.isdisjoint(excluding[c])}
     assert (released[0], sorted(freed)) == (min(winners), sorted(free))
+
+
+def bound_after(graph, steps):
+    relaxation = Relaxation(graph, np.random.default_rng(1))
+    for _ in range(steps):
+        relaxation.step(0.93)
+    return relaxation.bound
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_bound_nears_the_program_of_all_cliques_from_above(seed):
+    case = scattered(seed, 80, degree=12)
+    graph = graph_of(case.market, math.inf)
+    cliques = as_matrix(list(nx.find_cliques(by_definition(case, graph))), len(graph.weights))
+    relaxed = -linprog(-graph.weights, cliques, np.ones(cliques.shape[0])).fun
+    assert relaxed - 1e-9 <= bound_after(graph, 80) < 1.003 * relaxed
+
+
+def test_a_crowd_of_equals_on_one_spot_is_bounded_by_one_winner():
+    graph = graph_of(on_paper(*[[({1}, 1.0)]] * 200).market, math.inf)
+    assert 1 <= bound_after(graph, 80) < 1.01
