@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING, Any
 from mechanisms.errors import MarketError
 
 if TYPE_CHECKING:
-    from mechanisms.auditing.search import audit
+    from mechanisms.auditing import audit
     from mechanisms.bidding import Turn
     from mechanisms.market import Award, Bundle, Buyer, Market
     from mechanisms.metrics import Metrics
@@ -39,14 +39,11 @@ __all__ = [
 
 # Each name is imported on first use, so that `aegis --help` does not wait for NumPy and numba.
 _MODULES = {
-    "Award": "market",
-    "Bundle": "market",
-    "Buyer": "market",
-    "Market": "market",
+    **dict.fromkeys(("Award", "Bundle", "Buyer", "Market"), "market"),
     "Metrics": "metrics",
     "Outcome": "outcome",
     "Turn": "bidding",
-    "audit": "auditing.search",
+    "audit": "auditing",
     "run_auction": "registry",
 }
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from _aegis.arrays import Floats, Ints
 from _aegis.jit import inlined
-from mechanisms.compiled.collisions import assign, best_inside, is_empty, is_subset
+from mechanisms.collisions import assign, best_inside, is_empty, is_subset
 from mechanisms.errors import MarketError
 from mechanisms.market import Bundle, Buyer, Market
 from mechanisms.masks import Masks, from_channels, to_channels

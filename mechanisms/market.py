@@ -10,10 +10,12 @@ from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from mechanisms.errors import MarketError
 from mechanisms.formats import assemble, files
-from mechanisms.masks import Masks, to_channels
+from mechanisms.masks import Masks, pack, to_channels
 from mechanisms.packed import PackedMarket, contested_masks, operator_names, owners, starts
 
 if TYPE_CHECKING:
@@ -192,16 +194,43 @@ class Market(PackedMarket):
             ...                    bundle_channels=[[True]], bundle_values=[0.8])
             <Market: 1 buyers, 1 bundles, 1 channels, 0 conflicts>
         """
-        packed = assemble.build(
-            channels=channels,
-            available=available,
-            bundle_buyers=bundle_buyers,
-            bundle_channels=bundle_channels,
-            bundle_values=bundle_values,
-            conflict_pairs=conflict_pairs,
-            conflict_channels=conflict_channels,
-            ids=ids,
-            operators=operators,
+        listed = list(channels)
+        on_sale = assemble.channel_numbers(listed)
+
+        def masks(name: str, flags: ArrayLike, rows: int | None) -> Masks:
+            array = assemble.checked_array(name, flags, (rows, len(listed)))
+            if array.dtype != bool and not np.isin(array, (0, 1)).all():
+                raise MarketError(
+                    f"{name}: give true or false for each channel, not channel numbers"
+                )
+            return pack(array[:, np.argsort(listed)])
+
+        names = None if ids is None else [str(name) for name in ids]
+        open_masks = masks("available", available, None if names is None else len(names))
+        n = len(open_masks)
+        names = names or [str(i) for i in range(n)]
+        assemble.rows_by_id(names)
+        owned_by = [None] * n if operators is None else list(operators)
+        if isinstance(operators, str | Mapping) or len(owned_by) != n:
+            raise MarketError(
+                f"operators: give a list with a name or None for each of the {n} buyers"
+            )
+        owner = assemble.buyer_rows("bundle_buyers", bundle_buyers, (None,), n)
+        pairs = assemble.buyer_rows("conflict_pairs", conflict_pairs, (None, 2), n)
+        packed = assemble.assemble(
+            channels=on_sale,
+            ids=names,
+            operators=owned_by,
+            available=open_masks,
+            bundle_buyers=owner,
+            bundle_masks=masks("bundle_channels", bundle_channels, len(owner)),
+            bundle_values=assemble.checked_array(
+                "bundle_values", bundle_values, (len(owner),)
+            ).astype(np.float64),
+            pairs=pairs,
+            pair_masks=open_masks[pairs[:, 0]]
+            if conflict_channels is None
+            else masks("conflict_channels", conflict_channels, len(pairs)),
         )
         return Market(**vars(packed))
 

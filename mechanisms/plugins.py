@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from _aegis.messages import describe_error
-from mechanisms.compiled.collisions import settle
+from mechanisms.collisions import settle
 from mechanisms.errors import MarketError, OutcomeError
 from mechanisms.market import Market
 from mechanisms.masks import from_channels, to_channels

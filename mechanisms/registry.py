@@ -113,67 +113,45 @@ _PRICED_OUT = (
 )
 _NOT_IN_BEST = "The best allocation that the solver found, within its gap, does not include her."
 
-_BUILT_IN: dict[str, tuple[Mechanism, Description]] = {
-    "aegis-sg": (
-        aegis_sg,
-        Description("a sealed-bid greedy auction with critical prices", _ONE_BUNDLE),
-    ),
-    "aegis-mp": (
-        aegis_mp,
-        Description("an ascending auction in which buyers may shrink their bundles", _PRICED_OUT),
-    ),
-    "crwdp": (
-        crwdp,
-        Description("a sealed-bid greedy auction without spatial reuse", _ONE_BUNDLE, reuse=False),
-    ),
-    "nsr-mp": (
-        nsr_mp,
-        Description("an ascending auction without spatial reuse", _PRICED_OUT, reuse=False),
-    ),
-    "veritas-ex": (
-        veritas_ex,
-        Description(
-            "a greedy auction that grants a number of channels, not a bundle",
-            "This mechanism hands out the lowest free channels, whether or not they make a bundle. "
-            "Hers made none, or went to a neighbour for whom they made none.",
-        ),
-    ),
-    "optimal": (
-        optimal,
-        Description("the allocation of highest welfare, with no payments", _NOT_IN_BEST),
-    ),
-    "vcg": (
-        vcg,
-        Description(
-            "the allocation of highest welfare, with Clarke payments",
-            _NOT_IN_BEST,
-            joint_lies=False,
-        ),
-    ),
-    "posted-price": (
-        posted_price,
-        Description(
-            "a sale at posted prices, one buyer after another",
-            "Priced out: when her turn came, no free bundle was worth more to her than its price.",
-        ),
-    ),
-    "district-vcg": (
-        district_vcg,
-        Description(
-            "an exact auction with Clarke payments, one district of neighbours after another",
-            "Priced out: no free bundle was worth more to her than its price in her district.",
-        ),
-    ),
-    "first-come": (
-        first_come,
-        Description(
-            "which holds no auction: in order of arrival, each takes her best bundle that is free",
-            "None of her free bundles was worth the reserve price.",
-            auction=False,
-        ),
-    ),
-}
-MECHANISMS: dict[str, Mechanism] = {name: function for name, (function, _) in _BUILT_IN.items()}
+MECHANISMS: dict[str, Mechanism] = {}
+_DESCRIPTIONS: dict[str, Description] = {}
+
+
+def _add(function: Mechanism, how: str, why_lost: str, **traits: bool) -> None:
+    """Register a built-in mechanism, named after its function, with its `Description`."""
+    name = function.__name__.replace("_", "-")
+    MECHANISMS[name], _DESCRIPTIONS[name] = function, Description(how, why_lost, **traits)
+
+
+_add(aegis_sg, "a sealed-bid greedy auction with critical prices", _ONE_BUNDLE)
+_add(aegis_mp, "an ascending auction in which buyers may shrink their bundles", _PRICED_OUT)
+_add(crwdp, "a sealed-bid greedy auction without spatial reuse", _ONE_BUNDLE, reuse=False)
+_add(nsr_mp, "an ascending auction without spatial reuse", _PRICED_OUT, reuse=False)
+_add(
+    veritas_ex,
+    "a greedy auction that grants a number of channels, not a bundle",
+    "This mechanism hands out the lowest free channels, whether or not they make a bundle. "
+    "Hers made none, or went to a neighbour for whom they made none.",
+)
+_add(optimal, "the allocation of highest welfare, with no payments", _NOT_IN_BEST)
+_add(vcg, "the allocation of highest welfare, with Clarke payments", _NOT_IN_BEST, joint_lies=False)
+_add(
+    posted_price,
+    "a sale at posted prices, one buyer after another",
+    "Priced out: when her turn came, no free bundle was worth more to her than its price.",
+)
+_add(
+    district_vcg,
+    "an exact auction with Clarke payments, one district of neighbours after another",
+    "Priced out: no free bundle was worth more to her than its price in her district.",
+)
+_add(
+    first_come,
+    "which holds no auction: in order of arrival, each takes her best bundle that is free",
+    "None of her free bundles was worth the reserve price.",
+    auction=False,
+)
+_BUILT_IN = tuple(MECHANISMS.items())
 _PLUG_IN = Description(
     "a plug-in mechanism",
     "The mechanism did not grant her a bundle that was free.",
@@ -183,7 +161,7 @@ _PLUG_IN = Description(
 
 def describe(name: str) -> Description:
     """Return the description of the mechanism of this name. An unknown name is a plug-in's."""
-    return _BUILT_IN[name][1] if name in _BUILT_IN else _PLUG_IN
+    return _DESCRIPTIONS.get(name, _PLUG_IN)
 
 
 def joint_lie_warning(name: str) -> str | None:
@@ -252,7 +230,7 @@ def prepare(
         if mechanism not in MECHANISMS:
             raise MarketError(f"unknown mechanism {mechanism!r}; {choices(mechanism, MECHANISMS)}")
         name, mechanism = name or mechanism, MECHANISMS[mechanism]
-    built_in = next((known for known, entry in _BUILT_IN.items() if entry[0] is mechanism), None)
+    built_in = next((known for known, function in _BUILT_IN if function is mechanism), None)
     name = name or built_in or name_of(mechanism)
     arguments, takes_any = _defaults(mechanism, name)
     for key, given in (options or {}).items():

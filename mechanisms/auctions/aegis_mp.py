@@ -26,7 +26,7 @@ from mechanisms.bidding import (
     offer_shrink,
     random,
 )
-from mechanisms.compiled.collisions import (
+from mechanisms.collisions import (
     ConflictGraph,
     WinnerSet,
     clear,
@@ -90,7 +90,7 @@ def nsr_mp(
 
 
 class AuctionRules(NamedTuple):
-    """The parameters of an ascending auction. Without `reuse`, all buyers conflict on all channels."""
+    """An ascending auction's parameters. Without `reuse`, all buyers conflict on all channels."""
 
     opening_bid: float
     bid_factor: float

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from _aegis.arrays import Flags, Floats, Ints
 from _aegis.jit import compiled
-from mechanisms.compiled.collisions import assign, best_inside, settle
+from mechanisms.collisions import assign, best_inside, settle
 from mechanisms.market import Market
 from mechanisms.masks import Masks, positions, sizes, to_ints
 from mechanisms.outcome import Outcome

@@ -12,35 +12,39 @@ differently, so to change the first budget is to change stored results.
 import dataclasses
 import time
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from _aegis.arrays import Flags, Floats, Ints
-from _aegis.jit import compiled_counting
+from _aegis.jit import compiled_counting, inlined
 from mechanisms.auctions.vcg import solve_and_price
-from mechanisms.compiled.collisions import assign, is_empty, settle
-from mechanisms.compiled.seller import Seller, next_buyer, rank_all
-from mechanisms.districts.offers import (
-    District,
-    Listing,
-    Reports,
-    close_district,
+from mechanisms.collisions import ConflictGraph, assign, is_empty, is_subset, settle, size_of
+from mechanisms.errors import MarketError
+from mechanisms.exact.district_search import (
+    NOTHING,
+    Offers,
+    add,
     drop_dominated,
     empty_offers,
-    fill,
-    grow,
-    list_offers,
+    solve,
     split_off_part,
     words_for,
 )
-from mechanisms.districts.search import NOTHING, solve
-from mechanisms.errors import MarketError
 from mechanisms.exact.packing import restricted
 from mechanisms.exact.solver import TIME_LIMIT_S
 from mechanisms.market import Market, owners
 from mechanisms.masks import Masks
 from mechanisms.outcome import Outcome
+from mechanisms.seller import (
+    Seller,
+    add_loss,
+    mark_visited,
+    next_buyer,
+    price_of,
+    rank_all,
+    record_sale,
+)
 
 DISTRICT_SIZE = 24
 # The budget starts full, and each district's members top it up again. So no district takes more
@@ -51,6 +55,37 @@ STEPS_BEFORE_HIGHS = 20_000_000
 MAX_OFFERS = 10_000  # Setting up a larger district for HiGHS could outlast its time limit.
 # Prices are this many times those of posted-price. Welfare hardly changes from 1.2 to 1.8.
 MARKUP = 1.6
+
+
+OUTSIDE = -1
+Reports = tuple[Ints, Masks, Floats]  # A market's bundle_start, bundle_masks and bundle_values.
+
+
+class Listing(NamedTuple):
+    """The offers of the district being served. Member k's are rows `start[k]:start[k + 1]`."""
+
+    start: Ints
+    bundle: Ints  # Its row in the market.
+    price: Floats
+
+
+class District(NamedTuple):
+    """The district being served. Each array has room for every buyer of the market."""
+
+    members: Ints  # In the order in which they were added.
+    place: Ints  # Each buyer's position among the members, or OUTSIDE.
+    border: Ints  # The buyers outside who contest a free channel with a member.
+    contention_inside: Floats  # The part of each one's `Seller.contention` that comes from members.
+
+    @staticmethod
+    def empty(buyer_count: int) -> "District":
+        """Return a district with no members."""
+        return District(
+            members=np.empty(buyer_count, np.int64),
+            place=np.full(buyer_count, OUTSIDE, np.int64),
+            border=np.empty(buyer_count, np.int64),
+            contention_inside=np.zeros(buyer_count),
+        )
 
 
 def district_vcg(
@@ -199,3 +234,104 @@ def _sell(
                     payment[i] = min(listing.price[a] + clarke[k], values[listing.bundle[a]])
                     won[i] = True
                     assign(held[i], offers.channels[a])
+
+
+@inlined
+def grow(district: District, seller: Seller, first: int, size: int) -> int:
+    """Fill an empty district, starting from buyer `first`. Return the number of members.
+
+    The next member is always the one with the largest part of her `Seller.contention` from members.
+    That is public data, so no bid can change a district.
+    """
+    conflicts, border, inside = seller.conflicts, district.border, district.contention_inside
+    border[0], border_size, count = first, 1, 0
+    while border_size and count < size:
+        best, best_part = 0, -1.0
+        for k in range(border_size):
+            j = border[k]
+            # The seed decides near ties, so that the rounding of the sums does not.
+            part = inside[j] / seller.contention[j] - 1e-7 * seller.tie_break[j]
+            if part > best_part:
+                best, best_part = k, part
+        i = border[best]
+        border_size -= 1
+        border[best], inside[i] = border[border_size], 0.0
+        district.members[count], district.place[i] = i, count
+        count += 1
+        for edge in range(conflicts.start[i], conflicts.start[i + 1]):
+            j, contested = conflicts.buyers[edge], 0
+            for word in range(seller.free.shape[1]):
+                both = seller.free[i, word] & seller.free[j, word]
+                contested += size_of(both & conflicts.masks[edge, word])
+            if contested and district.place[j] == OUTSIDE:
+                if inside[j] == 0:
+                    border[border_size] = j
+                    border_size += 1
+                inside[j] += contested * seller.share[i]
+    for k in range(border_size):
+        inside[border[k]] = 0.0
+    return count
+
+
+@inlined
+def close_district(district: District, size: int, seller: Seller, held: Masks) -> None:
+    """Record what the members won, and empty the district."""
+    for k in range(size):
+        mark_visited(seller, district.members[k])
+        district.place[district.members[k]] = OUTSIDE
+    for k in range(size):
+        record_sale(seller, district.members[k], held[district.members[k]])
+
+
+@inlined
+def list_offers(
+    seller: Seller,
+    district: District,
+    size: int,
+    reports: Reports,
+    terms: tuple[float, float],
+    prices: Floats,
+    listing: Listing,
+) -> int:
+    """Price each member's channels by the loss to buyers outside. List and count her offers."""
+    (start, masks, values), (price_scale, reserve_price) = reports, terms
+    conflicts, count = seller.conflicts, 0
+    for k in range(size):
+        i = district.members[k]
+        prices.fill(0.0)
+        for edge in range(conflicts.start[i], conflicts.start[i + 1]):
+            if district.place[conflicts.buyers[edge]] == OUTSIDE:
+                add_loss(seller, edge, seller.free[i], price_scale, prices)
+        for b in range(start[i], start[i + 1]):
+            if is_subset(masks[b], seller.free[i]):
+                listing.bundle[count] = b
+                listing.price[count] = price_of(masks[b], prices, reserve_price)
+                count += values[b] > listing.price[count]
+        listing.start[k + 1] = count
+    return count
+
+
+@inlined
+def fill(
+    offers: Offers, listing: Listing, reports: Reports, district: District, conflicts: ConflictGraph
+) -> None:
+    """Write the listed offers into `offers`, and find which exclude each other."""
+    start, channels, (_, masks, values) = listing.start, offers.channels, reports
+    for k in range(len(offers.start) - 1):
+        offers.start[k + 1] = start[k + 1]
+        for a in range(start[k], start[k + 1]):
+            offers.member[a], offers.listed[a] = k, a
+            offers.surplus[a] = values[listing.bundle[a]] - listing.price[a]
+            assign(channels[a], masks[listing.bundle[a]])
+            for b in range(start[k], start[k + 1]):
+                add(offers.excludes[a], b)
+    for k in range(len(offers.start) - 1):
+        i = district.members[k]
+        for edge in range(conflicts.start[i], conflicts.start[i + 1]):
+            other = district.place[conflicts.buyers[edge]]
+            for a in range(start[k], start[k if other == OUTSIDE else k + 1]):
+                for word in range(channels.shape[1]):
+                    contested = channels[a, word] & conflicts.masks[edge, word]
+                    for b in range(start[other], start[other + 1]):
+                        if contested & channels[b, word]:
+                            add(offers.excludes[a], b)

@@ -4,7 +4,7 @@ import numpy as np
 
 from _aegis.arrays import Floats, Ints
 from _aegis.jit import compiled
-from mechanisms.compiled.collisions import (
+from mechanisms.collisions import (
     ConflictGraph,
     WinnerSet,
     assign,

@@ -1,7 +1,7 @@
 """The allocation of greatest welfare, with no payments: the yardstick for the others.
 
 A market that is small enough is solved whole. What that leaves unproven, or a larger market, gets
-the best allocation that the time allows, under a true bound. exact/large_markets.py has that method.
+the best allocation that the time allows, under a true bound.
 """
 
 import copy

@@ -9,8 +9,11 @@ import numpy as np
 
 from _aegis.arrays import Flags, Floats, Ints
 from _aegis.jit import compiled
-from mechanisms.compiled.collisions import assign, is_subset, settle
-from mechanisms.compiled.seller import (
+from mechanisms.collisions import assign, is_subset, settle
+from mechanisms.market import Market
+from mechanisms.masks import Masks
+from mechanisms.outcome import Outcome
+from mechanisms.seller import (
     Seller,
     add_loss,
     mark_visited,
@@ -19,9 +22,6 @@ from mechanisms.compiled.seller import (
     rank_all,
     record_sale,
 )
-from mechanisms.market import Market
-from mechanisms.masks import Masks
-from mechanisms.outcome import Outcome
 
 
 def posted_price(

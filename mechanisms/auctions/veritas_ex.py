@@ -12,7 +12,7 @@ import numpy as np
 from _aegis.arrays import Floats, Ints
 from _aegis.jit import compiled, compiled_counting, inlined
 from mechanisms.auctions.aegis_sg import NO_BID, highest_first
-from mechanisms.compiled.collisions import ConflictGraph, assign, is_subset, settle
+from mechanisms.collisions import ConflictGraph, assign, is_subset, settle
 from mechanisms.market import Market
 from mechanisms.masks import Masks, sizes
 from mechanisms.outcome import Outcome

@@ -125,7 +125,7 @@ class CuttingPlanes:
         return self.model.shares()
 
     def tighten(self, shares: Floats, rounds: int) -> Floats:
-        """Cut off fractional shares, round by round. Return the last, which may still be fractional."""
+        """Cut off fractional shares, round by round. Return the last, integral or not."""
         for _ in range(rounds):
             if is_integral(shares):
                 break

@@ -18,7 +18,7 @@ from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
 
 from _aegis.arrays import Flags, Floats, Ints
 from _aegis.jit import compiled, inlined
-from mechanisms.compiled.collisions import ConflictGraph, is_subset, lowest_position
+from mechanisms.collisions import ConflictGraph, is_subset, lowest_position
 from mechanisms.exact.cutting_planes import CuttingPlanes
 from mechanisms.exact.packing import Allocation, Packing, packings, restricted
 from mechanisms.exact.solver import branch_on, search
@@ -496,7 +496,7 @@ _FINAL_TEMPERATURE, _LEAST_SURPLUS = 1e-3, -0.15
 def improve(
     market: Market, start: Allocation, enough: Callable[[Allocation], bool], deadline: float
 ) -> Allocation:
-    """Improve `start` until it is `enough`, or until the deadline, a reading of `time.monotonic`."""
+    """Improve `start` until it is `enough`, or until `deadline` on the monotonic clock."""
     best = start
     with suppress(TimeoutError):
         for found in _AnytimeSearch(market, graph_of(market, deadline), start, deadline).progress():

@@ -1,6 +1,6 @@
 """A market as independent set-packing problems, without the bundles that no optimum needs.
 
-A *candidate* is a bundle that may win. Its *share* is its variable in the linear relaxation, 0 to 1.
+A *candidate* is a bundle that may win. Its *share* is its variable in the linear relaxation.
 """
 
 import math
@@ -14,7 +14,7 @@ import numpy as np
 
 from _aegis.arrays import Floats, Ints
 from mechanisms.cliques import Neighbours, channel_cliques, connected, neighbours_of
-from mechanisms.compiled.collisions import settle
+from mechanisms.collisions import settle
 from mechanisms.market import Market, owners, starts
 from mechanisms.masks import to_ints
 from mechanisms.outcome import Outcome

@@ -2,7 +2,7 @@
 
 import reprlib
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from _aegis.arrays import Floats, Ints
 from mechanisms.errors import MarketError
-from mechanisms.masks import Masks, pack, to_channels, word_count
+from mechanisms.masks import Masks, to_channels, word_count
 from mechanisms.packed import MAX_CHANNELS, MAX_VALUE, PackedMarket, starts
 
 # For the masks of one market. A short file can ask for very many: in CATS every pair conflicts.
@@ -152,54 +152,8 @@ def bad_value(value: float) -> str:
     return f"the value {value:g} {cause}; give a number from 0 to {MAX_VALUE:g}"
 
 
-def build(
-    *,
-    channels: Iterable[int],
-    available: ArrayLike,
-    bundle_buyers: ArrayLike,
-    bundle_channels: ArrayLike,
-    bundle_values: ArrayLike,
-    conflict_pairs: ArrayLike,
-    conflict_channels: ArrayLike | None,
-    ids: Iterable[str] | None,
-    operators: Iterable[str | None] | None,
-) -> PackedMarket:
-    """Build a market from plain arrays. `Market.from_arrays` describes the arguments."""
-    listed = list(channels)
-    on_sale = channel_numbers(listed)
-
-    def masks(name: str, flags: ArrayLike, rows: int | None) -> Masks:
-        array = _array(name, flags, (rows, len(listed)))
-        if array.dtype != bool and not np.isin(array, (0, 1)).all():
-            raise MarketError(f"{name}: give true or false for each channel, not channel numbers")
-        return pack(array[:, np.argsort(listed)])
-
-    names = None if ids is None else [str(name) for name in ids]
-    open_masks = masks("available", available, None if names is None else len(names))
-    n = len(open_masks)
-    names = names or [str(i) for i in range(n)]
-    rows_by_id(names)
-    owned_by = [None] * n if operators is None else list(operators)
-    if isinstance(operators, str | Mapping) or len(owned_by) != n:
-        raise MarketError(f"operators: give a list with a name or None for each of the {n} buyers")
-    owner = _buyer_rows("bundle_buyers", bundle_buyers, (None,), n)
-    pairs = _buyer_rows("conflict_pairs", conflict_pairs, (None, 2), n)
-    return assemble(
-        channels=on_sale,
-        ids=names,
-        operators=owned_by,
-        available=open_masks,
-        bundle_buyers=owner,
-        bundle_masks=masks("bundle_channels", bundle_channels, len(owner)),
-        bundle_values=_array("bundle_values", bundle_values, (len(owner),)).astype(np.float64),
-        pairs=pairs,
-        pair_masks=open_masks[pairs[:, 0]]
-        if conflict_channels is None
-        else masks("conflict_channels", conflict_channels, len(pairs)),
-    )
-
-
-def _array(name: str, given: ArrayLike, shape: tuple[int | None, ...]) -> NDArray[Any]:
+def checked_array(name: str, given: ArrayLike, shape: tuple[int | None, ...]) -> NDArray[Any]:
+    """Return an argument as an array of numbers. None in `shape` allows any size."""
     wanted = " × ".join("any" if size is None else str(size) for size in shape)
     try:
         array = np.asarray(given)
@@ -216,8 +170,9 @@ def _array(name: str, given: ArrayLike, shape: tuple[int | None, ...]) -> NDArra
     return array
 
 
-def _buyer_rows(name: str, given: ArrayLike, shape: tuple[int | None, ...], n: int) -> Ints:
-    rows = _array(name, given, shape)
+def buyer_rows(name: str, given: ArrayLike, shape: tuple[int | None, ...], n: int) -> Ints:
+    """Return an argument as an array of rows among `n` buyers."""
+    rows = checked_array(name, given, shape)
     for place in np.argwhere(~np.isin(rows, np.arange(n))):
         raise MarketError(
             f"{name}[{place[0]}]: there is no buyer {rows[tuple(place)]}; use rows 0 to {n - 1}"

@@ -217,11 +217,6 @@ def _conflict_lines(market: PackedMarket, ids: list[str]) -> Iterator[str]:
         yield f'  {{"a": {ids[a]}, "b": {ids[b]}, "channels": {list(shared)}}}'
 
 
-def _with_commas(items: Iterable[str]) -> Iterator[str]:
-    previous = None
-    for item in items:
-        if previous is not None:
-            yield previous + ","
-        previous = item
-    if previous is not None:
-        yield previous
+def _with_commas(items: Iterable[str]) -> list[str]:
+    listed = list(items)
+    return [f"{item}," for item in listed[:-1]] + listed[-1:]

@@ -13,7 +13,7 @@ from testbed.cli.auction import Mechanism, Options, prepared
 
 if TYPE_CHECKING:
     from mechanisms import Market
-    from mechanisms.auditing.search import Audit
+    from mechanisms.auditing import Audit
 
 FOUND_SOMETHING = 3
 
@@ -54,7 +54,7 @@ def audit(
     It also looks for an infeasible outcome and a payment above value. Exits with 3 if it finds
     any of these, and with 0 if not.
     """
-    from mechanisms.auditing.search import run_audit
+    from mechanisms.auditing import run_audit
 
     with console.progress() as show:
         result = run_audit(
@@ -116,7 +116,7 @@ def _print_audit(result: "Audit", files: dict[str, Path], flags: list[str]) -> N
 
 
 def _print_market(market: "Market") -> None:
-    from mechanisms.auditing.cases import show
+    from mechanisms.auditing import show
 
     owned = market.operators is not None
     console.print_table(

@@ -9,7 +9,7 @@ import numpy as np
 
 from _aegis.messages import describe_error
 from mechanisms import metrics
-from mechanisms.compiled.collisions import settle
+from mechanisms.collisions import settle
 from mechanisms.errors import MarketError
 from mechanisms.market import Market
 from mechanisms.masks import to_channels

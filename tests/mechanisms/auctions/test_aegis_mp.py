@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from examples.frugal_strategy import frugal
 from mechanisms import audit, run_auction
 from mechanisms.auctions.aegis_mp import _FITS_THE_CACHE, AuctionRules, AuctionState, trace_rounds
-from mechanisms.auditing.search import round_violations
+from mechanisms.auditing import round_violations
 from mechanisms.bidding import STRATEGIES
 from tests.mechanisms import reference
 from tests.mechanisms.markets import RESERVES, Case, awards, cases, on_paper, result, scattered

@@ -13,7 +13,7 @@ import numpy as np
 
 from _aegis.arrays import Floats, Ints
 from _aegis.jit import inlined
-from mechanisms.compiled.collisions import ConflictGraph, lowest_position, size_of
+from mechanisms.collisions import ConflictGraph, lowest_position, size_of
 from mechanisms.market import Market
 from mechanisms.masks import Masks, sizes
 
@@ -124,7 +124,7 @@ def record_sale(seller: Seller, i: int, held: Masks) -> None:
 
 @inlined
 def _load(seller: Seller, j: int) -> float:
-    """Return how many competitors still to come can be expected on one of buyer j's free channels."""
+    """Return the expected number of competitors still to come for one of j's free channels."""
     return float(seller.contention[j] / max(_free_count(seller, j), 1))
 
 

@@ -1,8 +1,12 @@
-"""The best choice among a district's offers, and the best without each winner.
+"""Branch and bound on a district's offers: the best choice, and the best without each winner.
 
-This is branch and bound, member by member. What earlier members took matters only through the
-offers that it leaves open, so results are remembered by that set, and serve the payments too.
-Surpluses are turned into whole numbers, called weights, so that sums and ties are exact.
+An offer is a member's bundle that is free and worth more to her than its price, and its surplus is
+the difference. `drop_dominated` and `split_off_part` make the problem smaller; they change neither
+the best total surplus, nor the best without any one member. `solve` then goes member by member.
+
+What earlier members took matters only through the offers that it leaves open, so results are
+remembered by that set, and serve the payments too. Surpluses are turned into whole numbers, called
+weights, so that sums and ties are exact.
 """
 
 import math
@@ -12,9 +16,146 @@ import numpy as np
 
 from _aegis.arrays import Floats, Ints
 from _aegis.jit import compiled, compiled_counting, inlined
-from mechanisms.compiled.collisions import assign, is_empty, lowest_position
-from mechanisms.districts.offers import Offers, add, first_from, has, overlap, remove, subtract
+from mechanisms.collisions import assign, is_empty, lowest_position, overlap, subtract
 from mechanisms.masks import Masks
+
+# Sets of offers as rows of 64-bit words, laid out as sets of channels are.
+
+
+@inlined
+def words_for(count: int) -> int:
+    """Return how many words a set of up to `count` members takes."""
+    return count // 64 + 1
+
+
+@inlined
+def has(bits: Masks, k: int) -> bool:
+    """Whether k is in the set."""
+    return bool(bits[k >> 6] >> np.uint64(k & 63) & np.uint64(1))
+
+
+@inlined
+def add(bits: Masks, k: int) -> None:
+    """Put k into the set."""
+    bits[k >> 6] |= np.uint64(1) << np.uint64(k & 63)
+
+
+@inlined
+def remove(bits: Masks, k: int) -> None:
+    """Take k out of the set."""
+    bits[k >> 6] &= ~(np.uint64(1) << np.uint64(k & 63))
+
+
+@inlined
+def first_from(bits: Masks, k: int) -> int:
+    """Return the lowest member of the set that is k or more, or -1."""
+    word = k >> 6
+    rest = bits[word] >> np.uint64(k & 63) << np.uint64(k & 63)
+    while not rest:
+        word += 1
+        if word == len(bits):
+            return -1
+        rest = bits[word]
+    return 64 * word + lowest_position(rest)
+
+
+class Offers(NamedTuple):
+    """Offers of which each member may get one. Member k's are rows `start[k]:start[k + 1]`."""
+
+    start: Ints
+    member: Ints
+    listed: Ints  # Its row in the listing.
+    channels: Masks
+    surplus: Floats
+    excludes: Masks  # The offers that cannot be granted with it, and all of its own member's.
+
+
+@compiled_counting
+def empty_offers(members: int, count: int, channel_words: int) -> Offers:
+    """Return arrays for so many offers, with no exclusions yet."""
+    return Offers(
+        np.zeros(members + 1, np.int64),
+        np.zeros(count, np.int64),
+        np.zeros(count, np.int64),
+        np.zeros((count, channel_words), np.uint64),
+        np.zeros(count, np.float64),
+        np.zeros((count, words_for(count)), np.uint64),
+    )
+
+
+@inlined
+def drop_dominated(offers: Offers, kept: Masks) -> None:
+    """Put into `kept` every offer, unless its member has another that is as good in every way."""
+    for a in range(len(offers.member)):
+        add(kept, a)
+    dropped = True
+    while dropped:  # With one offer gone, a neighbour's may have nothing left to exclude.
+        dropped = False
+        for a in range(len(offers.member)):
+            k = offers.member[a]
+            for b in range(offers.start[k], offers.start[k + 1]):
+                if has(kept, a) and has(kept, b) and _dominates(offers, b, a, kept):
+                    remove(kept, a)
+                    dropped = True
+
+
+@inlined
+def _dominates(offers: Offers, b: int, a: int, kept: Masks) -> bool:
+    if a == b or offers.surplus[b] < offers.surplus[a]:
+        return False
+    for word in range(len(kept)):
+        if offers.excludes[b, word] & ~offers.excludes[a, word] & kept[word]:
+            return False
+    return True
+
+
+@compiled_counting
+def split_off_part(offers: Offers, left: Masks) -> Offers:
+    """Take out of `left` some offers that exclude none of the rest, and return them renumbered.
+
+    Their members come in the order that keeps the search short: first those whose offers have a
+    high surplus, and collide with many that came before.
+    """
+    rows, collisions = (
+        np.zeros(len(offers.member), np.int64),
+        np.zeros(len(offers.member), np.int64),
+    )
+    members = count = int(offers.start[0])  # With a literal 0, numba compiles the helpers twice.
+    while True:
+        k = _next_member(offers, left, collisions, count)
+        if k < 0:
+            break
+        members += 1
+        for a in range(offers.start[k], offers.start[k + 1]):
+            if has(left, a):
+                remove(left, a)
+                rows[count] = a
+                count += 1
+                for b in range(len(collisions)):
+                    collisions[b] += has(offers.excludes[a], b)
+    part, k = empty_offers(members, count, offers.channels.shape[1]), -1
+    for a in range(count):
+        row = rows[a]
+        k += a == 0 or offers.member[row] != offers.member[rows[a - 1]]
+        part.start[k + 1], part.member[a] = a + 1, k
+        part.listed[a], part.surplus[a] = offers.listed[row], offers.surplus[row]
+        assign(part.channels[a], offers.channels[row])
+        for b in range(count):
+            if has(offers.excludes[row], rows[b]):
+                add(part.excludes[a], b)
+    return part
+
+
+@inlined
+def _next_member(offers: Offers, left: Masks, collisions: Ints, taken: int) -> int:
+    best, best_score = -1, -1.0
+    for a in range(len(collisions)):
+        if has(left, a) and (taken == 0 or collisions[a] > 0):
+            score = offers.surplus[a] * (1 + collisions[a]) * (1 + collisions[a])
+            if score > best_score:
+                best, best_score = offers.member[a], score
+    return best
+
 
 # An upper bound on the weight that a set of offers can yield, by Lagrangian relaxation.
 #

@@ -5,7 +5,7 @@ from examples.naive_multi_minded import naive_multi_minded
 from examples.pay_your_bid import pay_your_bid
 from mechanisms import Award, Bundle, MarketError, audit, run_auction
 from mechanisms.auctions import aegis_mp
-from mechanisms.auditing.cases import Case, lies
+from mechanisms.auditing import Case, lies
 from mechanisms.registry import MECHANISMS, describe
 
 

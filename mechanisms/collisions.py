@@ -84,6 +84,23 @@ def is_subset(part: NDArray[np.uint64], whole: NDArray[np.uint64]) -> bool:
 
 
 @inlined
+def overlap(a: Masks, b: Masks) -> bool:
+    """Whether two sets share a member."""
+    shared = a[0] & b[0]
+    for word in range(1, len(a)):
+        shared |= a[word] & b[word]
+    return bool(shared != 0)
+
+
+@inlined
+def subtract(target: Masks, a: Masks, b: Masks) -> None:
+    """Write into `target` the members of a that are not in b."""
+    target[0] = a[0] & ~b[0]
+    for word in range(1, len(target)):
+        target[word] = a[word] & ~b[word]
+
+
+@inlined
 def assign(target: NDArray[np.uint64], source: NDArray[np.uint64]) -> None:
     """Copy one mask into another."""
     target[0] = source[0]
@@ -100,11 +117,7 @@ def closed_row(conflicts: ConflictGraph, i: int) -> int:
 @inlined
 def collides(winners: WinnerSet, conflicts: ConflictGraph, i: int, bundle: Masks) -> bool:
     """Whether buyer i, holding `bundle`, collides with any of the winners."""
-    closed = winners.closed[closed_row(conflicts, i)]
-    shared = bundle[0] & closed[0]
-    for word in range(1, len(bundle)):
-        shared |= bundle[word] & closed[word]
-    return bool(shared != 0)
+    return overlap(bundle, winners.closed[closed_row(conflicts, i)])
 
 
 @inlined
@@ -112,10 +125,7 @@ def free_part(
     winners: WinnerSet, conflicts: ConflictGraph, i: int, bundle: Masks, free: Masks
 ) -> None:
     """Write into `free` the channels of `bundle` on which i collides with none of the winners."""
-    closed = winners.closed[closed_row(conflicts, i)]
-    free[0] = bundle[0] & ~closed[0]
-    for word in range(1, len(bundle)):
-        free[word] = bundle[word] & ~closed[word]
+    subtract(free, bundle, winners.closed[closed_row(conflicts, i)])
 
 
 @inlined

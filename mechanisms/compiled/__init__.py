@@ -1,1 +1,0 @@
-"""Inlined functions that the compiled auctions share."""

@@ -1,1 +1,0 @@
-"""The steps of `district-vcg`: choosing a district, and solving it exactly."""
