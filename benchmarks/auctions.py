@@ -1,4 +1,4 @@
-"""The compiled auctions against the paper's literal form, and how district-vcg scales."""
+"""The compiled auctions against the paper's literal form, and district-vcg on hard markets."""
 
 from collections.abc import Callable
 from functools import partial
@@ -9,7 +9,7 @@ import numpy as np
 
 from benchmarks.harness import Figure, best_of
 from benchmarks.scaling import even_scenario
-from mechanisms import Market, Outcome
+from mechanisms import Market, Outcome, run_auction
 from mechanisms.registry import STRATEGIES, prepare
 from testbed import Scenario, build_market
 from tests.mechanisms import reference
@@ -41,7 +41,7 @@ def measure() -> list[Figure]:
         partial(reference.aegis_sg, literal),
         at_least=300,
     )
-    return [*figures, sealed_bid, *_district_vcg()]
+    return [*figures, sealed_bid, *_district_vcg(), *_bonded()]
 
 
 def _seeded(auction: Callable[[np.random.Generator], Any]) -> Any:
@@ -103,6 +103,23 @@ def _district_vcg() -> list[Figure]:
         detail = f"{long_s:.3f} s against {short_s:.3f} s; {_describe(large)}; {_describe(small)}"
         figures.append(Figure(work, long_s / short_s, at_most=13, detail=detail))
     return figures
+
+
+def _bonded() -> list[Figure]:
+    """Clear twenty markets with interchangeable channels, and compare with the optimum's bound."""
+    seconds, shares = [], []
+    for seed in range(1, 21):
+        scenario = Scenario(seed=seed, sites={"count": BUYERS}, demand={"model": "bonded"})
+        market = build_market(scenario)
+        spent, sold = best_of(partial(run_auction, market, "district-vcg", seed=seed), repeats=1)
+        bound = run_auction(market, "optimal", time_limit=10, gap=0.02).bound or 0.0
+        seconds.append(spent)
+        shares.append(sold.welfare / bound)
+    work = "district-vcg on 20 bonded markets"
+    return [
+        Figure(f"{work}: slowest", max(seconds), "s", detail=f"median {np.median(seconds):.1f} s"),
+        Figure(f"{work}: lowest share of the bound", min(shares), at_least=0.96),
+    ]
 
 
 def _describe(market: Market) -> str:

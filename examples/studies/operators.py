@@ -107,8 +107,9 @@ def draw_envy(axes: Axes, rows: pd.DataFrame, t_value: float) -> None:
     for marker, (mechanism, own) in zip(
         MARKERS, rows.groupby("mechanism", sort=False), strict=True
     ):
-        errors = t_value * own.envy.sem(), t_value * own.welfare.sem()
-        axes.errorbar(own.welfare.mean(), own.envy.mean(), *errors, fmt=marker, label=mechanism)
+        points = own[["welfare", "envy"]]
+        (x, y), (across, up) = points.mean(), t_value * points.sem()
+        axes.errorbar(x, y, up, across, fmt=marker, label=mechanism)
     axes.legend(loc="lower center", ncols=2, fontsize=9)
     axes.set(xlabel="Welfare, % of the optimum", ylabel="Buyers who envy a winner, %")
     axes.set_title("True bids, default options, no operators", fontsize=10)
@@ -126,8 +127,8 @@ def main() -> None:
 
     t_value = stats.t.ppf(0.975, flags.runs - 1)
     figure = Figure(figsize=(12, 6.5), layout="constrained")
-    left, right = figure.add_gridspec(1, 2, width_ratios=(2, 1.1))
-    grid = left.subgridspec(2, 2).subplots(sharex=True, sharey="row")
+    halves = figure.add_gridspec(1, 2, width_ratios=(2, 1.1))
+    grid = halves[0].subgridspec(2, 2).subplots(sharex=True, sharey="row")
     for (j, reserve), (i, column) in product(
         enumerate(RESERVES), enumerate(("revenue", "welfare"))
     ):
@@ -136,7 +137,7 @@ def main() -> None:
         grid[1, j].set_xlabel("Operators, of whom one may withdraw")
         grid[i, 0].set_ylabel(f"{column.capitalize()}, % of the optimal welfare")
     grid[0, 0].legend(title="Dotted: if all bids are true", ncols=2, loc="upper left")
-    draw_envy(figure.add_subplot(right), envies, t_value)
+    draw_envy(figure.add_subplot(halves[1]), envies, t_value)
     save(figure, f"Withdrawn bids and envy in one auction of {SCENARIO.sites.count:,} sites", flags)
 
 
