@@ -45,7 +45,7 @@ def test_the_example_runs(name, tmp_path, monkeypatch, capsys):
 def test_every_argument_and_the_result_are_described(name):
     text, signature = inspect.getdoc(PUBLIC[name]), inspect.signature(PUBLIC[name])
     assert [p for p in signature.parameters if p != "self" and f"{p}:" not in text] == []
-    assert ("Returns:" in text) == (signature.return_annotation is not None)
+    assert ("Returns:" in text) == (signature.return_annotation not in (None, "None"))
 
 
 def test_a_scenario_describes_its_sections_and_a_table_its_columns():

@@ -213,6 +213,8 @@ class Form:
         if key == "sites.place":
             find_place(text)
         value = text if self.controls[key].kind == "text" else parse_value(text.replace("−", "-"))
+        if any(map(plugins.file_of, set(_texts(value)) - set(_texts(_value(self._start, key))))):
+            raise InputError(f"{key}: the lab takes no name of a file here.")
         if key.endswith(".options") and isinstance(value, dict) and "strategy" in value:
             allowed = {
                 plugins.name_of(s): s for s in self._plugins_allowed("auction.options.strategy")

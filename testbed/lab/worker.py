@@ -5,7 +5,6 @@ whatever happens in it leaves the lab up.
 """
 
 import contextlib
-import importlib
 import multiprocessing
 import os
 import signal
@@ -122,8 +121,7 @@ def _serve(pipe: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the lab, which then ends this
     threading.Thread(target=_exit_with_the_lab, daemon=True).start()
     sys.stdout = sys.stderr
-    for module in ("testbed.simulation", "reports.page.report"):
-        importlib.import_module(module)
+    _ = testbed.simulate, reports.report_html  # imports them while the user fills in the form
     with contextlib.suppress(EOFError, BrokenPipeError):
         while True:
             job, arguments = pipe.recv()

@@ -143,7 +143,7 @@ class PropagationSection(f.Section):
 
     model: f.PluginSpec = key(
         "free-space",
-        "free-space, log-distance, two-ray, egli, hata, longley-rice or file.py:function.",
+        "Path loss: free-space, log-distance, two-ray, egli, hata, longley-rice or a plug-in.",
     )
     options: f.Options = key({}, "Parameters of the model.")
     offset_db: Offset = key(0.0, "Added to the loss of any model. `aegis calibrate` fits it.")

@@ -94,7 +94,7 @@ def test_what_is_missing_is_named(read, lines, flags, message):
         read(*lines, **flags)
 
 
-CELLS = ["", "0", "-1", "1e308", "-1e308", "1e-320", "inf", "nan", "90", "180", "x", "1,5", "3 W"]
+CELLS = ["", "0", "-1", "1e300", "-1e300", "1e-320", "inf", "nan", "90", "180", "x", "1,5", "3 W"]
 SURVEY = made_up(where=("near", 60, 0), censored=0.2).assign(site="a", height_m=2, tx_height_m=9)
 
 

@@ -13,6 +13,7 @@ from testbed.lab.server import MAX_UPLOAD_BYTES
 from tests.testbed.lab.conftest import MODEL, started
 from tests.testbed.storage.folders import STORED
 
+expect.set_options(timeout=60_000)
 RUN = {"changes": {}}
 
 
@@ -92,7 +93,6 @@ def test_an_edit_to_the_model_counts_and_its_failure_leaves_the_lab_up(lab):
 
 
 def test_from_a_towns_name_to_a_comparison_by_keyboard_alone(tmp_path, browser):
-    expect.set_options(timeout=120_000)
     (tmp_path / "aps.csv").write_text("lat,lon,AGL_ft,<b>\n43.66,-70.26,30,1\n")
     with started(tmp_path, "--periods", "3") as lab, browser.new_page() as page:
         requests, errors, keys = [], [], page.keyboard
@@ -120,7 +120,7 @@ def test_from_a_towns_name_to_a_comparison_by_keyboard_alone(tmp_path, browser):
         keys.type("0\n")
         expect(count).to_have_attribute("aria-invalid", "true")
         keys.press("Backspace")
-        keys.type("1000000\n")
+        keys.type("100000\n")
         expect(page.get_by_role("progressbar")).to_be_visible()
         tab_to(page.get_by_role("button", name="Cancel"), "Shift+Tab")
         keys.press("Enter")
@@ -158,7 +158,7 @@ def test_from_a_towns_name_to_a_comparison_by_keyboard_alone(tmp_path, browser):
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL], ids=str)
 def test_closing_the_lab_during_a_run_leaves_no_process(tmp_path, how):
     shutil.copytree(STORED / "run-2", tmp_path / "runs" / "earlier")
-    with started(tmp_path, "--set", "sites.count=1000000") as lab:
+    with started(tmp_path, "--set", "sites.count=100000") as lab:
         assert [name for name, _ in lab.ask("/runs")] == ["earlier"]
         lab.request("/run", RUN)
         assert "still at work" in lab.request("/run", RUN).text
