@@ -417,9 +417,13 @@ class Columns:
             if written in meaning.choices:
                 return ChosenColumn(index, written, unit_column=beside)
         if written is None:
-            own = [self._cell_unit(meaning, cell) for cell in self.table.sample(index, 1000)]
+            cells = self.table.sample(index, 1000)
+            own = [self._cell_unit(meaning, cell) for cell in cells]
             if own and all(own) and (meaning.assumed is None or len(set(own)) == 1):
                 written = own[0]
+            elif len(cells) > 1 and not re.search(r"\d", cells[0]):
+                # A row of units may lie beneath the header.
+                written = units.find_unit(self.table.text(index)[0], meaning.unit)
         if written is None and meaning.assumed:
             return ChosenColumn(index, meaning.assumed, stated=False)
         if written is not None and written in meaning.choices:

@@ -291,9 +291,10 @@ class RowJoiner:
         columns = list(zip(*regular, strict=True))
         self._numeric = [i for i, cells in enumerate(columns) if _mostly_numeric(cells)]
         self._with_point = [i for i in self._numeric if all("." in cell for cell in columns[i])]
+        # A coordinate that slid to the left would land in one of these columns of words.
         self._words = [
             i
-            for i, cells in enumerate(columns[:-1])
+            for i, cells in enumerate(columns[: min(self._with_point, default=0)])
             if i not in self._names and any(cells) and not any(map(looks_numeric, cells))
         ]
         self._degrees = {

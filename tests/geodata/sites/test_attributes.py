@@ -118,6 +118,10 @@ def test_coordinates_in_feet_put_a_bare_height_in_doubt(read):
         read("x,y,agl\n987000,211000,100", crs="EPSG:2263")
 
 
+def test_a_row_of_units_beneath_the_header(read):
+    assert read("lat,lon,agl\ndeg,deg,(ft)\n50.1,8,100").height_m.tolist() == [30.48]
+
+
 def test_the_new_key_overrides_the_old(read):
     text = with_positions("a,b", "10,100")
     assert read(text, height_column="a").height_m[0] == 10
