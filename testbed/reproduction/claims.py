@@ -28,7 +28,7 @@ from testbed.reproduction.design import (
     SG,
     Design,
 )
-from testbed.sweeps.results import Estimate, mean_of, ratio_of, results_table
+from testbed.sweeps.results import MeanEstimate, mean_of, ratio_of, results_table
 from testbed.sweeps.study import RunRecord, Study
 
 
@@ -56,7 +56,7 @@ class ExpectedRange:
     low: float = -math.inf
     high: float = math.inf
 
-    def judge(self, estimate: Estimate) -> CheckResult:
+    def judge(self, estimate: MeanEstimate) -> CheckResult:
         """Return where an interval lies. One that could not be computed decides nothing."""
         if self.low < estimate.low and estimate.high < self.high:
             return CheckResult.HOLDS
@@ -64,7 +64,7 @@ class ExpectedRange:
             return CheckResult.FAILS
         return CheckResult.UNDECIDED
 
-    def margin(self, estimate: Estimate) -> float:
+    def margin(self, estimate: MeanEstimate) -> float:
         """Return how far inside the range a mean is; negative if it is outside."""
         if math.isnan(estimate.mean):
             return -math.inf
@@ -111,13 +111,13 @@ class Check:
     figure: str
     expected: ExpectedRange
     case: str
-    estimate: Estimate
+    estimate: MeanEstimate
     finding: CheckResult
     cases: int
     cases_holding: int
 
 
-def check(figure: str, expected: ExpectedRange, cases: Mapping[str, Estimate]) -> Check:
+def check(figure: str, expected: ExpectedRange, cases: Mapping[str, MeanEstimate]) -> Check:
     """Judge a figure in each of some named cases."""
     estimates = cases or {"no data": mean_of([])}
     findings = {name: expected.judge(estimate) for name, estimate in estimates.items()}
@@ -305,27 +305,27 @@ CLAIMS: dict[str, Callable[[Evidence, str], Checks]] = {
 }
 
 
-def paired_ratio(above: "pd.Series[float]", below: "pd.Series[float]") -> Estimate:
+def paired_ratio(above: "pd.Series[float]", below: "pd.Series[float]") -> MeanEstimate:
     """Estimate a ratio of means on the seeds that both were run on."""
     return ratio_of(*above.align(below, join="inner"))
 
 
 def _at_every_size(
     data: Evidence, above: tuple[str, str], below: tuple[str, str]
-) -> dict[str, Estimate]:
+) -> dict[str, MeanEstimate]:
     return {
         f"n = {n}": paired_ratio(data.runs(*above, n), data.runs(*below, n))
         for n in data.design.sizes
     }
 
 
-def _share(data: Evidence, part: str, whole: str, name: str, n: int) -> dict[str, Estimate]:
+def _share(data: Evidence, part: str, whole: str, name: str, n: int) -> dict[str, MeanEstimate]:
     return {f"n = {n}": paired_ratio(data.runs(part, name, n), data.runs(whole, name, n))}
 
 
 def _steps(
     data: Evidence, metric: str, names: Sequence[str], experiment: str, sizes: Sequence[int]
-) -> dict[str, Estimate]:
+) -> dict[str, MeanEstimate]:
     return {
         f"{name}, {a} to {b}": mean_of(
             data.runs(metric, name, b, experiment) - data.runs(metric, name, a, experiment)

@@ -26,14 +26,14 @@ from testbed.reproduction.design import (
 from testbed.scenario import Scenario
 from testbed.storage.atomic import write_text
 from testbed.sweeps.engine import Finished, running_study
-from testbed.sweeps.results import Estimate, mean_of, summary_table, write_tables
+from testbed.sweeps.results import MeanEstimate, mean_of, summary_table, write_tables
 from testbed.sweeps.study import Study
 from testbed.sweeps.sweep import drawing, figure_format
 
 
 def tables_of(data: Evidence) -> dict[str, pd.DataFrame]:
     """Return every table by the name of its file."""
-    estimate = list(Estimate._fields)
+    estimate = list(MeanEstimate._fields)
     return {
         "results": data.results,
         "summary": summary_table(data.results, KEYS, MEANS),

@@ -17,7 +17,7 @@ from testbed.sweeps.study import RunRecord, Study
 CONFIDENCE = 0.95  # of every interval, which is Student's t
 
 
-class Estimate(NamedTuple):
+class MeanEstimate(NamedTuple):
     """A mean and its 95% interval. The interval is NaN below two runs, and the mean with none."""
 
     runs: int
@@ -26,31 +26,31 @@ class Estimate(NamedTuple):
     high: float
 
 
-def mean_of(values: ArrayLike) -> Estimate:
+def mean_of(values: ArrayLike) -> MeanEstimate:
     """Estimate a mean, from the runs in which the value is defined."""
     numbers = np.asarray(values, dtype=float)
     numbers = numbers[~np.isnan(numbers)]
     runs = len(numbers)
     if runs < 2:
-        return Estimate(runs, float(numbers[0]) if runs else math.nan, math.nan, math.nan)
+        return MeanEstimate(runs, float(numbers[0]) if runs else math.nan, math.nan, math.nan)
     mean = math.fsum(numbers) / runs
     if numbers.min() == numbers.max():
-        return Estimate(runs, *[float(numbers[0])] * 3)
+        return MeanEstimate(runs, *[float(numbers[0])] * 3)
     variance = math.fsum((numbers - mean) ** 2) / (runs - 1)
     margin = float(stdtrit(runs - 1, (1 + CONFIDENCE) / 2)) * math.sqrt(variance / runs)
-    return Estimate(runs, mean, mean - margin, mean + margin)
+    return MeanEstimate(runs, mean, mean - margin, mean + margin)
 
 
-def ratio_of(above: ArrayLike, below: ArrayLike) -> Estimate:
+def ratio_of(above: ArrayLike, below: ArrayLike) -> MeanEstimate:
     """Estimate the ratio of two means from paired runs, by the delta method."""
     pairs = np.array([above, below], dtype=float)
     top, bottom = pairs[:, ~np.isnan(pairs).any(axis=0)]
     if not (total := math.fsum(bottom)):
-        return Estimate(len(bottom), math.nan, math.nan, math.nan)
+        return MeanEstimate(len(bottom), math.nan, math.nan, math.nan)
     ratio = math.fsum(top) / total
     residual = mean_of((top - ratio * bottom) / (total / len(bottom)))
     margin = (residual.high - residual.low) / 2
-    return Estimate(len(bottom), ratio, ratio - margin, ratio + margin)
+    return MeanEstimate(len(bottom), ratio, ratio - margin, ratio + margin)
 
 
 def interval_text(mean: float, low: float, high: float, *, sign: str = "") -> str:
@@ -97,7 +97,7 @@ def summary_table(
         for labels, runs in by_variant(results, keys, metrics).items()
         for name in metrics
     ]
-    return pd.DataFrame(rows, columns=[*keys, "metric", *Estimate._fields])
+    return pd.DataFrame(rows, columns=[*keys, "metric", *MeanEstimate._fields])
 
 
 def differences_table(

@@ -9,7 +9,7 @@ import pytest
 from testbed.reproduction import claims as v
 from testbed.reproduction.claims import CLAIMS, Evidence
 from testbed.reproduction.design import Design
-from testbed.sweeps.results import Estimate
+from testbed.sweeps.results import MeanEstimate
 
 DESIGN = Design(sizes=(100, 200), middle=100, runs=8, optimum_runs=8, time_limit_s=1)
 SHARES = {"aegis-sg": 0.8, "aegis-mp": 0.7, "optimal": 1, "crwdp": 0.1, "nsr-mp": 0.1}
@@ -127,15 +127,15 @@ def test_one_figure_against_a_claim_leaves_it_partly_reproduced(claim, mechanism
     ],
 )
 def test_the_whole_interval_decides(low, high, finding):
-    assert v.about(0.5).judge(Estimate(9, (low + high) / 2, low, high)) == finding
+    assert v.about(0.5).judge(MeanEstimate(9, (low + high) / 2, low, high)) == finding
 
 
 def test_a_check_is_as_good_as_its_worst_case():
-    cases = {"clear": Estimate(9, 5, 4, 6), "close": Estimate(9, 1, 0.5, 1.5)}
+    cases = {"clear": MeanEstimate(9, 5, 4, 6), "close": MeanEstimate(9, 1, 0.5, 1.5)}
     assert v.check("x", v.POSITIVE, cases).case == "close"
-    cases["noisy"] = Estimate(9, -3, -9, 3)
+    cases["noisy"] = MeanEstimate(9, -3, -9, 3)
     assert v.check("x", v.POSITIVE, cases).finding == "undecided"
-    cases["tied"] = Estimate(9, 0, 0, 0)
+    cases["tied"] = MeanEstimate(9, 0, 0, 0)
     worst = v.check("x", v.POSITIVE, cases)
     assert (worst.case, worst.finding, worst.cases_holding, worst.cases) == ("tied", "fails", 2, 4)
     assert v.check("x", v.POSITIVE, {}).finding == "undecided"
