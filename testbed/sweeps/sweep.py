@@ -41,7 +41,7 @@ _AXIS_LABELS = {
     for metric in SWEPT
     if metric.unit != COUNT
 }
-_MAX_ON_PAGE = 12  # variants, or differences between two
+_MAX_ON_PAGE = 24  # variants, or differences between two
 _MECHANISM = "auction.mechanism"
 
 

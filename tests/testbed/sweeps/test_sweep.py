@@ -129,6 +129,12 @@ def test_a_failing_run_is_reported_and_the_rest_go_on(aegis, here, done):
     assert "<object object> in mine.py" in results.error[1]
 
 
+def test_a_sweep_whose_runs_all_fail_still_has_a_report(aegis, here, done):
+    flags = "--mechanism mine.py:fails_on_seed_2 --seed 2 --runs 1 --uncertain demand.patience=1..3"
+    assert aegis("sweep", "city.toml", *flags.split(), "--out", "out").exit_code == 2
+    assert "No run gave a result" in (here / "out/report.html").read_text()
+
+
 def test_python_callers_are_warned_of_failed_runs(city):
     with pytest.warns(InputWarning, match="1 of 2 runs failed"):
         result = testbed.sweep(city, {"auction.mechanism": ["mine.py:fails_on_seed_2"]}, runs=2)
