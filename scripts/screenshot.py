@@ -36,7 +36,7 @@ def main() -> None:
     parser.add_argument("out", nargs="?", type=Path, default=default)
     out = parser.parse_args().out
 
-    data = testbed.simulate(testbed.Scenario()).report_data("default scenario")
+    data = testbed.simulate(testbed.Scenario()).report_data("run-1")
     with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
         path = Path(folder, "report.html")
         path.write_text(reports.report_html(data), "utf-8")

@@ -5,7 +5,7 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from reports.excerpt import find_blockers, read_excerpt
+from reports.excerpt import find_blockers, read_excerpt, select
 from tests.reports.runs import make_run, street
 
 CHANNELS = tuple(range(1, 71))
@@ -90,3 +90,11 @@ def test_nobody_blocks_where_users_take_turns():
         run = street(mechanism=mechanism)
         excerpt = read_excerpt(run, np.arange(7), np.arange(3))
         assert len(find_blockers(run, excerpt).loss) == count
+
+
+def test_only_the_users_at_drawn_sites_count_against_the_periods_that_fit(monkeypatch):
+    monkeypatch.setattr("reports.excerpt.MAX_SITES", 5)
+    monkeypatch.setattr("reports.excerpt.MAX_USER_PERIODS", 20)
+    sites = {str(n): (1, 1) for n in range(10)}
+    run = make_run(sites, periods=8, columns={"periods": {"users_present": 10}})
+    assert select([run]).periods.tolist() == [1, 3, 5, 7]  # 5 users in each of 4 periods

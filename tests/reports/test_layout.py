@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 from pyproj import Geod
 from scipy.spatial.distance import pdist
 
-from reports.layout import contours_to_draw, density_grid, lines_of, place
+from reports.layout import coast_sheet, contours_to_draw, density_grid, lines_of, place
+from testbed.report_data import basemap
 from tests.reports.runs import NAN, make_run
 
 
@@ -92,3 +93,11 @@ def test_an_even_scatter_has_its_true_density_and_no_site_is_lost(lat, lon):
     whole = cells[(cells["column"] < cells["column"].max()) & (cells["row"] < cells["row"].max())]
     assert whole["sites"].sum() / whole["km2"].sum() == pytest.approx(6000 / km2, rel=0.02)
     assert (cells["sites"].sum(), cells["twice"].sum()) == (6000, 12000)
+
+
+@pytest.mark.parametrize("lon", [-179.99, 179.99])
+def test_the_coast_by_the_date_line_lies_under_the_sites(lon):
+    run = make_run({"a": (-16.8, lon)})
+    placement = place(run)
+    (site,) = shapely.points(placement.x, placement.y)
+    assert coast_sheet(basemap(None), placement, 3, least_km=100).coasts.land.distance(site) < 0.1

@@ -115,6 +115,11 @@ def test_the_view_by_operator_and_the_shaded_warm_up(open_page):
     assert shade[0] < shade[1] == pytest.approx(line[0])
 
 
+def test_the_page_is_named_after_the_largest_town_in_view():
+    towns = [("Small", 39.95, -75.15, 10), ("Large", 39.955, -75.15, 500), ("Far", 41, -75, 9000)]
+    assert "leases · Large · street" in words(street(towns=towns))
+
+
 def test_the_same_run_gives_the_same_page():
     assert reports.report_html(street()) == reports.report_html(street())
 
