@@ -220,11 +220,6 @@ def towns_beginning(text: str, *, most: int) -> list[Town]:
     return [_town_at(keys.count(b"\n", 0, match.start())) for match in found]
 
 
-def _own_keys() -> list[str]:
-    """Return the search key of every town's own name, the largest town's first."""
-    return list(dict.fromkeys(_index()["keys"].tobytes().decode().split()))
-
-
 @functools.cache
 def _index() -> Arrays:
     return _cached_arrays("gazetteer-2", _build_index)
@@ -424,7 +419,8 @@ def _spelled_like(key: str) -> list[Town]:
     def likeness(other: str, town: Town) -> float:
         return difflib.SequenceMatcher(None, key, other).ratio() + math.log10(town.population) / 25
 
-    keys = [other for other in _own_keys() if abs(len(other) - len(key)) <= 4]
+    own_keys = dict.fromkeys(_index()["keys"].tobytes().decode().split())
+    keys = [other for other in own_keys if abs(len(other) - len(key)) <= 4]
     close = difflib.get_close_matches(key, keys, n=60, cutoff=0.7)
     rated = {town: likeness(other, town) for other in close for town in _towns_called(other)}
     return sorted(rated, key=lambda town: -rated[town])

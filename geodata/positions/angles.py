@@ -406,13 +406,8 @@ def find_parts(
     Minutes and seconds are taken only after whole degrees. Their names must say what they are, and
     either name the axis too or follow the degrees directly.
 
-    Args:
-        table: The table.
-        degrees: The column of degrees.
-        axis: Which coordinate it holds.
-        other: The other coordinate's column of degrees.
-        nameless: Take following columns too that have no name, as under a merged cell, or
-            whose names give the axis alone, as in LAT1, LAT2 and LAT3.
+    `other` is the other coordinate's column of degrees. With `nameless`, following columns count
+    too if they have no name, as under a merged cell, or name the axis alone, as LAT2 and LAT3 do.
     """
     labels = labels_of(table.header)
     found = [degrees]

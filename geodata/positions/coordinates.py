@@ -3,10 +3,11 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
+from pyproj import CRS, Transformer
+from pyproj.exceptions import CRSError, ProjError
 
 from _aegis.arrays import Flags, Floats, Ints
 from geodata.earth import inside, widen
@@ -32,9 +33,6 @@ from geodata.tables.cells import Table
 from geodata.tables.columns import Columns, Meaning
 from geodata.tables.headers import words
 from geodata.towns import look_swapped
-
-if TYPE_CHECKING:
-    from pyproj import CRS
 
 __all__ = ["LAT", "LON", "POSITION_HINTS", "Located", "find_positions", "locate_points"]
 
@@ -71,11 +69,7 @@ def find_positions(
 ) -> Located:
     """Find the columns that hold positions, read them, and warn if they seem misplaced.
 
-    Args:
-        columns: The table's columns. Their meanings include `LAT` and `LON`, or renamed copies.
-        lat: The name of the meaning that is the latitude, or y.
-        lon: The name of the meaning that is the longitude, or x.
-        crs: The coordinate system, if it is not WGS 84.
+    `lat` and `lon` name the meanings to read: `LAT` and `LON`, or renamed copies of them.
     """
     return _PositionReader(columns, {LATITUDE: lat, LONGITUDE: lon}, crs).read()
 
@@ -471,11 +465,8 @@ def _is_pair(cell: str) -> bool:
 _AREA_MARGIN_KM = 500
 
 
-def parse_crs(crs: str, *, source: str) -> "CRS":
+def parse_crs(crs: str, *, source: str) -> CRS:
     """Return the coordinate system for an EPSG code, WKT or a PROJ string."""
-    from pyproj import CRS
-    from pyproj.exceptions import CRSError
-
     try:
         system = CRS.from_user_input(crs.strip())
     except (CRSError, UnicodeError):
@@ -488,11 +479,8 @@ def parse_crs(crs: str, *, source: str) -> "CRS":
     return system
 
 
-def to_degrees(x: Floats, y: Floats, system: "CRS", *, source: str) -> tuple[Floats, Floats]:
+def to_degrees(x: Floats, y: Floats, system: CRS, *, source: str) -> tuple[Floats, Floats]:
     """Return longitudes and latitudes, infinite where a point lies outside the system."""
-    from pyproj import Transformer
-    from pyproj.exceptions import ProjError
-
     if system.equals("EPSG:4326", ignore_axis_order=True):
         return x, y
     given = np.isfinite(x) & np.isfinite(y)

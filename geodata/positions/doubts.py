@@ -61,11 +61,7 @@ def misplacement(
 ) -> Misplacement | None:
     """Check some of the positions against a column of regions, and against the world's towns.
 
-    Args:
-        table: The table that the positions belong to.
-        lat: The latitudes, NaN where there is none.
-        lon: The longitudes.
-        rows: The row of each position, unless there is one position for each row.
+    `rows` gives the row of each position, unless there is one position for each row.
     """
     known = np.flatnonzero(np.isfinite(lat + lon))
     if not len(known):
@@ -90,18 +86,20 @@ def misplacement(
     if (own_km := _median_km(lat, lon)) <= _OFFSHORE_KM:
         return None
 
+    from geodata.coasts import at_sea
+
     distance_km = {signs: _median_km(*mirror) for signs, mirror in mirrors.items()}
     for signs in sorted(mirrors, key=distance_km.__getitem__):
-        if distance_km[signs] > min(own_km / 4, 100) or _mostly_at_sea(*mirrors[signs]):
+        if distance_km[signs] > min(own_km / 4, 100) or at_sea(*mirrors[signs]).mean() > 0.5:
             continue
         if any(_share_inside(regions, *mirrors[signs]) < 0.5 for regions in agreeing):
             continue
         adds_minus = signs and all(
             s > 0 or (v >= 0).all() for s, v in zip(signs, (lat, lon), strict=True)
         )
-        at_sea = _mostly_at_sea(lat, lon)
-        if at_sea or own_km > (_FAR_KM if adds_minus else _VERY_FAR_KM):
-            where = "at sea" if at_sea else "far from any town"
+        is_at_sea = at_sea(lat, lon).mean() > 0.5
+        if is_at_sea or own_km > (_FAR_KM if adds_minus else _VERY_FAR_KM):
+            where = "at sea" if is_at_sea else "far from any town"
             return _mended_by(
                 signs, f"the positions lie {where}, {_whereabouts(lat, lon)}", *mirrors[signs]
             )
@@ -181,12 +179,6 @@ def _median_km(lat: Floats, lon: Floats) -> float:
     return float(np.median([town_near(*position)[1] for position in zip(lat, lon, strict=True)]))
 
 
-def _mostly_at_sea(lat: Floats, lon: Floats) -> bool:
-    from geodata.coasts import at_sea
-
-    return bool(at_sea(lat, lon).mean() > 0.5)
-
-
 # A few positions far from the rest.
 
 _OUTLIER_KM = 200
@@ -234,11 +226,7 @@ def warn_of_partial_positions(
 ) -> None:
     """Warn if most positions are whole degrees, or if a likely part of them was left unused.
 
-    Args:
-        columns: The columns of the table that the positions are from.
-        used: The columns that they were read from; none, if they came from geometry.
-        lat: The latitudes that were read.
-        lon: The longitudes.
+    `used` holds the columns that they were read from; none, if they came from geometry.
     """
     table = columns.table
     whole = (lat % 1 == 0) & (lon % 1 == 0)

@@ -237,12 +237,7 @@ def _is_site(element: dict[str, Any], corners: set[Any]) -> bool:
 
 
 def _node_ids(element: dict[str, Any]) -> list[Any]:
-    listed = element.get("nodes")
-    return (
-        [ref for ref in listed if isinstance(ref, int | float | str)]
-        if isinstance(listed, list)
-        else []
-    )
+    return [ref for ref in _list(element.get("nodes")) if isinstance(ref, int | float | str)]
 
 
 def _tags(element: dict[str, Any]) -> dict[str, Any]:
@@ -367,11 +362,10 @@ def _choose_table(document: Any, source: str, options: ReadOptions) -> _JsonTabl
         )
     # One site whose members are objects looks like a table keyed by id.
     is_keyed = FEATURE_ID in best.records[0] if isinstance(best.records[0], dict) else False
-    return None if is_keyed and best.with_position == 1 and not _is_all_keyed(document) else best
-
-
-def _is_all_keyed(document: Any) -> bool:
-    return isinstance(document, dict) and all(isinstance(v, dict | list) for v in document.values())
+    has_plain = not isinstance(document, dict) or not all(
+        isinstance(v, dict | list) for v in document.values()
+    )
+    return None if is_keyed and best.with_position == 1 and has_plain else best
 
 
 def _parts(record: dict[str, Any]) -> tuple[dict[str, Any], Any]:

@@ -145,7 +145,11 @@ def _sites(records: Records, options: ReadOptions) -> tuple[Sites, Ints, Reading
             "Cut it down to the area that you need."
         )
     lines = table.lines[row[point]]
-    _warn_of_short_rows(table, lines)
+    if len(short := lines[np.isin(lines, table.short_lines)]):
+        warn(
+            f"{table.source}, {line_list(short)}: fewer cells than the header has. The last ones "
+            "were taken as empty; check that none is missing before them."
+        )
     rows, lat, lon = best[point_owner], lat[point], lon[point]
     warn_of_outliers(lat, lon, lines, table.source)
     warn_of_partial_positions(columns, located.columns, lat, lon)
@@ -213,15 +217,6 @@ def _points_of(best: Ints, row: Ints) -> tuple[NDArray[np.intp], NDArray[np.intp
     owner = np.repeat(np.arange(len(best)), count[best])
     before = np.cumsum(count[best]) - count[best]
     return first[best][owner] + np.arange(len(owner)) - before[owner], owner
-
-
-def _warn_of_short_rows(table: Table, lines: Ints) -> None:
-    short = lines[np.isin(lines, table.short_lines)]
-    if len(short):
-        warn(
-            f"{table.source}, {line_list(short)}: fewer cells than the header has. The last ones "
-            "were taken as empty; check that none is missing before them."
-        )
 
 
 def _no_sites(source: str, skipped: tuple[Skipped, ...]) -> InputError:

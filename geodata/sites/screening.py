@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from _aegis.arrays import Flags, Floats, Ints
+from _aegis.arrays import Floats, Ints
 from geodata.earth import wrap_longitude
 from geodata.errors import warn
 from geodata.positions.doubts import outliers
@@ -224,7 +224,18 @@ def total_rows(table: Table, mac: int | None, lat: Floats, lon: Floats) -> list[
     far = np.zeros(len(table), dtype=bool)
     if labels and ordinary.any():
         far = outliers(lat, lon, among=ordinary)
-    sums = _RunningSums(lat, lon, ordinary)
+    positions = np.stack([lat, lon, np.ones(len(lat))], axis=1)
+    sums_before = np.cumsum(np.vstack([[0, 0, 0], np.where(ordinary[:, None], positions, 0)]), 0)
+
+    def sums_up(row: int, start: int, end: int, *, or_mean: bool) -> bool:
+        """Tell whether a row's position is the sum, or the mean, of those from `start` to `end`."""
+        *total, count = sums_before[end] - sums_before[start]
+        if count < 2:
+            return False
+        is_sum = (np.abs(wrap_longitude(positions[row, :2] - total)) < _ROUNDING_DEG).all()
+        is_mean = (np.abs(positions[row, :2] - np.divide(total, count)) < 1e-6).all()
+        return bool(is_sum or (or_mean and is_mean))
+
     first, last = np.flatnonzero(ordinary)[[0, -1]] if ordinary.any() else (0, len(table))
     group_start = 0
     for row, (column, is_exact, opens_row) in sorted(labels.items()):
@@ -232,35 +243,16 @@ def total_rows(table: Table, mac: int | None, lat: Floats, lon: Floats) -> list[
         by_label = opens_row and not (is_name and first <= row <= last)
         by_position = np.isnan(lat[row]) or far[row]
         if (is_exact and (by_label or by_position)) or any(
-            sums.match(row, start, end, or_mean=is_exact)
+            sums_up(row, start, end, or_mean=is_exact)
             for start, end in ((group_start, row), (0, len(table)))
         ):
             found.append(row)
             group_start = row + 1
     end = len(table) - 1
     # pandas and spreadsheets also add a total with no label.
-    if ordinary[end] and sums.match(end, 0, end, or_mean=False) and not table.text(0)[end]:
+    if ordinary[end] and sums_up(end, 0, end, or_mean=False) and not table.text(0)[end]:
         found.append(end)
     return found
-
-
-class _RunningSums:
-    """Sums of the positions in any run of ordinary rows."""
-
-    def __init__(self, lat: Floats, lon: Floats, ordinary: Flags) -> None:
-        self._positions = np.stack([lat, lon, np.ones(len(lat))], axis=1)
-        counted = np.where(ordinary[:, None], self._positions, 0)
-        self._before = np.concatenate([np.zeros((1, 3)), np.cumsum(counted, axis=0)])
-
-    def match(self, row: int, start: int, end: int, *, or_mean: bool) -> bool:
-        """Tell whether a row's position is the sum, or the mean, of those from `start` to `end`."""
-        *total, count = self._before[end] - self._before[start]
-        if count < 2:
-            return False
-        position = self._positions[row, :2]
-        is_sum = (np.abs(wrap_longitude(position - total)) < _ROUNDING_DEG).all()
-        is_mean = (np.abs(position - np.divide(total, count)) < 1e-6).all()
-        return bool(is_sum or (or_mean and is_mean))
 
 
 def _labels(table: Table, mac: int | None) -> dict[int, tuple[int, bool, bool]]:

@@ -106,15 +106,9 @@ def header_hints(meanings: Iterable[Meaning], given: Mapping[str, str] | None = 
 class Columns:
     """The columns of one table by meaning. Call `finish` once the table has been read.
 
-    Args:
-        table: The table.
-        kind: The table's key in the scenario's `[columns]`, such as "stations".
-        meanings: All that the reader knows.
-        given: The user's setting: "COLUMN" or "COLUMN:UNIT" by meaning. A column may be given by
-            its number, from 1. "none" says that the table has no column with the meaning.
-
-    Raises:
-        InputError: The setting names a meaning, a column or a unit that does not exist.
+    `kind` is the table's key in the scenario's `[columns]`, such as "stations", and `given` is that
+    key's value: "COLUMN", "COLUMN:UNIT" or "none" by meaning. A column may be given by its number,
+    from 1. A meaning, column or unit that does not exist is an `InputError`.
     """
 
     def __init__(

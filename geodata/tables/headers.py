@@ -93,9 +93,7 @@ def column_number(name: str | None) -> int | None:
 def start_without_header(rows: Sequence[Sequence[str]], numbered: Sequence[int]) -> int | None:
     """Return the position of the first row of data, or None if a header stands above it.
 
-    Args:
-        rows: A file's first rows.
-        numbered: The columns, from 1, in which the user says that the coordinates are.
+    `numbered` holds the columns, from 1, in which the user says that the coordinates are.
     """
 
     def cells(row: Sequence[str]) -> list[str]:
