@@ -24,9 +24,8 @@ using namespace ns3;
 
 constexpr int MCS_COUNT = 10, WIDTH_MHZ = 40, GUARD_NS = 800;
 constexpr int PACKET_BYTES = 1500, PAYLOAD_BYTES = 1472;  // less the headers of IP and UDP
-constexpr int BACKLOG = 32;  // packets per client: more than fit in one transmit opportunity
-constexpr int TXOP_US = 2144;  // 2 ms of data, with its preamble and acknowledgement
-constexpr double TX_DBM = 20, WARM_UP_S = 0.2;
+constexpr int BACKLOG = 32;  // packets per client: more than fit in one aggregate
+constexpr double TX_DBM = 20, AGGREGATE_S = 0.002, WARM_UP_S = 0.2;
 
 std::array<double, MCS_COUNT> leastSinrDb;
 
@@ -63,7 +62,7 @@ class StepErrorModel : public ErrorRateModel {
     }
 };
 
-// Sends to each client at the MCS that would have carried the most so far.
+// Sends to each client at the MCS that would have carried the most so far, in aggregates of 2 ms.
 class BestRate : public ConstantRateWifiManager {
   public:
     static TypeId GetTypeId() {
@@ -81,6 +80,10 @@ class BestRate : public ConstantRateWifiManager {
         int best = 0;
         for (int mcs = 1; mcs < MCS_COUNT; mcs++) {
             best = bits(mcs) > bits(best) ? mcs : best;
+        }
+        if (backlogged) {
+            uint64_t bytes = AGGREGATE_S * VhtPhy::GetDataRate(best, WIDTH_MHZ, GUARD_NS, 1) / 8;
+            client.accessPoint->GetMac()->SetAttribute("BE_MaxAmpduSize", UintegerValue(bytes));
         }
         return {VhtPhy::GetVhtMcs(best), 0, WIFI_PREAMBLE_VHT_SU, GUARD_NS, 1, 1, 0, WIDTH_MHZ,
                 GetAggregation(station)};
@@ -195,10 +198,8 @@ int main() {
         device->GetPhy()->SetErrorRateModel(errors);
         if (to % (1 + clientsEach) == 0) {
             accessPoint = device;
-            Ptr<QosTxop> txop = device->GetMac()->GetQosTxop(AC_BE);
-            txop->SetTxopLimit(MicroSeconds(TXOP_US));
-            txop->GetWifiMacQueue()->TraceConnectWithoutContext("Dequeue",
-                                                                MakeCallback(ReplacePacket));
+            Ptr<WifiMacQueue> queue = device->GetMac()->GetTxopQueue(AC_BE);
+            queue->TraceConnectWithoutContext("Dequeue", MakeCallback(ReplacePacket));
             device->GetPhy()->TraceConnectWithoutContext("PhyTxPsduBegin", MakeCallback(CountTurn));
         } else {
             errors->client = &clients[Mac48Address::ConvertFrom(device->GetAddress())];

@@ -31,7 +31,7 @@ from tests.testbed.sharing.layouts import CHANNEL, EIRP_DBM, errors, our_mbps, s
 
 Layout = dict[str, Any]
 
-SEED, SECONDS, SIZES, CLIENTS = 2026, 8.0, (6, 9, 12, 15), 4
+SEED, SECONDS, SIZES, CLIENTS = 2027, 3.0, (6, 9, 12, 15), 4
 # Per model: the default distance of a client, and about how far apart two sites still conflict.
 RANGES_M = {"free-space": (200.0, 2100), "two-ray": (200.0, 1230), "log-distance": (103.5, 207)}
 FREQUENCY_MHZ, SITE_HEIGHT_M, CLIENT_HEIGHT_M = 569.0, 10.0, 1.5
