@@ -55,7 +55,8 @@ def measure(store: Path | None = None) -> list[Figure]:
         rows = (json.dumps(a | {"ns3_mbps": b}) for a, b in zip(layouts, theirs, strict=True))
         store.write_text("[\n" + ",\n".join(rows) + "\n]\n")
 
-    our_mbps(layouts[0])  # compiles
+    for layout in layouts:  # the first runs compile, and load what later ones reuse
+        our_mbps(layout)
     before_s = time.process_time()
     ours = [our_mbps(layout) for layout in layouts]
     our_s, error = time.process_time() - before_s, errors(ours, theirs)
