@@ -23,17 +23,9 @@ _TITLES = {
 
 
 def write_paper_figures(
-    tables: Mapping[str, pd.DataFrame], folder: Path, *, format: str = "png"
+    tables: Mapping[str, pd.DataFrame], folder: Path, format: str
 ) -> list[Path]:
-    """Write the four figures.
-
-    Args:
-        tables: `summary` (experiment, size, mechanism, metric, mean, low, high), `channels`
-            (size, mechanism, metric, channel, mean, low, high), `eccentricity` (size, used,
-            eccentricity, winners) and `prices` (size, mechanism, price, share_at_most).
-        folder: Where to write; made if it is missing.
-        format: "png", "svg" or "pdf".
-    """
+    """Write the four figures, from a reproduction's tables by name."""
     suffix = style.file_format(format)
     with style.styled():
         figures = {

@@ -23,23 +23,9 @@ _PAIRED = {"difference": "mean", "difference_low": "low", "difference_high": "hi
 
 
 def write_sweep_charts(
-    summary: pd.DataFrame,
-    keys: Sequence[str],
-    folder: Path,
-    *,
-    labels: Mapping[str, str],
-    format: str = "png",
+    summary: pd.DataFrame, keys: Sequence[str], folder: Path, labels: Mapping[str, str], format: str
 ) -> list[Path]:
-    """Write a chart for each metric that some run defines.
-
-    Args:
-        summary: A row per variant and metric: the `keys`, metric, mean, low and high, and the
-            difference from the first value of the last key, with its own low and high.
-        keys: The columns that tell variants apart.
-        folder: Where to write; made if it is missing.
-        labels: The metrics to chart, each with the label of its axis.
-        format: "png", "svg" or "pdf".
-    """
+    """Chart each metric of a sweep's summary that has an axis label in `labels`, and a value."""
     suffix = style.file_format(format)
     with style.styled():
         return [

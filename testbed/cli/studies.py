@@ -29,6 +29,7 @@ _EARLIER_HEADLINES = ["welfare", "revenue", "satisfaction"]
 _LINE_WIDTH = 100
 _MAX_ROWS, _METRICS_ACROSS = 40, 4
 _MAX_FAILURES = 5
+_THRESHOLD = "propagation.threshold_dbm"
 
 
 def print_summary(summary: "pd.DataFrame", keys: Sequence[str]) -> None:
@@ -75,15 +76,14 @@ def print_places(finished: "Finished", places: Mapping[str, Path]) -> None:
     runs = f"{len(finished.records):,}"
     if finished.resumed:
         runs += f", {finished.resumed:,} of them resumed from an earlier start"
-    if failed := sum(bool(record.error) for record in finished.records):
+    if failed := len(finished.failed):
         runs += f"; {failed:,} failed"
     console.print_table(None, [("Runs", runs), *(p for p in places.items() if p[1].exists())])
 
 
 def exit_if_failed(study: "Study", finished: "Finished") -> None:
     """Report failed runs, and exit with the status for bad input if that caused them all."""
-    failed = [record for record in finished.records if record.error]
-    if not failed:
+    if not (failed := finished.failed):
         return
     console.note(f"error: {len(failed):,} of {len(finished.records):,} runs failed.")
     firsts = {record.error: record for record in reversed(failed)}
@@ -101,6 +101,7 @@ def print_setting(
     """Print what a reproduction was run on."""
     design, spectrum = result.design, scenario.spectrum
     file, source = scenario.sites.file, spectrum.power or spectrum.stations
+    sizes = f"{design.sizes[0]:,} to {design.sizes[-1]:,}"
     sites = f"sampled from {file.name}" if file else "at synthetic sites"
     band = source.name if isinstance(source, Path) else source
     if not spectrum.power:
@@ -111,10 +112,7 @@ def print_setting(
     if not proven.all():
         exact += "; the rest are the best found within auction.options.time_limit"
     rows = [
-        (
-            "Buyers",
-            f"{design.sizes[0]:,} to {design.sizes[-1]:,} {sites}, {design.runs:,} runs each",
-        ),
+        ("Buyers", f"{sizes} {sites}, {design.runs:,} runs each"),
         ("Power" if spectrum.power else "Stations", band),
         ("Graph", f"{origin}: {graph.sites:,} sites, {len(graph.pairs):,} conflicting pairs"),
         ("Optima", exact),
@@ -174,6 +172,10 @@ def _wrapped(text: str, indent: str = "") -> str:
     return textwrap.fill(text, _LINE_WIDTH, subsequent_indent=indent, break_on_hyphens=False)
 
 
+Out = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="A new folder, or one to resume.  [default: one in runs/]"),
+]
 Workers = Annotated[
     int | None, typer.Option(metavar="N", help="Processes on this machine.  [default: one a core]")
 ]
@@ -209,18 +211,14 @@ def sweep(
     warm_up_hours: Annotated[
         float | None, typer.Option(metavar="H", help="The same in hours: auction.warm_up_hours.")
     ] = None,
-    out: Annotated[
-        Path | None,
-        typer.Option(
-            metavar="DIR", help="A new folder, or one to resume.  [default: a new runs/sweep-N]"
-        ),
-    ] = None,
+    out: Out = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
     chart_format: Format = "png",
     no_charts: NoCharts = False,
 ) -> None:
     """Compare variants over many seeds and assumptions."""
+    from testbed.sweeps.engine import Execution
     from testbed.sweeps.sweep import CHARTS, REPORT, plan_sweep, run_sweep
     from testbed.sweeps.variants import parse_flags, parse_vary
 
@@ -233,14 +231,8 @@ def sweep(
         warm_up_hours=warm_up_hours,
     )
     with reserved(out, stem=RUNS / "sweep") as out, _resumable(out) as progress:
-        result, finished = run_sweep(
-            study,
-            out=out,
-            workers=workers,
-            scheduler=scheduler,
-            charts=None if no_charts else chart_format,
-            progress=progress,
-        )
+        how = Execution(out, workers, scheduler, None if no_charts else chart_format, progress)
+        result, finished = run_sweep(study, how)
     for finding in result.findings:
         typer.echo(_wrapped(console.printable(finding)) + "\n")
     print_summary(result.summary, list(study.variants[0].labels))
@@ -271,12 +263,7 @@ def reproduce(
     optimum_runs: Annotated[
         int | None, typer.Option(metavar="N", help="Those solved exactly.  [default: 20; quick: 3]")
     ] = None,
-    out: Annotated[
-        Path | None,
-        typer.Option(
-            metavar="DIR", help="A new folder, or one to resume.  [default: a new runs/paper-N]"
-        ),
-    ] = None,
+    out: Out = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
     chart_format: Format = "png",
@@ -294,7 +281,7 @@ def reproduce(
     """
     from testbed.reproduction import design as designs
     from testbed.reproduction import reproduce as reproduction
-    from testbed.sweeps.engine import MAX_RUNS, whole_number
+    from testbed.sweeps.engine import MAX_RUNS, Execution, whole_number
 
     scenario = scenario_options.build_scenario(
         file,
@@ -314,16 +301,8 @@ def reproduce(
         exact = whole_number(optimum_runs, "--optimum-runs", least=1, most=design.runs)
         design = replace(design, optimum_runs=exact)
     if graph:
-        at_threshold = scenario
-        if graph_threshold_dbm is not None:
-            at_threshold = scenario.with_settings(
-                {"propagation.threshold_dbm": graph_threshold_dbm}
-            )
-        conflicts = designs.measured_graph(
-            graph,
-            threshold_dbm=at_threshold.propagation.threshold_dbm,
-            columns=scenario.columns.measured,
-        )
+        given = {} if graph_threshold_dbm is None else {_THRESHOLD: graph_threshold_dbm}
+        conflicts = designs.measured_graph(graph, scenario.with_settings(given))
     elif graph_threshold_dbm is None:
         conflicts = designs.generated_graph(scenario.seed)
     else:
@@ -332,16 +311,8 @@ def reproduce(
         )
 
     with reserved(out, stem=RUNS / "paper") as out, _resumable(out) as progress:
-        result = reproduction.reproduce(
-            scenario,
-            design,
-            conflicts,
-            out=out,
-            workers=workers,
-            scheduler=scheduler,
-            figures=None if no_charts else chart_format,
-            progress=progress,
-        )
+        how = Execution(out, workers, scheduler, None if no_charts else chart_format, progress)
+        result = reproduction.reproduce(scenario, design, conflicts, how)
     print_setting(scenario, result, conflicts, measured=graph is not None)
     charts = {} if no_charts else {"Charts": out / reproduction.FIGURES}
     print_places(result.finished, {"Results": out / "results.csv"} | charts)

@@ -96,17 +96,7 @@ MOST = ExpectedRange(low=0.5)
 
 @dataclass(frozen=True, kw_only=True)
 class Check:
-    """One figure set against the paper, as it stands in its worst case.
-
-    Attributes:
-        figure: What is measured.
-        expected: Where the paper puts it.
-        case: The worst case.
-        estimate: Our figure in that case.
-        finding: The result for that case, which is also the result of the check.
-        cases: The number of cases.
-        cases_holding: How many of them hold.
-    """
+    """One figure set against the paper. `case`, `estimate` and `finding` are its worst case's."""
 
     figure: str
     expected: ExpectedRange

@@ -2,7 +2,6 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import combinations
 from pathlib import Path
@@ -165,33 +164,22 @@ def plan(scenario: Scenario, design: Design, graph: Path) -> Study:
             "columns": None,
         }
     )
-    variants: list[Variant] = []
-    for size in design.sizes:
-        detail = size in (design.middle, design.sizes[-1])
-        variants += _variant_per_mechanism(
-            scenario, {"sites.count": size}, GEOGRAPHIC, size, design, detail
-        )
+    markets = {(GEOGRAPHIC, n): scenario.with_settings({"sites.count": n}) for n in design.sizes}
     for count in CHANNEL_COUNTS:
-        channels = {"spectrum.channels": list(range(1, count + 1))}
-        variants += _variant_per_mechanism(on_graph, channels, GRAPH, count, design, False)
-    return Study(kind="reproduce", variants=tuple(variants), measure=hold_auction)
-
-
-def _variant_per_mechanism(
-    scenario: Scenario,
-    settings: Mapping[str, Any],
-    experiment: str,
-    size: int,
-    design: Design,
-    detail: bool,
-) -> Iterator[Variant]:
-    for name, own in _MECHANISMS.items():
-        yield Variant(
+        channels = list(range(1, count + 1))
+        markets[GRAPH, count] = on_graph.with_settings({"spectrum.channels": channels})
+    detailed = {(GEOGRAPHIC, design.middle), (GEOGRAPHIC, design.sizes[-1])}
+    variants = tuple(
+        Variant(
             labels={"experiment": experiment, "size": size, "mechanism": name},
-            scenario=scenario.with_settings({**settings, **own}),
+            scenario=market.with_settings(settings),
             runs=min(design.optimum_runs, design.runs) if name == OPTIMAL else design.runs,
-            arguments={"detail": detail and name.startswith("aegis-")},
+            arguments={"detail": (experiment, size) in detailed and name.startswith("aegis-")},
         )
+        for (experiment, size), market in markets.items()
+        for name, settings in _MECHANISMS.items()
+    )
+    return Study(kind="reproduce", variants=variants, measure=hold_auction)
 
 
 ACCESS_POINTS = 78
@@ -225,13 +213,10 @@ def generated_graph(seed: int) -> PaperGraph:
     return PaperGraph(ACCESS_POINTS, pairs)
 
 
-def measured_graph(
-    path: Path, *, threshold_dbm: float, columns: Mapping[str, str] | None = None
-) -> PaperGraph:
+def measured_graph(path: Path, scenario: Scenario) -> PaperGraph:
     """Read a graph. The experiment has channels of its own, so a conflict on any counts on all."""
-    measured = read_measured(
-        path, channels=None, threshold_dbm=threshold_dbm, columns=columns or {}
-    )
+    dbm, columns = scenario.propagation.threshold_dbm, scenario.columns.measured
+    measured = read_measured(path, channels=None, threshold_dbm=dbm, columns=columns)
     count, conflicts = len(measured.ids), measured.conflicts
     a, b = np.repeat(np.arange(count), np.diff(conflicts.start)), conflicts.neighbours
     keep = (a < b) & conflicts.masks.any(axis=1)

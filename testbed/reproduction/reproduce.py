@@ -9,26 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from testbed.progress import Progress, silent
+from testbed.reproduction import design as paper
 from testbed.reproduction.claims import CLAIMS, KEYS, Evidence, paired_ratio, verdict_on
-from testbed.reproduction.design import (
-    MEANS,
-    MP,
-    OPTIMAL,
-    PRICE_STEPS,
-    READINGS,
-    SG,
-    Design,
-    PaperGraph,
-    fitted,
-    plan,
-)
+from testbed.reproduction.design import MP, OPTIMAL, READINGS, SG, Design, PaperGraph
 from testbed.scenario import Scenario
 from testbed.storage.atomic import write_text
-from testbed.sweeps.engine import Finished, running_study
+from testbed.sweeps.engine import Execution, Finished, running_study
 from testbed.sweeps.results import MeanEstimate, mean_of, summary_table, write_tables
 from testbed.sweeps.study import Study
-from testbed.sweeps.sweep import drawing, figure_format
 
 
 def tables_of(data: Evidence) -> dict[str, pd.DataFrame]:
@@ -36,7 +24,7 @@ def tables_of(data: Evidence) -> dict[str, pd.DataFrame]:
     estimate = list(MeanEstimate._fields)
     return {
         "results": data.results,
-        "summary": summary_table(data.results, KEYS, MEANS),
+        "summary": summary_table(data.results, KEYS, paper.MEANS),
         "claims": pd.DataFrame([row for mp in (MP, *READINGS) for row in _claims(data, mp)]),
         "strategies": pd.DataFrame(
             _strategies(data), columns=["size", "mechanism", "metric", *estimate]
@@ -109,7 +97,7 @@ def _prices(data: Evidence) -> Iterator[tuple[Any, ...]]:
         runs = data.details.get((n, name), {}).values()
         if winners := sum(figures["winners"] for figures in runs):
             shares = np.sum([figures["paying_at_most"] for figures in runs], axis=0) / winners
-            yield from ((n, name, *point) for point in zip(PRICE_STEPS, shares, strict=True))
+            yield from ((n, name, *point) for point in zip(paper.PRICE_STEPS, shares, strict=True))
 
 
 FIGURES = "figures"
@@ -127,34 +115,23 @@ class Reproduction:
 
 
 def reproduce(
-    scenario: Scenario,
-    design: Design,
-    graph: PaperGraph,
-    *,
-    out: Path,
-    workers: int | None = None,
-    scheduler: str | None = None,
-    figures: str | None = "png",
-    progress: Progress = silent,
+    scenario: Scenario, design: Design, graph: PaperGraph, how: Execution
 ) -> Reproduction:
-    """Run the reproduction in the folder `out`, or resume it there."""
-    figures = None if figures is None else figure_format(figures)
-    design = fitted(design, scenario)
+    """Run the reproduction in the folder `how.out`, or resume it there."""
+    assert how.out
+    design = paper.fitted(design, scenario)
     # The graph is an input, so needs a file, but nothing is written in `out` before its check.
     with tempfile.TemporaryDirectory(prefix="aegis-") as scratch:
         write_text(Path(scratch, _GRAPH), graph.as_graphml())
-        study = plan(scenario, design, Path(scratch, _GRAPH))
-        with running_study(
-            study, out=out, workers=workers, scheduler=scheduler, progress=progress
-        ) as finished:
-            progress("Judging the claims", 0, 1)
+        study = paper.plan(scenario, design, Path(scratch, _GRAPH))
+        with running_study(study, how) as finished:
+            how.progress("Judging the claims", 0, 1)
             tables = tables_of(Evidence.of(design, study, finished.records))
-            write_tables(out, tables)
-            write_text(out / _GRAPH, graph.as_graphml())
-            if figures:
+            write_tables(how.out, tables)
+            write_text(how.out / _GRAPH, graph.as_graphml())
+            if how.charts:
                 from reports.figures.paper_figures import write_paper_figures
 
-                progress("Drawing the figures", 0, 1)
-                with drawing(out):
-                    write_paper_figures(tables, out / FIGURES, format=figures)
+                with how.drawing():
+                    write_paper_figures(tables, how.out / FIGURES, how.charts)
     return Reproduction(design, study, finished, tables)

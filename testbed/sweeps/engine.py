@@ -9,27 +9,20 @@ from pathlib import Path
 
 from geodata.service.rates import RATES
 from mechanisms.errors import MarketError
+from reports.errors import ReportError
 from testbed import plugins
 from testbed.demand.trace import read_trace
-from testbed.errors import InputError
+from testbed.errors import InputError, SaveError
 from testbed.geometry.area import bind_actual, bind_planning
 from testbed.geometry.band import Band, build_band
 from testbed.leasing.loaded_plugins import load_plugins
 from testbed.progress import Progress, silent
-from testbed.sweeps.folder import (
-    JOURNAL,
-    Manifest,
-    append_record,
-    check_folder,
-    locked,
-    resumable_records,
-)
+from testbed.sweeps import folder
 from testbed.sweeps.identity import Identity, Inputs, fingerprint, identify, tasks_of
 from testbed.sweeps.study import (
     RunRecord,
     Study,
     Task,
-    Trial,
     Variant,
     WarnOnce,
     collected_warnings,
@@ -83,25 +76,59 @@ class Finished:
     records: list[RunRecord]
     resumed: int
 
+    @property
+    def failed(self) -> list[RunRecord]:
+        """The records of the runs that failed."""
+        return [record for record in self.records if record.error]
+
+
+@dataclass(frozen=True)
+class Execution:
+    """Where a study runs and what it writes, as in the arguments of `testbed.sweep`."""
+
+    out: Path | None
+    workers: int | None = None
+    scheduler: str | None = None
+    charts: str | None = None
+    progress: Progress = silent
+
+    def __post_init__(self) -> None:
+        if self.workers is not None:
+            whole_number(self.workers, "--workers", least=1, most=MAX_WORKERS)
+            if self.scheduler is not None:
+                raise InputError("a cluster has its own workers. Give --workers or --scheduler.")
+        if self.out and self.charts is not None:
+            from reports.figures.style import file_format
+
+            try:
+                file_format(self.charts)
+            except ReportError as error:
+                raise InputError(str(error)) from None
+
+    @contextlib.contextmanager
+    def drawing(self) -> Iterator[None]:
+        """Turn an error in drawing figures into one which says that the tables are saved."""
+        self.progress("Drawing", 0, 1)
+        try:
+            yield
+        except Exception as error:
+            raise SaveError(
+                f"the tables are saved in {self.out}, but the figures were not drawn ({error!r})."
+            ) from error
+
 
 @contextlib.contextmanager
-def running_study(
-    study: Study,
-    *,
-    out: Path | None,
-    workers: int | None,
-    scheduler: str | None,
-    progress: Progress = silent,
-) -> Iterator[Finished]:
+def running_study(study: Study, how: Execution) -> Iterator[Finished]:
     """Do the runs that are still to do, and hold the folder while the caller writes its tables."""
-    _check_size(study, workers, scheduler)
+    _check_size(study)
+    out, scheduler, progress = how.out, how.scheduler, how.progress
     inputs, warn = Inputs(), WarnOnce()
     identities = [identify(variant, inputs) for variant in study.variants]
     cases = study.cases()
     case_identities = [identify(case, inputs) for case in cases] if study.uncertain else identities
-    manifest = Manifest.of(study, identities, case_identities)
+    manifest = folder.Manifest.of(study, identities, case_identities)
     if out:
-        check_folder(out, manifest)
+        folder.check_folder(out, manifest)
     with collected_warnings() as warned:
         validate(cases, case_identities, progress)
     packed = PackedStudy.of(study, cases, inputs)
@@ -109,17 +136,15 @@ def running_study(
 
     with contextlib.ExitStack() as held:
         client = None if scheduler is None else held.enter_context(connected_to_cluster(scheduler))
-        kept: dict[Trial, RunRecord] = {}
         if out:
-            held.enter_context(locked(out, manifest))
-            kept = resumable_records(out, study)
+            held.enter_context(folder.locked(out, manifest))
         tasks = tasks_of(study, identities)
-        records = {task.trial: kept[task.trial] for task in tasks if task.trial in kept}
+        records = folder.resumable_records(out, study) if out else {}
         resumed = len(records)
         if groups := _by_geometry([task for task in tasks if task.trial not in records]):
             progress("Running", resumed, len(tasks))
             stream = (
-                run_locally(packed, groups, workers or usable_cores())
+                run_locally(packed, groups, how.workers or usable_cores())
                 if client is None
                 else run_on_cluster(client, packed, inputs, groups, progress)
             )
@@ -128,7 +153,7 @@ def running_study(
                     if client is None:
                         inputs.check_unchanged()
                     if out and not record.error:  # a failed run is tried again on resuming
-                        append_record(out / JOURNAL, record)
+                        folder.append_record(out / folder.JOURNAL, record)
                     records[record.trial] = record
                     warn(record.warnings)
                     progress("Running", len(records), len(tasks))
@@ -144,11 +169,7 @@ def whole_number(value: object, name: str, *, least: int, most: int) -> int:
     raise InputError(f"{name} is {value!r}. Give a whole number from {least:,} to {most:,}.")
 
 
-def _check_size(study: Study, workers: int | None, scheduler: str | None) -> None:
-    if workers is not None:
-        whole_number(workers, "--workers", least=1, most=MAX_WORKERS)
-        if scheduler is not None:
-            raise InputError("a cluster has its own workers. Give --workers or --scheduler.")
+def _check_size(study: Study) -> None:
     if (count := sum(variant.runs for variant in study.variants)) > MAX_RUNS:
         raise InputError(
             f"{count:,} runs in all are above the limit of {MAX_RUNS:,}. Lower --runs."

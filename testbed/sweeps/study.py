@@ -26,7 +26,6 @@ class Variant:
     Attributes:
         labels: The values that tell it from the other variants, by column of the results.
         scenario: The scenario of its first run. Each further run has the next seed.
-        runs: The number of runs.
         arguments: Keyword arguments for the study's `measure`.
     """
 
@@ -50,7 +49,6 @@ class UncertainKey:
     """A scenario key of which each run draws one value, the same for every variant.
 
     Attributes:
-        name: The dotted key.
         text: Its range or choices, as typed on the command line.
         cases: The values to check before the first run, by label: every choice, or a range's ends.
         draws: The label drawn for each run. In a range, a label is the value itself.
@@ -71,15 +69,11 @@ class Trial(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class RunRecord:
-    """The result of a trial.
+    """The result of a trial: its `figures`, or else an `error`.
 
     Attributes:
-        trial: The variant and seed.
         draw: The label of each uncertain key's value.
-        figures: What the study measured; empty if the run failed.
-        error: Why it failed; empty if it did not.
-        bad_input: Whether the user's input or plug-in caused the failure.
-        warnings: The text of each warning that the run gave.
+        bad_input: Whether the user's input or plug-in caused the error.
         from_format_1: Whether it was read from a folder of the format `aegis-sweep/1`.
     """
 

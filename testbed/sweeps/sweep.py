@@ -1,9 +1,8 @@
 """A sweep: every combination of some settings, each simulated on the same seeds."""
 
-import contextlib
 import itertools
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
@@ -11,8 +10,7 @@ from pathlib import Path
 import pandas as pd
 
 from reports import sweep as page
-from reports.errors import ReportError
-from testbed.errors import InputError, SaveError, warn
+from testbed.errors import InputError, warn
 from testbed.metrics.table import COUNT, SHARE, SWEPT, described
 from testbed.progress import Progress, silent
 from testbed.scenario import Scenario
@@ -20,7 +18,7 @@ from testbed.scenario.model import warn_of_other_versions
 from testbed.simulation import swept_metrics
 from testbed.storage.atomic import write_text
 from testbed.sweeps import results as tables
-from testbed.sweeps.engine import MAX_RUNS, Finished, running_study, whole_number
+from testbed.sweeps.engine import MAX_RUNS, Execution, Finished, running_study, whole_number
 from testbed.sweeps.folder import has_old_sharing, is_unlicensed
 from testbed.sweeps.sensitivity import MIN_RUNS, AdditiveFit, sensitivity_table
 from testbed.sweeps.study import Study, name_of
@@ -129,16 +127,12 @@ def sweep(
         warm_up=warm_up,
         warm_up_hours=warm_up_hours,
     )
-    result, finished = run_sweep(
-        study,
-        out=None if out is None else Path(out),
-        workers=workers,
-        scheduler=scheduler,
-        charts=charts,
-        progress=progress,
-    )
-    if failed := [record.error for record in finished.records if record.error]:
-        warn(f"{len(failed):,} of {len(finished.records):,} runs failed; the first: {failed[0]}")
+    how = Execution(None if out is None else Path(out), workers, scheduler, charts, progress)
+    result, finished = run_sweep(study, how)
+    if failed := finished.failed:
+        warn(
+            f"{len(failed):,} of {len(result.results):,} runs failed; the first: {failed[0].error}"
+        )
     if study.uncertain and runs < MIN_RUNS:
         warn(_too_few_runs(runs))
     return result
@@ -176,21 +170,10 @@ def plan_sweep(
     return study
 
 
-def run_sweep(
-    study: Study,
-    *,
-    out: Path | None,
-    workers: int | None,
-    scheduler: str | None,
-    charts: str | None,
-    progress: Progress,
-) -> tuple[Sweep, Finished]:
+def run_sweep(study: Study, how: Execution) -> tuple[Sweep, Finished]:
     """Carry out a planned sweep, and write its folder if it has one."""
-    keys = list(study.variants[0].labels)
-    charts = figure_format(charts) if out and charts is not None else None
-    with running_study(
-        study, out=out, workers=workers, scheduler=scheduler, progress=progress
-    ) as finished:
+    keys, out = list(study.variants[0].labels), how.out
+    with running_study(study, how) as finished:
         _warn_of_missing_metrics(finished)
         results = tables.results_table(study, finished.records, METRICS, counts=_COUNTS)
         draws = results.drop_duplicates("seed").set_index("seed")[[k.name for k in study.uncertain]]
@@ -205,29 +188,22 @@ def run_sweep(
         if out:
             unused = set() if study.uncertain else {"sensitivity"}
             tables.write_tables(out, {name: frames[name] for name in frames.keys() - unused})
-        data = _page_data(study, finished, results, summary, draws)
+        data = _page_data(study, finished, frames, draws)
         result = Sweep(**frames, findings=(*page.findings(data), *data.cautions))
         if out:
-            with drawing(out):
+            with how.drawing():
                 write_text(out / REPORT, page.sweep_html(data, version=version("aegis-testbed")))
-        if out and charts:
-            from reports.figures.sweep_charts import write_sweep_charts
+                if how.charts:
+                    from reports.figures.sweep_charts import write_sweep_charts
 
-            progress("Drawing the charts", 0, 1)
-            with drawing(out):
-                write_sweep_charts(
-                    result.summary, keys, out / CHARTS, labels=_AXIS_LABELS, format=charts
-                )
+                    write_sweep_charts(result.summary, keys, out / CHARTS, _AXIS_LABELS, how.charts)
     return result, finished
 
 
 def _page_data(
-    study: Study,
-    finished: Finished,
-    results: pd.DataFrame,
-    summary: pd.DataFrame,
-    draws: pd.DataFrame,
+    study: Study, finished: Finished, frames: Mapping[str, pd.DataFrame], draws: pd.DataFrame
 ) -> page.SweepData:
+    results, summary = frames["results"], frames["summary"]
     keys = list(study.variants[0].labels)
     means = {
         f"{metric.label} ({metric.unit})": [
@@ -283,7 +259,7 @@ def _figures(
 
 
 def _cautions(study: Study, finished: Finished) -> Iterator[str]:
-    if failed := sum(bool(record.error) for record in finished.records):
+    if failed := len(finished.failed):
         yield f"These figures leave out {failed:,} of {len(finished.records):,} runs, which failed."
     if not study.uncertain:
         yield "The intervals cover the seeds only. Use --uncertain to cover assumptions too."
@@ -313,24 +289,3 @@ def _warn_of_missing_metrics(finished: Finished) -> None:
             f"{len(older):,} of the runs were made by an earlier release, which did not measure "
             f"{named}. Those cells are empty; to fill them, run the sweep in a new folder."
         )
-
-
-def figure_format(given: str) -> str:
-    """Return the file suffix for a format of charts, so that a wrong one is refused early."""
-    from reports.figures.style import file_format
-
-    try:
-        return file_format(given)
-    except ReportError as error:
-        raise InputError(str(error)) from None
-
-
-@contextlib.contextmanager
-def drawing(out: Path) -> Iterator[None]:
-    """Turn an error in drawing figures into one which says that the tables are saved."""
-    try:
-        yield
-    except Exception as error:
-        raise SaveError(
-            f"the tables are saved in {out}, but the figures were not drawn ({error!r})."
-        ) from error

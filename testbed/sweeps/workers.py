@@ -197,13 +197,9 @@ _workspaces: dict[str, "_Workspace"] = {}
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class StudyWithFiles:
-    """A study as it is sent to a cluster, with the content of its input files.
+    """A study as it is sent to a cluster, under a random `token` that tells it from others.
 
-    Attributes:
-        token: A random name that tells it from other studies on the same cluster.
-        version: The sender's version of aegis-testbed.
-        packed: The study. Each Dask worker sets its `copies`.
-        files: The content of each input, by its path below `PackedStudy.copies`.
+    `files` has the content of each input, by its path below `PackedStudy.copies`.
     """
 
     token: str

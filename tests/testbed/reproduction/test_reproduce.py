@@ -16,6 +16,7 @@ from testbed.reproduction import design
 from testbed.reproduction.design import generated_graph, hold_auction, measured_graph
 from testbed.reproduction.reproduce import reproduce
 from testbed.streams import Stream
+from testbed.sweeps.engine import Execution
 from tests.testbed.sweeps.cases import SITES, without_processes
 
 SMALL = design.Design(sizes=(30, 60), middle=30, runs=3, optimum_runs=2, time_limit_s=60)
@@ -29,10 +30,10 @@ TOWN = Scenario(
 def tables(tmp_path_factory):
     folder = tmp_path_factory.mktemp("paper")
     (folder / "edges.csv").write_text("source,target\nx,y\ny,z\n")
-    graph = measured_graph(folder / "edges.csv", threshold_dbm=-68)
+    graph = measured_graph(folder / "edges.csv", Scenario())
     with pytest.MonkeyPatch.context() as patch:
         without_processes(patch)
-        return reproduce(TOWN, SMALL, graph, out=folder / "out", figures=None).tables
+        return reproduce(TOWN, SMALL, graph, Execution(folder / "out")).tables
 
 
 def winners(size, mechanism, seed):

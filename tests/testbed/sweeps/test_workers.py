@@ -135,7 +135,7 @@ def test_objects_reach_a_worker_and_its_warnings_come_back(here):
     scenario = Scenario.load("city.toml").with_settings(settings)
     with pytest.warns(InputWarning, match="from the worker") as caught:
         results = testbed.sweep(scenario, runs=2, workers=1).results
-    assert len(caught) == 1
+    assert [str(warning.message) for warning in caught].count("from the worker") == 1
     assert results.welfare.tolist() == (results.leases * 0.25).tolist() != [0, 0]
 
 
