@@ -88,7 +88,6 @@ def write_country(folder: Path) -> dict[str, Path]:
 
 def check(band: Band) -> None:
     """Compare a few sites' closed channels with distances on a map centred on each."""
-    assert band.tv is not None
     tree = shapely.STRtree(band.tv.polygon)
     for site in range(CHECKED_SITES):
         lat, lon = band.sites.lat[site], band.sites.lon[site]

@@ -9,21 +9,18 @@ import re
 import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from _aegis.arrays import Floats
+from _aegis.arrays import Flags, Floats, Indices
 from geodata.errors import InputError, warn
 from geodata.files import read_text
 from geodata.readings import ColumnUse, Reading, record
+from geodata.sites import Sites
 from geodata.tables.headers import listing
 from geodata.tables.numerals import parse_number
-
-if TYPE_CHECKING:
-    from geodata.sites import Sites
 
 _STEPS_PER_DEG = 10
 ANGLES_DEG = np.arange(360 * _STEPS_PER_DEG + 1) / _STEPS_PER_DEG
@@ -54,7 +51,7 @@ class Antennas:
     azimuth_deg: Floats
     sector_centre_deg: Floats
     sector_width_deg: Floats
-    from_file: NDArray[np.bool_]
+    from_file: Flags
 
     def loss_db(self, site: ArrayLike, bearing_deg: ArrayLike) -> Floats:
         """Return the loss of sites' antennas towards bearings; the two broadcast together."""
@@ -75,11 +72,6 @@ def sector_pattern_db(beamwidth_deg: float) -> Floats:
     return np.minimum(12 * (off_axis_deg / beamwidth_deg) ** 2, BACK_LOSS_DB)
 
 
-def sampled_pattern_db(angle_deg: Floats, loss_db: Floats) -> Floats:
-    """Return the pattern that runs straight between samples, with no loss at its peak."""
-    return np.asarray(np.interp(ANGLES_DEG, angle_deg, loss_db - loss_db.min(), period=360))
-
-
 def half_power_beam(pattern_db: Floats) -> tuple[float, float]:
     """Return the middle and the width, in degrees, of the lobe that holds the pattern's peak."""
     peak = int(pattern_db.argmin())
@@ -94,14 +86,13 @@ _NO_PATTERN = ("", "omni")
 _SUFFIXES = (".msi", ".pln", ".pla", ".ptn", ".ant", ".az", ".adf", ".txt")
 
 
-def antennas_of(sites: "Sites", folder: Path | None) -> Antennas | None:
+def antennas_of(sites: Sites, folder: Path | None) -> Antennas | None:
     """Return the sites' antennas, or None if all send alike in every direction.
 
     A pattern file from `folder` comes before a beamwidth. Without an azimuth, it points north.
     """
-    if all(
-        given is None for given in (folder, sites.azimuth_deg, sites.beamwidth_deg, sites.antenna)
-    ):
+    given = folder, sites.azimuth_deg, sites.beamwidth_deg, sites.antenna
+    if all(each is None for each in given):
         return None
     unknown = np.full(len(sites), np.nan)
     azimuth_deg = unknown if sites.azimuth_deg is None else sites.azimuth_deg
@@ -109,15 +100,12 @@ def antennas_of(sites: "Sites", folder: Path | None) -> Antennas | None:
     files, file = _pattern_files(sites, folder)
     from_file, aimed = file >= 0, ~np.isnan(azimuth_deg)
     by_width = ~from_file & aimed & (beamwidth_deg < 360)
-    _warn_of(
-        ~from_file & ~aimed & (beamwidth_deg < 360),
-        "a beamwidth_deg but no azimuth_deg, and so send alike in every direction",
-    )
-    _warn_of(
-        ~from_file & aimed & np.isnan(beamwidth_deg),
-        "an azimuth_deg but neither a beamwidth_deg nor a pattern file, and so send alike in "
-        "every direction",
-    )
+    unaimed, unshaped = ~aimed & (beamwidth_deg < 360), aimed & np.isnan(beamwidth_deg)
+    for incomplete, what in (
+        (unaimed, "a beamwidth_deg but no azimuth_deg"),
+        (unshaped, "an azimuth_deg but neither a beamwidth_deg nor a pattern file"),
+    ):
+        _warn_of(incomplete & ~from_file, f"{what}, and so send alike in every direction")
     if not (from_file | by_width).any():
         return None
 
@@ -143,7 +131,7 @@ def antennas_of(sites: "Sites", folder: Path | None) -> Antennas | None:
     )
 
 
-def _pattern_files(sites: "Sites", folder: Path | None) -> tuple[list[Path], NDArray[np.intp]]:
+def _pattern_files(sites: Sites, folder: Path | None) -> tuple[list[Path], Indices]:
     """Return the files that sites name, and each site's index into them, or -1."""
     none = np.full(len(sites), -1, np.intp)
     if sites.antenna is None:
@@ -154,10 +142,8 @@ def _pattern_files(sites: "Sites", folder: Path | None) -> tuple[list[Path], NDA
     if folder is None:
         # Files also use such a column for notes, such as "9 dBi".
         is_file = np.array([name.lower().endswith(_SUFFIXES) for name in names])
-        _warn_of(
-            is_file[name_of_site],
-            "a pattern file in `antenna`, which is not used without spectrum.antennas",
-        )
+        what = "a pattern file in `antenna`, which is not used without spectrum.antennas"
+        _warn_of(is_file[name_of_site], what)
         return [], none
     try:
         present = sorted(path for path in folder.iterdir() if path.is_file())
@@ -198,7 +184,7 @@ def _folded(name: str) -> str:
     return unicodedata.normalize("NFC", name).strip().casefold()
 
 
-def _warn_of(sites: NDArray[np.bool_], what: str) -> None:
+def _warn_of(sites: Flags, what: str) -> None:
     if sites.any():
         warn(f"{sites.sum():,} of {len(sites):,} sites have {what}.")
 
@@ -214,7 +200,7 @@ _DEEPEST_DB = 400  # computed patterns have nulls of any depth, up to infinity
 
 
 def read_pattern_db(path: Path) -> Floats:
-    """Return a file's horizontal pattern. The content tells the format, not the suffix."""
+    """Return a file's horizontal loss against its peak. The content tells the format."""
     numbered = enumerate(re.split(r"\r\n|\r|\n", read_text(path)), start=1)
     # A spreadsheet leaves quotes, and a delimiter for each empty cell.
     tidied = ((number, line.replace('"', "").strip().strip(",; \t")) for number, line in numbered)
@@ -236,14 +222,13 @@ def read_pattern_db(path: Path) -> Floats:
     if not loss_db.min() < _DEEPEST_DB:
         raise InputError(f"{path}: this pattern sends nothing in any direction.")
     record(Reading(path.name, "antenna pattern", (ColumnUse("horizontal plane", layout, unit),)))
-    return sampled_pattern_db(angle_deg, np.minimum(loss_db, _DEEPEST_DB))
+    loss_db = np.minimum(loss_db, _DEEPEST_DB)
+    return np.asarray(np.interp(ANGLES_DEG, angle_deg, loss_db - loss_db.min(), period=360))
 
 
 def _msi(path: Path, lines: list[_Line]) -> tuple[Floats, Floats]:
     """Read the rows of an angle and a loss beneath HORIZONTAL."""
-    planes = [
-        (at, found) for at, (_, text) in enumerate(lines) if (found := _PLANE.fullmatch(text))
-    ]
+    planes = [(at, m) for at, (_, text) in enumerate(lines) if (m := _PLANE.fullmatch(text))]
     horizontal = [(at, found) for at, found in planes if found[1].lower() == "horizontal"]
     if len(horizontal) != 1:
         raise InputError(

@@ -7,18 +7,16 @@ import numpy as np
 import shapely
 from numpy.typing import ArrayLike, NDArray
 
-from _aegis.arrays import Floats
+from _aegis.arrays import Floats, Ints
 from _aegis.jit import compiled, compiled_for_threads, compiled_with, inlined
 from geodata.earth import earth_centred_m
-
-# The edges of contours, as lines in Earth-centred space.
 
 # A straight piece this long strays less than 2 m from the line on the map.
 _LONGEST_PIECE_DEGREES = 0.05
 
 
 class Edges(NamedTuple):
-    """The rings of some contours. A contour has several if it has holes or parts.
+    """The rings of contours, in Earth-centred space. One with holes or parts has several.
 
     Attributes:
         ring_start: Contour c has the rings `ring_start[c]:ring_start[c + 1]`.
@@ -27,8 +25,8 @@ class Edges(NamedTuple):
         along_km: The distance to each corner along its ring.
     """
 
-    ring_start: NDArray[np.int64]
-    corner_start: NDArray[np.int64]
+    ring_start: Ints
+    corner_start: Ints
     corner_km: Floats
     along_km: Floats
 
@@ -95,7 +93,7 @@ def leaf_count(radios: int) -> int:
 
 
 @compiled
-def grow(radios: Radios, nodes: Floats) -> None:
+def build_tree(radios: Radios, nodes: Floats) -> None:
     """Reorder the radios so that each node's lie together, and fill in the nodes."""
     level, size = 1, len(nodes) // 2 * LEAF
     while size >= LEAF:
@@ -203,7 +201,7 @@ def _above_slope(km: float, per_km2: float, step_km: float) -> float:
 # stand in for one at every point, however long the edge is.
 
 # An arc is left alone once it cannot beat the best point by this factor, which is 0.009 dB.
-_WORTH_A_LOOK = 1.002
+_LEAST_GAIN = 1.002
 _SHORTEST_KM = 0.001
 # What one cluster may err by, as a share of the sum: in the search, and in the result.
 _ROUGH, _FINE = 2e-2, 1e-3
@@ -237,7 +235,7 @@ def highest_sum(
             for side in (-1, 1):
                 end = _point(edges, ring, at_km + side * half_km)
                 bound = total + _most_rise(gradient, middle, end, half_km) + bend
-                if bound > best * _WORTH_A_LOOK and half_km > _SHORTEST_KM:
+                if bound > best * _LEAST_GAIN and half_km > _SHORTEST_KM:
                     place = (oldest + waiting) % len(arcs)
                     arcs[place, 0], arcs[place, 1] = at_km + side * half_km / 2, half_km / 2
                     waiting += 1
@@ -257,14 +255,10 @@ def _most_rise(gradient: Point, start: Point, end: Point, length_km: float) -> f
 @compiled
 def _point(edges: Edges, ring: int, at_km: float) -> Point:
     """Return the point that lies so far along a ring."""
-    low, high = edges.corner_start[ring], edges.corner_start[ring + 1] - 1
+    first, last = edges.corner_start[ring] + 1, edges.corner_start[ring + 1] - 1
     along_km = edges.along_km
-    while high - low > 1:
-        middle = (low + high) // 2
-        if along_km[middle] <= at_km:
-            low = middle
-        else:
-            high = middle
+    high = first + np.searchsorted(along_km[first:last], at_km, side="right")
+    low = high - 1
     share = (at_km - along_km[low]) / max(along_km[high] - along_km[low], 1e-12)
     a, b = edges.corner_km[low], edges.corner_km[high]
     return a[0] + share * (b[0] - a[0]), a[1] + share * (b[1] - a[1]), a[2] + share * (b[2] - a[2])
@@ -280,7 +274,7 @@ _POLAR_TO_EQUATORIAL = 1 - 1 / 298.257223563  # WGS 84
 
 
 class WorstPoints(NamedTuple):
-    """By group and contour. All are NaN for a group in which nobody transmits."""
+    """The highest sum and its place, as [group, contour]. NaN for a group that is silent."""
 
     interference_db: Floats
     lat: Floats
@@ -294,19 +288,16 @@ def strength_km4(separation_km: ArrayLike, eirp_dbm: ArrayLike, limit_dbm: Array
 
 
 def worst_points(
-    edges: Edges, *, xyz_km: Floats, strength: Floats, group_start: NDArray[np.int64]
+    edges: Edges, *, xyz_km: Floats, strength: Floats, group_start: Ints
 ) -> WorstPoints:
     """Sum each group's radios at the edges of contours on their channel.
 
-    Args:
-        edges: The contours.
-        xyz_km: The Earth-centred position of each radio.
-        strength: Of each radio: its `strength_km4`, times the share of the time that it sends.
-        group_start: Group g is the radios `group_start[g]:group_start[g + 1]`.
+    `xyz_km` is each radio's Earth-centred position, and `strength` its `strength_km4` times the
+    share of the time that it sends. Group g is the radios `group_start[g]:group_start[g + 1]`.
     """
-    heard = np.flatnonzero(strength > 0)
-    radios = Radios(*(column[heard] for column in (*xyz_km.T, strength)))
-    group_start = np.searchsorted(heard, group_start)
+    sending = np.flatnonzero(strength > 0)
+    radios = Radios(*(column[sending] for column in (*xyz_km.T, strength)))
+    group_start = np.searchsorted(sending, group_start)
     nodes = np.empty((2 * leaf_count(int(np.diff(group_start).max(initial=0))), NODE_COLUMNS))
     found = np.full((len(group_start) - 1, len(edges.ring_start) - 1, 4), np.nan)
     _search_groups(radios, group_start, edges, nodes, np.empty((ARCS, 2)), found)
@@ -317,19 +308,14 @@ def worst_points(
 
 @compiled_for_threads
 def _search_groups(
-    radios: Radios,
-    group_start: NDArray[np.int64],
-    edges: Edges,
-    nodes: Floats,
-    arcs: Floats,
-    found: Floats,
+    radios: Radios, group_start: Ints, edges: Edges, nodes: Floats, arcs: Floats, found: Floats
 ) -> None:
     for group in range(len(found)):
         sending = part(radios, group_start[group], group_start[group + 1])
         if len(sending.x) == 0:
             continue
         tree = nodes[: 2 * leaf_count(len(sending.x))]
-        grow(sending, tree)
+        build_tree(sending, tree)
         for contour in range(found.shape[1]):
             if edges.ring_start[contour] < edges.ring_start[contour + 1]:
                 total, (x, y, z) = highest_sum(sending, tree, edges, contour, arcs)

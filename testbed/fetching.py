@@ -1,12 +1,11 @@
 """Downloads the TV stations, contours and terrain that a study area needs."""
 
-import functools
 import http.client
 import math
 import urllib.error
 import urllib.request
 from collections.abc import Callable, Collection, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from importlib.metadata import version
 from pathlib import Path
 from urllib.parse import urlencode, urlsplit
@@ -14,15 +13,8 @@ from urllib.parse import urlencode, urlsplit
 import numpy as np
 import pandas as pd
 
-from geodata.earth import (
-    BBox,
-    bbox_around,
-    inside,
-    rough_distance_km,
-    widen,
-    width_degrees,
-    wrap_longitude,
-)
+from geodata import earth
+from geodata.earth import BBox
 from geodata.files import Archive, gunzipped, is_archive
 from geodata.limits import MAX_FILE_BYTES
 from geodata.stations import tv_query
@@ -34,7 +26,7 @@ from testbed.storage.atomic import check_writable, replacing_file
 
 # TV Query may search for minutes before it sends anything.
 TIMEOUT_S = 180.0
-_BYTES_AT_ONCE = 2**18
+_BLOCK_BYTES = 2**18
 
 
 class DownloadError(Exception):
@@ -47,13 +39,7 @@ class UnreachableError(DownloadError):
 
 @dataclass(frozen=True)
 class Download:
-    """A file to fetch.
-
-    Attributes:
-        url: The address to download.
-        path: The file to save it as.
-        fault: Says what is wrong with the bytes, such as "an empty file"; or None.
-    """
+    """A file to fetch. `fault` says what is wrong with its bytes, such as "a damaged file"."""
 
     url: str
     path: Path
@@ -65,19 +51,6 @@ class Download:
             return self.fault(self.path.read_bytes()) is None
         except OSError:
             return False
-
-    def fetch(self, progress: Callable[[int, int], None]) -> None:
-        """Save the file. `progress` gets the bytes so far, and in all if the server says.
-
-        Raises:
-            DownloadError: The server refused, broke off, or sent something else.
-            SaveError: The file could not be written.
-        """
-        data = _get(self.url, progress)
-        if fault := self.fault(data):
-            raise DownloadError(f"sent {fault}")
-        with replacing_file(self.path) as draft:
-            draft.write_bytes(data)
 
 
 def on_mirror(url: str, mirror: str | None) -> str:
@@ -94,10 +67,10 @@ def on_mirror(url: str, mirror: str | None) -> str:
     return mirror.rstrip("/") + "/" + url.split("/", 3)[3]
 
 
-def _get(url: str, progress: Callable[[int, int], None]) -> bytes:
+def _get(url: str, progress: Progress, stage: str) -> bytes:
     headers = {"User-Agent": f"aegis-testbed/{version('aegis-testbed')}", "Accept": "*/*"}
     try:
-        answer = urllib.request.build_opener().open(
+        response = urllib.request.build_opener().open(
             urllib.request.Request(url, headers=headers), timeout=TIMEOUT_S
         )
     except urllib.error.HTTPError as error:
@@ -109,15 +82,18 @@ def _get(url: str, progress: Callable[[int, int], None]) -> bytes:
         raise UnreachableError(f"did not answer ({words})") from None
 
     data = bytearray()
-    with answer:
-        length = answer.headers.get("Content-Length", "").strip()
+    with response:
+        length = response.headers.get("Content-Length", "").strip()
         total = int(length) if length.isdecimal() else 0
         try:
             while max(total, len(data)) <= MAX_FILE_BYTES and (
-                more := answer.read1(_BYTES_AT_ONCE)
+                more := response.read1(_BLOCK_BYTES)
             ):
                 data += more
-                progress(len(data), total)
+                if total:
+                    progress(f"{stage}, kB", len(data) // 1000, total // 1000)
+                else:
+                    progress(f"{stage}, {len(data) // 10**6} MB so far", 0, 1)
         except (OSError, http.client.HTTPException):
             raise DownloadError(f"broke off after {len(data):,} bytes") from None
     if max(total, len(data)) > MAX_FILE_BYTES:
@@ -151,15 +127,17 @@ def covers(box: BBox) -> bool:
 
 def _overlap(a: BBox, b: BBox) -> bool:
     lat = max(a[1], b[1])
-    return any(bool(inside(a, lat, west) & inside(b, lat, west)) for west in (a[0], b[0]))
+    return any(
+        bool(earth.inside(a, lat, west) & earth.inside(b, lat, west)) for west in (a[0], b[0])
+    )
 
 
 def stations(box: BBox, folder: Path, mirror: str | None) -> Download:
     """Return the download of the stations around a box. Its name says which those are."""
     west, south, east, north = box
-    middle_lon = float(wrap_longitude(west + width_degrees(box) / 2))
+    middle_lon = float(earth.wrap_longitude(west + earth.width_degrees(box) / 2))
     lat, lon = round((south + north) / 2, 1), round(middle_lon, 1)
-    corners_km = rough_distance_km([south, south, north, north], [west, east] * 2, lat, lon)
+    corners_km = earth.rough_distance_km([south, south, north, north], [west, east] * 2, lat, lon)
     radius_km = 10 * math.ceil((np.max(corners_km) + STATION_MARGIN_KM) / 10)
 
     query: dict[str, object] = {"list": 4, "size": 9}  # text with bars between its fields
@@ -223,9 +201,9 @@ def tile_names(boxes: Iterable[BBox]) -> list[str]:
     """Return the names, such as N44W072, of the tiles in and around the boxes."""
     corners = set()
     for box in boxes:
-        west, south, _, north = wide = widen(box, TERRAIN_MARGIN_KM)
+        west, south, _, north = wide = earth.widen(box, TERRAIN_MARGIN_KM)
         for lat in range(math.floor(south), math.ceil(north)):
-            for lon in range(math.floor(west), math.ceil(west + width_degrees(wide))):
+            for lon in range(math.floor(west), math.ceil(west + earth.width_degrees(wide))):
                 corners.add((lat, (lon + 180) % 360 - 180))
     return [
         f"{'S' if lat < 0 else 'N'}{abs(lat):02d}{'W' if lon < 0 else 'E'}{abs(lon):03d}"
@@ -237,9 +215,7 @@ def tile(name: str, folder: Path, mirror: str | None) -> Download:
     """Return the download of a tile. One that a browser has unpacked counts as well."""
     url = on_mirror(f"{_TILES}/{name[:3]}/{name}.hgt.gz", mirror)
     unpacked = Download(url, folder / f"{name}.hgt", _fault_of_tile)
-    return (
-        unpacked if unpacked.is_done() else Download(url, folder / f"{name}.hgt.gz", _fault_of_tile)
-    )
+    return unpacked if unpacked.is_done() else replace(unpacked, path=folder / f"{name}.hgt.gz")
 
 
 def _fault_of_tile(data: bytes) -> str | None:
@@ -248,14 +224,6 @@ def _fault_of_tile(data: bytes) -> str | None:
     except InputError:
         return "a damaged file"
     return None if size in _SIZES else "something that is not a terrain tile"
-
-
-@dataclass
-class FetchPlan:
-    """Files, and the scenario keys that make a run use them."""
-
-    downloads: list[Download] = field(default_factory=list)
-    settings: dict[str, str] = field(default_factory=dict)
 
 
 @dataclass
@@ -268,28 +236,23 @@ class FetchResult:
 
 
 def make_plan(
-    scenario: Scenario,
-    folder: Path,
-    *,
-    skip: Collection[str],
-    mirror: str | None,
-    max_tiles: int,
-) -> FetchPlan:
-    """Return what the sites need, less any of "terrain", "stations" and "contours" in `skip`."""
+    scenario: Scenario, folder: Path, *, skip: Collection[str], mirror: str | None, max_tiles: int
+) -> tuple[list[Download], dict[str, str]]:
+    """Return the files that the sites need, and the scenario keys that make a run use them."""
     area, boxes = _study_boxes(scenario)
-    plan = FetchPlan()
+    downloads, settings = list[Download](), dict[str, str]()
     if "stations" not in skip and not covers(area):
         warn(
             "The FCC lists the stations of the United States, and this area lies outside. Give "
             "your own with `aegis run --stations FILE`, or they will be synthetic."
         )
     elif "stations" not in skip:
-        plan.downloads.append(listed := stations(area, folder, mirror))
+        downloads.append(listed := stations(area, folder, mirror))
         # The list is of the band as it is now, which ends at channel 36.
-        plan.settings |= {"spectrum.stations": str(listed.path), "spectrum.rules": "fcc-2020"}
+        settings |= {"spectrum.stations": str(listed.path), "spectrum.rules": "fcc-2020"}
         if "contours" not in skip:
-            plan.downloads.append(drawn := contours(folder, mirror))
-            plan.settings["spectrum.contours"] = str(drawn.path)
+            downloads.append(drawn := contours(folder, mirror))
+            settings["spectrum.contours"] = str(drawn.path)
     if "terrain" not in skip:
         names, tiles = tile_names(boxes), folder / "terrain"
         if len(names) > max_tiles:
@@ -297,30 +260,28 @@ def make_plan(
                 f"This area takes {len(names):,} terrain tiles, of 26 MB each when unpacked. "
                 f"Take a smaller one, or add --skip terrain or --max-tiles {len(names)}."
             )
-        plan.downloads += [tile(name, tiles, mirror) for name in names]
-        plan.settings |= {"propagation.terrain": str(tiles), "propagation.model": "longley-rice"}
-    if not plan.downloads:
+        downloads += [tile(name, tiles, mirror) for name in names]
+        settings |= {"propagation.terrain": str(tiles), "propagation.model": "longley-rice"}
+    if not downloads:
         raise InputError("--skip leaves nothing to fetch here. Contours need the stations too.")
-    return plan
+    return downloads, settings
 
 
 def _study_boxes(scenario: Scenario) -> tuple[BBox, list[BBox]]:
     """Return the study area, and smaller boxes that hold every site."""
     section = scenario.sites
     if section.file is None:
-        box = chosen_box(section)
-        if box is None:
+        if (box := chosen_box(section)) is None:
             raise InputError(
                 "Say where: --sites FILE, --place NAME or --bbox WEST,SOUTH,EAST,NORTH."
             )
         return box, [box]
     sites = cropped(section, read_site_file(section, scenario.columns.sites))
     # One box for each square degree that has sites, so that the land between towns is left out.
-    by_degree = pd.DataFrame({"lon": sites.lon, "lat": sites.lat}).groupby(
-        [sites.lon // 1, sites.lat // 1]
-    )
+    positions = pd.DataFrame({"lon": sites.lon, "lat": sites.lat})
+    by_degree = positions.groupby([sites.lon // 1, sites.lat // 1])
     corners = pd.concat([by_degree.min(), by_degree.max()], axis=1).to_numpy().tolist()
-    return bbox_around(sites.lat, sites.lon), [(w, s, e, n) for w, s, e, n in corners]
+    return earth.bbox_around(sites.lat, sites.lon), [(w, s, e, n) for w, s, e, n in corners]
 
 
 def fetch_all(downloads: Sequence[Download], progress: Progress) -> FetchResult:
@@ -337,17 +298,14 @@ def fetch_all(downloads: Sequence[Download], progress: Progress) -> FetchResult:
             check_writable(download.path)
             progress(stage, 0, 1)
             try:
-                download.fetch(functools.partial(_show_progress, progress, stage))
+                data = _get(download.url, progress, stage)
+                if fault := download.fault(data):
+                    raise DownloadError(f"sent {fault}")
+                with replacing_file(download.path) as draft:
+                    draft.write_bytes(data)
                 outcome.fetched.append(download)
             except DownloadError as error:
                 outcome.failed[download] = str(error)
                 if isinstance(error, UnreachableError):
                     unreachable[server] = str(error)
     return outcome
-
-
-def _show_progress(progress: Progress, stage: str, done: int, total: int) -> None:
-    if total:
-        progress(f"{stage}, kB", done // 1000, total // 1000)
-    else:
-        progress(f"{stage}, {done // 10**6} MB so far", 0, 1)

@@ -4,7 +4,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import takewhile
 from xml.etree.ElementTree import Element
 
@@ -14,21 +14,44 @@ from _aegis.arrays import Floats, Indices
 from geodata import limits
 from geodata.errors import InputError
 from geodata.files import FilePath, decode, read_bytes, root_tag, xml_records
-from geodata.measured.links import (
-    CHANNEL,
-    END_COLUMNS,
-    HEADER_HINTS,
-    ID_ATTRIBUTE,
-    MEANINGS,
-    MeasuredLinks,
-    end_columns,
-)
 from geodata.tables.cells import Table, TableBuilder
-from geodata.tables.columns import Columns, header_hints
+from geodata.tables.columns import Columns, Meaning, header_hints
 from geodata.tables.headers import HEAD_ROWS, column_number, name_key
 from geodata.tables.numerals import looks_numeric, parse_number
 from geodata.tables.read import parse_table, read_table, split_rows
 from geodata.tables.workbook import is_workbook
+
+_END_COLUMNS = (
+    ("source", "target"),
+    ("src", "dst"),
+    ("source", "destination"),
+    ("src", "dest"),
+    ("from", "to"),
+    ("tx", "rx"),
+    ("transmitter", "receiver"),
+    ("sender", "receiver"),
+    ("site_a", "site_b"),
+    ("node_a", "node_b"),
+    ("site_1", "site_2"),
+    ("node_1", "node_2"),
+    ("ap_1", "ap_2"),
+    ("id_1", "id_2"),
+    ("a", "b"),
+    ("u", "v"),
+    ("i", "j"),
+)
+_CHANNEL = ("channel", "channels", "ch", "chan", "canal", "kanal", "canale")
+_SIGNAL = ("mean_rssi", "rssi", "signal", "rss", "signal_strength", "dbm")
+MEANINGS = (
+    Meaning("source"),
+    Meaning("target"),
+    Meaning("channel", _CHANNEL, like="channels?|chan|ch|freq|frequency"),
+    Meaning("rssi", _SIGNAL, like=r"\w*loss|level|power|strength|si?nr", unit="dBm", assumed="dBm"),
+)
+_HEADER_HINTS = (*(name for pair in _END_COLUMNS for name in pair), *_CHANNEL, *_SIGNAL, "rssi_dbm")
+ID_ATTRIBUTE = "id attribute"
+"""The column for a node's attribute named id, beside the id that the format gives it."""
+
 
 _FORMATS = (
     "Export the graph as a CSV edge list or adjacency matrix, GraphML, DIMACS, METIS or "
@@ -41,10 +64,40 @@ _Row = tuple[int, list[str]]
 """A line's number, from 1, and its cells."""
 
 
+@dataclass(frozen=True, eq=False)
+class MeasuredLinks:
+    """Pairs of sites as a file lists them.
+
+    Attributes:
+        layout: The name of the file's format.
+        table: A row for each pair.
+        ends: The columns that hold the two sites.
+        nodes: The sites with their attributes, if the file lists them apart from the pairs.
+        channels: The channels of the rows that give none.
+        notices: Warnings about how the file was read.
+    """
+
+    layout: str
+    table: Table
+    ends: tuple[int, int] = (0, 1)
+    nodes: Table | None = None
+    channels: str = ""
+    notices: tuple[str, ...] = ()
+
+
+def _end_columns(table: Table) -> tuple[int, int] | None:
+    """Return the columns of the two sites, if the header names them."""
+    for first, second in _END_COLUMNS:
+        a, b = table.find(first), table.find(second)
+        if a is not None and b is not None:
+            return a, b
+    return None
+
+
 def read_links(path: FilePath, given: Mapping[str, str]) -> MeasuredLinks:
     """Recognise a file's format by its content, and read it. `given` is `columns.measured`."""
     source, data = str(path), read_bytes(path)
-    hints = [*header_hints((), given), *HEADER_HINTS]
+    hints = [*header_hints((), given), *_HEADER_HINTS]
     if is_workbook(data, source=source):
         table = read_table(path, header_hints=hints)
         if len(table) <= len(table.header) and not given:
@@ -65,11 +118,9 @@ def read_links(path: FilePath, given: Mapping[str, str]) -> MeasuredLinks:
         return _matrix_market(text, source)
     if _DIMACS_START.match(text):
         return _dimacs(text, source)
-    if not given.keys().isdisjoint(("source", "target")):
-        return _edge_list(text, source, given, hints)
-    return (
-        _metis(text, source) or _text_matrix(text, source) or _edge_list(text, source, given, hints)
-    )
+    ends_given = "source" in given or "target" in given
+    links = None if ends_given else _metis(text, source) or _text_matrix(text, source)
+    return links or _edge_list(text, source, given, hints)
 
 
 def _links_of(
@@ -99,7 +150,7 @@ def _is_count(cell: str) -> bool:
 # The attributes that networkx appends to a pair, as in `a b {'channels': [21, 22]}`.
 _ATTRIBUTES_START = re.compile(r"""(?<=[\s,;|])\{(?=['"}])""")
 _ATTRIBUTE = re.compile(r"""['"](\w{1,40})['"]: *(\[[^\[\]]*\]|\([^()]*\)|'[^']*'|[^,}]*)""")
-_LETTER_PAIRS = [pair for pair in END_COLUMNS if len(pair[0]) == 1]
+_LETTER_PAIRS = [pair for pair in _END_COLUMNS if len(pair[0]) == 1]
 
 
 def _head(text: str) -> str:
@@ -107,7 +158,7 @@ def _head(text: str) -> str:
 
 
 def _names_its_ends(text: str, source: str, hints: Sequence[str]) -> bool:
-    return end_columns(parse_table(_head(text), source=source, header_hints=hints)) is not None
+    return _end_columns(parse_table(_head(text), source=source, header_hints=hints)) is not None
 
 
 def _edge_list(
@@ -125,7 +176,7 @@ def _edge_list(
 
 def _with_header(table: Table, given: Mapping[str, str]) -> MeasuredLinks:
     columns = Columns(table, "measured", MEANINGS, given)
-    usual = end_columns(table) or (None, None)
+    usual = _end_columns(table) or (None, None)
     a, b = (
         column.index if (column := columns.find(name)) else default
         for name, default in zip(("source", "target"), usual, strict=True)
@@ -158,9 +209,8 @@ def _header_is_a_pair(links: MeasuredLinks, head: str) -> bool:
     if tuple(sorted(map(name_key, names))) not in _LETTER_PAIRS:
         return False
     ids = {name for column in links.ends for name in table.text(column)}
-    lines = [
-        re.split(r"[\s,;|]+", line.strip()) for line in head.split("\n", HEAD_ROWS)[:HEAD_ROWS]
-    ]
+    top = head.split("\n", HEAD_ROWS)[:HEAD_ROWS]
+    lines = [re.split(r"[\s,;|]+", line.strip()) for line in top]
     above = takewhile(lambda cells: cells[:2] != names, lines)
     pair_above = any(len(cells) == 2 and cells[0][:1] not in "#%" for cells in above)
     all_letters = all(len(name) == 1 and name.isalpha() for name in ids) and "," not in head
@@ -183,7 +233,7 @@ def _bare(text: str, source: str, given: Mapping[str, str]) -> MeasuredLinks:
     lines = _without_comments(text)
     pairs = [_ATTRIBUTES_START.split(line, 1)[0] for line in lines]
     rows = _split(pairs)
-    ends_given = not given.keys().isdisjoint(("source", "target"))
+    ends_given = "source" in given or "target" in given
     ids = None if ends_given else _counted_sites(rows, source)
     builder = TableBuilder(source)
     for line, cells in rows if ids is None else rows[1:]:
@@ -245,7 +295,7 @@ def _doubts_about_first_row(table: Table) -> tuple[str, ...]:
     mentions = Counter(a + b)
     if mentions[a[0]] > 1 or mentions[b[0]] > 1 or a[0].isdigit():
         return ()
-    named = any(len(name) > 3 and name.lower() in HEADER_HINTS for name in (a[0], b[0]))
+    named = any(len(name) > 3 and name.lower() in _HEADER_HINTS for name in (a[0], b[0]))
     if len(table) < 2 and not named:
         return ()
     if named or all(name.isdigit() for name in a[1:]):
@@ -254,10 +304,8 @@ def _doubts_about_first_row(table: Table) -> tuple[str, ...]:
             + _name_the_ends(TableBuilder(table.source, (a[0], b[0])).build())
         )
     # The cells are not quoted, as they may be the addresses of private networks.
-    return (
-        f"line {table.lines[0]} was read as a conflict (if it is a header, name the columns "
-        "source and target)",
-    )
+    remedy = "if it is a header, name the columns source and target"
+    return (f"line {table.lines[0]} was read as a conflict ({remedy})",)
 
 
 # Adjacency matrices, as tables and in the Matrix Market format.
@@ -297,7 +345,7 @@ def _matrix(rows: list[_Row], source: str) -> MeasuredLinks | None:
                 f"{source} looks like an adjacency matrix, but its rows and columns name "
                 "different sites. Give each site one row and one column."
             )
-    if any(len(name) > 1 and name.lower() in HEADER_HINTS for name in above):
+    if any(len(name) > 1 and name.lower() in _HEADER_HINTS for name in above):
         return None
     for names, these in ((above, body), ([str(k + 1) for k in range(len(rows))], rows)):
         if len(these) != len(above) or len(set(names)) != len(names):
@@ -464,7 +512,7 @@ def _graphml(text: str, *, source: str) -> MeasuredLinks:
             _declare(record, names, defaults)
         elif record.tag == "data":
             key = record.get("key", "")
-            if name_key(names.get(key, key)) in CHANNEL:
+            if name_key(names.get(key, key)) in _CHANNEL:
                 channels = (record.text or "").strip()
         else:
             for element in record.iter():  # a node may hold a whole graph, as yEd's groups do

@@ -1,35 +1,31 @@
 """Turns the links in a file of measured conflicts into sites and `Conflicts`."""
 
+import operator
 import re
 import unicodedata
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import chain
+from functools import reduce
+from itertools import accumulate, chain
 
 import numpy as np
 from numpy.typing import NDArray
 
+from _aegis.arrays import Floats, Indices, Ints
 from geodata import limits
 from geodata.conflicts import Conflicts, mask_words
 from geodata.errors import InputError, warn
 from geodata.files import FilePath
-from geodata.measured.formats import read_links
-from geodata.measured.links import (
-    ID_ATTRIBUTE,
-    MEANINGS,
-    ChannelSets,
-    MeasuredLinks,
-    channel_sets,
-    signal_dbm,
-)
+from geodata.measured.formats import ID_ATTRIBUTE, MEANINGS, MeasuredLinks, read_links
 from geodata.positions.coordinates import LAT, LON, find_positions
-from geodata.rules.model import format_channels
+from geodata.rules.model import MAX_CHANNEL_NUMBER, MAX_CHANNELS, format_channels
 from geodata.rules.rule_file import default_channels
 from geodata.sites.sites import NO_SITE, SiteLookup, loose_id
 from geodata.tables.cells import Skipped, Table, account_for
 from geodata.tables.columns import Columns
-from geodata.tables.headers import A_TOTAL, is_total_label, name_key
-from geodata.tables.numerals import looks_numeric
+from geodata.tables.headers import A_TOTAL, is_total_label, name_key, words
+from geodata.tables.numerals import looks_numeric, parse_number
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,10 +33,10 @@ class GraphNodes:
     """The sites, and for each row the positions `a` and `b` of its two (or `NO_SITE`)."""
 
     ids: NDArray[np.object_]
-    a: NDArray[np.int64]
-    b: NDArray[np.int64]
-    lat: NDArray[np.float64]
-    lon: NDArray[np.float64]
+    a: Ints
+    b: Ints
+    lat: Floats
+    lon: Floats
     notices: tuple[str, ...]
     ends_in_total: bool
     """Whether the last row sums up the others, and so names no site."""
@@ -86,13 +82,13 @@ def nodes_of(links: MeasuredLinks, site_ids: Sequence[str] | None) -> GraphNodes
         notices.append(f"{unmentioned:,} of the sites are not in it, and so have no conflicts")
     index[""] = NO_SITE
     first, second = (np.fromiter(map(index.__getitem__, end), np.int64, len(end)) for end in (a, b))
-    if alone := int(((first == NO_SITE) != (second == NO_SITE)).sum()):
-        line = table.lines[np.argmax((first == NO_SITE) != (second == NO_SITE))]
-        more = f" and {alone - 1:,} more" if alone > 1 else ""
-        notices.append(f"line {line}{more}: a site with no pair")
+    if len(alone := table.lines[(first == NO_SITE) != (second == NO_SITE)]):
+        more = f" and {len(alone) - 1:,} more" if len(alone) > 1 else ""
+        notices.append(f"line {alone[0]}{more}: a site with no pair")
 
     lat, lon = np.full((2, len(ids)), np.nan)
-    if listed and _has_positions(listed):
+    # Plain x and y are a drawing's layout, not a place.
+    if listed and listed.find("lat", "latitude") is not None:
         rows = [index[name] for name in declared]
         located = find_positions(Columns(listed, "measured", (LAT, LON)))
         lat[rows], lon[rows] = located.lat, located.lon
@@ -130,7 +126,7 @@ def _ends_in_a_total(a: list[str], b: list[str]) -> bool:
 
 
 def _one_spelling_each(
-    a: list[str], b: list[str], lines: NDArray[np.int64], notices: list[str]
+    a: list[str], b: list[str], lines: Ints, notices: list[str]
 ) -> dict[str, str]:
     """Return the first spelling of each id that is also spelled another way, by that other way.
 
@@ -179,9 +175,129 @@ def _in_file_order(declared: list[str], a: list[str], b: list[str]) -> Iterator[
     return chain(declared, chain.from_iterable(zip(a, b, strict=True)))
 
 
-def _has_positions(nodes: Table) -> bool:
-    """Tell whether nodes have a latitude. Plain x and y are a drawing's layout, not a place."""
-    return nodes.find("lat", "latitude") is not None
+_MAX_SIGNAL_DBM = 30
+
+
+def signal_dbm(links: MeasuredLinks, columns: Columns) -> Floats | None:
+    """Return each row's received power (NaN if it has none), or None if rows are conflicts."""
+    table = links.table
+    if columns.find("rssi"):
+        dbm = columns.numbers("rssi")
+    elif columns.is_given("rssi") or (column := _signal_by_another_name(links, columns)) is None:
+        return None
+    else:
+        columns.use("rssi", column, unit="dBm", stated="dbm" in table.keys[column])
+        dbm = table.numbers(column)
+    if (dbm > _MAX_SIGNAL_DBM).any() or (dbm > 0).sum() > (dbm <= 0).sum():
+        raise InputError(
+            f"{table.source}, line {table.lines[np.nanargmax(dbm)]}: {np.nanmax(dbm):g} is too "
+            "high for a received power. Give signal strength in dBm, such as -72."
+        )
+    return dbm
+
+
+def _signal_by_another_name(links: MeasuredLinks, columns: Columns) -> int | None:
+    """Find the signal by a word of its name. To overlook it would make every row a conflict."""
+    table = links.table
+    others = [c for c in range(len(table.header)) if c not in links.ends]
+    header_words = {c: set(words(table.header[c])) for c in others}
+    for c in others:  # `words` splits "dBm" at its capital
+        header_words[c] |= {"dbm"} if table.keys[c].endswith("dbm") else set()
+    named = [c for c in others if header_words[c] & {"rssi", "rss", "dbm", "signal"}]
+    if len(named) == 1 and not header_words[named[0]] & {"tx", "noise", "std", "snr"}:
+        return named[0]
+    suspects = named or [
+        c
+        for c in others
+        if not header_words[c] & {"lat", "lon", "lng", "latitude", "longitude", "x", "y"}
+        and (cells := table.sample(c))
+        and all(-200 <= parse_number(cell) <= -10 for cell in cells)
+    ]
+    if suspects:
+        raise InputError(
+            f"{table.source}: {columns.quoted(*suspects[:5])} may be the signal strength. If every "
+            "row is a conflict, use --set columns.measured.rssi=none. Otherwise name it with "
+            f"{columns.setting('rssi', suspects[0], 'dBm')}"
+        )
+    return None
+
+
+# The channels on which each row of a file holds: `21`, `21 22`, `21-25`, or empty for all.
+
+Span = tuple[int, int]  # first and last channel; never expanded, as a short cell can span thousands
+
+_EVERY_WORDS = frozenset({"", "all", "any", "*"})
+_EVERY: tuple[Span, ...] = ((0, MAX_CHANNEL_NUMBER),)
+_ITEM = re.compile(r"([0-9]{1,6})(?:\.0+)?(?:[-–]([0-9]{1,6}))?")
+
+
+@dataclass(frozen=True, eq=False)
+class ChannelSets:
+    """The distinct sets of channels in a file, the one of each row, and every channel named."""
+
+    sets: tuple[tuple[Span, ...], ...]
+    of_row: Indices
+    named: frozenset[int]
+
+    @property
+    def named_only(self) -> bool:
+        """Whether the file is silent on the channels that it does not name."""
+        return bool(self.named) and _EVERY not in self.sets
+
+    def masks(self, channels: Sequence[int], *, always: Sequence[int] = ()) -> NDArray[np.uint64]:
+        """Return each set as a mask over `channels`, with those in `always` added to every one."""
+        bit = {channel: 1 << k for k, channel in enumerate(channels)}
+        ascending = sorted(bit)
+        below = [0, *accumulate(bit[channel] for channel in ascending)]
+
+        def bits(span: Span) -> int:
+            return below[bisect_right(ascending, span[1])] - below[bisect_left(ascending, span[0])]
+
+        extra, size = sum(bit[channel] for channel in always), 8 * mask_words(len(channels))
+        numbers = (reduce(operator.or_, map(bits, spans), extra) for spans in self.sets)
+        packed = b"".join(number.to_bytes(size, "little") for number in numbers)
+        return np.frombuffer(packed, "<u8").reshape(-1, size // 8).astype(np.uint64)
+
+
+def channel_sets(links: MeasuredLinks, columns: Columns, *, ends_in_total: bool) -> ChannelSets:
+    """Read the column of channels. With none, every row holds on all channels."""
+    table, cells = links.table, columns.text("channel")
+    if ends_in_total:
+        cells[-1] = cells[0]  # a sum of channels is no channel
+    sets: dict[tuple[Span, ...], int] = {}
+    set_of_cell: dict[str, int] = {}
+    spans: dict[str, Span] = {}
+    for cell, line in zip(cells, table.lines.tolist(), strict=True):
+        if cell not in set_of_cell:
+            parsed = _parsed(cell or links.channels, spans, f"{table.source}, line {line}")
+            set_of_cell[cell] = sets.setdefault(parsed, len(sets))
+
+    named = np.zeros(MAX_CHANNEL_NUMBER + 1, bool)
+    for first, last in spans.values():
+        named[first : min(last, first + MAX_CHANNELS) + 1] = True
+    if named.sum() > MAX_CHANNELS:
+        raise InputError(
+            f"{table.source} names more than the limit of {MAX_CHANNELS:,} channels. Remove some."
+        )
+    of_row = np.fromiter(map(set_of_cell.__getitem__, cells), np.intp, len(cells))
+    return ChannelSets(tuple(sets), of_row, frozenset(np.flatnonzero(named).tolist()))
+
+
+def _parsed(cell: str, spans: dict[str, Span], place: str) -> tuple[Span, ...]:
+    """Return a cell's spans, adding to `spans` those that were not met before."""
+    if cell.lower() in _EVERY_WORDS:
+        return _EVERY
+    items = re.findall(r"[^\s,;|\[\](){}']+", cell.replace(" - ", "-"))
+    for item in items:
+        if item not in spans:
+            match = _ITEM.fullmatch(item)
+            if not match or int(match[2] or match[1]) < int(match[1]):
+                raise InputError(
+                    f"{place}: {cell[:40]!r} is not a list of channels. "
+                    "Write numbers such as 21, 21 22 or 21-25, or nothing for all channels."
+                )
+            spans[item] = int(match[1]), int(match[2] or match[1])
+    return tuple(sorted({spans[item] for item in items}))
 
 
 @dataclass(frozen=True, eq=False)
@@ -191,8 +307,8 @@ class Measured:
     ids: NDArray[np.object_]
     channels: tuple[int, ...]
     conflicts: Conflicts
-    lat: NDArray[np.float64]
-    lon: NDArray[np.float64]
+    lat: Floats
+    lon: Floats
     skipped: tuple[Skipped, ...] = ()
 
 
@@ -263,8 +379,8 @@ def read_measured(
 
 
 def _usable_rows(
-    links: MeasuredLinks, nodes: GraphNodes, dbm: NDArray[np.float64] | None
-) -> tuple[NDArray[np.intp], list[Skipped]]:
+    links: MeasuredLinks, nodes: GraphNodes, dbm: Floats | None
+) -> tuple[Indices, list[Skipped]]:
     last = np.arange(len(nodes.a)) == len(nodes.a) - 1
     faults = {
         A_TOTAL: last & nodes.ends_in_total,
@@ -283,12 +399,8 @@ def _usable_rows(
 
 
 def _rows_above_threshold(
-    rows: NDArray[np.intp],
-    nodes: GraphNodes,
-    sets: ChannelSets,
-    dbm: NDArray[np.float64],
-    threshold_dbm: float,
-) -> NDArray[np.intp]:
+    rows: Indices, nodes: GraphNodes, sets: ChannelSets, dbm: Floats, threshold_dbm: float
+) -> Indices:
     """Return one row for each direction and channel whose mean reading reaches the threshold."""
     _, pair = np.unique(nodes.a[rows] * len(nodes.ids) + nodes.b[rows], return_inverse=True)
     keys = pair * len(sets.sets) + sets.of_row[rows]

@@ -1,36 +1,27 @@
-"""The TOML file that holds a set of rules, and the checks on it. docs/rules.md describes it."""
+"""A set of white-space rules, read from its TOML file and checked. docs/rules.md describes it."""
 
 import contextlib
 import os
 import re
 import tomllib
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import pairwise
 from math import inf
 from pathlib import Path
 from typing import Annotated, Any, Self
 
+import numpy as np
 import tomli_w
+from numpy.typing import ArrayLike
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
+from _aegis.arrays import Flags, Floats, Indices, Ints
 from geodata.errors import InputError
 from geodata.files import read_text
-from geodata.rules.model import (
-    ANYWHERE,
-    BAND_PLANS,
-    METROS,
-    BandPlan,
-    Congestion,
-    ExclusionZone,
-    LandMobile,
-    Limit,
-    Metro,
-    Rules,
-    format_channels,
-    plan_of,
-)
+from geodata.rules import model
+from geodata.rules.model import BAND_PLANS, RADIO_SOURCE, BandPlan, Limit, format_channels
 
 _EXAMPLE = "`aegis rules fcc-2020` prints a whole file to start from."
 _LAST_CHANNEL = 999
@@ -38,7 +29,7 @@ _SPAN = re.compile(r"([0-9]{1,3})(?:[-–]([0-9]{1,3}))?")
 
 
 def _channels(value: Any) -> tuple[int, ...]:
-    text = ",".join(map(str, value)) if isinstance(value, list) else str(value)
+    text = ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
     found: set[int] = set()
     for item in re.split(r"[,;\s]+", re.sub(r"\s*([-–])\s*", r"\1", text.strip())):
         span = _SPAN.fullmatch(item)
@@ -53,7 +44,7 @@ def _distances(value: Any) -> tuple[tuple[float, ...], ...]:
 
     def km(cell: Any) -> float:
         if isinstance(cell, str) and cell.strip().lower() == "none":
-            return ANYWHERE
+            return model.ANYWHERE
         if isinstance(cell, bool) or not isinstance(cell, int | float) or not 0 <= cell <= 1000:
             raise ValueError(f'holds {cell!r}; write a distance from 0 to 1000 km, or "none"')
         return float(cell)
@@ -66,7 +57,7 @@ def _distances(value: Any) -> tuple[tuple[float, ...], ...]:
 
 def _areas(value: Any) -> Any:
     if isinstance(value, str) and value.strip().lower() == "us":
-        return [vars(metro) | {"channels": list(metro.channels)} for metro in METROS]
+        return METROS
     if not isinstance(value, list):
         raise ValueError('should be "us", or a list of tables with name, lat, lon and channels')
     return value
@@ -107,7 +98,7 @@ class _OwnPlan(_TomlTable):
 
     def plan(self) -> BandPlan:
         spans = [(b.channels[0], b.channels[-1], b.low_edge_mhz) for b in self.blocks]
-        plan = plan_of("own", self.width_mhz, *spans)
+        plan = model.plan_of("own", self.width_mhz, *spans)
         if sorted(c for block in self.blocks for c in block.channels) != sorted(plan.low_edge_mhz):
             raise ValueError("each block needs one range of channels that no other block has")
         edges = [plan.low_edge_mhz[channel] for channel in sorted(plan.low_edge_mhz)]
@@ -122,25 +113,65 @@ class _Protected(_TomlTable):
     analog_dbu: Dbu | None = None
 
 
-class _Area(_TomlTable):
+class ReservedArea(_TomlTable):
+    """The centre of an area in which other radios hold some TV channels."""
+
     name: str
     channels: Channels
     lat: float = Field(ge=-90, le=90)
     lon: float = Field(ge=-180, le=180)
 
 
-class _Zone(_Area):
+class ExclusionZone(ReservedArea):
+    """A circle in which no device may use the given channels."""
+
     channels: Channels = ()  # empty for every channel
     radius_km: float = Field(gt=0, le=2000)
 
 
-class _LandMobile(_TomlTable):
-    areas: Annotated[list[_Area], BeforeValidator(_areas)]
+def _degrees(degrees: int, minutes: int, seconds: float) -> float:
+    return degrees + minutes / 60 + seconds / 3600
+
+
+# The metropolitan areas of 47 CFR 90.303.
+METROS = [
+    ReservedArea(name=name, channels=channels, lat=_degrees(*north), lon=-_degrees(*west))
+    for name, channels, north, west in (
+        ("Boston", (14, 16), (42, 21, 24.4), (71, 3, 23.2)),
+        ("Chicago", (14, 15), (41, 52, 28.1), (87, 38, 22.2)),
+        ("Cleveland", (14, 15), (41, 29, 51.2), (81, 49, 49.5)),
+        ("Dallas/Fort Worth", (16,), (32, 47, 9.5), (96, 47, 38.0)),
+        ("Detroit", (15, 16), (42, 19, 48.1), (83, 2, 56.7)),
+        ("Houston", (17,), (29, 45, 26.8), (95, 21, 37.8)),
+        ("Los Angeles", (14, 16, 20), (34, 3, 15.0), (118, 14, 31.3)),
+        ("Miami", (14,), (25, 46, 38.4), (80, 11, 31.2)),
+        ("New York", (14, 15, 16), (40, 45, 6.4), (73, 59, 37.5)),
+        ("Philadelphia", (19, 20), (39, 56, 58.4), (75, 9, 19.6)),
+        ("Pittsburgh", (14, 18), (40, 26, 19.2), (79, 59, 59.2)),
+        ("San Francisco/Oakland", (16, 17), (37, 46, 38.7), (122, 24, 43.9)),
+        ("Washington DC", (17, 18), (38, 53, 51.4), (77, 0, 31.9)),
+    )
+]
+
+
+class LandMobile(_TomlTable):
+    """The areas of land-mobile radio, and the distances to keep from their centres."""
+
+    areas: Annotated[list[ReservedArea], BeforeValidator(_areas)]
     cochannel_km: Km
     adjacent_km: Km
 
 
-class _Congestion(_TomlTable):
+_NO_LAND_MOBILE = LandMobile(areas=[], cochannel_km=0.0, adjacent_km=0.0)
+
+
+class Congestion(_TomlTable):
+    """The test for a less congested area.
+
+    A site passes it in one of the `bands` if at least `open_share` of that band's channels are
+    open there to a device with this power and HAAT.
+    """
+
     bands: list[Channels] = Field(min_length=1)
     open_share: float = Field(ge=0, le=1)
     eirp_dbm: Dbm
@@ -157,7 +188,7 @@ class _Limit(_TomlTable):
     superseded: str = ""
 
     @model_validator(mode="after")
-    def _one_ceiling(self) -> Self:
+    def _one_maximum(self) -> Self:
         if [self.max_eirp_dbm, self.max_height_m, self.max_haat_m].count(None) != 2:
             raise ValueError("give exactly one of max_eirp_dbm, max_height_m and max_haat_m")
         if self.max_eirp_dbm is not None and self.up_to_dbm < inf:
@@ -182,7 +213,7 @@ class _Device(_TomlTable):
     haat_from_m: list[Metres] = Field([0.0], min_length=1)
     cochannel_km: Distances
     adjacent_km: Distances
-    less_congested: _Congestion | None = None
+    less_congested: Congestion | None = None
     limits: list[_Limit] = Field(default_factory=list)
 
     @model_validator(mode="after")
@@ -208,8 +239,8 @@ class _Device(_TomlTable):
 class _File(_TomlTable):
     band_plan: Annotated[Any, BeforeValidator(_plan)]
     protected: list[_Protected] = Field(min_length=1)
-    land_mobile: _LandMobile | None = None
-    exclusion_zones: list[_Zone] = Field(default_factory=list)
+    land_mobile: LandMobile = _NO_LAND_MOBILE
+    exclusion_zones: list[ExclusionZone] = Field(default_factory=list)
     portable: _Device | None = None
     fixed: _Device | None = None
 
@@ -238,12 +269,69 @@ class _File(_TomlTable):
                     f"the exclusion zone {zone.name!r} names channel {format_channels(unknown)}, "
                     f"and band_plan has only {format_channels(plan.low_edge_mhz)}"
                 )
-        if self.land_mobile and self.land_mobile.areas == _US_AREAS and plan != BAND_PLANS["us"]:
+        if self.land_mobile.areas == METROS and plan != BAND_PLANS["us"]:
             raise ValueError('land_mobile.areas = "us" needs band_plan = "us"; write areas = []')
         return self
 
 
-_US_AREAS = [_Area.model_validate(area) for area in _areas("us")]
+@dataclass(frozen=True)
+class Rules:
+    """What one set of rules allows one kind of device.
+
+    A device may use `eirp_dbm[level]` where it is more than `cochannel_km[row][level]` outside
+    every protected contour on its channel, and `adjacent_km[row][level]` outside every one on
+    the channels next to it. The row is the class of its height above average terrain (HAAT).
+
+    Attributes:
+        name: What messages call the rules.
+        text: The rules as one self-contained TOML file, which a run keeps.
+        protected_dbu: The field strength at the contour, by channel and whether digital.
+    """
+
+    name: str
+    text: str
+    plan: BandPlan
+    protected_dbu: Mapping[tuple[int, bool], float]
+    land_mobile: LandMobile
+    channels: tuple[int, ...]
+    default_channels: tuple[int, ...]
+    eirp_dbm: tuple[float, ...]
+    haat_from_m: tuple[float, ...]
+    cochannel_km: tuple[tuple[float, ...], ...]
+    adjacent_km: tuple[tuple[float, ...], ...]
+    limits: tuple[Limit, ...]
+    congestion: Congestion | None
+    exclusion_zones: tuple[ExclusionZone, ...]
+
+    @property
+    def depend_on_haat(self) -> bool:
+        """Whether the ground around a site can change its channels."""
+        return len(self.haat_from_m) > 1 or any(limit.on == "haat" for limit in self.limits)
+
+    @property
+    def widest_km(self) -> float:
+        """The greatest distance that any device must keep from a contour."""
+        return float(max(0, np.max(self.cochannel_km), np.max(self.adjacent_km)))
+
+    def haat_class(self, haat_m: ArrayLike) -> Indices:
+        """Return the row for each HAAT. One on a boundary belongs to the higher class."""
+        return np.asarray(np.searchsorted(self.haat_from_m[1:], haat_m, side="right"))
+
+    def level(self, eirp_dbm: ArrayLike) -> Indices:
+        """Return the level whose distances a power must keep: the next up, if between two."""
+        levels = np.array(self.eirp_dbm[:-1], np.float32)  # as exact as the power is stored
+        return np.asarray(np.searchsorted(levels, np.asarray(eirp_dbm, np.float32)))
+
+    def level_dbu(self, channel: Ints, digital: Flags) -> Floats:
+        """Return the field strength that each station is protected to; NaN if none is stated."""
+        stations = zip(channel.tolist(), digital.tolist(), strict=True)
+        return np.array([self.protected_dbu.get(station, np.nan) for station in stations])
+
+    def for_radio(self, *, max_eirp_dbm: float | None, land_mobile: bool) -> Self:
+        """Return the rules with a radio's own limit added, and perhaps without land mobile."""
+        own = () if max_eirp_dbm is None else (Limit("eirp", max_eirp_dbm, RADIO_SOURCE),)
+        areas = self.land_mobile if land_mobile else _NO_LAND_MOBILE
+        return replace(self, limits=self.limits + own, land_mobile=areas)
 
 
 def parse_rules(text: str, device: str, *, source: str) -> Rules:
@@ -260,14 +348,8 @@ def parse_rules(text: str, device: str, *, source: str) -> Rules:
         protected_dbu |= {(channel, True): row.digital_dbu for channel in row.channels}
         if row.analog_dbu is not None:
             protected_dbu |= {(channel, False): row.analog_dbu for channel in row.channels}
-    land_mobile, congestion = LandMobile(), None
-    if mobile := file.land_mobile:
-        areas = tuple(Metro(area.name, area.channels, area.lat, area.lon) for area in mobile.areas)
-        land_mobile = LandMobile(areas, mobile.cochannel_km, mobile.adjacent_km)
-    if test := own.less_congested:
-        congestion = Congestion(tuple(test.bands), test.open_share, test.eirp_dbm, test.haat_m)
     zones = (
-        ExclusionZone(zone.name, zone.channels or own.channels, zone.lat, zone.lon, zone.radius_km)
+        zone.model_copy(update={"channels": zone.channels or own.channels})
         for zone in file.exclusion_zones
     )
     return Rules(
@@ -275,7 +357,7 @@ def parse_rules(text: str, device: str, *, source: str) -> Rules:
         text=text,
         plan=file.band_plan,
         protected_dbu=protected_dbu,
-        land_mobile=land_mobile,
+        land_mobile=file.land_mobile,
         channels=own.channels,
         default_channels=tuple(c for c in own.channels if c not in own.unused_by_default),
         eirp_dbm=tuple(own.eirp_dbm),
@@ -283,7 +365,7 @@ def parse_rules(text: str, device: str, *, source: str) -> Rules:
         cochannel_km=own.cochannel_km,
         adjacent_km=own.adjacent_km,
         limits=tuple(limit.limit() for limit in own.limits),
-        congestion=congestion,
+        congestion=own.less_congested,
         exclusion_zones=tuple(zones),
     )
 
@@ -382,7 +464,7 @@ def _subject(row: Any, key: str) -> object:
     """Return what an entry is about: the name of a zone, or the quantity and scope of a limit."""
     if key == "limits":
         return replace(_Limit.model_validate(row).limit(), maximum=0, source="", superseded="")
-    return _Zone.model_validate(row).name
+    return ExclusionZone.model_validate(row).name
 
 
 def rules_for(rules: str | Path, device: str, channels: Sequence[int] = ()) -> Rules:

@@ -10,9 +10,8 @@ from collections.abc import Iterator
 
 import numpy as np
 import shapely
-from numpy.typing import NDArray
 
-from _aegis.arrays import Floats, Indices
+from _aegis.arrays import Flags, Floats, Indices
 from geodata.earth import EARTH_RADIUS_M, Places, earth_centred_m, ground_distance_m
 from geodata.stations.contours import Contours
 
@@ -80,7 +79,7 @@ class FlatPolygons:
         along_km = x * _UNIT[0, direction] + y * _UNIT[1, direction]
         return np.asarray(along_km - self._extent_km[rows, direction])
 
-    def contain(self, rows: Indices, x: Floats, y: Floats) -> NDArray[np.bool_]:
+    def contain(self, rows: Indices, x: Floats, y: Floats) -> Flags:
         """Return which points lie inside their polygons."""
         return np.asarray(shapely.contains_xy(self._areas[rows], x, y))
 
@@ -115,7 +114,7 @@ class SiteBlock:
         self.outside_km = _ground_km(flat.centre_km[near] - middle, points_km - middle[:, None])
         self.outside_km -= flat.outer_km[near, None]
 
-    def measure(self, within_km: Floats, *, always: NDArray[np.bool_], others: bool = True) -> None:
+    def measure(self, within_km: Floats, *, always: Flags, others: bool = True) -> None:
         """Measure to the polygons that may lie within each site's `within_km`.
 
         For contours not marked in `always`, only the least distance on a channel is made right,
@@ -206,7 +205,7 @@ def to_nearest_site_km(places: Places, sites: Places) -> Floats:
     return ground_distance_m(chord_m) / 1000
 
 
-def within_reach(contours: Contours, sites: Places, within_km: float) -> NDArray[np.bool_]:
+def within_reach(contours: Contours, sites: Places, within_km: float) -> Flags:
     """Return which contours cover a site or come within `within_km` of one."""
     found = np.zeros(len(contours), bool)
     for block in clearances(site_points_km(sites.lat, sites.lon), contours, within_km=within_km):

@@ -8,21 +8,16 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
-from _aegis.arrays import Floats
+from _aegis.arrays import Flags, Floats, Indices
 from geodata.errors import InputError, warn
 from geodata.files import FilePath, decode, read_bytes, read_text
-from geodata.rules.model import (
-    MAX_CHANNEL_NUMBER,
-    MAX_CHANNELS,
-    BandPlan,
-    band_plan_named,
-    format_channels,
-)
+from geodata.rules import model
+from geodata.rules.model import MAX_CHANNELS, BandPlan, band_plan_named, format_channels
+from geodata.sites import Sites
 from geodata.sites.sites import NO_SITE, SiteLookup
 from geodata.spectrum.paws import MAX_EIRP_DBM, GivenPower, read_paws
 from geodata.tables.cells import Skipped, Table, account_for, check_size
@@ -31,15 +26,12 @@ from geodata.tables.headers import name_key
 from geodata.tables.read import parse_table, read_table
 from geodata.tables.workbook import is_workbook
 
-if TYPE_CHECKING:
-    from geodata.sites import Sites
-
 CLOSED_BELOW_DBM = -40  # no link works on 0.1 µW: such a figure is a way of writing "closed"
 
 
 def read_power(
     path: FilePath,
-    sites: "Sites",
+    sites: Sites,
     *,
     channels: Sequence[int] | None,
     band_plan: str = "us",
@@ -51,7 +43,8 @@ def read_power(
         The channels (those asked for, or else the file's); the EIRP in dBm as [site, channel],
         NaN where closed; and the plan of the channels. What the file does not mention is closed.
     """
-    given = _read(Path(path), sites, band_plan, columns or {})
+    asked_plan = band_plan_named(band_plan)
+    given = _read(Path(path), sites, asked_plan, columns or {})
     if not given.covered.any():
         raise InputError(
             f"{path} gives power for none of the {len(sites):,} sites. "
@@ -59,7 +52,7 @@ def read_power(
         )
     chosen = given.channels if channels is None else tuple(channels)
     column = {channel: k for k, channel in enumerate(given.channels)}
-    plan, notices = given.plan or band_plan_named(band_plan), list(given.notices)
+    plan, notices = given.plan or asked_plan, list(given.notices)
     if plan.name != band_plan and channels is not None:
         # The channels may have been chosen as US ones, which need not exist in this plan.
         in_plan = tuple(channel for channel in chosen if channel in plan.low_edge_mhz)
@@ -91,23 +84,21 @@ def read_power(
     return chosen, dbm, plan
 
 
-def _read(path: Path, sites: "Sites", band_plan: str, columns: Mapping[str, str]) -> GivenPower:
-    plan = band_plan_named(band_plan)
+def _read(path: Path, sites: Sites, plan: BandPlan, columns: Mapping[str, str]) -> GivenPower:
     if path.is_dir():
         files = sorted(file for file in path.glob("[!.]*") if ".json" in file.name.lower())
         if not files:
             raise InputError(f"{path} holds no .json file. Put one PAWS answer per site in it.")
         return read_paws(((file, read_text(file)) for file in files), sites, plan, in_folder=True)
+    hints = [*header_hints((_SITE, _CHANNEL, _EIRP), columns), *(f"{n}_dbm" for n in _EIRP.names)]
     data = read_bytes(path)
     if is_workbook(data, source=str(path)):
-        return _read_table(read_table(path, header_hints=_header_hints(columns)), sites, columns)
+        return _read_table(read_table(path, header_hints=hints), sites, columns)
     text = decode(data, source=str(path))
     del data
     if text[:1000].lstrip().startswith(("{", "[")):
         return read_paws([(path, text)], sites, plan, in_folder=False)
-    return _read_table(
-        parse_table(text, source=str(path), header_hints=_header_hints(columns)), sites, columns
-    )
+    return _read_table(parse_table(text, source=str(path), header_hints=hints), sites, columns)
 
 
 # Ids are checked against the sites, so a wrong choice among these cannot pass unnoticed.
@@ -127,13 +118,7 @@ _CLOSED = frozenset({"", "-", "closed", "na", "n/a", "#n/a", "nan", "null", "non
 _LAYOUTS = "Use the columns id, channel and max_eirp_dbm, or id and one column per channel number."
 
 
-def _header_hints(given: Mapping[str, str]) -> list[str]:
-    """Return the headings by which a power table's header is found."""
-    with_unit = [f"{name}_dbm" for name in _EIRP.names]
-    return [*header_hints((_SITE, _CHANNEL, _EIRP), given), *with_unit]
-
-
-def _read_table(table: Table, sites: "Sites", given: Mapping[str, str]) -> GivenPower:
+def _read_table(table: Table, sites: Sites, given: Mapping[str, str]) -> GivenPower:
     """Read either layout. A table of nothing but channels and power holds for every site."""
     if not len(table):
         raise InputError(f"{table.source} has no rows of power. {_LAYOUTS}")
@@ -157,18 +142,20 @@ def _read_table(table: Table, sites: "Sites", given: Mapping[str, str]) -> Given
     unknown = [Skipped(line, "not a site of this run") for line in table.lines[site < 0].tolist()]
     skipped = [*table.skipped, *unknown]
     notices = [account_for(skipped)] if skipped else []
-    if wide and (ignored := _ignored_columns(table, {id_column, *wide.values()})):
+    # A heading with a digit may be a channel under a name that we do not know.
+    unused = set(range(len(table.header))) - {id_column, *wide.values()}
+    if wide and (ignored := [k + 1 for k in unused if any(map(str.isdigit, table.header[k]))]):
         notices.append(f"column {format_channels(ignored)} names no channel and was not used")
-    return GivenPower(
-        channels, np.broadcast_to(dbm, (len(sites), len(channels))), covered, (*notices,)
-    )
+    dbm = np.broadcast_to(dbm, (len(sites), len(channels)))
+    return GivenPower(channels, dbm, covered, tuple(notices))
 
 
-def _long(
-    columns: Columns, site: NDArray[np.intp], site_count: int
-) -> tuple[tuple[int, ...], NDArray[np.float32]]:
+_ByChannel = tuple[tuple[int, ...], NDArray[np.float32]]
+
+
+def _long(columns: Columns, site: Indices, site_count: int) -> _ByChannel:
     table, numbers = columns.table, columns.numbers("channel")
-    whole = (numbers == numbers.round()) & (numbers >= 0) & (numbers <= MAX_CHANNEL_NUMBER)
+    whole = (numbers == numbers.round()) & (numbers >= 0) & (numbers <= model.MAX_CHANNEL_NUMBER)
     known = site != NO_SITE
     _refuse(table, known & ~whole, "the channel is not a channel number. Write one, such as 21.")
     channels = np.unique(numbers[known]).astype(np.int64)
@@ -183,17 +170,13 @@ def _long(
     return tuple(channels.tolist()), placed.reshape(site_count, len(channels))
 
 
-def _wide(
-    table: Table, columns: dict[int, int], site: NDArray[np.intp], site_count: int
-) -> tuple[tuple[int, ...], NDArray[np.float32]]:
+def _wide(table: Table, columns: dict[int, int], site: Indices, site_count: int) -> _ByChannel:
     _check_count(table, len(columns), site_count)
-    channels = tuple(sorted(columns))
-    by_channel = (
-        _checked_dbm(table, columns[c], table.numbers(columns[c]), "Write dBm, not mW.")
-        for c in channels
-    )
-    placed = [_placed(table, dbm, site, site_count) for dbm in by_channel]
-    return channels, np.column_stack(placed)
+    placed = []
+    for _, column in sorted(columns.items()):
+        dbm = _checked_dbm(table, column, table.numbers(column), "Write dBm, not mW.")
+        placed.append(_placed(table, dbm, site, site_count))
+    return tuple(sorted(columns)), np.column_stack(placed)
 
 
 def _channel_columns(columns: Columns) -> dict[int, int]:
@@ -215,15 +198,6 @@ def _channel_columns(columns: Columns) -> dict[int, int]:
         "eirp", f"a column for each of {format_channels(found)}", unit="dBm", stated=stated
     )
     return found
-
-
-def _ignored_columns(table: Table, used: set[int | None]) -> list[int]:
-    """Number the columns, from 1, that may be channels under a name that we do not know."""
-    return [
-        column + 1
-        for column, name in enumerate(table.header)
-        if column not in used and any(letter.isdigit() for letter in name)
-    ]
 
 
 def _check_count(table: Table, count: int, site_count: int) -> None:
@@ -248,7 +222,7 @@ def _checked_dbm(table: Table, column: int, values: Floats, if_high: str) -> NDA
 
 
 def _placed(
-    table: Table, values: NDArray[np.float32], slots: NDArray[np.intp], size: int
+    table: Table, values: NDArray[np.float32], slots: Indices, size: int
 ) -> NDArray[np.float32]:
     """Put each row's value into its slot, refusing rows that contradict each other."""
     result = np.full(size + 1, np.nan, np.float32)  # the last takes the rows of no site
@@ -259,6 +233,6 @@ def _placed(
     return result[:-1]
 
 
-def _refuse(table: Table, rows: NDArray[np.bool_], message: str) -> None:
+def _refuse(table: Table, rows: Flags, message: str) -> None:
     if rows.any():
         raise InputError(f"{table.source}, line {table.lines[rows.argmax()]}: {message}")

@@ -1,26 +1,24 @@
 """Saved answers of a white-space database (PAWS, RFC 7545), and the sites that they are for."""
 
-import contextlib
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from itertools import pairwise
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from _aegis.arrays import Flags, Indices
 from geodata.earth import sites_within
 from geodata.errors import InputError
 from geodata.files import json_records
 from geodata.readings import ColumnUse, Reading, record
 from geodata.rules.model import ITU_8MHZ, BandPlan
+from geodata.sites import Sites
 from geodata.sites.sites import NO_SITE, SiteLookup
-
-if TYPE_CHECKING:
-    from geodata.sites import Sites
 
 T = TypeVar("T")
 
@@ -35,7 +33,7 @@ class GivenPower:
 
     channels: tuple[int, ...]
     dbm: NDArray[np.float32]
-    covered: NDArray[np.bool_]
+    covered: Flags
     notices: tuple[str, ...]
     plan: BandPlan | None = None  # where the file gives frequencies, and not channel numbers
 
@@ -45,19 +43,22 @@ class PawsFormatError(Exception):
 
 
 @dataclass(frozen=True, eq=False)
-class PawsOffer:
-    """The power that one PAWS answer allows on each channel.
+class _Answer:
+    """The power that one PAWS answer allows on each channel, and the sites that it is for.
 
     Attributes:
         plan: The band plan that its frequencies were mapped to.
         dbm: EIRP over each whole channel of the plan. NaN where any of the channel is closed, and
             -inf where it only opens after the answer was given.
         wait: How long after the answer its first schedule starts, if none is in force.
+        names: Without a `position`, it is for the first of these that is a site's id.
     """
 
     plan: BandPlan
     dbm: list[float]
     wait: timedelta | None = None
+    names: tuple[str, ...] = ()
+    position: tuple[float, float] | None = None
 
 
 @dataclass(frozen=True, order=True)
@@ -78,9 +79,8 @@ def _member(parent: Any, key: str, kind: type[T]) -> T:
     """Return the list or object that a JSON object holds under a key."""
     value = parent.get(key) if isinstance(parent, dict) else None
     if not isinstance(value, kind):
-        raise PawsFormatError(
-            f"{key} is missing, or not {'a list' if kind is list else 'an object'}"
-        )
+        what = "a list" if kind is list else "an object"
+        raise PawsFormatError(f"{key} is missing, or not {what}")
     return value
 
 
@@ -92,7 +92,7 @@ def _number(parent: Any, key: str, least: float, most: float) -> float:
     return float(value)
 
 
-def _offer_in(specs: list[Any], timestamp: Any, plan: BandPlan) -> PawsOffer:
+def _offer_in(specs: list[Any], timestamp: Any, plan: BandPlan) -> _Answer:
     """Read the first ruleset's schedule that is in force at `timestamp`.
 
     An answer under ETSI's rules is read on the 8 MHz plan, whichever plan was asked for.
@@ -104,14 +104,14 @@ def _offer_in(specs: list[Any], timestamp: Any, plan: BandPlan) -> PawsOffer:
         plan = ITU_8MHZ
     limits = [list(_limits_dbm(spectrum, plan)) for spectrum in spectra]
     if not limits:
-        return PawsOffer(plan, [math.nan] * len(plan.low_edge_mhz))
+        return _Answer(plan, [math.nan] * len(plan.low_edge_mhz))
     lowest = [min(channel) for channel in zip(*limits, strict=True)]  # all spectra apply at once
     if max(lowest) > MAX_EIRP_DBM:
         raise PawsFormatError(
             f"dbm per resolutionBwHz comes to over {MAX_EIRP_DBM} dBm on a channel"
         )
     dbm = [math.nan if dbm == -math.inf else -math.inf if wait else dbm for dbm in lowest]
-    return PawsOffer(plan, dbm, wait)
+    return _Answer(plan, dbm, wait)
 
 
 def _is_etsi(spec: dict[str, Any], spectra: list[Any]) -> bool:
@@ -180,8 +180,6 @@ def _segments(profiles: list[Any]) -> Iterator[_Segment]:
                 yield _Segment(from_hz, to_hz, from_dbm, to_dbm)
 
 
-# Matching answers to sites.
-
 SAME_PLACE_M = 50  # the location accuracy that 47 CFR 15.711 asks of a device
 
 _ANSWER_MEMBERS = frozenset({"result", "error", "spectrumSpecs", "geoSpectrumSpecs", "jsonrpc"})
@@ -190,17 +188,8 @@ _HOW_TO_MATCH = (
 )
 
 
-@dataclass(frozen=True, eq=False)
-class _Answer:
-    """An offer, for a position or else for the first of these names that is a site's."""
-
-    offer: PawsOffer
-    names: tuple[str, ...]
-    position: tuple[float, float] | None = None
-
-
 def read_paws(
-    files: Iterable[tuple[Path, str]], sites: "Sites", plan: BandPlan, *, in_folder: bool
+    files: Iterable[tuple[Path, str]], sites: Sites, plan: BandPlan, *, in_folder: bool
 ) -> GivenPower:
     """Read the answers in each file's text. A site with several gets the lowest power of them.
 
@@ -212,8 +201,7 @@ def read_paws(
         source = str(path.parent if in_folder else path)
         stem = (path.name[: path.name.lower().rindex(".json")],) if in_folder else ()
         for line, response in json_records(text, source=str(path), arrays=(), rest={}):
-            with _reported(f"{path}, line {line}"):
-                answers += _answers(response, plan, stem)
+            answers += _answers(response, plan, stem, f"{path}, line {line}")
     if not answers:
         raise InputError(f"{source} holds no PAWS answer. Save the database's whole response.")
 
@@ -229,7 +217,7 @@ def read_paws(
     if unmatched:
         notices.append(f"{unmatched:,} of its {len(answers):,} answers are for no site of this run")
 
-    offers = [answer.offer for answer, indices in zip(answers, rows, strict=True) if len(indices)]
+    offers = [answer for answer, indices in zip(answers, rows, strict=True) if len(indices)]
     if plan != ITU_8MHZ and any(offer.plan == ITU_8MHZ for offer in offers):
         plan = ITU_8MHZ
         notices.append("it follows ETSI's rules, so its channels are those of the 8 MHz plan")
@@ -242,10 +230,7 @@ def read_paws(
         )
 
     nothing = [np.nan] * len(plan.low_edge_mhz)
-    by_answer = np.array(
-        [answer.offer.dbm if answer.offer.plan == plan else nothing for answer in answers],
-        np.float32,
-    )
+    by_answer = np.array([a.dbm if a.plan == plan else nothing for a in answers], np.float32)
     offered = ~np.isnan(by_answer).all(axis=0)
     dbm = np.full((len(sites), offered.sum()), np.inf, np.float32)
     covered = np.zeros(len(sites), bool)
@@ -259,15 +244,21 @@ def read_paws(
     return GivenPower(tuple(channels.tolist()), dbm, covered, tuple(notices), plan)
 
 
-def _answers(value: Any, plan: BandPlan, names: tuple[str, ...]) -> Iterator[_Answer]:
+def _answers(value: Any, plan: BandPlan, names: tuple[str, ...], place: str) -> Iterator[_Answer]:
     """Yield the answers in a response, a batch response, or an object of responses by site id."""
-    if _is_response(value):
-        yield from _in_response(value, plan, names)
-    elif isinstance(value, dict) and value and all(map(_is_response, value.values())):
-        for name, response in value.items():
-            yield from _in_response(response, plan, (name,))
-    else:
-        raise PawsFormatError("result.spectrumSpecs is missing")
+    try:
+        if _is_response(value):
+            yield from _in_response(value, plan, names)
+        elif isinstance(value, dict) and value and all(map(_is_response, value.values())):
+            for name, response in value.items():
+                yield from _in_response(response, plan, (name,))
+        else:
+            raise PawsFormatError("result.spectrumSpecs is missing")
+    except PawsFormatError as error:
+        raise InputError(
+            f"{place}: not a usable PAWS answer: {error}. "
+            "Save the whole response to spectrum.paws.getSpectrum, as RFC 7545 lays it out."
+        ) from None
 
 
 def _is_response(value: Any) -> bool:
@@ -285,13 +276,13 @@ def _in_response(
     if "geoSpectrumSpecs" in result:
         for place in _member(result, "geoSpectrumSpecs", list):
             offer = _offer_in(_member(place, "spectrumSpecs", list), result.get("timestamp"), plan)
-            yield _Answer(offer, (), _position(_member(place, "location", dict)))
+            yield replace(offer, position=_position(_member(place, "location", dict)))
         return
     device = result.get("deviceDesc")
     given = response.get("id"), device.get("serialNumber") if isinstance(device, dict) else None
     names += tuple(str(name) for name in given if isinstance(name, str | int))
     offer = _offer_in(_member(result, "spectrumSpecs", list), result.get("timestamp"), plan)
-    yield _Answer(offer, names)
+    yield replace(offer, names=names)
 
 
 def _position(location: dict[str, Any]) -> tuple[float, float]:
@@ -299,7 +290,7 @@ def _position(location: dict[str, Any]) -> tuple[float, float]:
     return _number(centre, "latitude", -90, 90), _number(centre, "longitude", -180, 180)
 
 
-def _sites_of(answers: list[_Answer], sites: "Sites") -> list[NDArray[np.intp]]:
+def _sites_of(answers: list[_Answer], sites: Sites) -> list[Indices]:
     lookup = SiteLookup(sites.ids)
     lat, lon = np.reshape([answer.position for answer in answers if answer.position], (-1, 2)).T
     by_position = iter(sites_within(sites, lat, lon, SAME_PLACE_M))
@@ -308,14 +299,3 @@ def _sites_of(answers: list[_Answer], sites: "Sites") -> list[NDArray[np.intp]]:
         named = [index for index in map(lookup.index, answer.names) if index != NO_SITE]
         rows.append(next(by_position) if answer.position else np.array(named[:1], np.intp))
     return rows
-
-
-@contextlib.contextmanager
-def _reported(place: str) -> Iterator[None]:
-    try:
-        yield
-    except PawsFormatError as error:
-        raise InputError(
-            f"{place}: not a usable PAWS answer: {error}. "
-            "Save the whole response to spectrum.paws.getSpectrum, as RFC 7545 lays it out."
-        ) from None

@@ -4,24 +4,21 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from math import inf
 from pathlib import Path
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
-from _aegis.arrays import Floats
+from _aegis.arrays import Flags, Floats, Indices
 from geodata.errors import InputError, warn
-from geodata.rules.model import ANYWHERE, BandPlan, ExclusionZone, Limit, Rules
-from geodata.rules.rule_file import rules_for
+from geodata.rules.model import ANYWHERE, BandPlan, Limit
+from geodata.rules.rule_file import Rules, rules_for
+from geodata.sites import Sites
 from geodata.spectrum.clearance import SiteBlock, clearances, site_points_km
+from geodata.stations import Stations
 from geodata.stations.contours import Contours
 from geodata.stations.protected import circles_of
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-    from geodata.sites import Sites
-    from geodata.stations import Stations
 
 TV, LAND_MOBILE, EXCLUSION_ZONE = "tv", "land-mobile", "exclusion-zone"
 NO_CHANNEL = -1
@@ -48,7 +45,7 @@ class Masts:
             )
         return site_points_km(self.lat, self.lon)
 
-    def above(self, limit: Limit) -> NDArray[np.bool_]:
+    def above(self, limit: Limit) -> Flags:
         """Return which antennas stand higher than a limit on height or on HAAT."""
         return (self.haat_m if limit.on == "haat" else self.height_m) > limit.maximum
 
@@ -70,21 +67,21 @@ class Protection:
 
 def protections(tv: Contours | None, rules: Rules, channels: Iterable[int]) -> Iterator[Protection]:
     """Yield the TV contours, land-mobile areas and exclusion zones that concern the channels."""
-    relevant = with_neighbours(channels, rules.plan)
+    relevant = np.setdiff1d(neighbours(channels, rules.plan), NO_CHANNEL)
     cochannel_km, adjacent_km = np.array(rules.cochannel_km).T, np.array(rules.adjacent_km).T
     if tv is not None:
         yield Protection(TV, tv.take(np.isin(tv.channel, relevant)), cochannel_km, adjacent_km)
 
     mobile = rules.land_mobile
-    metros = [ExclusionZone(**vars(area), radius_km=mobile.cochannel_km) for area in mobile.areas]
-    for kind, zones, beside_km in (
+    metros = [(area, mobile.cochannel_km) for area in mobile.areas]
+    for kind, areas, beside_km in (
         (LAND_MOBILE, metros, mobile.adjacent_km - mobile.cochannel_km),
-        (EXCLUSION_ZONE, rules.exclusion_zones, ANYWHERE),
+        (EXCLUSION_ZONE, [(zone, zone.radius_km) for zone in rules.exclusion_zones], ANYWHERE),
     ):
         rows = [
-            (zone.name, channel, zone.lat, zone.lon, zone.radius_km)
-            for zone in zones
-            for channel in zone.channels
+            (area.name, channel, area.lat, area.lon, radius_km)
+            for area, radius_km in areas
+            for channel in area.channels
             if channel in relevant
         ]
         circles = Contours.circles(*zip(*rows, strict=True)) if rows else Contours.none()
@@ -92,27 +89,10 @@ def protections(tv: Contours | None, rules: Rules, channels: Iterable[int]) -> I
         yield Protection(kind, circles, at_edge_km, at_edge_km + beside_km)
 
 
-def with_neighbours(channels: Iterable[int], plan: BandPlan) -> list[int]:
-    """Return the channels together with those that share an edge with one of them."""
-    return sorted({other for channel in channels for other in (channel, *plan.adjacent(channel))})
-
-
-def neighbours(channels: Iterable[int], plan: BandPlan) -> NDArray[np.intp]:
+def neighbours(channels: Iterable[int], plan: BandPlan) -> Indices:
     """Return three rows: the channels, and their two neighbours or else `NO_CHANNEL`."""
     rows = [(channel, *plan.adjacent(channel), NO_CHANNEL, NO_CHANNEL)[:3] for channel in channels]
     return np.array(rows, np.intp).reshape(-1, 3).T
-
-
-def limit_applies(
-    limit: Limit, channel: int, rules: Rules, less_congested: NDArray[np.bool_]
-) -> NDArray[np.bool_]:
-    """Return the sites where a limit applies on a channel. `less_congested` is [site, band]."""
-    where = np.full(len(less_congested), not limit.channels or channel in limit.channels)
-    if limit.unless_less_congested and rules.congestion:
-        for number, band in enumerate(rules.congestion.bands):
-            if channel in band:
-                where &= ~less_congested[:, number]
-    return where
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,8 +100,6 @@ class PermittedPower:
     """What the rules allow at some sites, and the inputs behind it.
 
     Attributes:
-        rules: The rules that were applied.
-        masts: The sites' antennas.
         dbm: Maximum EIRP by site and channel; NaN where closed.
         less_congested: Whether each site is less congested in each band of `rules.congestion`.
         contours: The protected areas that close or limit some channel at some site.
@@ -130,8 +108,9 @@ class PermittedPower:
 
     rules: Rules
     masts: Masts
+    channels: Sequence[int]
     dbm: NDArray[np.float32]
-    less_congested: NDArray[np.bool_]
+    less_congested: Flags
     contours: Contours
     kind: NDArray[np.object_]
 
@@ -142,14 +121,21 @@ class PermittedPower:
             self, masts=masts, dbm=self.dbm[rows], less_congested=self.less_congested[rows]
         )
 
-    def contour_table(self) -> "pd.DataFrame":
+    def applies(self, limit: Limit) -> Flags:
+        """Return where a limit applies, as [site, channel]."""
+        channels, test = self.channels, self.rules.congestion
+        where = np.tile(np.isin(channels, limit.channels or channels), (len(self.masts), 1))
+        if limit.unless_less_congested and test:
+            for band, exempt in zip(test.bands, self.less_congested.T, strict=True):
+                where &= ~np.outer(exempt, np.isin(channels, band))
+        return where
+
+    def contour_table(self) -> pd.DataFrame:
         """Return a row for each contour.
 
         `closed_within_km` is `radius_km` plus the distance within which the contour's own channel
         is closed to an antenna of the sites' median HAAT. For other kinds it is the radius.
         """
-        import pandas as pd
-
         classes = self.rules.haat_class(self.masts.haat_m)
         separation_km = self.rules.cochannel_km[int(np.median(classes)) if len(classes) else 0][0]
         own = self.contours
@@ -165,10 +151,10 @@ def apply_rules(
 ) -> PermittedPower:
     """Work out the highest power that each site may use on each channel."""
     points_km, haat_class = masts.points_km(), rules.haat_class(masts.haat_m)
-    bands = rules.congestion.bands if rules.congestion else ()
+    test = rules.congestion
+    bands = test.bands if test else []
     test_channels = [channel for band in bands for channel in band]
     asked, tested = neighbours(channels, rules.plan), neighbours(test_channels, rules.plan)
-    test = rules.congestion
     test_level = int(rules.level(test.eirp_dbm)) if test else 0
     test_class = int(rules.haat_class(test.haat_m)) if test else 0
 
@@ -201,15 +187,16 @@ def apply_rules(
         share = open_to_test[:, np.isin(test_channels, band)].mean(axis=1)
         less_congested[:, number] = share >= test.open_share
     dbm = np.array([np.nan, *rules.eirp_dbm], np.float32)[levels]
-    _apply_limits(dbm, masts, rules, channels, less_congested)
     contours = Contours.joined([found for _, found in limiting])
     kind = np.array([kind for kind, found in limiting for _ in range(len(found))], object)
-    return PermittedPower(rules, masts, dbm, less_congested, contours, kind)
+    permitted = PermittedPower(rules, masts, channels, dbm, less_congested, contours, kind)
+    _apply_limits(permitted)
+    return permitted
 
 
 def max_eirp_dbm(
-    sites: "Sites",
-    stations: "Stations | None",
+    sites: Sites,
+    stations: Stations | None,
     *,
     rules: str | Path,
     device: str,
@@ -235,17 +222,16 @@ class _LimitingContours:
     def __init__(self, protection: Protection, channels: Sequence[int], rules: Rules) -> None:
         self._contours = protection.contours
         channel = self._contours.channel
-        beside = [other for own in channels for other in rules.plan.adjacent(own)]
+        asked = neighbours(channels, rules.plan)
+        on, beside = np.isin(channel, asked[0]), np.isin(channel, asked[1:])
         self._keep_km = np.maximum(  # as [contour, HAAT class]
-            np.where(
-                np.isin(channel, channels)[:, None], protection.cochannel_km.max(axis=0), -inf
-            ),
-            np.where(np.isin(channel, beside)[:, None], protection.adjacent_km.max(axis=0), -inf),
+            np.where(on[:, None], protection.cochannel_km.max(axis=0), -inf),
+            np.where(beside[:, None], protection.adjacent_km.max(axis=0), -inf),
         )
-        self._relevant = np.isin(channel, with_neighbours(channels, rules.plan))
+        self._relevant = on | beside
         self.undecided = self._relevant.copy()
 
-    def update(self, block: SiteBlock, haat_class: NDArray[np.intp]) -> None:
+    def update(self, block: SiteBlock, haat_class: Indices) -> None:
         asked = self.undecided[block.contours]
         near = block.contours[asked]
         keep_km = self._keep_km[near][:, haat_class]
@@ -265,53 +251,36 @@ def _nearest_by_channel_km(block: SiteBlock, last_channel: int) -> Floats:
 
 
 def _separation_kept(
-    nearest_km: Floats, channels: NDArray[np.intp], cochannel_km: Floats, adjacent_km: Floats
-) -> NDArray[np.bool_]:
+    nearest_km: Floats, channels: Indices, cochannel_km: Floats, adjacent_km: Floats
+) -> Flags:
     """Return where both separations are kept, with channel and site as the last two axes."""
     own, below, above = channels
     beside_km = np.minimum(nearest_km[below], nearest_km[above])
     return np.asarray((nearest_km[own] > cochannel_km) & (beside_km > adjacent_km))
 
 
-def _count_allowed_levels(met: NDArray[np.bool_]) -> NDArray[np.uint8]:
+def _count_allowed_levels(met: Flags) -> NDArray[np.uint8]:
     """Count the levels on the first axis that are met before the first that is not."""
     for level in range(1, len(met)):
         met[level] &= met[level - 1]
     return np.asarray(met.sum(axis=0, dtype=np.uint8))
 
 
-def _apply_limits(
-    dbm: NDArray[np.float32],
-    masts: Masts,
-    rules: Rules,
-    channels: Sequence[int],
-    less_congested: NDArray[np.bool_],
-) -> None:
+def _apply_limits(permitted: PermittedPower) -> None:
     """Turn the power down to each limit, then close channels to antennas that are too high."""
+    dbm, rules = permitted.dbm, permitted.rules
     for limit in sorted(rules.limits, key=lambda limit: limit.on != "eirp"):
-        above = None if limit.on == "eirp" else masts.above(limit)
-        if above is not None and not above.any():
-            continue
-        closed = np.zeros(len(masts), bool)
-        for channel, power in zip(channels, dbm.T, strict=True):
-            where = limit_applies(limit, channel, rules, less_congested)
-            if above is None:
-                np.minimum(power, np.float32(limit.maximum), out=power, where=where)
-            else:
-                where &= above & (power <= np.float32(limit.up_to_dbm))
-                power[where] = np.nan
-                closed |= where
-        if closed.any():
-            _warn_of_height(limit, rules, closed, everything=np.isnan(dbm[closed]).all())
-
-
-def _warn_of_height(
-    limit: Limit, rules: Rules, closed: NDArray[np.bool_], *, everything: np.bool_
-) -> None:
-    remedy = "Lower propagation.tx_height_m or the heights in the site file"
-    if limit.on == "haat":
-        remedy += ", or choose lower ground"
-    warn(
-        f"{rules.name} allows {limit}: {'all' if everything else 'some'} channels are closed at "
-        f"{closed.sum():,} of the {len(closed):,} sites. {remedy}.{limit.later_change}"
-    )
+        if limit.on == "eirp":
+            np.minimum(dbm, np.float32(limit.maximum), out=dbm, where=permitted.applies(limit))
+        elif (above := permitted.masts.above(limit)).any():
+            barred = permitted.applies(limit) & above[:, None]
+            barred &= dbm <= np.float32(limit.up_to_dbm)
+            dbm[barred] = np.nan
+            if (closed := barred.any(axis=1)).any():
+                which = "all" if np.isnan(dbm[closed]).all() else "some"
+                ground = ", or choose lower ground" if limit.on == "haat" else ""
+                warn(
+                    f"{rules.name} allows {limit}: {which} channels are closed at {closed.sum():,} "
+                    f"of the {len(closed):,} sites. Lower propagation.tx_height_m or the heights "
+                    f"in the site file{ground}.{limit.later_change}"
+                )

@@ -6,19 +6,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from _aegis.arrays import Floats
+from _aegis.arrays import Flags, Floats, Indices
 from geodata.rules.model import RADIO_SOURCE, Limit
+from geodata.spectrum import power
 from geodata.spectrum.clearance import clearances
-from geodata.spectrum.power import (
-    EXCLUSION_ZONE,
-    LAND_MOBILE,
-    TV,
-    PermittedPower,
-    Protection,
-    limit_applies,
-    neighbours,
-    protections,
-)
+from geodata.spectrum.power import EXCLUSION_ZONE, LAND_MOBILE, TV, PermittedPower, Protection
 
 _NUMBERS = ("station_channel", "distance_km", "required_km", "for_eirp_dbm", "haat_m")
 
@@ -31,13 +23,11 @@ class _ReasonTable:
         self._label = np.zeros(shape, np.int32)
         self.numbers = {name: np.full(shape, np.nan) for name in _NUMBERS}
 
-    def set_rule(self, where: NDArray[np.bool_], limit: str, words: str) -> None:
+    def set_rule(self, where: Flags, limit: str, words: str) -> None:
         self._label[where] = len(self._labels)
         self._labels.append((limit, words))
 
-    def set_contours(
-        self, where: NDArray[np.bool_], limit: str, names: Sequence[str], rows: NDArray[np.intp]
-    ) -> None:
+    def set_contours(self, where: Flags, limit: str, names: Sequence[str], rows: Indices) -> None:
         self._label[where] = len(self._labels) + rows
         self._labels += [(limit, name) for name in names]
 
@@ -64,48 +54,44 @@ def given_reasons(
     return reasons.table(channels, dbm)
 
 
-def explain(permitted: PermittedPower, channels: Sequence[int]) -> pd.DataFrame:
+def explain(permitted: PermittedPower) -> pd.DataFrame:
     """Return a row per site and channel, site by site. docs/spectrum.md describes the columns."""
     rules, dbm = permitted.rules, permitted.dbm
     reasons = _ReasonTable(dbm.shape, "maximum", "the most that the rules allow")
     if rules.depend_on_haat:
         reasons.numbers["haat_m"][:] = permitted.masts.haat_m[:, None]
 
-    ceiling = np.full(dbm.shape, rules.eirp_dbm[-1], np.float32)
+    most_dbm = np.full(dbm.shape, rules.eirp_dbm[-1], np.float32)
     for limit in (limit for limit in rules.limits if limit.on == "eirp"):
-        lower = _applies(limit, permitted, channels) & (ceiling > np.float32(limit.maximum))
-        ceiling[lower] = limit.maximum
+        lower = permitted.applies(limit) & (most_dbm > np.float32(limit.maximum))
+        most_dbm[lower] = limit.maximum
         reasons.set_rule(lower, _kind_of(limit), str(limit))
 
     # The next level up is the lowest above both the present power and any that the height bars.
-    floor = np.nan_to_num(dbm, nan=-np.inf)
+    above_dbm = np.nan_to_num(dbm, nan=-np.inf)
     for limit in (limit for limit in rules.limits if limit.on != "eirp"):
-        barred = _applies(limit, permitted, channels) & permitted.masts.above(limit)[:, None]
-        barred &= floor < ceiling
-        floor[barred] = np.maximum(floor[barred], np.float32(limit.up_to_dbm))
+        barred = permitted.applies(limit) & permitted.masts.above(limit)[:, None]
+        barred &= above_dbm < most_dbm
+        above_dbm[barred] = np.maximum(above_dbm[barred], np.float32(limit.up_to_dbm))
         words = f"{limit}.{limit.later_change}" if limit.superseded else str(limit)
-        reasons.set_rule(barred & (floor >= ceiling), _kind_of(limit), words)
+        reasons.set_rule(barred & (above_dbm >= most_dbm), _kind_of(limit), words)
     levels = np.array(rules.eirp_dbm, np.float32)
-    wanted = np.searchsorted(levels[:-1], floor, side="right")
-    unexplained = floor < ceiling
-    reasons.numbers["for_eirp_dbm"][unexplained] = np.minimum(levels[wanted], ceiling)[unexplained]
-    _find_contours(reasons, permitted, channels, wanted, unexplained)
-    return reasons.table(channels, dbm)
+    wanted = np.searchsorted(levels[:-1], above_dbm, side="right")
+    unexplained = above_dbm < most_dbm
+    reasons.numbers["for_eirp_dbm"][unexplained] = np.minimum(levels[wanted], most_dbm)[unexplained]
+    _find_contours(reasons, permitted, wanted, unexplained)
+    return reasons.table(permitted.channels, dbm)
 
 
 def _find_contours(
-    reasons: _ReasonTable,
-    permitted: PermittedPower,
-    channels: Sequence[int],
-    level: NDArray[np.intp],
-    unexplained: NDArray[np.bool_],
+    reasons: _ReasonTable, permitted: PermittedPower, level: Indices, unexplained: Flags
 ) -> None:
     """Name the nearest contour that is too near for `level`, trying each kind in turn."""
-    rules = permitted.rules
-    tv, mobile, zones = protections(permitted.contours.take(permitted.kind == TV), rules, channels)
-    on_tv, beside_tv = _nearest(tv, permitted, channels)
-    on_mobile, beside_mobile = _nearest(mobile, permitted, channels)
-    in_zone, _ = _nearest(zones, permitted, channels)
+    rules, stations = permitted.rules, permitted.contours.take(permitted.kind == TV)
+    tv, mobile, zones = power.protections(stations, rules, permitted.channels)
+    on_tv, beside_tv = _nearest(tv, permitted)
+    on_mobile, beside_mobile = _nearest(mobile, permitted)
+    in_zone, _ = _nearest(zones, permitted)
     haat_class = rules.haat_class(permitted.masts.haat_m)[:, None]
     for limit, protection, table_km, (km, contour) in (
         (EXCLUSION_ZONE, zones, zones.cochannel_km, in_zone),
@@ -127,14 +113,12 @@ def _find_contours(
     reasons.set_rule(unexplained, "given", "the run's table of sites")
 
 
-def _nearest(
-    protection: Protection, permitted: PermittedPower, channels: Sequence[int]
-) -> list[tuple[Floats, NDArray[np.intp]]]:
+def _nearest(protection: Protection, permitted: PermittedPower) -> list[tuple[Floats, Indices]]:
     """Return the nearest contour's distance and row as [site, channel]: on it, and beside it."""
     rules, shape = permitted.rules, permitted.dbm.shape
     within_km = protection.widest_km[rules.haat_class(permitted.masts.haat_m)]
     found = [(np.full(shape, np.inf), np.zeros(shape, np.intp)) for _ in range(2)]
-    own, below, above = neighbours(channels, rules.plan)
+    own, below, above = power.neighbours(permitted.channels, rules.plan)
     points_km = permitted.masts.points_km()
     for block in clearances(points_km, protection.contours, within_km=within_km.max(initial=0)):
         block.measure(within_km[block.sites], always=np.ones(len(block.contours), bool))
@@ -148,13 +132,6 @@ def _nearest(
                     least_km[block.sites[nearer], column] = km[nearer]
                     nearest[block.sites[nearer], column] = contour[nearer]
     return found
-
-
-def _applies(limit: Limit, permitted: PermittedPower, channels: Sequence[int]) -> NDArray[np.bool_]:
-    rules = permitted.rules
-    return np.column_stack(
-        [limit_applies(limit, c, rules, permitted.less_congested) for c in channels]
-    )
 
 
 def _kind_of(limit: Limit) -> str:

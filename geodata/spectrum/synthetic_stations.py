@@ -5,23 +5,15 @@ some rank go on the air. So the stations around a place do not depend on which s
 unless that rank has to move to keep the number of open channels in range.
 """
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
-
 import numpy as np
-from numpy.typing import NDArray
 
-from _aegis.arrays import Floats
+from _aegis.arrays import Floats, Ints
 from geodata.earth import bbox_around
 from geodata.rules.rule_file import default_channels
+from geodata.sites import Sites
 from geodata.spectrum.power import max_eirp_dbm
 from geodata.stations.model import Stations
 from geodata.towns import towns_in
-
-if TYPE_CHECKING:
-    from geodata.sites import Sites
-
-Cells = NDArray[np.int64]
 
 _OPEN_CHANNELS = (4.5, 8.5)  # inside the promised 4 to 10, as only a sample of sites is checked
 _SAMPLE_SITES = 2000
@@ -39,45 +31,17 @@ _MAST_SPREAD_DEG = 0.05
 _COLUMNS = np.ceil(360 * np.cos(np.radians(np.arange(180) - 89.5))).astype(np.int64)
 
 
-@dataclass(frozen=True, eq=False)
-class _Candidates:
-    """Possible stations: per cell and channel, one by a town and one anywhere."""
-
-    cell: Cells
-    channel: NDArray[np.int64]
-    lat: Floats
-    lon: Floats
-    erp_kw: Floats
-    haat_m: Floats
-    rank: Floats
-
-    def on_air(self, last_rank: float) -> Stations:
-        """Return the stations up to a rank."""
-        on = self.rank <= last_rank
-        labels = zip(self.cell[on].tolist(), self.channel[on].tolist(), strict=True)
-        return Stations(
-            name=np.array([f"synthetic {cell}-{channel}" for cell, channel in labels], object),
-            channel=self.channel[on],
-            lat=self.lat[on],
-            lon=self.lon[on],
-            erp_kw=self.erp_kw[on],
-            haat_m=self.haat_m[on],
-            digital=np.ones(on.sum(), bool),
-            synthetic=True,
-        )
-
-
-def synthetic_stations(sites: "Sites", rng: np.random.Generator) -> Stations:
+def synthetic_stations(sites: Sites, rng: np.random.Generator) -> Stations:
     """Generate stations near large towns around the sites, anywhere on Earth.
 
     On average they leave a portable device 4 to 10 of the 28 default channels of fcc-2012.
     """
     sample = sites.take(np.arange(0, len(sites), len(sites) // _SAMPLE_SITES + 1))
     channels = default_channels("fcc-2012", "portable")
-    candidates = _candidates(sites, seed=int(rng.integers(2**63)))
+    candidates, ranks = _candidates(sites, seed=int(rng.integers(2**63)))
     too_few, too_many, rank = 0.0, np.inf, _USUAL_RANK
     for _ in range(40):  # one station closes at most one channel, so bisection soon lands inside
-        stations = candidates.on_air(rank)
+        stations = candidates.take(np.flatnonzero(ranks <= rank))
         power = max_eirp_dbm(
             sample, stations, rules="fcc-2012", device="portable", channels=channels, tx_height_m=0
         )
@@ -92,15 +56,16 @@ def synthetic_stations(sites: "Sites", rng: np.random.Generator) -> Stations:
     return stations
 
 
-def _candidates(sites: "Sites", *, seed: int) -> _Candidates:
+def _candidates(sites: Sites, *, seed: int) -> tuple[Stations, Floats]:
+    """Return stations and their ranks: per cell and channel, one by a town and one anywhere."""
     cells = _cells_around(sites)
     towns = towns_in(bbox_around(sites.lat, sites.lon, margin_km=600))
     town_cell = _cell_at(towns.lat, towns.lon)
     order = np.lexsort((towns.lon, towns.lat, town_cell))
     first, end = np.searchsorted(town_cell[order], [cells, cells + 1])
 
-    shape = (len(cells), 2, len(_CHANNELS))
-    draws = [np.random.default_rng([seed, cell]).random((6, *shape[1:])) for cell in cells.tolist()]
+    shape = (6, 2, len(_CHANNELS))
+    draws = [np.random.default_rng([seed, cell]).random(shape) for cell in cells.tolist()]
     north, east, power, height, chance, pick = np.moveaxis(np.array(draws), 1, 0)
     row, column = np.divmod(cells[:, None, None], 360)
     lat, lon = row - 90 + north, (column + east) * 360 / _COLUMNS[row] - 180
@@ -119,24 +84,28 @@ def _candidates(sites: "Sites", *, seed: int) -> _Candidates:
     demand = ((residents[:, None, None] + 100) / 1e6) ** 0.25 * _POPULARITY
     rank = chance / demand
     rank[:, 1] += _COUNTRYSIDE_RANK / _POPULARITY
-    return _Candidates(
-        cell=np.broadcast_to(2 * cells[:, None, None] + np.arange(2)[:, None], shape).ravel(),
-        channel=np.broadcast_to(_CHANNELS, shape).ravel(),
+    masts = (2 * cells[:, None] + np.arange(2)).ravel().tolist()
+    names = [f"synthetic {mast}-{channel}" for mast in masts for channel in _CHANNELS.tolist()]
+    stations = Stations(
+        name=np.array(names, object),
+        channel=np.tile(_CHANNELS, len(masts)),
         lat=lat.ravel(),
         lon=(lon.ravel() + 180) % 360 - 180,
         erp_kw=(_MAX_ERP_KW * 0.05**power).ravel(),
         haat_m=(150 + 300 * height).ravel(),
-        rank=rank.ravel(),
+        digital=np.ones(len(names), bool),
+        synthetic=True,
     )
+    return stations, rank.ravel()
 
 
-def _cell_at(lat: Floats, lon: Floats) -> Cells:
+def _cell_at(lat: Floats, lon: Floats) -> Ints:
     row = np.floor(lat + 90).astype(np.int64).clip(0, 179)
     column = np.floor((lon + 180) / 360 * _COLUMNS[row]).astype(np.int64) % _COLUMNS[row]
     return np.asarray(row * 360 + column)
 
 
-def _cells_around(sites: "Sites") -> Cells:
+def _cells_around(sites: Sites) -> Ints:
     """Return the cells within two of a site's, which is farther than any station here reaches."""
     row, column = np.divmod(np.unique(_cell_at(sites.lat, sites.lon))[:, None, None], 360)
     steps = np.arange(-2, 3)

@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 from numpy.typing import ArrayLike, NDArray
 
-from _aegis.arrays import Floats
+from _aegis.arrays import Flags, Floats, Indices, Ints
 from geodata.earth import EARTH_RADIUS_M, destination, unwrapped
 
 CIRCLE, COMPUTED, PUBLISHED = "circle", "computed", "published"
@@ -30,7 +30,7 @@ class Contours:
     """
 
     name: Objects
-    channel: NDArray[np.int64]
+    channel: Ints
     lat: Floats
     lon: Floats
     radius_km: Floats
@@ -52,20 +52,12 @@ class Contours:
 
     @classmethod
     def polygons(
-        cls,
-        name: ArrayLike,
-        channel: ArrayLike,
-        lat: Floats,
-        lon: Floats,
-        polygon: Objects,
-        shape: str,
+        cls, name: Objects, channel: Ints, lat: Floats, lon: Floats, polygon: Objects, shape: str
     ) -> Self:
         """Return polygons of one kind, each around its position."""
         equal_area = shapely.transform(polygon, _equal_area_km)
         radius_km = np.sqrt(shapely.area(equal_area) / np.pi)
-        shapes = np.full(len(polygon), shape, object)
-        names, channels = np.asarray(name, object), np.asarray(channel, np.int64)
-        return cls(names, channels, lat, lon, radius_km, shapes, polygon)
+        return cls(name, channel, lat, lon, radius_km, np.full(len(name), shape, object), polygon)
 
     @classmethod
     def none(cls) -> Self:
@@ -77,7 +69,7 @@ class Contours:
         """Return the contours of all the parts, in order."""
         return cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
 
-    def take(self, rows: NDArray[np.intp] | NDArray[np.bool_]) -> Self:
+    def take(self, rows: Indices | Flags) -> Self:
         """Return the chosen contours."""
         return type(self)(*(column[rows] for column in vars(self).values()))
 

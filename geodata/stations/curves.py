@@ -10,8 +10,9 @@ from pathlib import Path
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebvander
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from _aegis.arrays import Floats, Indices
 from geodata.rules.model import US, BandPlan
 
 FIT_FILE = Path(__file__).with_name("contour_fit.json")
@@ -49,7 +50,7 @@ def contour_km(
     *,
     plan: BandPlan = US,
     level_dbu: ArrayLike = np.nan,
-) -> NDArray[np.float64]:
+) -> Floats:
     """Return the distance at which a station's field falls to a level. The arguments broadcast.
 
     HAAT is clamped to 30-1,600 m, as the FCC does. A channel outside the plan gives NaN. Where
@@ -70,7 +71,7 @@ def contour_km(
     return radius_km
 
 
-def band_of(channel: ArrayLike, plan: BandPlan) -> NDArray[np.intp]:
+def band_of(channel: ArrayLike, plan: BandPlan) -> Indices:
     """Return each channel's place in `BANDS`, or -1 if the plan lacks it."""
     numbers, which = np.unique(channel, return_inverse=True)
     low_mhz = [plan.low_edge_mhz.get(number, -1) for number in numbers.tolist()]
@@ -78,21 +79,14 @@ def band_of(channel: ArrayLike, plan: BandPlan) -> NDArray[np.intp]:
     return np.asarray(places[which]).reshape(np.shape(channel))
 
 
-def fitted_km(
-    band: TvBand,
-    coefficients: NDArray[np.float64],
-    erp_dbk: NDArray[np.float64],
-    haat_m: NDArray[np.float64],
-) -> NDArray[np.float64]:
+def fitted_km(band: TvBand, coefficients: Floats, erp_dbk: Floats, haat_m: Floats) -> Floats:
     """Evaluate a Chebyshev series for the logarithm of the radius.
 
     A polynomial runs wild outside its range, so there the logarithm carries on in a straight
     line, with its slope over the last 10 dB.
     """
 
-    def log_km(
-        power_dbk: NDArray[np.float64], height_m: NDArray[np.float64]
-    ) -> NDArray[np.float64]:
+    def log_km(power_dbk: Floats, height_m: Floats) -> Floats:
         power, height = fit_terms(band, power_dbk, height_m, degree=len(coefficients) - 1)
         return np.asarray((power @ coefficients * height).sum(axis=-1))
 
@@ -106,8 +100,8 @@ def fitted_km(
 
 
 def fit_terms(
-    band: TvBand, erp_dbk: NDArray[np.float64], haat_m: NDArray[np.float64], *, degree: int
-) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    band: TvBand, erp_dbk: Floats, haat_m: Floats, *, degree: int
+) -> tuple[Floats, Floats]:
     """Return the Chebyshev polynomials of power and of log height, each scaled to [-1, 1]."""
     power = np.interp(erp_dbk, (MIN_ERP_DBK, band.max_erp_dbk), (-1, 1))
     log_height = np.log(np.clip(haat_m, MIN_HAAT_M, MAX_HAAT_M))
@@ -116,5 +110,5 @@ def fit_terms(
 
 
 @cache
-def _coefficients() -> dict[str, NDArray[np.float64]]:
+def _coefficients() -> dict[str, Floats]:
     return {key: np.array(rows) for key, rows in json.loads(FIT_FILE.read_bytes()).items()}

@@ -1,7 +1,7 @@
 """TV stations as arrays with an entry per transmitter, and the checks on the rows of a list."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from math import nan
 from typing import Self
@@ -9,14 +9,14 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from _aegis.arrays import Floats
+from _aegis.arrays import Flags, Floats, Indices, Ints
 from geodata.errors import InputError, warn
 from geodata.rules.model import US, BandPlan, format_channels
 from geodata.stations.contours import Contours
 from geodata.tables.cells import Skipped, account_for
 from geodata.tables.headers import name_key
 
-DEFAULT_HAAT_M = 30.0
+DEFAULT_HAAT_M = 30
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -36,7 +36,7 @@ class Licence:
     keys: tuple[str, ...] = ()
     low_power: bool = False
     all_round: bool = False
-    pattern: NDArray[np.float64] | None = None
+    pattern: Floats | None = None
     above_sea_m: float = nan
     mast_m: float = nan
     stated_haat_m: float = nan
@@ -49,8 +49,6 @@ class Stations:
     Attributes:
         name: Call signs. One station may have several transmitters.
         channel: Numbers in the band plan of the rules.
-        lat: Degrees north.
-        lon: Degrees east.
         erp_kw: Effective radiated power, in the strongest direction.
         haat_m: Antenna height above average terrain, stated or assumed.
         digital: False for an analog station.
@@ -60,12 +58,12 @@ class Stations:
     """
 
     name: NDArray[np.object_]
-    channel: NDArray[np.int64]
-    lat: NDArray[np.float64]
-    lon: NDArray[np.float64]
-    erp_kw: NDArray[np.float64]
-    haat_m: NDArray[np.float64]
-    digital: NDArray[np.bool_]
+    channel: Ints
+    lat: Floats
+    lon: Floats
+    erp_kw: Floats
+    haat_m: Floats
+    digital: Flags
     licences: tuple[Licence, ...] = ()
     synthetic: bool = False
     skipped: tuple[Skipped, ...] = ()
@@ -73,7 +71,7 @@ class Stations:
     def __len__(self) -> int:
         return len(self.name)
 
-    def take(self, rows: NDArray[np.intp]) -> Self:
+    def take(self, rows: Indices) -> Self:
         """Return the chosen transmitters."""
         arrays = {k: v[rows] for k, v in vars(self).items() if isinstance(v, np.ndarray)}
         licences = tuple(self.licences[row] for row in rows.tolist()) if self.licences else ()
@@ -130,7 +128,7 @@ class StationRows:
     """
 
     source: str
-    lines: NDArray[np.int64]
+    lines: Ints
     name: list[str]
     type: list[str]
     status: list[str]
@@ -140,9 +138,9 @@ class StationRows:
     erp_kw: Floats
     haat_m: Floats
     licences: list[Licence]
-    faults: Mapping[str, NDArray[np.bool_]] = field(default_factory=dict)
+    faults: Mapping[str, Flags] = field(default_factory=dict)
     skipped: tuple[Skipped, ...] = ()
-    not_stations: NDArray[np.bool_] | bool = False
+    not_stations: Flags | bool = False
     us_channels: bool = False
 
 
@@ -152,7 +150,7 @@ def usable_stations(rows: StationRows, plan: BandPlan, *, permits: bool) -> Stat
     skipped = list(rows.skipped)
     keep = np.ones(len(rows.lines), bool) & np.logical_not(rows.not_stations)
 
-    def leave_out(faulty: NDArray[np.bool_] | bool, reason: str) -> None:
+    def leave_out(faulty: Flags | bool, reason: str) -> None:
         skipped.extend(Skipped(line, reason) for line in rows.lines[keep & faulty].tolist())
         skipped.sort(key=lambda row: row.line)
         keep[keep & faulty] = False
@@ -196,13 +194,7 @@ def usable_stations(rows: StationRows, plan: BandPlan, *, permits: bool) -> Stat
 
 
 def licence(
-    service: str,
-    numbers: tuple[str, str],
-    antenna: str,
-    *,
-    above_sea_m: float,
-    mast_m: float,
-    haat_m: float,
+    service: str, numbers: Sequence[str], antenna: str, haat_m: float, amsl_m: float, mast_m: float
 ) -> Licence:
     """Make a row's licence from its cells. The FCC's lists write 0 for an unknown height."""
     keys = join_keys(*numbers)
@@ -210,7 +202,7 @@ def licence(
         keys=keys,
         low_power=is_low_power(service, keys),
         all_round=antenna.upper() == "ND",
-        above_sea_m=above_sea_m if 0 < abs(above_sea_m) <= MAX_HAAT_M else nan,
+        above_sea_m=amsl_m if 0 < abs(amsl_m) <= MAX_HAAT_M else nan,
         mast_m=mast_m if 0 < mast_m <= MAX_MAST_M else nan,
         stated_haat_m=haat_m or nan,
     )
@@ -221,7 +213,7 @@ def not_a_channel_of(plan: BandPlan) -> str:
     return f"no TV channel of the band plan ({format_channels(plan.low_edge_mhz)})"
 
 
-def _faults(rows: StationRows, types: list[str], plan: BandPlan) -> dict[str, NDArray[np.bool_]]:
+def _faults(rows: StationRows, types: list[str], plan: BandPlan) -> dict[str, Flags]:
     """Return the unusable rows by reason. The first reason that applies is the one reported."""
     on_earth = (np.abs(rows.lat) <= 90) & (np.abs(rows.lon) <= 180)
     # The FCC's older service codes have two letters, and all but CA and TX count as digital.
@@ -243,9 +235,7 @@ def _warn_of_gaps(source: str, haat_m: Floats, by_mast: int, skipped: list[Skipp
         if skipped:
             warn(f"{source}: {account_for(skipped)}.")
         return
-    text = (
-        f"{lacking:,} of {len(haat_m):,} stations needed the default HAAT of {DEFAULT_HAAT_M:g} m"
-    )
+    text = f"{lacking:,} of {len(haat_m):,} stations needed the default HAAT of {DEFAULT_HAAT_M} m"
     if negative:
         text += f" ({lacking - negative:,} give none, {negative:,} a negative one)"
     if by_mast:

@@ -17,26 +17,15 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 import shapely
-from numpy.typing import NDArray
 
 from _aegis.arrays import Floats
+from geodata import files
 from geodata.earth import unwrapped
 from geodata.errors import InputError, warn
-from geodata.files import (
-    Archive,
-    decode,
-    gunzipped,
-    is_archive,
-    json_records,
-    read_bytes,
-    root_tag,
-    xml_records,
-)
 from geodata.positions.coordinates import parse_crs, to_degrees
 from geodata.rules.model import BandPlan
 from geodata.sites import gis
 from geodata.sites.geojson import declared_crs
-from geodata.sites.gis import is_geopackage
 from geodata.stations.contours import PUBLISHED, Contours
 from geodata.stations.model import DrawnAreas, is_low_power, join_keys, not_a_channel_of
 from geodata.stations.tables import CHANNEL, FILE_NUMBER, LMS_ID, NAME
@@ -48,34 +37,28 @@ _JSON_START = re.compile(r'(?:\s|(?://|#|/\*).*)*+(?:\{\s*"|\[\s*\{)')
 _KML_ROOTS = ("kml", "Document", "Folder", "Placemark")
 _BAD_SHAPE = (ValueError, TypeError, LookupError, AttributeError, OverflowError)
 
-_Feature = tuple[int, Mapping[str, Any], shapely.Geometry | None]
-
-
-@dataclass(frozen=True, eq=False)
-class Features:
-    """A row of attributes for each feature, and its geometry or None."""
-
-    table: Table
-    shapes: NDArray[np.object_]
+Features = Iterable[tuple[int, Mapping[str, Any], shapely.Geometry | None]]
+"""The line, the attributes and any geometry of each feature."""
 
 
 def features_in_container(data: bytes, source: str) -> Features | None:
     """Read a GeoPackage, or a zip archive of KML or GeoJSON. None if the bytes are neither."""
     if gis.is_geopackage(data):
-        return _collected(_in_geopackage(data, source), source)
-    if not is_archive(data):
+        return _in_geopackage(data, source)
+    if not files.is_archive(data):
         return None
-    archive = Archive(data, source=source)
+    archive = files.Archive(data, source=source)
     names = [name for name in archive.names if name.lower().endswith((".kml", ".geojson"))]
-    texts = (decode(archive.read(name), source=source) for name in names)
-    found = (feature for text in texts for feature in _in_text(text, source) or ())
-    return _collected(found, source) if names else None
+    texts = (files.decode(archive.read(name), source=source) for name in names)
+    found = (feature for text in texts for feature in features_in_text(text, source) or ())
+    return found if names else None
 
 
 def features_in_text(text: str, source: str) -> Features | None:
     """Read GeoJSON or KML. None if the text is neither."""
-    found = _in_text(text, source)
-    return None if found is None else _collected(found, source)
+    if _JSON_START.match(text):
+        return _in_geojson(text, source)
+    return _in_kml(text, source) if files.root_tag(text) in _KML_ROOTS else None
 
 
 def polygons_in(shape: shapely.Geometry | None) -> list[shapely.Polygon]:
@@ -88,13 +71,8 @@ def polygons_in(shape: shapely.Geometry | None) -> list[shapely.Polygon]:
     return [polygon for part in getattr(shape, "geoms", ()) for polygon in polygons_in(part)]
 
 
-def _in_text(text: str, source: str) -> Iterable[_Feature] | None:
-    if _JSON_START.match(text):
-        return _in_geojson(text, source)
-    return _in_kml(text, source) if root_tag(text) in _KML_ROOTS else None
-
-
-def _collected(features: Iterable[_Feature], source: str) -> Features:
+def _tabulated(features: Features, source: str) -> tuple[Table, list[shapely.Geometry | None]]:
+    """Return a row of attributes for each feature, and their geometries."""
     builder, shapes = TableBuilder(source), []
     with np.errstate(invalid="ignore"):  # shapely remarks on NaN, which callers refuse
         for line, attributes, shape in features:
@@ -103,13 +81,13 @@ def _collected(features: Iterable[_Feature], source: str) -> Features:
     table = builder.build()
     if len(set(table.lines.tolist())) < len(table):  # then their numbers say more than their lines
         table = replace(table, lines=np.arange(1, len(table) + 1))
-    return Features(table, np.array(shapes, object))
+    return table, shapes
 
 
-def _in_geojson(text: str, source: str) -> list[_Feature]:
+def _in_geojson(text: str, source: str) -> Features:
     rest: dict[str, Any] = {}
-    found: list[_Feature] = []
-    for line, record in json_records(text, source=source, arrays=("features",), rest=rest):
+    found = []
+    for line, record in files.json_records(text, source=source, arrays=("features",), rest=rest):
         feature = record if isinstance(record, dict) else {}
         attributes, shape = feature.get("properties"), None
         with (
@@ -125,8 +103,8 @@ def _in_geojson(text: str, source: str) -> list[_Feature]:
     return [(line, row, shape) for (line, row, _), shape in zip(found, shapes, strict=True)]
 
 
-def _in_kml(text: str, source: str) -> Iterator[_Feature]:
-    for line, placemark in xml_records(text, source=source, tags=("Placemark",)):
+def _in_kml(text: str, source: str) -> Features:
+    for line, placemark in files.xml_records(text, source=source, tags=("Placemark",)):
         attributes = {key: placemark.findtext(key, "") for key in ("name", "description")}
         data = [(d.get("name", ""), d.text) for d in placemark.iter("SimpleData")]
         data += [(d.get("name", ""), d.findtext("value")) for d in placemark.iter("Data")]
@@ -160,9 +138,9 @@ def _corners(element: Element) -> list[tuple[float, float]]:
     return [(float(corner[0]), float(corner[1])) for corner in corners]
 
 
-def _in_geopackage(data: bytes, source: str) -> list[_Feature]:
+def _in_geopackage(data: bytes, source: str) -> Features:
     """Read every layer that has geometry: leaving one out could leave a station unprotected."""
-    found: list[_Feature] = []
+    found: list[tuple[int, dict[str, Any], shapely.Geometry | None]] = []
     with gis.copied({".gpkg": data}, source, "GeoPackage") as stem:
         import pyogrio.raw
 
@@ -187,15 +165,15 @@ def _in_degrees(shapes: Any, crs: str | None, source: str) -> Any:
     )
 
 
-# Polygons with a channel and a name, which are protected just as they are drawn.
-
 # An edge is straight in degrees, and so curved on the ground. In steps this short it is off by 1 m.
 _LONGEST_EDGE_DEG = 0.05
 
 
-def drawn_areas(features: Features, plan: BandPlan, given: Mapping[str, str]) -> DrawnAreas:
+def drawn_areas(
+    found: Features, source: str, plan: BandPlan, given: Mapping[str, str]
+) -> DrawnAreas:
     """Return a contour for each polygon. A feature of several parts gives several."""
-    table, source = features.table, features.table.source
+    table, shapes = _tabulated(found, source)
     columns = Columns(table, "stations", (NAME, CHANNEL), given)
     if not columns.find("channel"):
         raise InputError(
@@ -204,32 +182,29 @@ def drawn_areas(features: Features, plan: BandPlan, given: Mapping[str, str]) ->
             "and a list of stations in spectrum.stations. If another attribute holds the channel, "
             f"name it with {columns.setting('channel')}"
         )
-    skipped, found = [], []
-    rows = zip(table.lines.tolist(), columns.text("name"), strict=True)
-    for (line, name), channel, shape in zip(
-        rows, columns.numbers("channel"), features.shapes, strict=True
-    ):
+    skipped, areas = [], []
+    rows = table.lines.tolist(), columns.text("name"), columns.numbers("channel"), shapes
+    for line, name, channel, shape in zip(*rows, strict=True):
         lon, lat = shapely.get_coordinates(shape).T
         if channel not in plan.low_edge_mhz:
             skipped.append(Skipped(line, not_a_channel_of(plan)))
         elif not ((np.abs(lon) <= 360) & (np.abs(lat) <= 90)).all():
             skipped.append(Skipped(line, "corners that are not longitude and latitude in degrees"))
         elif parts := [part for polygon in polygons_in(shape) for part in _repaired(polygon)]:
-            found += [(name or f"line {line}", channel, part) for part in parts]
+            areas += [(name or f"line {line}", channel, part) for part in parts]
         else:
             skipped.append(Skipped(line, "no polygon that can be read"))
-    if not found:
+    if not areas:
         raise InputError(f"{source} holds no usable polygon; {account_for(skipped)}.")
     if skipped:
         warn(f"{source}: {account_for(skipped)}.")
 
-    names, channels, drawn = zip(*found, strict=True)
+    names, channels, drawn = np.array(areas, object).T
     lon, lat = shapely.get_coordinates(shapely.centroid(drawn)).T
     columns.finish(lat, lon)
     polygons = shapely.segmentize(drawn, _LONGEST_EDGE_DEG)
-    return DrawnAreas(
-        Contours.polygons(names, channels, lat, lon, polygons, PUBLISHED), (*skipped,)
-    )
+    contours = Contours.polygons(names, channels.astype(np.int64), lat, lon, polygons, PUBLISHED)
+    return DrawnAreas(contours, tuple(skipped))
 
 
 def _repaired(polygon: shapely.Polygon) -> list[shapely.Polygon]:
@@ -281,14 +256,17 @@ class Ring:
         return found if in_range else None
 
 
-def read_rings(paths: Sequence[Path]) -> dict[str, list[Ring]]:
+Rings = Mapping[str, Sequence[Ring]]
+
+
+def read_rings(paths: Sequence[Path]) -> Rings:
     """Read files, and those directly inside folders. Return the rings by their join keys."""
     rings: dict[str, list[Ring]] = {}
     for path in paths:
-        files = [path]
+        inside = [path]
         if path.is_dir():
-            files = [f for f in sorted(path.glob("[!.]*")) if f.name.lower().endswith(_SUFFIXES)]
-        found = [entry for file in files for entry in _in_file(read_bytes(file), str(file))]
+            inside = [f for f in sorted(path.glob("[!.]*")) if f.name.lower().endswith(_SUFFIXES)]
+        found = [entry for file in inside for entry in _in_file(files.read_bytes(file), str(file))]
         if not found:
             raise InputError(
                 f"{path} holds no contour with a file number or LMS id. spectrum.contours takes "
@@ -301,36 +279,32 @@ def read_rings(paths: Sequence[Path]) -> dict[str, list[Ring]]:
 
 
 def _in_file(data: bytes, source: str, *, zipped: bool = False) -> Iterator[tuple[str, Ring]]:
-    if is_archive(data):
-        archive = Archive(data, source=source)
+    if files.is_archive(data):
+        archive = files.Archive(data, source=source)
         for name in () if zipped else archive.names:
             if name.lower().endswith(_SUFFIXES):
-                member = gunzipped(archive.read(name), source=source)
+                member = files.gunzipped(archive.read(name), source=source)
                 yield from _in_file(member, f"{source} ({name})", zipped=True)
-        return
-    if is_geopackage(data):
-        text, found = "", features_in_container(data, source)
+    elif gis.is_geopackage(data):
+        yield from _in_features(_in_geopackage(data, source), source)
+    elif (found := features_in_text(text := files.decode(data, source=source), source)) is not None:
+        yield from _in_features(found, source)
     else:
-        text = decode(data, source=source)
-        found = features_in_text(text, source)
-    if found is not None:
-        yield from _in_features(found)
-        return
-    for record in _RECORD.finditer(text):
-        service, lms_id, positions = record.groups()
-        for key in join_keys(lms_id):
-            yield key, Ring(positions, is_low_power(service))
+        for record in _RECORD.finditer(text):
+            service, lms_id, positions = record.groups()
+            for key in join_keys(lms_id):
+                yield key, Ring(positions, is_low_power(service))
 
 
-def _in_features(found: Features) -> Iterator[tuple[str, Ring]]:
+def _in_features(found: Features, source: str) -> Iterator[tuple[str, Ring]]:
     """Give each ring its own keys, or else those of the last point before it."""
-    table = found.table
+    table, shapes = _tabulated(found, source)
     headings = (("name",), ("description",), FILE_NUMBER.names, LMS_ID.names)
     columns = (table.find(*names) for names in headings)
     cells = [[""] * len(table) if column is None else table.text(column) for column in columns]
     keys: tuple[str, ...] = ()
     centre = np.full((1, 2), nan)
-    for shape, name, description, *numbers in zip(found.shapes, *cells, strict=True):
+    for shape, name, description, *numbers in zip(shapes, *cells, strict=True):
         own = join_keys(*numbers, *_FILE_NUMBER.findall(description))
         points = [part for part in shapely.get_parts(shape) if isinstance(part, shapely.Point)]
         if points or (own and own != keys):

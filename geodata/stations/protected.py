@@ -1,19 +1,19 @@
 """The contour that each station is protected to: published, computed, or else a circle."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import shapely
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
 
-from _aegis.arrays import Floats
+from _aegis.arrays import Flags, Floats
 from geodata.earth import course, destination, unwrapped
 from geodata.errors import warn
-from geodata.rules.model import Rules
+from geodata.rules.rule_file import Rules
 from geodata.stations.contours import COMPUTED, PUBLISHED, RADIALS_DEG, Contours, around
 from geodata.stations.curves import BANDS, MAX_HAAT_M, MIN_HAAT_M, band_of, contour_km
 from geodata.stations.model import Licence, Stations
-from geodata.stations.polygons import Ring
+from geodata.stations.polygons import Ring, Rings
 from geodata.terrain import EIGHT_RADIALS_DEG, Terrain, radial_means_m
 
 COARSEST_TERRAIN_M = 2500.0
@@ -29,7 +29,7 @@ _HAAT_TOLERANCE_M = 30.0
 
 def computed_contours(
     stations: Stations, rules: Rules, terrain: Terrain | None
-) -> tuple[Contours, NDArray[np.bool_]]:
+) -> tuple[Contours, Flags]:
     """Return contours for the stations that have a pattern or stand on the terrain, and which."""
     haat_m = _radial_haat_m(stations, terrain)
     on_terrain = ~np.isnan(haat_m[:, 0])
@@ -39,21 +39,12 @@ def computed_contours(
     for row, licence in enumerate(these.licences):
         if licence.pattern is not None:
             field[row] = np.maximum(licence.pattern, _WEAKEST_FIELD)
-    level_dbu = rules.level_dbu(these.channel, these.digital)[:, None]
-
-    def radius_km(relative_field: Floats, height_m: Floats) -> Floats:
-        terms = these.channel[:, None], these.erp_kw[:, None] * relative_field**2, height_m
-        return contour_km(*terms, these.digital[:, None], plan=rules.plan, level_dbu=level_dbu)
-
     known, own_m = on_terrain[chosen, None], these.haat_m[:, None]
     guessed_m = np.maximum(own_m, MIN_HAAT_M) * _UNKNOWN_GROUND_FACTOR + _UNKNOWN_GROUND_M
-    km = radius_km(field, np.where(known, haat_m[chosen], guessed_m))
-    km = np.where(known, km + _TERRAIN_MARGIN_KM, np.minimum(km, radius_km(np.ones(1), own_m)))
-    polygons = around(these.lat, these.lon, km)
-    contours = Contours.polygons(
-        these.name, these.channel, these.lat, these.lon, polygons, COMPUTED
-    )
-    return contours, chosen
+    km = _radius_km(these, rules, np.where(known, haat_m[chosen], guessed_m), field**2)
+    km = np.where(known, km + _TERRAIN_MARGIN_KM, np.minimum(km, _radius_km(these, rules, own_m)))
+    lat, lon, polygons = these.lat, these.lon, around(these.lat, these.lon, km)
+    return Contours.polygons(these.name, these.channel, lat, lon, polygons, COMPUTED), chosen
 
 
 def _radial_haat_m(stations: Stations, terrain: Terrain | None) -> Floats:
@@ -105,26 +96,21 @@ _LOW_POWER_EXTRA_DB = np.array([15, 12, 10])  # in low VHF, high VHF and UHF
 _STEPS = 32
 
 
-def rings_of(licence: Licence, rings: Mapping[str, Sequence[Ring]]) -> Sequence[Ring]:
+def rings_of(licence: Licence, rings: Rings) -> Sequence[Ring]:
     """Return a station's published rings: one for each of its transmitters."""
     return next((rings[key] for key in licence.keys if key in rings), ())
 
 
-def published_contours(
-    stations: Stations, rings: Mapping[str, Sequence[Ring]], rules: Rules
-) -> tuple[Contours, NDArray[np.bool_]]:
+def published_contours(stations: Stations, rings: Rings, rules: Rules) -> tuple[Contours, Flags]:
     """Return the published contours, and which stations have them, with none damaged."""
-    has_ring = np.zeros(len(stations), bool)
+    listed, has_ring = np.zeros((2, len(stations)), bool)
     found: dict[tuple[int, bytes], tuple[int, Ring, Floats]] = {}
     for row, licence in enumerate(stations.licences):
-        own = [(ring, ring.positions()) for ring in rings_of(licence, rings)]
-        has_ring[row] = bool(own) and all(positions is not None for _, positions in own)
-        for ring, positions in own:
-            if positions is not None:
-                found.setdefault(
-                    (stations.channel[row], positions.tobytes()), (row, ring, positions)
-                )
-    listed = np.array([bool(rings_of(licence, rings)) for licence in stations.licences], bool)
+        own = rings_of(licence, rings)
+        whole = [(ring, points) for ring in own if (points := ring.positions()) is not None]
+        listed[row], has_ring[row] = bool(own), 0 < len(whole) == len(own)
+        for ring, points in whole:
+            found.setdefault((stations.channel[row], points.tobytes()), (row, ring, points))
     if len(damaged := stations.name[listed & ~has_ring]):
         warn(
             f"spectrum.contours: the contours of {len(damaged):,} stations, such as {damaged[0]}, "
@@ -144,10 +130,8 @@ def published_contours(
     polar = [course(lat[k], lon[k], corners[k][:, 1], corners[k][:, 0]) for k in extended]
     farthest_km = np.array([distance_m.max() / 1000 for _, distance_m in polar])
     levels = drawn_dbu[extended], protected_dbu[extended]
-    from_km, to_km = _extension_tables(owners.take(extended), farthest_km, *levels, rules)
-    for k, (azimuth_deg, distance_m), before, after in zip(
-        extended, polar, from_km, to_km, strict=True
-    ):
+    tables = _extension_tables(owners.take(extended), farthest_km, *levels, rules)
+    for k, (azimuth_deg, distance_m), before, after in zip(extended, polar, *tables, strict=True):
         moved_m = distance_m * np.interp(distance_m / 1000, before, after / before)
         corners[k] = np.column_stack(destination(lat[k], lon[k], azimuth_deg, moved_m)[::-1])
 
@@ -165,10 +149,8 @@ def _levels_dbu(stations: Stations, rings: Sequence[Ring], rules: Rules) -> tupl
     low_power = [a.low_power or b.low_power for a, b in zip(stations.licences, rings, strict=True)]
     drawn_dbu = usual_dbu + _LOW_POWER_EXTRA_DB[band] * low_power
     ruled_dbu = rules.level_dbu(stations.channel, stations.digital)
-    return (
-        np.fmax(drawn_dbu, [ring.label_dbu for ring in rings]),
-        np.where(np.isnan(ruled_dbu), usual_dbu, ruled_dbu),
-    )
+    protected_dbu = np.where(np.isnan(ruled_dbu), usual_dbu, ruled_dbu)
+    return np.fmax(drawn_dbu, [ring.label_dbu for ring in rings]), protected_dbu
 
 
 def _extension_tables(
@@ -183,11 +165,7 @@ def _extension_tables(
     """
 
     def distances_km(gain_db: Floats, haat_m: Floats, level_dbu: Floats) -> Floats:
-        erp_kw = stations.erp_kw[:, None] * 10 ** (gain_db / 10)
-        channel, digital = stations.channel[:, None], stations.digital[:, None]
-        km = contour_km(
-            channel, erp_kw, haat_m, digital, plan=rules.plan, level_dbu=level_dbu[:, None]
-        )
+        km = _radius_km(stations, rules, haat_m, 10 ** (gain_db / 10), level_dbu)
         return np.maximum.accumulate(km, axis=1)
 
     heights_m = np.geomspace(MIN_HAAT_M, MAX_HAAT_M, _STEPS)
@@ -205,11 +183,7 @@ def _extension_tables(
 
 
 def protected_contours(
-    stations: Stations,
-    rules: Rules,
-    *,
-    rings: Mapping[str, Sequence[Ring]],
-    terrain: Terrain | None,
+    stations: Stations, rules: Rules, *, rings: Rings, terrain: Terrain | None
 ) -> Contours:
     """Return the best contour that is known for each station."""
     if not stations.licences:
@@ -223,16 +197,19 @@ def protected_contours(
 
 def circles_of(stations: Stations, rules: Rules) -> Contours:
     """Return each station's circle at its full power."""
-    radius_km = _radius_km(stations, rules, stations.haat_m)
+    radius_km = _radius_km(stations, rules, stations.haat_m[:, None])[:, 0]
     return Contours.circles(stations.name, stations.channel, stations.lat, stations.lon, radius_km)
 
 
 def farthest_km(stations: Stations, rules: Rules) -> Floats:
     """Return how far each station's contour could reach on any terrain."""
-    return _radius_km(stations, rules, np.full(len(stations), MAX_HAAT_M))
+    return _radius_km(stations, rules, MAX_HAAT_M)[:, 0]
 
 
-def _radius_km(stations: Stations, rules: Rules, haat_m: Floats) -> Floats:
-    level_dbu = rules.level_dbu(stations.channel, stations.digital)
-    terms = stations.channel, stations.erp_kw, haat_m, stations.digital
-    return contour_km(*terms, plan=rules.plan, level_dbu=level_dbu)
+def _radius_km(
+    of: Stations, rules: Rules, haat_m: ArrayLike, gain: ArrayLike = 1, dbu: Floats | None = None
+) -> Floats:
+    """Return [station, case]: where `gain` × the ERP falls to `dbu`, or else the rules' level."""
+    dbu = rules.level_dbu(of.channel, of.digital) if dbu is None else dbu
+    terms = of.channel[:, None], of.erp_kw[:, None] * np.asarray(gain), haat_m, of.digital[:, None]
+    return contour_km(*terms, plan=rules.plan, level_dbu=dbu[:, None])

@@ -22,23 +22,18 @@ def read_stations(
 ) -> Stations | DrawnAreas:
     """Read a list of transmitters, or a file of protected polygons.
 
-    One `InputWarning` says how many rows were skipped and how many state no HAAT.
-
-    Args:
-        path: The file.
-        plan: The band plan that its channel numbers belong to.
-        permits: Whether to keep construction permits and special temporary authorities.
-        columns: The scenario's `columns.stations`.
+    One `InputWarning` says how many rows were skipped and how many state no HAAT. `permits` keeps
+    construction permits and special temporary authorities. `columns` is `columns.stations`.
     """
     source, data, given = str(path), read_bytes(path), columns or {}
     if (features := features_in_container(data, source)) is not None:
-        return drawn_areas(features, plan, given)
+        return drawn_areas(features, source, plan, given)
     if is_workbook(data, source=source):
         table = read_table(path, header_hints=station_hints(given))
     else:
         text = decode(data, source=source)
         if (features := features_in_text(text, source)) is not None:
-            return drawn_areas(features, plan, given)
+            return drawn_areas(features, source, plan, given)
         if tv_query.recognises(text):
             if given:
                 raise InputError(

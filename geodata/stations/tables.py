@@ -20,10 +20,7 @@ from geodata.tables.numerals import parse_number
 _RF = ("rf", "physical", "phys", "real", "actual", "transmit", "tx", "broadcast", "dtv", "digital")
 _CHANNEL_WORDS = ("channel", "chan", "ch", "channel_number", "channel_no", "ch_no")
 NAME = Meaning(
-    "name",
-    ("name", "call_sign", "call", "station", "uid", "id"),
-    within="call ?sign",
-    rivals=False,
+    "name", ("name", "call_sign", "call", "station", "uid", "id"), within="call ?sign", rivals=False
 )
 CHANNEL = Meaning(
     "channel",
@@ -128,11 +125,7 @@ def _read_common(
     has_haat = np.array([text.lower() not in _BLANKS for text in columns.text("haat")], bool)
     types = [(services or {}).get(code, code) for code in columns.text("type")]
     numbers = zip(columns.text("lms_id"), columns.text("file_number"), strict=True)
-    cells = zip(types, numbers, columns.text("directional"), strict=True)
-    licences = [
-        licence(*text, above_sea_m=sea_m, mast_m=ground_m, haat_m=terrain_m)
-        for text, sea_m, ground_m, terrain_m in zip(cells, above_sea_m, mast_m, haat_m, strict=True)
-    ]
+    antennas = columns.text("directional")
     return StationRows(
         source=columns.table.source,
         lines=columns.table.lines,
@@ -144,7 +137,7 @@ def _read_common(
         lon=lon,
         erp_kw=columns.numbers("erp"),
         haat_m=haat_m,
-        licences=licences,
+        licences=list(map(licence, types, numbers, antennas, haat_m, above_sea_m, mast_m)),
         faults={"a HAAT that is not a number": has_haat & np.isnan(haat_m)},
         skipped=tuple(columns.table.skipped),
     )
@@ -275,10 +268,8 @@ def _read_tvstudy(columns: Columns) -> StationRows:
     erp_kw = rows.erp_kw
 
     facility = _layout_text(columns, "facility", "facid")
-    network, state = (
-        _layout_text(columns, "network", "dts_key"),
-        _layout_text(columns, "state", "st"),
-    )
+    network = _layout_text(columns, "network", "dts_key")
+    state = _layout_text(columns, "state", "st")
     name, channel = list(rows.name), rows.channel.copy()
     heading = np.zeros(len(table), bool)
     for row in range(1, len(table)):

@@ -66,6 +66,7 @@ def read(text: str, *, source: str) -> StationRows:
             records.append(fields + [""] * (_ALL - len(fields)))
         else:
             skipped.append(Skipped(line, "too few fields for a TV Query record"))
+    is_application = np.array([cells[_STATUS].upper() == "APP" for cells in records], bool)
     rows = StationRows(
         source=source,
         lines=np.array(lines, np.int64),
@@ -78,11 +79,7 @@ def read(text: str, *, source: str) -> StationRows:
         erp_kw=np.array([_number(cells[_ERP], _KW) for cells in records]),
         haat_m=np.array([_number(cells[_HAAT], _METRES) for cells in records]),
         licences=list(map(_licence, records)),
-        faults={
-            "an application that is not granted": np.array(
-                [cells[_STATUS].upper() == "APP" for cells in records], bool
-            )
-        },
+        faults={"an application that is not granted": is_application},
         skipped=tuple(skipped),
         us_channels=True,
     )
@@ -99,11 +96,8 @@ def _number(cell: str, units: Mapping[str, float]) -> float:
 
 
 def _licence(cells: list[str]) -> Licence:
-    above_sea_m, mast_m, haat_m = (
-        _number(cells[field], _METRES) for field in (_ABOVE_SEA, _MAST, _HAAT)
-    )
-    texts = cells[_TYPE], (cells[_LMS_ID], cells[_FILE]), cells[_ANTENNA]
-    return licence(*texts, above_sea_m=above_sea_m, mast_m=mast_m, haat_m=haat_m)
+    heights_m = (_number(cells[field], _METRES) for field in (_HAAT, _ABOVE_SEA, _MAST))
+    return licence(cells[_TYPE], (cells[_LMS_ID], cells[_FILE]), cells[_ANTENNA], *heights_m)
 
 
 def _degrees(fields: list[str], positive: str, negative: str) -> float:

@@ -89,38 +89,22 @@ def _write_reasons(
     out: Path, scenario: "Scenario", band: "Band", ids: "NDArray[np.object_]", progress: "Progress"
 ) -> None:
     """Write the table part by part, since a million sites make 28 million rows."""
-    import shutil
-
-    from testbed.geometry.reasons import reasons_table
+    from testbed.reasons import reasons_table
     from testbed.storage.atomic import replacing_file
     from testbed.storage.csv_files import write_csv
 
-    with replacing_file(out) as draft, draft.open("wb") as whole:
-        part = draft.with_name(f"{draft.name}.part")
-        try:
-            for start in range(0, len(ids), _SITES_AT_ONCE):
-                progress("Finding reasons", start, len(ids))
-                rows = slice(start, start + _SITES_AT_ONCE)
-                answer = band.answer and band.answer.at(rows)
-                dbm = band.max_eirp_dbm[rows]
-                write_csv(part, reasons_table(scenario, ids[rows], band.channels, dbm, answer))
-                with part.open("rb") as lines:
-                    if start:
-                        lines.readline()  # the header
-                    shutil.copyfileobj(lines, whole)
-        finally:
-            part.unlink(missing_ok=True)
+    with replacing_file(out) as draft:
+        for start in range(0, len(ids), _SITES_AT_ONCE):
+            progress("Finding reasons", start, len(ids))
+            rows = slice(start, start + _SITES_AT_ONCE)
+            dbm, permitted = band.max_eirp_dbm[rows], band.permitted and band.permitted.at(rows)
+            table = reasons_table(scenario, ids[rows], band.channels, dbm, permitted)
+            write_csv(draft, table, append=start > 0)
 
 
 def _open_dbm(band: "Band", count: int) -> list[dict[str, float]]:
-    return [
-        {
-            str(channel): round(dbm, 4)
-            for channel, dbm in zip(band.channels, row, strict=True)
-            if math.isfinite(dbm)
-        }
-        for row in band.max_eirp_dbm[:count].tolist()
-    ]
+    rows = (zip(band.channels, row, strict=True) for row in band.max_eirp_dbm[:count].tolist())
+    return [{str(c): round(dbm, 4) for c, dbm in row if math.isfinite(dbm)} for row in rows]
 
 
 def _print_tables(band: "Band", ids: "NDArray[np.object_]") -> None:

@@ -6,7 +6,7 @@ import subprocess
 from collections.abc import Mapping
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -14,10 +14,9 @@ from testbed.cli import console
 from testbed.cli.scenario_options import Crs, LatColumn, LonColumn, Place, Settings, build_scenario
 from testbed.errors import InputError
 
-if TYPE_CHECKING:
-    from testbed.fetching import FetchResult
-
+_FOLDER = Path("data")
 _FLAGS = {"spectrum.stations": "--stations", "propagation.model": "--propagation"}
+_MISSING = "error: files are missing. Save them with a browser, or use --skip; then run this again."
 _SHORT_PATHS = (
     "Path loss over terrain holds from 1 km on, which suits towers: for those, add "
     "--set spectrum.device=fixed. For portable devices, leave out --propagation."
@@ -38,9 +37,7 @@ def fetch(
         str | None, typer.Option(metavar="W,S,E,N", help="For this box, in degrees.")
     ] = None,
     place: Place = None,
-    out: Annotated[Path, typer.Option(metavar="DIR", help="Where to keep the files.")] = Path(
-        "data"
-    ),
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where to keep the files.")] = _FOLDER,
     skip: Annotated[
         list[Part] | None,
         typer.Option(metavar="PART", help="terrain, stations or contours. May be repeated."),
@@ -71,21 +68,25 @@ def fetch(
         lon_column=lon_column,
         crs=crs,
     )
-    plan = make_plan(scenario, out, skip=skip or (), mirror=mirror, max_tiles=max_tiles)
+    needed, keys = make_plan(scenario, out, skip=skip or (), mirror=mirror, max_tiles=max_tiles)
     with console.progress() as progress:
-        outcome = fetch_all(plan.downloads, progress)
+        outcome = fetch_all(needed, progress)
     console.note(f"{out}: {len(outcome.fetched)} downloaded, {len(outcome.kept)} there already.")
     if outcome.failed:
-        console.note(_by_hand(outcome))
+        missing = (
+            f"The server {reason}.\n  from {download.url}\n  to   {download.path}"
+            for download, reason in outcome.failed.items()
+        )
+        console.note("\n\n".join([_MISSING, *missing]))
         raise typer.Exit(console.OTHER_FAILURE)
-    if "propagation.terrain" in plan.settings:
+    if "propagation.terrain" in keys:
         console.note(CREDIT)
         if scenario.spectrum.device == "portable":
             console.note(_SHORT_PATHS)
     console.note("To use the files:")
     flags = {"--sites": sites, "--place": place, "--crs": crs}
     flags |= {"--lat-column": lat_column, "--lon-column": lon_column}
-    typer.echo(_run_command(flags, plan.settings, settings))
+    typer.echo(_run_command(flags, keys, settings))
 
 
 def _box_setting(text: str) -> str:
@@ -96,15 +97,6 @@ def _box_setting(text: str) -> str:
             f"--bbox {text}: give west, south, east and north, such as -71.9,44.1,-71.2,44.6."
         ) from None
     return f"sites.bbox=[{west},{south},{east},{north}]"
-
-
-def _by_hand(outcome: "FetchResult") -> str:
-    lines = [
-        "error: files are missing. Save them with a browser, or use --skip; then run this again."
-    ]
-    for download, reason in outcome.failed.items():
-        lines += ["", f"The server {reason}.", f"  from {download.url}", f"  to   {download.path}"]
-    return "\n".join(lines)
 
 
 def _run_command(

@@ -109,8 +109,6 @@ def _hours(columns: Columns, timetable: Timetable) -> tuple[Floats, Floats]:
     return times[0], times[1]
 
 
-# Times written as numbers.
-
 _FIRST_UNIX_S = 1e8  # in 1973; as hours or seconds from the start, it is longer than any run
 _SPREADSHEET_DAYS = (25_569, 73_051)  # 1970 to 2100
 _DAY_S = 86_400
@@ -149,8 +147,6 @@ def _numeric_hours(columns: Columns, notation: str, timetable: Timetable) -> lis
         midnight = np.nanmin(seconds[0], initial=np.inf) // _DAY_S * _DAY_S
         return list((seconds - midnight) / 3600)
 
-
-# Times written as dates and times of day.
 
 _DATE = re.compile(r"(\d{1,4})([-/.])(\d{1,2})\2(\d{1,4})(?:[T\s,]+|$)")
 _CLOCK = re.compile(

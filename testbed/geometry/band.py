@@ -1,11 +1,11 @@
 """The sites of a run, with the power that each may use on each channel."""
 
-import functools
 import warnings
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import lru_cache, partial
 from pathlib import Path
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -16,8 +16,8 @@ from geodata.conflicts import Conflicts
 from geodata.earth import BBox, Places, width_degrees
 from geodata.files import read_bytes
 from geodata.readings import Reading, collecting, record
-from geodata.rules.model import US, BandPlan, Rules, format_channels
-from geodata.rules.rule_file import default_channels, parse_rules, rules_for
+from geodata.rules.model import US, BandPlan, format_channels
+from geodata.rules.rule_file import Rules, default_channels, parse_rules, rules_for
 from geodata.sites import Sites
 from geodata.spectrum.clearance import to_nearest_site_km, within_reach
 from geodata.spectrum.given_power import read_power
@@ -25,7 +25,7 @@ from geodata.spectrum.power import EXCLUSION_ZONE, TV, Masts, PermittedPower, ap
 from geodata.spectrum.synthetic_stations import synthetic_stations
 from geodata.stations import DrawnAreas, Stations, read_stations
 from geodata.stations.contours import Contours
-from geodata.stations.polygons import Ring, read_rings
+from geodata.stations.polygons import read_rings
 from geodata.stations.protected import circles_of, farthest_km, protected_contours, rings_of
 from geodata.tables.cells import Skipped
 from geodata.terrain import Terrain, haat_m
@@ -42,40 +42,32 @@ T = TypeVar("T")
 _PLACEHOLDER_DBM = 0.0
 
 
-class TvReference(NamedTuple):
-    """The rules against which interference to TV is measured, and the contours they protect."""
-
-    rules: Rules
-    contours: Contours
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
+@dataclass(frozen=True, eq=False)
 class Band:
     """Sites and their channels.
 
     Attributes:
         sites: The sites, with the ids of their file even if the run is to be anonymized.
-        channels: The channel numbers on offer.
         max_eirp_dbm: Maximum EIRP by site and channel; NaN where the channel is closed.
         power: Where those figures come from: "rules", "given" or "unknown".
         skipped: The rows left out of each input file, by the file's scenario key.
         plan: The frequencies that the channel numbers stand for.
         measured: The conflicts, where a file gave them together with the sites.
-        answer: The rules, antennas and contours behind the power, where rules were applied.
-        tv: The TV contours around the sites, whether or not they limit a site.
-        tv_reference: The rules that set 0 dB of interference at TV, with their contours.
+        permitted: The rules, antennas and contours behind the power, where rules were applied.
+        tv_reference: The rules that set 0 dB of interference at TV, where there are stations.
+        tv: The contours that those rules protect around the sites, whether or not they limit one.
     """
 
     sites: Sites
     channels: tuple[int, ...]
     max_eirp_dbm: NDArray[np.float32]
     power: str
-    skipped: dict[str, tuple[Skipped, ...]]
     plan: BandPlan = US
+    skipped: dict[str, tuple[Skipped, ...]] = field(default_factory=dict)
     measured: Conflicts | None = None
-    answer: PermittedPower | None = None
-    tv: Contours | None = None
-    tv_reference: TvReference | None = None
+    permitted: PermittedPower | None = None
+    tv_reference: Rules | None = None
+    tv: Contours = field(default_factory=Contours.none)
 
     @property
     def centre_mhz(self) -> Floats:
@@ -90,7 +82,7 @@ class Band:
     @property
     def contours(self) -> pd.DataFrame | None:
         """The table of the protected areas that limit some site, where the rules were applied."""
-        return None if self.answer is None else self.answer.contour_table()
+        return None if self.permitted is None else self.permitted.contour_table()
 
     def tv_contours(self, within_km: float) -> pd.DataFrame:
         """Return the reference's TV contours on the band's channels, this near to some site.
@@ -99,10 +91,9 @@ class Band:
         too, and `row`: the contour's place in `contours`, or -1 if it limits no site. Beyond
         `KEPT_WITHIN_KM` some may be missing.
         """
-        near = self.tv_reference.contours if self.tv_reference else Contours.none()
-        near = near.take(np.isin(near.channel, self.channels))
+        near = self.tv.take(np.isin(self.tv.channel, self.channels))
         near = near.take(within_reach(near, self.sites, within_km)).distinct()
-        listed = self.answer.contours.identities() if self.answer else []
+        listed = self.permitted.contours.identities() if self.permitted else []
         row_of = {key: row for row, key in enumerate(listed)}
         rows = np.array([row_of.get(key, -1) for key in near.identities()], np.int64)
         table = pd.DataFrame(vars(near) | {"outline": near.outlines(), "row": rows})
@@ -114,12 +105,12 @@ class Band:
         Also the highest EIRP that they allow at that distance. Both are NaN where the channel is
         closed. The arguments are rows of `self.sites` and channel numbers, and broadcast.
         """
-        assert self.answer is not None
+        assert self.permitted is not None
         assert self.tv_reference is not None
-        rules, rows = self.tv_reference.rules, np.asarray(sites, np.intp)
+        rules, rows = self.tv_reference, np.asarray(sites, np.intp)
         order = np.argsort(self.channels)
         dbm = self.max_eirp_dbm[rows, order[np.searchsorted(self.channels, channels, sorter=order)]]
-        table_km = np.array(rules.cochannel_km)[rules.haat_class(self.answer.masts.haat_m[rows])]
+        table_km = np.array(rules.cochannel_km)[rules.haat_class(self.permitted.masts.haat_m[rows])]
         table_km = np.broadcast_to(table_km, (*dbm.shape, len(rules.eirp_dbm)))
         km = np.take_along_axis(table_km, rules.level(dbm)[..., None], axis=-1)
         highest_dbm = np.where(table_km <= km, rules.eirp_dbm, -np.inf).max(axis=-1)
@@ -142,9 +133,7 @@ def build_band(scenario: Scenario, progress: Progress = silent) -> Band:
     skipped["sites.file"] = sites.skipped
 
     progress("Finding open channels", 0, 1)
-    answer, tv, reference, plan = None, None, None, US
     if spectrum.power:
-        power = "given"
         channels, dbm, plan = read_power(
             spectrum.power,
             sites,
@@ -154,26 +143,14 @@ def build_band(scenario: Scenario, progress: Progress = silent) -> Band:
         )
         if spectrum.max_eirp_dbm is not None:
             dbm = np.minimum(dbm, np.float32(spectrum.max_eirp_dbm))
+        band = Band(sites, channels, dbm, "given", plan)
     elif measured is not None and channels and isinstance(spectrum.stations, str):
-        power, dbm = "unknown", np.full((len(sites), len(channels)), _PLACEHOLDER_DBM, np.float32)
+        dbm = np.full((len(sites), len(channels)), _PLACEHOLDER_DBM, np.float32)
+        band = Band(sites, channels, dbm, "unknown")
     else:
-        power, channels = "rules", channels or default_channels(spectrum.rules, spectrum.device)
-        found = compute_availability(scenario, sites, channels)
-        answer, tv, reference, skipped["spectrum.stations"] = found
-        dbm, plan = answer.dbm, answer.rules.plan
-
-    band = Band(
-        sites=sites,
-        channels=channels,
-        max_eirp_dbm=dbm,
-        power=power,
-        skipped=skipped,
-        plan=plan,
-        measured=measured,
-        answer=answer,
-        tv=tv,
-        tv_reference=reference,
-    )
+        channels = channels or default_channels(spectrum.rules, spectrum.device)
+        band = _band_under_rules(scenario, sites, channels)
+    band = replace(band, skipped=skipped | band.skipped, measured=measured)
     _warn_if_closed(band)
     return band
 
@@ -185,19 +162,19 @@ def public_sites(scenario: Scenario, band: Band) -> Sites:
 
 def _warn_if_closed(band: Band) -> None:
     closed = np.isnan(band.max_eirp_dbm).all(axis=0)
-    answer, by = band.answer, ""
-    if answer:
+    permitted, by = band.permitted, ""
+    if permitted:
         causes = ["TV stations or land mobile (spectrum.land_mobile)"]
-        if EXCLUSION_ZONE in answer.kind:
-            zones = dict.fromkeys(answer.contours.name[answer.kind == EXCLUSION_ZONE])
+        if EXCLUSION_ZONE in permitted.kind:
+            zones = dict.fromkeys(permitted.contours.name[permitted.kind == EXCLUSION_ZONE])
             causes.insert(0, f"an exclusion zone ({', '.join(zones)})")
-        heights = (limit for limit in answer.rules.limits if limit.on != "eirp")
-        if any(answer.masts.above(limit).any() for limit in heights):
+        heights = (limit for limit in permitted.rules.limits if limit.on != "eirp")
+        if any(permitted.masts.above(limit).any() for limit in heights):
             causes.insert(0, "limits on height")
         by = f" by {', '.join(causes)}"
     if closed.all():
         warn(f"every channel is closed at every site{by}, so nothing can be leased.")
-    elif answer and band.channels != answer.rules.default_channels and closed.any():
+    elif permitted and band.channels != permitted.rules.default_channels and closed.any():
         numbers = " ".join(map(str, np.compress(closed, band.channels)))
         warn(f"spectrum.channels: closed at every site{by}: {numbers}.")
 
@@ -206,15 +183,6 @@ def _warn_if_closed(band: Band) -> None:
 
 KEPT_WITHIN_KM = 100.0
 """Contours that may come this near to a site are kept, whether or not they limit it."""
-
-
-class ChannelAvailability(NamedTuple):
-    """The permitted power, the TV contours, their reference, and the station rows left out."""
-
-    answer: PermittedPower
-    tv: Contours | None
-    tv_reference: TvReference | None
-    skipped: tuple[Skipped, ...]
 
 
 class _OptionalTerrain:
@@ -243,9 +211,7 @@ class _OptionalTerrain:
         return work(None)
 
 
-def compute_availability(
-    scenario: Scenario, sites: Sites, channels: tuple[int, ...]
-) -> ChannelAvailability:
+def _band_under_rules(scenario: Scenario, sites: Sites, channels: tuple[int, ...]) -> Band:
     """Work out what the scenario's rules allow at the sites."""
     require_positions(sites, "spectrum.stations")
     spectrum, ground = scenario.spectrum, _OptionalTerrain(scenario)
@@ -259,26 +225,25 @@ def compute_availability(
             "their stations too. Give it with --stations FILE."
         )
     abroad = _warn_of_us_rules_abroad(scenario, sites)
-    needs_haat = rules.depend_on_haat or reference.depend_on_haat
     height_m = np.where(np.isnan(sites.height_m), scenario.propagation.tx_height_m, sites.height_m)
-    masts = _masts(sites.lat, sites.lon, height_m, ground if needs_haat else None)
-    if spectrum.stations == "none":
-        return ChannelAvailability(apply_rules(masts, None, rules, channels), None, None, ())
-
+    masts = Masts(sites.lat, sites.lon, height_m, height_m)
+    if rules.depend_on_haat or reference.depend_on_haat:
+        masts = ground.apply(partial(_on_terrain, masts))
     listed = _stations(scenario, sites, rules)
-    tv = _contours_near(sites, listed, spectrum.contours, rules, ground)
+    tv = reference_tv = _contours_near(sites, listed, spectrum.contours, rules, ground)
     # A draft that shrinks the contours is still measured at the edges that the reference protects.
-    reference_tv = tv
     if reference.protected_dbu != rules.protected_dbu:
         reference_tv = _contours_near(sites, listed, spectrum.contours, reference, ground)
-    answer = apply_rules(masts, tv, rules, channels)
-    if isinstance(path := spectrum.stations, Path):
+    permitted = apply_rules(masts, tv, rules, channels)
+    if listed is not None and isinstance(path := spectrum.stations, Path):
         stations = tv if isinstance(listed, DrawnAreas) else listed
-        if TV not in answer.kind and not within_reach(tv, sites, rules.widest_km).any():
+        if TV not in permitted.kind and not within_reach(tv, sites, rules.widest_km).any():
             _warn_out_of_reach(path, stations, sites)
         if rules.plan == US and not abroad:
             _warn_of_mobile_band(path, stations.channel, rules, channels)
-    return ChannelAvailability(answer, tv, TvReference(reference, reference_tv), listed.skipped)
+    skipped = {"spectrum.stations": () if listed is None else listed.skipped}
+    band = Band(sites, channels, permitted.dbm, "rules", rules.plan, skipped, permitted=permitted)
+    return band if listed is None else replace(band, tv_reference=reference, tv=reference_tv)
 
 
 def open_channel_counter(
@@ -290,28 +255,25 @@ def open_channel_counter(
     `propagation.tx_height_m`. There is none where the power was given and no rules were applied.
     It issues no warnings: those about the stations came with the band.
     """
-    if band.answer is None:
+    if band.permitted is None:
         return None
-    rules, ground, tv = band.answer.rules, _OptionalTerrain(scenario), None
+    rules, ground = band.permitted.rules, _OptionalTerrain(scenario)
     west, south, _, north = bbox
     span_deg = max(width_degrees(bbox), north - south)
-    if scenario.spectrum.stations != "none":
-        # Contours are kept within 100 km of these points, which are at most 56 km apart.
-        steps = np.linspace(0, 1, int(2 * span_deg) + 2)
-        lat, lon = np.meshgrid(south + steps * (north - south), west + steps * width_degrees(bbox))
-        grid = _masts(lat.ravel(), lon.ravel(), np.zeros(lat.size), None)
-        with warnings.catch_warnings(action="ignore", category=InputWarning):
-            listed = _stations(scenario, band.sites, rules)
-            tv = _contours_near(grid, listed, scenario.spectrum.contours, rules, ground)
+    # Contours are kept within 100 km of these points, which are at most 56 km apart.
+    steps = np.linspace(0, 1, int(2 * span_deg) + 2)
+    lat, lon = np.meshgrid(south + steps * (north - south), west + steps * width_degrees(bbox))
+    grid = Masts(lat.ravel(), lon.ravel(), *np.zeros((2, lat.size)))
+    with warnings.catch_warnings(action="ignore", category=InputWarning):
+        listed = _stations(scenario, band.sites, rules)
+        tv = _contours_near(grid, listed, scenario.spectrum.contours, rules, ground)
 
     def open_at(lat: Floats, lon: Floats) -> Flags:
         height_m = above_m = np.full(len(lat), scenario.propagation.tx_height_m)
         with warnings.catch_warnings(action="ignore", category=InputWarning):
             if rules.depend_on_haat:
                 step_deg = max(_FINEST_AVERAGE_DEG, span_deg / _AVERAGES_ACROSS)
-                above_m = height_m + ground.apply(
-                    lambda terrain: _above_average_m(terrain, lat, lon, step_deg)
-                )
+                above_m = height_m + ground.apply(partial(_above_average_m, lat, lon, step_deg))
             found = apply_rules(Masts(lat, lon, height_m, above_m), tv, rules, band.channels)
         return ~np.isnan(found.dbm)
 
@@ -321,7 +283,7 @@ def open_channel_counter(
 _FINEST_AVERAGE_DEG, _AVERAGES_ACROSS = 0.002, 150
 
 
-def _above_average_m(terrain: Terrain | None, lat: Floats, lon: Floats, step_deg: float) -> Floats:
+def _above_average_m(lat: Floats, lon: Floats, step_deg: float, terrain: Terrain | None) -> Floats:
     """Return how far the ground at each point lies above its average terrain; 0 where unknown.
 
     The average spans 32 km and so changes slowly: one point's stands for each square of this size.
@@ -353,16 +315,17 @@ def _reference_rules(scenario: Scenario, rules: Rules) -> Rules:
     return reference
 
 
-def _masts(lat: Floats, lon: Floats, height_m: Floats, ground: _OptionalTerrain | None) -> Masts:
-    def above_terrain_m(terrain: Terrain | None) -> Floats:
-        return height_m if terrain is None else haat_m(terrain, lat, lon, height_m)
+def _on_terrain(masts: Masts, terrain: Terrain | None) -> Masts:
+    if terrain is None:
+        return masts
+    return replace(masts, haat_m=haat_m(terrain, masts.lat, masts.lon, masts.height_m))
 
-    return Masts(lat, lon, height_m, ground.apply(above_terrain_m) if ground else height_m)
 
-
-def _stations(scenario: Scenario, sites: Sites, rules: Rules) -> Stations | DrawnAreas:
-    """Read or generate the scenario's stations."""
+def _stations(scenario: Scenario, sites: Sites, rules: Rules) -> Stations | DrawnAreas | None:
+    """Read or generate the scenario's stations, if it has any."""
     spectrum = scenario.spectrum
+    if spectrum.stations == "none":
+        return None
     if not isinstance(path := spectrum.stations, Path):
         stations = synthetic_stations(sites, Stream.STATIONS.of(scenario.seed))
         return stations.take(np.flatnonzero(np.isin(stations.channel, [*rules.plan.low_edge_mhz])))
@@ -377,7 +340,7 @@ def _stations(scenario: Scenario, sites: Sites, rules: Rules) -> Stations | Draw
     return listed
 
 
-@functools.lru_cache(maxsize=1)
+@lru_cache(maxsize=1)
 def _read_stations_once(
     path: Path,
     content: bytes,
@@ -399,11 +362,13 @@ def _read_stations_once(
 
 def _contours_near(
     sites: Places,
-    stations: Stations | DrawnAreas,
+    stations: Stations | DrawnAreas | None,
     published: Sequence[Path],
     rules: Rules,
     ground: _OptionalTerrain,
 ) -> Contours:
+    if stations is None:
+        return Contours.none()
     if isinstance(stations, DrawnAreas):
         return stations.contours
     if stations.synthetic:
@@ -414,27 +379,17 @@ def _contours_near(
     reach_km = farthest_km(stations, rules) + 200 * has_rings
     beyond_km = to_nearest_site_km(stations, sites) - reach_km
     near = stations.take(np.flatnonzero(beyond_km <= max(KEPT_WITHIN_KM, rules.widest_km)))
-    if published:
-        _warn_of_missing_rings(stations, rings, near=beyond_km <= rules.widest_km)
+    if published and not has_rings.all():
+        could_reach = ~has_rings & (beyond_km <= rules.widest_km)
+        cause = " The list has no file numbers or LMS ids to join on; the FCC's TV Query has both."
+        warn(
+            f"spectrum.contours: {(~has_rings).sum():,} of the {len(stations):,} stations have no "
+            f"published contour there and keep a computed one; {could_reach.sum():,} of those "
+            f"could reach the sites.{'' if any(own.keys for own in stations.licences) else cause}"
+        )
     return ground.apply(
         lambda terrain: protected_contours(near, rules, rings=rings, terrain=terrain)
     )
-
-
-def _warn_of_missing_rings(
-    stations: Stations, rings: Mapping[str, Sequence[Ring]], *, near: NDArray[np.bool_]
-) -> None:
-    if not any(licence.keys for licence in stations.licences):
-        cause = " The list has no file numbers or LMS ids to join on; the FCC's TV Query has both."
-    else:
-        cause = ""
-    missing = np.array([not rings_of(own, rings) for own in stations.licences], bool)
-    if missing.any():
-        warn(
-            f"spectrum.contours: {missing.sum():,} of the {len(stations):,} stations have no "
-            f"published contour there and keep a computed one; {(missing & near).sum():,} of "
-            f"those could reach the sites.{cause}"
-        )
 
 
 def _warn_out_of_reach(path: Path, stations: Stations | Contours, sites: Sites) -> None:

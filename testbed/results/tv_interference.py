@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from _aegis.arrays import Floats
+from _aegis.arrays import Floats, Indices, Ints
 from geodata.conflicts import has_channel
 from geodata.earth import earth_centred_m
 from geodata.threads import in_order
@@ -23,7 +23,7 @@ _SEPARATIONS_OF_REACH = 5
 _FARTHEST_KM = 100.0
 _STAGE = "Summing interference to TV"
 
-_Rows = tuple[NDArray[np.intp], NDArray[np.int64], Floats, Floats, Floats]
+_Rows = tuple[Indices, Ints, Floats, Floats, Floats]
 """Columns: the place among the assessed contours, period, decibels, latitude and longitude."""
 
 
@@ -32,7 +32,7 @@ class _Channel:
     """Contours on the band's `k`-th channel, where site i adds `strengths[level[i]]`."""
 
     k: int
-    contours: NDArray[np.intp]
+    contours: Indices
     edges: Edges
     level: NDArray[np.unsignedinteger]
     strengths: Floats

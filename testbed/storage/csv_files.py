@@ -112,12 +112,13 @@ _PLAIN = bytes(byte for byte in range(32, 127) if byte not in b"\"',;=+@") + b"\
 Column = Callable[[slice], Cells]
 
 
-def write_csv(path: Path, frame: pd.DataFrame) -> None:
-    """Write UTF-8 with a header. pandas' own writer would take most of a large run's time."""
+def write_csv(path: Path, frame: pd.DataFrame, *, append: bool = False) -> None:
+    """Write UTF-8 with a header, or add rows. pandas' writer would take most of a run's time."""
     columns = [_cells(column) for _, column in frame.items()]
     after = [b","] * (len(columns) - 1) + [b"\n"]
-    with path.open("wb") as file:
-        file.write(b",".join(_text_cell(str(name)) for name in frame.columns) + b"\n")
+    with path.open("ab" if append else "wb") as file:
+        if not append:
+            file.write(b",".join(_text_cell(str(name)) for name in frame.columns) + b"\n")
         for start in range(0, len(frame), ROWS_AT_ONCE):
             rows = slice(start, start + ROWS_AT_ONCE)
             file.write(lines([cells(rows) for cells in columns], after))

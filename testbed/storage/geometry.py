@@ -68,15 +68,15 @@ def geometry_of(area: "Area") -> Geometry:
     """Return what a run keeps of its area."""
     import shapely
 
-    conflicts, answer = area.conflicts, area.band.answer
+    conflicts, permitted = area.conflicts, area.band.permitted
     kept = Geometry(conflicts.start, conflicts.neighbours, conflicts.masks, area.radius_m)
-    if answer is None:
+    if permitted is None:
         return kept
-    masts, polygons = answer.masts, answer.contours.polygon
+    masts, polygons = permitted.masts, permitted.contours.polygon
     kept = kept._replace(
-        rules=np.frombuffer(answer.rules.text.encode(errors="replace"), np.uint8),
+        rules=np.frombuffer(permitted.rules.text.encode(errors="replace"), np.uint8),
         haat_m=None if np.array_equal(masts.haat_m, masts.height_m) else masts.haat_m,
-        less_congested=answer.less_congested if answer.less_congested.size else None,
+        less_congested=permitted.less_congested if permitted.less_congested.size else None,
     )
     if shapely.is_missing(polygons).all():
         return kept

@@ -50,7 +50,7 @@ def test_ragged_polygons_with_holes_against_brute_force(place, block_pairs, seed
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(clearance, "_BLOCK_PAIRS", block_pairs)
         answer = answer_at(sites, tv, [30], device="fixed")
-        reasons = explain(answer, [30])
+        reasons = explain(answer)
 
     places = zip(sites.lat, sites.lon, strict=True)
     km = np.array([[outside_km(polygon, *at) for polygon in polygons] for at in places])

@@ -9,8 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from geodata.errors import InputError, InputWarning
-from geodata.rules.model import METROS
-from geodata.rules.rule_file import default_channels, rules_for
+from geodata.rules.rule_file import METROS, default_channels, rules_for
 from geodata.sites import generate_sites
 from geodata.spectrum import clearance
 from geodata.spectrum.power import max_eirp_dbm

@@ -12,7 +12,7 @@ STATION = Contours.circles(["KAAA"], [30], *KANSAS, 50.0)
 
 
 def reason(sites, tv, channel, rules="fcc-2020", device="fixed", **more):
-    row = explain(answer_at(sites, tv, [channel], rules, device, **more), [channel]).iloc[0]
+    row = explain(answer_at(sites, tv, [channel], rules, device, **more)).iloc[0]
     return row.dropna().drop(["channel", "haat_m"], errors="ignore").tolist()
 
 
@@ -71,7 +71,7 @@ def test_every_station_that_is_blamed_is_too_near(rules, device, radio_dbm, seed
     )
     answer = answer_at(sites, tv, None, rules, device, max_eirp_dbm=radio_dbm)
     channels = answer.rules.default_channels
-    table = explain(answer, channels)
+    table = explain(answer)
     assert "given" not in set(table.limit)
     assert ((table.limit == "maximum") <= (table.max_eirp_dbm == answer.rules.eirp_dbm[-1])).all()
     blamed = table[table.limit.isin(["co-channel", "adjacent"])]

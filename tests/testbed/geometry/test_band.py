@@ -13,7 +13,7 @@ from geodata.rules.rule_file import rule_text
 from testbed import Run, Scenario, simulate
 from testbed.errors import InputError, InputWarning
 from testbed.geometry.band import build_band, open_channel_counter
-from testbed.geometry.reasons import reasons_table, run_reasons
+from testbed.reasons import reasons_table, run_reasons
 from testbed.storage.geometry import contour_outlines, read_geometry
 from tests.geodata.rules.test_rule_file import ABROAD
 from tests.geodata.spectrum.cases import sites_from
@@ -125,7 +125,9 @@ def test_a_stored_run_gives_its_polygons_and_reasons_without_its_inputs(tmp_path
     sites = sites_from(38.5, -98.5, np.arange(0, 160, 8), azimuth=105)
     scenario = scenario_at(sites.lat, sites.lon, stations=stations, rules=rules, device="fixed")
     band = build_band(scenario)
-    fresh = reasons_table(scenario, band.sites.ids, band.channels, band.max_eirp_dbm, band.answer)
+    fresh = reasons_table(
+        scenario, band.sites.ids, band.channels, band.max_eirp_dbm, band.permitted
+    )
     simulate(scenario.with_settings({"auction.periods": 1})).save(tmp_path / "run", report=False)
     stations.unlink(), rules.unlink()
 
@@ -135,7 +137,8 @@ def test_a_stored_run_gives_its_polygons_and_reasons_without_its_inputs(tmp_path
     assert stored.to_csv(index=False) == fresh[3 * 35 :].to_csv(index=False)
     assert 4.9 in set(stored.required_km)
     assert (
-        contour_outlines(geometry, run.contours).tolist() == band.answer.contours.polygon.tolist()
+        contour_outlines(geometry, run.contours).tolist()
+        == band.permitted.contours.polygon.tolist()
     )
 
 
@@ -143,7 +146,7 @@ def test_a_run_of_the_first_format_gives_reasons_without_numba():
     program = f"""
 import sys
 from testbed import Run
-from testbed.geometry.reasons import run_reasons
+from testbed.reasons import run_reasons
 from testbed.storage.geometry import contour_outlines
 run = Run.load({str(STORED)!r})
 table = run_reasons(run.scenario, run._geometry, run.sites, run.contours)
@@ -166,7 +169,7 @@ def test_every_channel_is_closed_within_2_4_km_of_each_observatory(shared, rules
     scenario = scenario_at(sites.lat, sites.lon, stations="none", rules=rules)
     band = build_band(scenario)
     assert np.isfinite(band.max_eirp_dbm).any(axis=1).tolist() == [False, True] * 14
-    why = reasons_table(scenario, band.sites.ids, band.channels, band.max_eirp_dbm, band.answer)
+    why = reasons_table(scenario, band.sites.ids, band.channels, band.max_eirp_dbm, band.permitted)
     first = why.iloc[0]
     assert (first.limit, first.distance_km, first.required_km) == ("exclusion-zone", 2.39, 2.4)
     assert first.limited_by.startswith("Sugar Grove")

@@ -1,37 +1,16 @@
 """The table of why each channel is closed or limited at each site, for a band or a whole run."""
 
 from dataclasses import replace
-from typing import Protocol
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from geodata.rules.model import Rules
-from geodata.rules.rule_file import parse_rules, rules_for
+from geodata.rules.rule_file import Rules, parse_rules, rules_for
 from geodata.spectrum.power import Masts, PermittedPower
 from geodata.spectrum.reasons import explain, given_reasons
-from geodata.stations.contours import Contours
 from testbed.scenario import Scenario
-
-
-class StoredGeometry(Protocol):
-    """The part of a run's `Geometry` that says how the rules were applied."""
-
-    @property
-    def rules(self) -> NDArray[np.uint8] | None:
-        """The rule file that was applied, in UTF-8."""
-
-    @property
-    def haat_m(self) -> NDArray[np.float64] | None:
-        """Each site's height above average terrain."""
-
-    @property
-    def less_congested(self) -> NDArray[np.bool_] | None:
-        """Whether each site is less congested in each band."""
-
-    def contours(self, table: pd.DataFrame) -> Contours:
-        """Join the table of contours with their polygons."""
+from testbed.storage.geometry import Geometry
 
 
 def reasons_table(
@@ -39,12 +18,12 @@ def reasons_table(
     ids: NDArray[np.object_],
     channels: tuple[int, ...],
     dbm: NDArray[np.float32],
-    answer: PermittedPower | None,
+    permitted: PermittedPower | None,
 ) -> pd.DataFrame:
-    """Return a row per site and channel. `answer` is None where no rules were applied."""
+    """Return a row per site and channel. `permitted` is None where no rules were applied."""
     spectrum = scenario.spectrum
-    if answer is not None:
-        table = explain(answer, channels)
+    if permitted is not None:
+        table = explain(permitted)
     elif spectrum.power:
         source = f"given in {spectrum.power.name}"
         table = given_reasons(dbm, channels, source=source, radio_dbm=spectrum.max_eirp_dbm)
@@ -56,7 +35,7 @@ def reasons_table(
 
 
 def run_reasons(
-    scenario: Scenario, geometry: StoredGeometry, sites: pd.DataFrame, contours: pd.DataFrame
+    scenario: Scenario, geometry: Geometry, sites: pd.DataFrame, contours: pd.DataFrame
 ) -> pd.DataFrame:
     """Return `reasons_table` for some rows of a run's sites, whose index gives their numbers.
 
@@ -65,26 +44,26 @@ def run_reasons(
     spectrum, rows = scenario.spectrum, sites.index.to_numpy()
     channels = spectrum.channels or ()
     dbm = sites[[f"max_eirp_dbm_{channel}" for channel in channels]].to_numpy(np.float32)
-    answer = None
-    if not (
-        spectrum.power or (scenario.propagation.measured and isinstance(spectrum.stations, str))
-    ):
+    permitted = None
+    power_unknown = scenario.propagation.measured and isinstance(spectrum.stations, str)
+    if not (spectrum.power or power_unknown):
         height_m = sites["height_m"].fillna(scenario.propagation.tx_height_m).to_numpy(float)
         haat_m = height_m if geometry.haat_m is None else geometry.haat_m[rows]
         masts = Masts(sites["lat"].to_numpy(float), sites["lon"].to_numpy(float), height_m, haat_m)
         exempt = geometry.less_congested
-        answer = PermittedPower(
+        permitted = PermittedPower(
             _stored_rules(scenario, geometry),
             masts,
+            channels,
             dbm,
             np.zeros((len(rows), 0), bool) if exempt is None else exempt[rows],
             geometry.contours(contours),
             contours["kind"].to_numpy(object),
         )
-    return reasons_table(scenario, sites["id"].to_numpy(object), channels, dbm, answer)
+    return reasons_table(scenario, sites["id"].to_numpy(object), channels, dbm, permitted)
 
 
-def _stored_rules(scenario: Scenario, geometry: StoredGeometry) -> Rules:
+def _stored_rules(scenario: Scenario, geometry: Geometry) -> Rules:
     spectrum = scenario.spectrum
     if geometry.rules is None:
         # Runs of the format aegis-run/1 keep no rules. Of the limits, they knew that on HAAT only.
