@@ -166,11 +166,6 @@ def _fault_of_list(data: bytes) -> str | None:
     return "a list that is cut short" if cut else None
 
 
-def contours(folder: Path, mirror: str | None) -> Download:
-    """Return the download of the whole country's contours."""
-    return Download(on_mirror(_CONTOURS, mirror), folder / Path(_CONTOURS).name, _fault_of_archive)
-
-
 def _fault_of_archive(data: bytes) -> str | None:
     if not is_archive(data):
         return "something that is not a zip archive"
@@ -251,8 +246,9 @@ def make_plan(
         # The list is of the band as it is now, which ends at channel 36.
         settings |= {"spectrum.stations": str(listed.path), "spectrum.rules": "fcc-2020"}
         if "contours" not in skip:
-            downloads.append(drawn := contours(folder, mirror))
-            settings["spectrum.contours"] = str(drawn.path)
+            path = folder / Path(_CONTOURS).name  # one archive holds the whole country's
+            downloads.append(Download(on_mirror(_CONTOURS, mirror), path, _fault_of_archive))
+            settings["spectrum.contours"] = str(path)
     if "terrain" not in skip:
         names, tiles = tile_names(boxes), folder / "terrain"
         if len(names) > max_tiles:

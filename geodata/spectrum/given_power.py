@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from _aegis.arrays import Flags, Floats, Indices
+from _aegis.arrays import Floats, Indices
 from geodata.errors import InputError, warn
 from geodata.files import FilePath, decode, read_bytes, read_text
 from geodata.rules import model
@@ -157,7 +157,7 @@ def _long(columns: Columns, site: Indices, site_count: int) -> _ByChannel:
     table, numbers = columns.table, columns.numbers("channel")
     whole = (numbers == numbers.round()) & (numbers >= 0) & (numbers <= model.MAX_CHANNEL_NUMBER)
     known = site != NO_SITE
-    _refuse(table, known & ~whole, "the channel is not a channel number. Write one, such as 21.")
+    table.refuse(known & ~whole, "the channel is not a channel number. Write one, such as 21.")
     channels = np.unique(numbers[known]).astype(np.int64)
     _check_count(table, len(channels), site_count)
     power = columns.require("eirp")
@@ -215,9 +215,9 @@ def _checked_dbm(table: Table, column: int, values: Floats, if_high: str) -> NDA
         cells = table.text(column)
         written = {cell for cell in set(cells) if cell.lower() not in _CLOSED}
         unreadable &= np.fromiter(map(written.__contains__, cells), bool, len(cells))
-    _refuse(table, unreadable, f"the power {where} is not a number. Write dBm, or leave it empty.")
+    table.refuse(unreadable, f"the power {where} is not a number. Write dBm, or leave it empty.")
     too_high = values > MAX_EIRP_DBM
-    _refuse(table, too_high, f"the power {where} is above {MAX_EIRP_DBM} dBm. {if_high}")
+    table.refuse(too_high, f"the power {where} is above {MAX_EIRP_DBM} dBm. {if_high}")
     return values.clip(min=-1000).astype(np.float32)
 
 
@@ -229,10 +229,5 @@ def _placed(
     result[slots[::-1]] = values[::-1]
     kept = result[slots]
     differs = (kept != values) & ~(np.isnan(kept) & np.isnan(values)) & (slots != NO_SITE)
-    _refuse(table, differs, "another row gives this site and channel a different power. Keep one.")
+    table.refuse(differs, "another row gives this site and channel a different power. Keep one.")
     return result[:-1]
-
-
-def _refuse(table: Table, rows: Flags, message: str) -> None:
-    if rows.any():
-        raise InputError(f"{table.source}, line {table.lines[rows.argmax()]}: {message}")

@@ -281,6 +281,6 @@ def _apply_limits(permitted: PermittedPower) -> None:
                 ground = ", or choose lower ground" if limit.on == "haat" else ""
                 warn(
                     f"{rules.name} allows {limit}: {which} channels are closed at {closed.sum():,} "
-                    f"of the {len(closed):,} sites. Lower propagation.tx_height_m or the heights "
+                    f"of the {len(dbm):,} sites. Lower propagation.tx_height_m or the heights "
                     f"in the site file{ground}.{limit.later_change}"
                 )

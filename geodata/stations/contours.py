@@ -52,12 +52,20 @@ class Contours:
 
     @classmethod
     def polygons(
-        cls, name: Objects, channel: Ints, lat: Floats, lon: Floats, polygon: Objects, shape: str
+        cls,
+        name: ArrayLike,
+        channel: ArrayLike,
+        lat: Floats,
+        lon: Floats,
+        polygon: Objects,
+        shape: str,
     ) -> Self:
         """Return polygons of one kind, each around its position."""
         equal_area = shapely.transform(polygon, _equal_area_km)
         radius_km = np.sqrt(shapely.area(equal_area) / np.pi)
-        return cls(name, channel, lat, lon, radius_km, np.full(len(name), shape, object), polygon)
+        names, channels = np.asarray(name, object), np.asarray(channel, np.int64)
+        shapes = np.full(len(polygon), shape, object)
+        return cls(names, channels, lat, lon, radius_km, shapes, polygon)
 
     @classmethod
     def none(cls) -> Self:

@@ -199,11 +199,11 @@ def drawn_areas(
     if skipped:
         warn(f"{source}: {account_for(skipped)}.")
 
-    names, channels, drawn = np.array(areas, object).T
+    names, channels, drawn = zip(*areas, strict=True)
     lon, lat = shapely.get_coordinates(shapely.centroid(drawn)).T
     columns.finish(lat, lon)
     polygons = shapely.segmentize(drawn, _LONGEST_EDGE_DEG)
-    contours = Contours.polygons(names, channels.astype(np.int64), lat, lon, polygons, PUBLISHED)
+    contours = Contours.polygons(names, channels, lat, lon, polygons, PUBLISHED)
     return DrawnAreas(contours, tuple(skipped))
 
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from _aegis.arrays import Floats, Ints
+from _aegis.arrays import Flags, Floats, Ints
 from geodata import limits
 from geodata.errors import InputError
 from geodata.tables import numerals
@@ -128,6 +128,11 @@ class Table:
                     f"{self.header[column]!r} could be {cell.replace(',', '')} or "
                     f"{cell.replace(',', '.')}. Write it as one of those."
                 )
+
+    def refuse(self, rows: Flags, cause: str) -> None:
+        """Raise an error that names the line of the first marked row, if there is one."""
+        if rows.any():
+            raise InputError(f"{self.source}, line {self.lines[rows.argmax()]}: {cause}")
 
     def only(self, columns: Sequence[int]) -> int:
         """Return one of several columns of one name, or raise an error if they differ."""

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from _aegis.arrays import Flags, Floats, Ints
+from _aegis.arrays import Floats, Ints
 from geodata.sites import Sites
 from geodata.sites.sites import NO_SITE, SiteLookup
 from geodata.tables.cells import Table
@@ -56,7 +56,7 @@ def read_trace(
     arrival_h, departure_h = map(timetable.snap, _hours(found, timetable))
     if table.skipped:
         raise InputError(f"{path}, line {table.skipped[0].line}: {table.skipped[0].reason}.")
-    _refuse(table, departure_h <= arrival_h, "the departure is not after the arrival.")
+    table.refuse(departure_h <= arrival_h, "the departure is not after the arrival.")
     reading = found.finish()
 
     order = np.argsort(arrival_h, kind="stable")
@@ -84,7 +84,7 @@ def _site_rows(columns: Columns, sites: Sites) -> Ints:
     rows = np.array([lookup.index(name) for name in names], np.int64)
     if (unknown := rows == NO_SITE).any():
         cause = f"the run has no site {names[int(np.argmax(unknown))]!r}."
-        _refuse(columns.table, unknown, f"{cause} `aegis sites` lists a file's ids.")
+        columns.table.refuse(unknown, f"{cause} `aegis sites` lists a file's ids.")
     return rows
 
 
@@ -105,7 +105,7 @@ def _hours(columns: Columns, timetable: Timetable) -> tuple[Floats, Floats]:
     for column, hours in zip((arrival, departure), times, strict=True):
         if (wrong := np.isnan(hours) | ((hours < 0) & (column is arrival))).any():
             cell = table.text(column.index)[int(np.argmax(wrong))]
-            _refuse(table, wrong, f"{table.header[column.index]} is {cell!r}. {example}")
+            table.refuse(wrong, f"{table.header[column.index]} is {cell!r}. {example}")
     return times[0], times[1]
 
 
@@ -238,8 +238,3 @@ def _record(columns: Columns, notation: str, *, stated: bool) -> None:
 
 def _advice(columns: Columns, unit: str) -> str:
     return " ".join(columns.setting(name, columns.require(name).index, unit) for name in _TIMES)
-
-
-def _refuse(table: Table, rows: Flags, cause: str) -> None:
-    if rows.any():
-        raise InputError(f"{table.source}, line {table.lines[np.argmax(rows)]}: {cause}")
