@@ -75,17 +75,13 @@ class Audit:
 
 @dataclass(frozen=True)
 class Case:
-    """A market in a form that is easy to edit, and the seed that its auction runs on.
-
-    Attributes:
-        owned: The buyers who belong to the one operator, if there is one.
-    """
+    """A market in a form that is easy to edit, and the seed that its auction runs on."""
 
     available: tuple[frozenset[int], ...]
     reports: tuple[Report, ...]
     conflicts: dict[tuple[int, int], frozenset[int]]
     seed: int
-    owned: tuple[int, ...] = ()
+    owned: tuple[int, ...] = ()  # The buyers who belong to the operator, if there is one.
 
     def market(self) -> Market:
         """Build the market."""

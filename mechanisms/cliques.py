@@ -29,9 +29,7 @@ def channel_cliques(
 ) -> Iterator[tuple[int, list[int]]]:
     """Yield (channel position, rows of `bundles`), until every collision lies inside one.
 
-    Args:
-        bundles: The buyer and the mask of each bundle.
-        neighbours: For each buyer, the mask of her conflict with each neighbour.
+    `bundles` gives the buyer and the mask of each bundle.
     """
     wanting: dict[int, dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
     for row, (buyer, mask) in enumerate(bundles):

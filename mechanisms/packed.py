@@ -30,8 +30,7 @@ class PackedMarket:
         conflict_buyers: The other buyer. Each conflict is listed from both of its ends.
         conflict_masks: The channels that the two cannot both hold. Channels that either lacks may
             be among them, and mean nothing.
-        operators: The name of each buyer's operator, or None for a buyer who is her own. The whole
-            is None if no buyer has one.
+        operators: A name or None per buyer, or None if no buyer has an operator.
     """
 
     channels: tuple[int, ...]

@@ -218,13 +218,9 @@ def _fits_a_scenario(value: object) -> bool:
 def prepare(
     mechanism: str | Mechanism, options: Mapping[str, Any] | None = None, *, name: str | None = None
 ) -> Auction:
-    """Check a mechanism and its options once.
+    """Check a mechanism and its options once. `name` is what messages call a plug-in.
 
-    Args:
-        mechanism: A built-in name, or a function `(market, rng, *, option=default, ...)`.
-        options: One that only another built-in mechanism takes is ignored; an unknown one is an
-            error.
-        name: What to call a plug-in in messages; by default the function's name.
+    An option that only another built-in mechanism takes is ignored; an unknown one is an error.
     """
     if isinstance(mechanism, str):
         if mechanism not in MECHANISMS:

@@ -128,7 +128,7 @@ def main() -> None:
     t_value = stats.t.ppf(0.975, flags.runs - 1)
     figure = Figure(figsize=(12, 6.5), layout="constrained")
     halves = figure.add_gridspec(1, 2, width_ratios=(2, 1.1))
-    grid = halves[0].subgridspec(2, 2).subplots(sharex=True, sharey="row")
+    grid: Any = halves[0].subgridspec(2, 2).subplots(sharex=True, sharey="row")
     for (j, reserve), (i, column) in product(
         enumerate(RESERVES), enumerate(("revenue", "welfare"))
     ):

@@ -174,8 +174,7 @@ def open_around(
 ) -> tuple[Ints, Ints]:
     """Release the winners nearest to one, until about `size` candidates are free to win.
 
-    Returns:
-        The winners released, nearest first, and the promising candidates that only they exclude.
+    Return those released, nearest first, and the promising candidates that only they exclude.
     """
     queue, freed = np.empty(len(chosen), np.int64), np.empty(len(chosen), np.int64)
     queue[0], winners = centre, pack(chosen)
@@ -252,13 +251,8 @@ def solve_around(
 ) -> Ints:
     """Choose anew among about `size` candidates around a winner, and write any gain into `chosen`.
 
-    Only winners, and candidates whose `priority` is positive, are considered.
-
-    Returns:
-        The neighbourhood's winners.
-
-    Raises:
-        TimeoutError: At the deadline, a reading of `time.monotonic`.
+    Only winners, and candidates whose `priority` is positive, are considered. Return the
+    neighbourhood's winners, or raise TimeoutError at the deadline.
     """
     if time.monotonic() >= deadline:
         raise TimeoutError

@@ -8,6 +8,7 @@ import json
 import math
 import re
 import reprlib
+import unicodedata
 import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -34,6 +35,12 @@ def parse(content: str, *, source: str) -> PackedMarket:
     if reader.ignored:
         keys = ", ".join(map(repr, sorted(reader.ignored)[:10]))
         warnings.warn(f"{source}: ignored the unknown keys {keys}", MarketWarning, stacklevel=2)
+    spellings: dict[str, str] = {}
+    for name in filter(None, dict.fromkeys(operator_names(market))):
+        plain = " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+        if (first := spellings.setdefault(plain, name)) != name:
+            doubt = f"{first!r} and {name!r} count as two operators; if not, spell them alike"
+            warnings.warn(f"{source}: {doubt}", MarketWarning, stacklevel=2)
     return market
 
 

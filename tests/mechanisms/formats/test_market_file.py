@@ -89,6 +89,13 @@ def test_a_key_that_resembles_operator_still_opens_in_format_1(load):
         load(text.replace("aegis-market/1", "aegis-market/2"))
 
 
+def test_operators_spelled_nearly_alike_stay_apart_with_a_warning(load):
+    buyers = [{"id": 1, "operator": "Acme Net"}, {"id": 2, "operator": "ACME\u00a0net "}]
+    with pytest.warns(MarketWarning, match="'Acme Net' and .* count as two operators"):
+        market = load(json.dumps({"channels": [], "buyers": buyers}))
+    assert market.operators == ("Acme Net", "ACME\u00a0net ")
+
+
 def test_a_guessed_code_page_is_announced_and_can_be_given(load):
     with pytest.warns(MarketWarning, match="read as cp1252"):
         assert plain(load(TEXT.encode("cp1252"))) == EXPECTED
