@@ -213,7 +213,7 @@ class Form:
         if key == "sites.place":
             find_place(text)
         value = text if self.controls[key].kind == "text" else parse_value(text.replace("−", "-"))
-        if any(map(plugins.file_of, set(_texts(value)) - set(_texts(_value(self._start, key))))):
+        if any(map(plugins.file_of, self._new_texts(key, value))):
             raise InputError(f"{key}: the lab takes no name of a file here.")
         if key.endswith(".options") and isinstance(value, dict) and "strategy" in value:
             allowed = {
@@ -238,8 +238,14 @@ class Form:
         return {
             key: f"{key}: with a plug-in, only numbers can be changed here. Edit the scenario file."
             for key in _OPTIONS_OF.values()
-            if set(_texts(_value(scenario, key))) - set(_texts(_value(self._start, key)))
+            if self._new_texts(key, _value(scenario, key))
         }
+
+    def _new_texts(self, key: str, value: Any) -> set[str]:
+        """Return a value's texts that the command line did not give. A strategy is a choice."""
+        if key in _OPTIONS_OF.values() and isinstance(value, dict):
+            value = value | {"strategy": None}
+        return set(_texts(value)) - set(_texts(_value(self._start, key)))
 
 
 def uses_plugins(scenario: Scenario) -> bool:
@@ -302,7 +308,7 @@ def _short_name(value: Any) -> str:
 
 def _texts(value: Any) -> Iterator[str]:
     if isinstance(value, dict):
-        value = [inner for name, inner in value.items() if name != "strategy"]
+        value = list(value.values())
     if isinstance(value, list):
         yield from (text for inner in value for text in _texts(inner))
     elif isinstance(value, str):

@@ -139,7 +139,9 @@ def test_from_a_towns_name_to_a_comparison_by_keyboard_alone(tmp_path, browser):
         expect(page.locator("#result")).to_contain_text("aegis run runs/run-2/scenario.toml")
         tab_to(page.get_by_role("button", name="Compare"))
         keys.press("Enter")
-        expect(page.frame_locator("[title=comparison]").locator("h1")).to_contain_text("run-1")
+        expect(page.frame_locator("[title=comparison]").locator("h1")).to_contain_text(
+            "mp against first"
+        )
 
         page.get_by_role("button", name="Coverage").click()
         expect(page.frame_locator("[title=coverage]").locator("h1")).to_have_text("Coverage")
