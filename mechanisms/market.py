@@ -16,13 +16,13 @@ from numpy.typing import ArrayLike, NDArray
 from mechanisms.errors import MarketError
 from mechanisms.formats import assemble, files
 from mechanisms.masks import Masks, pack, to_channels
-from mechanisms.packed import PackedMarket, contested_masks, operator_names, owners, starts
+from mechanisms.packed import PackedMarket, contested_masks, operator_names, row_groups, starts
 
 if TYPE_CHECKING:
     import networkx as nx
 
 
-__all__ = ["Award", "Bundle", "Buyer", "Market", "owners", "starts"]
+__all__ = ["Award", "Bundle", "Buyer", "Market", "row_groups", "starts"]
 
 
 class Bundle(NamedTuple):

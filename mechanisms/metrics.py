@@ -13,7 +13,7 @@ from _aegis.arrays import Flags, Floats, Ints
 from mechanisms.market import Market
 from mechanisms.masks import Masks, sizes, unpack
 from mechanisms.outcome import Outcome
-from mechanisms.packed import contested_masks, operator_rows, owners
+from mechanisms.packed import contested_masks, operator_rows, row_groups
 
 _WINNERS_AT_ONCE = 2**14
 _ROUNDING = 1e-9  # A smaller gain, as a part of the value, is a tie and no cause for envy.
@@ -75,7 +75,7 @@ def envious(market: Market, outcome: Outcome) -> Flags:
             bundle += 1
         return value
 
-    here, there = owners(market.conflict_start), market.conflict_buyers
+    here, there = row_groups(market.conflict_start), market.conflict_buyers
     counted = outcome.won[there] & (operator[here] != operator[there])
     counted &= contested_masks(market).any(axis=1)
     here, there = here[counted], there[counted]

@@ -54,13 +54,13 @@ class PackedMarket:
         )
 
 
-def owners(start: Ints) -> Ints:
+def row_groups(start: Ints) -> Ints:
     """Return the buyer of each row, given `bundle_start` or `conflict_start`."""
     return np.repeat(np.arange(len(start) - 1), start[1:] - start[:-1])
 
 
 def starts(owner: NDArray[np.integer[Any]], buyer_count: int) -> Ints:
-    """Undo `owners`."""
+    """Undo `row_groups`."""
     start = np.zeros(buyer_count + 1, np.int64)
     np.cumsum(np.bincount(owner, minlength=buyer_count), out=start[1:])
     return start
@@ -92,5 +92,5 @@ def union_by_buyer(masks: Masks, start: Ints) -> Masks:
 
 def contested_masks(market: PackedMarket) -> Masks:
     """Return `conflict_masks` cut down to the channels that both buyers may use."""
-    here, there = owners(market.conflict_start), market.conflict_buyers
+    here, there = row_groups(market.conflict_start), market.conflict_buyers
     return market.conflict_masks & market.available[here] & market.available[there]

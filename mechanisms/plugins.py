@@ -17,7 +17,7 @@ from mechanisms.errors import MarketError, OutcomeError
 from mechanisms.market import Market
 from mechanisms.masks import from_channels, to_channels
 from mechanisms.outcome import Outcome
-from mechanisms.packed import owners
+from mechanisms.packed import row_groups
 
 # Plug-ins add and subtract values, so a payment may miss its limits by rounding.
 _ROUNDING = 1e-12
@@ -130,7 +130,7 @@ def find_fault(market: Market, outcome: Outcome) -> str | None:
 
     for i in np.flatnonzero((held & ~market.available).any(axis=1)):
         return f"gave {buyer(i)} a channel that is not available to her"
-    here, there = owners(market.conflict_start), market.conflict_buyers
+    here, there = row_groups(market.conflict_start), market.conflict_buyers
     shared = held[here] & held[there] & market.conflict_masks
     for edge in np.flatnonzero(shared.any(axis=1)):
         channel = to_channels(shared[[edge]], market.channels)[0][0]

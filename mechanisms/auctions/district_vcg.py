@@ -33,7 +33,7 @@ from mechanisms.exact.district_search import (
 )
 from mechanisms.exact.packing import restricted
 from mechanisms.exact.solver import TIME_LIMIT_S
-from mechanisms.market import Market, owners
+from mechanisms.market import Market, row_groups
 from mechanisms.masks import Masks
 from mechanisms.outcome import Outcome
 from mechanisms.seller import (
@@ -160,7 +160,7 @@ def _solve_with_highs(
     offers = dataclasses.replace(restricted(market, rows), bundle_values=values - prices)
     best, clarke = solve_and_price(offers, 0.0, deadline)
     granted = best.bundles
-    winners = owners(offers.bundle_start)[granted]
+    winners = row_groups(offers.bundle_start)[granted]
     paid = np.minimum(prices[granted] + clarke[winners], values[granted])
     return np.asarray(offers.ids)[winners], rows[granted], paid
 

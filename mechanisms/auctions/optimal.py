@@ -19,7 +19,7 @@ from mechanisms.auctions.posted_price import posted_price
 from mechanisms.errors import MarketError
 from mechanisms.exact.packing import Allocation, Packing, Solution, packings, restricted
 from mechanisms.exact.solver import TIME_LIMIT_S, solve_all
-from mechanisms.market import Market, owners
+from mechanisms.market import Market, row_groups
 from mechanisms.outcome import Outcome
 
 # Solving whole is tried up to these sizes, which were measured on generated markets and cities.
@@ -104,7 +104,7 @@ def _improve(
 def _fast_start(market: Market, rng: np.random.Generator, deadline: float) -> Allocation:
     """Return the better fast mechanism's allocation, bounded by the sum of buyers' best values."""
     best_values = np.zeros(len(market))
-    np.maximum.at(best_values, owners(market.bundle_start), market.bundle_values)
+    np.maximum.at(best_values, row_groups(market.bundle_start), market.bundle_values)
     best = Allocation(np.zeros(0, np.int64), 0.0, math.fsum(best_values.tolist()))
     if not best.bound:
         return best

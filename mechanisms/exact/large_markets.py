@@ -22,7 +22,7 @@ from mechanisms.collisions import ConflictGraph, is_subset, lowest_position
 from mechanisms.exact.cutting_planes import CuttingPlanes
 from mechanisms.exact.packing import Allocation, Packing, packings, restricted
 from mechanisms.exact.solver import branch_on, search
-from mechanisms.market import Market, owners, starts
+from mechanisms.market import Market, row_groups, starts
 from mechanisms.masks import Masks, pack
 
 _WORDS_AT_A_TIME = 1 << 17  # The clock is read between such batches.
@@ -70,7 +70,7 @@ def graph_of(market: Market, deadline: float) -> BundleGraph:
     place = np.argsort(reverse_cuthill_mckee(_conflict_matrix(market), symmetric_mode=True))
     needed = np.zeros(len(market.bundle_values), bool)
     _mark_needed(market.bundle_start, market.bundle_masks, market.bundle_values, needed)
-    owner = owners(market.bundle_start)
+    owner = row_groups(market.bundle_start)
     bundles = np.flatnonzero(needed)
     bundles = bundles[np.argsort(place[owner[bundles]], kind="stable")]
     buyers, masks = owner[bundles], market.bundle_masks[bundles]

@@ -15,7 +15,7 @@ import numpy as np
 from _aegis.arrays import Floats, Ints
 from mechanisms.cliques import Neighbours, channel_cliques, connected, neighbours_of
 from mechanisms.collisions import settle
-from mechanisms.market import Market, owners, starts
+from mechanisms.market import Market, row_groups, starts
 from mechanisms.masks import to_ints
 from mechanisms.outcome import Outcome
 
@@ -252,7 +252,7 @@ class Allocation:
     @staticmethod
     def of_outcome(market: Market, outcome: Outcome) -> "Allocation":
         """Take the bundles that another mechanism's winners use. It proves no bound."""
-        owner = owners(market.bundle_start)
+        owner = row_groups(market.bundle_start)
         used = (market.bundle_masks == outcome.used[owner]).all(axis=1) & outcome.won[owner]
         matches = np.flatnonzero(used & (market.bundle_values == outcome.value[owner]))
         first = np.unique(owner[matches], return_index=True)[1]
@@ -277,6 +277,6 @@ class Allocation:
     def outcome(self, market: Market, payment: Floats) -> Outcome:
         """Give each winning bundle to its buyer."""
         won, held = np.zeros(len(market), bool), np.zeros(market.available.shape, np.uint64)
-        winners = owners(market.bundle_start)[self.bundles]
+        winners = row_groups(market.bundle_start)[self.bundles]
         won[winners], held[winners] = True, market.bundle_masks[self.bundles]
         return settle(market, won, held, payment)

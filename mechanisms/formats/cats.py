@@ -17,7 +17,7 @@ from mechanisms.cliques import channel_cliques, neighbours_of
 from mechanisms.errors import MarketError
 from mechanisms.formats.assemble import bad_value, require_room
 from mechanisms.masks import from_channels, pack, to_channels, to_ints
-from mechanisms.packed import MAX_CHANNELS, MAX_VALUE, PackedMarket, owners
+from mechanisms.packed import MAX_CHANNELS, MAX_VALUE, PackedMarket, row_groups
 
 _COUNTS = ("goods", "bids", "dummy")
 _WHOLE = re.compile(r"[0-9]{1,18}")
@@ -158,7 +158,7 @@ def lines(market: PackedMarket) -> Iterator[str]:
     CATS has no spatial reuse, so a good is a virtual channel: one channel within one group of
     buyers who all conflict on it.
     """
-    owner = owners(market.bundle_start)
+    owner = row_groups(market.bundle_start)
     wanted = zip(owner.tolist(), to_ints(market.bundle_masks), strict=True)
     cliques = list(channel_cliques(wanted, neighbours_of(market)))
     goods: list[list[int]] = [[] for _ in owner]

@@ -12,7 +12,7 @@ from mechanisms.errors import MarketError
 from mechanisms.formats.assemble import assemble, channel_numbers, rows_by_id
 from mechanisms.formats.files import write_whole
 from mechanisms.masks import from_channels, from_ints, unpack, word_count
-from mechanisms.packed import PackedMarket, contested_masks, owners
+from mechanisms.packed import PackedMarket, contested_masks, row_groups
 
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
@@ -78,7 +78,7 @@ def _bundle(node: Hashable, bundle: Any, on_sale: Iterable[int]) -> tuple[set[in
 def by_channel(market: PackedMarket) -> dict[int, "nx.Graph[Hashable]"]:
     """Return each channel's conflict graph, over the ids of the buyers who may use it."""
     ids = np.array([str(name) for name in market.ids], object)
-    here, there = owners(market.conflict_start), market.conflict_buyers
+    here, there = row_groups(market.conflict_start), market.conflict_buyers
     once = here < there
     here, there = ids[here[once]], ids[there[once]]
     available = unpack(market.available, len(market.channels))

@@ -21,7 +21,7 @@ from _aegis.messages import nearest
 from mechanisms.errors import MarketError, MarketWarning
 from mechanisms.formats.assemble import assemble, channel_numbers, require_room, rows_by_id
 from mechanisms.masks import from_ints, to_channels, word_count
-from mechanisms.packed import PackedMarket, contested_masks, operator_names, owners
+from mechanisms.packed import PackedMarket, contested_masks, operator_names, row_groups
 
 FORMATS = ("aegis-market/1", "aegis-market/2")
 MAX_NESTING = 32
@@ -216,7 +216,7 @@ def _buyer_lines(market: PackedMarket, ids: list[str]) -> Iterator[str]:
 
 
 def _conflict_lines(market: PackedMarket, ids: list[str]) -> Iterator[str]:
-    here, there = owners(market.conflict_start), market.conflict_buyers
+    here, there = row_groups(market.conflict_start), market.conflict_buyers
     contested = contested_masks(market)
     once = (here < there) & contested.any(axis=1)
     channels = to_channels(contested[once], [int(channel) for channel in market.channels])

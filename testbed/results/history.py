@@ -17,7 +17,7 @@ from _aegis.arrays import Floats, Ints
 from geodata.conflicts import Conflicts
 from geodata.interference.transmissions import Transmissions
 from geodata.sites import Sites
-from mechanisms.market import owners, starts
+from mechanisms.market import row_groups, starts
 from mechanisms.masks import Masks
 from testbed.demand.operators import SiteOperators
 from testbed.geometry.band import Band
@@ -195,7 +195,7 @@ def _users(market_state: MarketState, arrived_by_h: float) -> Users:
 
 def _leases(market_state: MarketState, timetable: Timetable, lease_periods: int) -> Leases:
     lease_table = market_state.lease_table
-    period = (owners(np.array(lease_table.period_start)) + 1).astype(np.int32)
+    period = (row_groups(np.array(lease_table.period_start)) + 1).astype(np.int32)
     end_h = np.minimum(lease_table.end_h.rows, timetable.horizon_h, out=lease_table.end_h.rows)
 
     refund = np.zeros(len(period))

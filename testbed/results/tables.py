@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from _aegis.arrays import Floats
 from mechanisms import metrics
-from mechanisms.market import owners
+from mechanisms.market import row_groups
 from mechanisms.masks import Masks, sizes
 from testbed.leasing.market_state import EndedBy
 from testbed.leasing.population import NOWHERE, Fate
@@ -167,7 +167,7 @@ def _blocks(history: RunHistory) -> list[Block]:
     last_lost_in = auctions_h.searchsorted(users.left_h[gave_up])
     came = np.where(users.fate == Fate.TURNED_AWAY, code("turned_away"), code("arrival"))
     came_late = [user for user in history.after_auction.users if user < len(came)]
-    won_in, lost_in = leases.period - 1, owners(history.losers_start)
+    won_in, lost_in = leases.period - 1, row_groups(history.losers_start)
     every_lease = np.arange(len(won_in), dtype=np.int32)
     return [
         lease_ends("expiry", EndedBy.EXPIRY),
@@ -214,7 +214,7 @@ def welfare_per_hour(history: RunHistory) -> Floats:
     welfare = np.zeros(timetable.periods)
     for block in on_air(history):
         assert block.useful is not None
-        group, lease = owners(block.group_start), block.lease
+        group, lease = row_groups(block.group_start), block.lease
         airtime = block.useful.sum(axis=1, dtype=np.float64) / sizes(block.used).clip(1)
         welfare += _mean_by_period(
             np.maximum(ready_h[lease], timetable.times_h(block.first_period)[group]),
@@ -423,7 +423,7 @@ class HistoryTables:
         """Return what each user wanted."""
         users = self.history.users
         return _frame(
-            user=owners(users.bundle_start).astype(np.int32) + 1,
+            user=row_groups(users.bundle_start).astype(np.int32) + 1,
             channels=self.history.channel_labels(users.bundle_masks),
             value=users.bundle_values,
         )

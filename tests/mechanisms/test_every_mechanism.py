@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings
 
 from mechanisms import MarketError, run_auction
-from mechanisms.market import owners
+from mechanisms.market import row_groups
 from mechanisms.registry import MECHANISMS, prepare
 from tests.mechanisms.markets import RESERVES, Case, awards, cases, on_paper, result, scattered
 
@@ -70,7 +70,8 @@ def test_channels_64_apart_are_different_channels(mechanism):
 def test_conflict_bits_outside_the_available_channels_mean_nothing(mechanism):
     market = scattered(6, 25).market
     both = (
-        market.available[owners(market.conflict_start)] & market.available[market.conflict_buyers]
+        market.available[row_groups(market.conflict_start)]
+        & market.available[market.conflict_buyers]
     )
     loose = dataclasses.replace(
         market, conflict_masks=market.conflict_masks | (~both & np.uint64(63))
