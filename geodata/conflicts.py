@@ -1,8 +1,8 @@
 """Which sites conflict on which channels, and the search that finds that from their regions."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any
 
 import numpy as np
 import shapely
@@ -15,9 +15,6 @@ from geodata.earth import EARTH_RADIUS_M, earth_centred_m, ground_distance_m
 from geodata.errors import InputError
 from geodata.limits import MAX_CONFLICTS
 from geodata.regions import Regions
-
-if TYPE_CHECKING:
-    import networkx as nx
 
 Edges = tuple[NDArray[np.int32], NDArray[np.int32], NDArray[np.uint64]]
 """Pairs of sites, and a mask of channels for each pair."""
@@ -55,27 +52,19 @@ class Conflicts:
         """The number of pairs of sites that conflict on at least one channel."""
         return len(self.neighbours) // 2
 
-    @classmethod
-    def from_edges(cls, n: int, a: ArrayLike, b: ArrayLike, masks: ArrayLike) -> Self:
+    @staticmethod
+    def from_edges(n: int, a: ArrayLike, b: ArrayLike, masks: ArrayLike) -> "Conflicts":
         """Build the conflicts of `n` sites from pairs in any order and direction.
 
         `masks` has a row of words for each pair. Repeats of a pair are merged; a site paired
         with itself and a pair with no channel are dropped.
         """
-        a, b = np.asarray(a, np.int64), np.asarray(b, np.int64)
+        a, b = np.asarray(a, np.int32), np.asarray(b, np.int32)
         masks = np.asarray(masks, np.uint64)
         if masks.ndim == 1:
             masks = masks[:, None]
-        real = np.flatnonzero((a != b) & masks.any(axis=1))
-        a, b = a[real], b[real]
-        keys = np.concatenate([a * n + b, b * n + a])
-        order = np.argsort(keys)
-        keys = keys[order]
-        first = np.flatnonzero(np.diff(keys, prepend=-1))
-        merged = np.bitwise_or.reduceat(masks[np.tile(real, 2)[order]], first, axis=0)
-        keys = keys[first]
-        start = np.searchsorted(keys, np.arange(n + 1) * n).astype(np.int64)
-        return cls(start, (keys % max(n, 1)).astype(np.int32), np.ascontiguousarray(merged))
+        real = masks.any(axis=1)
+        return _adjacency(n, [_merged(n, (a[real], b[real], masks[real]))])
 
     def edges(self, k: int) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
         """Return the pairs (a, b) with a < b that conflict on the channel at position `k`."""
@@ -83,19 +72,6 @@ class Conflicts:
         chosen = has_channel(self.masks, k) & (sites < self.neighbours)
         return sites[chosen], self.neighbours[chosen]
 
-    def graph(self, k: int, ids: Sequence[str] | NDArray[Any]) -> "nx.Graph[str]":
-        """Return the conflict graph of the channel at position `k`, with every site as a node."""
-        import networkx as nx
-
-        names = np.asarray(ids, dtype=object)
-        a, b = self.edges(k)
-        graph: nx.Graph[str] = nx.Graph()
-        graph.add_nodes_from(names)
-        graph.add_edges_from(zip(names[a], names[b], strict=True))
-        return graph
-
-
-# Pairs of sites that may be within reach of each other, from k-d trees, in bounded batches.
 
 Pairs = tuple[NDArray[np.intp], NDArray[np.intp]]
 
@@ -110,10 +86,10 @@ class _SiteBlock:
     reach_m: float
 
 
-def nearby_pairs(xyz_m: Floats, reach_m: Floats, join: np.ufunc) -> Iterator[Pairs]:
+def _nearby_pairs(xyz_m: Floats, reach_m: Floats, join: np.ufunc) -> Iterator[Pairs]:
     """Yield, once each, all pairs within `join(reach_m[a], reach_m[b])`, and some farther ones.
 
-    Sites whose reach is NaN are left out.
+    They come from k-d trees, in batches of bounded size. Sites whose reach is NaN are left out.
     """
     blocks = list(_blocks(xyz_m, reach_m))
     lows = np.array([block.tree.mins for block in blocks])
@@ -165,13 +141,13 @@ _JOIN: dict[str, np.ufunc] = {"overlap": np.add, "reach": np.maximum}
 _PAIRS_AT_ONCE = 4096
 
 
-def disc_edges(regions: Regions, rule: str) -> Iterator[Edges]:
+def _disc_edges(regions: Regions, rule: str) -> Iterator[Edges]:
     """Yield batches of conflicting pairs, each pair once, with their channels."""
     join = _JOIN[rule]
     radius_m = np.ascontiguousarray(regions.radius_m[:, :, 0])
     xyz_m = earth_centred_m(regions.lat, regions.lon)
     longest_m = np.fmax.reduce(radius_m, axis=1, initial=np.nan).astype(np.float64)
-    for all_a, all_b in nearby_pairs(xyz_m, longest_m, join):
+    for all_a, all_b in _nearby_pairs(xyz_m, longest_m, join):
         for first in range(0, len(all_a), _PAIRS_AT_ONCE):
             a, b = all_a[first : first + _PAIRS_AT_ONCE], all_b[first : first + _PAIRS_AT_ONCE]
             apart_m = xyz_m.take(a, axis=0) - xyz_m.take(b, axis=0)
@@ -190,8 +166,6 @@ def _at_least(limit_m: NDArray[np.float32], distance_m: NDArray[np.float32]) -> 
     return np.packbits(bits, bitorder="little").view("<u8").reshape(rows, -1)
 
 
-RULES = ("overlap", "reach")
-
 # Shares of the sites to estimate from, each with a margin for its sampling error: an estimate over
 # that multiple of the limit refuses the scenario. Nearer to the limit, the conflicts are counted.
 _SAMPLES = ((1 / 400, 4), (1 / 20, 1.25))
@@ -206,14 +180,12 @@ def find_conflicts(regions: Regions, *, rule: str) -> Conflicts:
         rule: "overlap" if the two regions meet; "reach" if either covers the other site.
             Either way the channel must be open at both sites.
     """
-    if rule not in RULES:
-        raise InputError(f"propagation.conflict = {rule!r}: choose {' or '.join(RULES)}.")
     n, channels, _ = regions.radius_m.shape
     if n * (n - 1) // 2 > MAX_CONFLICTS:
         _refuse_if_surely_too_many(regions, rule)
     if regions.are_discs:
-        return _from_distinct_edges(n, channels, disc_edges(regions, rule))
-    return _from_repeated_edges(n, channels, polygon_edges(regions, rule))
+        return _from_distinct_edges(n, channels, _disc_edges(regions, rule))
+    return _from_repeated_edges(n, channels, _polygon_edges(regions, rule))
 
 
 def _refuse_if_surely_too_many(regions: Regions, rule: str) -> None:
@@ -233,7 +205,7 @@ def estimate_edges(regions: Regions, rule: str, share: float) -> float:
     sample = np.random.default_rng(0).choice(n, size, replace=False)
     mean_radius_m = regions.radius_m[sample].mean(axis=2, keepdims=True)
     discs = Regions(regions.lat[sample], regions.lon[sample], mean_radius_m)
-    found = sum(len(a) for a, _, _ in disc_edges(discs, rule))
+    found = sum(len(a) for a, _, _ in _disc_edges(discs, rule))
     return found * n * (n - 1) / max(size * (size - 1), 1)
 
 
@@ -244,9 +216,14 @@ def _from_distinct_edges(n: int, channels: int, batches: Iterable[Edges]) -> Con
         count += len(batch[0])
         if count > MAX_CONFLICTS:
             raise _too_many(n, "too many")
-    a, b, masks = _joined(kept)
-    # SciPy's conversion is a counting sort, several times faster than Conflicts.from_edges.
-    edge = np.tile(np.arange(count, dtype=np.int32), 2)
+    return _adjacency(n, kept)
+
+
+def _adjacency(n: int, batches: list[Edges]) -> Conflicts:
+    """Return the conflicts from batches that hold each pair once, and empty the list."""
+    a, b, masks = _joined(batches)
+    # SciPy's conversion is a counting sort, several times faster than a general one.
+    edge = np.tile(np.arange(len(a), dtype=np.int32), 2)
     rows = coo_array((edge, (np.concatenate([a, b]), np.concatenate([b, a]))), (n, n)).tocsr()
     del a, b, edge
     rows.sort_indices()
@@ -314,7 +291,7 @@ _CENTRE_TO_CORNER_RAD = np.arccos(3**-0.5)
 _QUERIES_AT_ONCE = 256
 
 
-def polygon_edges(regions: Regions, rule: str) -> Iterator[Edges]:
+def _polygon_edges(regions: Regions, rule: str) -> Iterator[Edges]:
     """Yield batches of conflicting pairs, one channel at a time; a pair may come twice."""
     xyz_m = earth_centred_m(regions.lat, regions.lon)
     axis = np.abs(xyz_m).argmax(axis=1)

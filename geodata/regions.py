@@ -78,8 +78,6 @@ def interference_regions(
         radials: The number of corners of each polygon.
         progress: Called with the sites done and their total, under a model that takes positions.
     """
-    if radials < 3:
-        raise InputError(f"propagation.radials = {radials}: a polygon needs 3 or more.")
     if transmitters.propagation.directional:
         (radius_m,) = cached(
             lambda: (_radial_radii_m(transmitters, threshold_dbm, radials, progress),),
@@ -99,7 +97,7 @@ def interference_regions(
     if longest_m == 0:
         _report_empty_regions(transmitters, threshold_dbm)
     elif longest_m > 0:
-        warn_if_extrapolated(transmitters, radius_m, threshold_dbm)
+        _warn_if_extrapolated(transmitters, radius_m, threshold_dbm)
     return Regions(transmitters.lat, transmitters.lon, radius_m)
 
 
@@ -134,9 +132,6 @@ def _report_empty_regions(transmitters: Transmitters, threshold_dbm: float) -> N
         f"rx_height_m={transmitters.rx_height_m:g}. Check propagation.offset_db and that the "
         "model takes metres and MHz and returns dB, or lower propagation.threshold_dbm."
     )
-
-
-# Inverting a model: the farthest distance at which a signal is still at the threshold.
 
 
 def _crossing_m(
@@ -416,7 +411,7 @@ _SETTINGS = {
 _MOST_PATHS = 20_000
 
 
-def warn_if_extrapolated(
+def _warn_if_extrapolated(
     transmitters: Transmitters, radius_m: NDArray[np.float32], threshold_dbm: float
 ) -> None:
     """Issue one warning if some paths to the regions' edges leave the model's valid range."""

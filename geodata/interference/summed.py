@@ -6,7 +6,7 @@ any other model.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -46,15 +46,6 @@ from geodata.transmitters import (
 _MOST_CURVES = 1024
 
 
-class Summation(Protocol):
-    """A function that sums the interference from any `Transmissions` at fixed receivers."""
-
-    def __call__(
-        self, on_air: Transmissions, progress: Callable[[int, int], None] | None = None
-    ) -> Iterator[ReceivedPower]:
-        """Yield the sums on each channel that is used."""
-
-
 @dataclass(frozen=True, eq=False)
 class InterferenceModel:
     """All that decides the interference at a receiver, apart from who is on the air.
@@ -75,23 +66,20 @@ class InterferenceModel:
     cutoff_db: float
     shadowing: Shadowing | None = None
 
-    def summation(self, receivers: Receivers, *, per_receiver: bool = False) -> Summation:
+    def summation(
+        self, receivers: Receivers, *, per_receiver: bool = False
+    ) -> "ByDistance | ByPath":
         """Prepare to sum interference at these receivers.
 
         `per_receiver` asks for the strongest signal at each receiver, and not one for each row.
         """
-        transmitters, floor_dbm = self.transmitters, self.threshold_dbm - self.cutoff_db
-        directional = transmitters.propagation.directional
-        if not directional and _worth_tabulating(transmitters, receivers):
-            return ByDistance(
-                transmitters, receivers, floor_dbm, self.region_m, self.shadowing, per_receiver
-            )
-        least_range_m = self.region_m * 10 ** (min(self.cutoff_db, 200) / 20)
-        return ByPath(
-            transmitters, receivers, floor_dbm, least_range_m, self.shadowing, per_receiver
-        )
+        sites = self.transmitters
+        if sites.propagation.directional or not _worth_tabulating(sites, receivers):
+            return ByPath(self, receivers, per_receiver)
+        floor_dbm = self.threshold_dbm - self.cutoff_db
+        return ByDistance(sites, receivers, floor_dbm, self.region_m, self.shadowing, per_receiver)
 
-    def at_sites(self) -> Summation:
+    def at_sites(self) -> "ByDistance | ByPath":
         """Prepare to sum interference at the sites, at the height where regions are judged."""
         sites = self.transmitters
         return self.summation(Receivers.at_sites(sites.lat, sites.lon, sites.rx_height_m))
@@ -116,10 +104,6 @@ def _worth_tabulating(transmitters: Transmitters, receivers: Receivers) -> bool:
     paths = len(transmitters.lat) * len(receivers.lat)
     return curves <= _MOST_CURVES and curves * NODE_COUNT < paths
 
-
-# Summing path by path. Each sender is taken in turn, and the model is asked once about the path to
-# each near receiver, however many periods the two share. Far receivers are sorted into a coarse
-# grid of rings and bearings around the sender, with one path to each cell.
 
 Report = Callable[[int, int], None]
 
@@ -166,21 +150,20 @@ class _Signals(NamedTuple):
 
 
 class ByPath:
-    """Sums interference under any model. Receivers within `least_range_m` are never gridded."""
+    """Sums interference under any model, one sender at a time.
 
-    def __init__(
-        self,
-        transmitters: Transmitters,
-        receivers: Receivers,
-        floor_dbm: float,
-        least_range_m: Floats,
-        shadowing: Shadowing | None,
-        per_receiver: bool,
-    ) -> None:
-        self._transmitters, self._receivers = transmitters, receivers
-        self._floor_dbm, self._least_range_m = floor_dbm, least_range_m
-        self._shadowing, self._per_receiver = shadowing, per_receiver
-        self._shadows = shadowing and shadowing.at(receivers.lat, receivers.lon)
+    The model is asked once about the path to each near receiver, however many periods the two
+    share. Far receivers are sorted into a coarse grid of rings and bearings around the sender,
+    and the model is asked about one path to each cell.
+    """
+
+    def __init__(self, model: InterferenceModel, receivers: Receivers, per_receiver: bool) -> None:
+        self._transmitters = transmitters = model.transmitters
+        self._receivers, self._per_receiver = receivers, per_receiver
+        self._floor_dbm, self._shadowing = model.threshold_dbm - model.cutoff_db, model.shadowing
+        # Receivers this near to a site are never put on its grid.
+        self._least_range_m = model.region_m * 10 ** (min(model.cutoff_db, 200) / 20)
+        self._shadows = model.shadowing and model.shadowing.at(receivers.lat, receivers.lon)
         if receivers.beams:
             self._axes = antenna_axes(receivers.lat, receivers.lon, receivers.beams.facing_deg)
         self._xyz_m = earth_centred_m(transmitters.lat, transmitters.lon)

@@ -17,13 +17,11 @@ from _aegis.messages import describe_error, nearest
 from geodata.errors import InputError
 from geodata.terrain import Terrain
 
-# A model's parameters: the types that built-in models declare, and the check of given values.
-
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 Positive = Annotated[Number, Field(gt=0)]
 
 
-def checked_options(
+def _checked_options(
     model: Callable[..., Any],
     options: Mapping[str, Any],
     *,
@@ -68,8 +66,6 @@ def _adapter(model: Callable[..., Any], annotation: Any) -> TypeAdapter[Any]:
         return TypeAdapter(Any)
 
 
-# The range of inputs for which a model was made.
-
 F = TypeVar("F", bound=Callable[..., Any])
 ValidRange = Mapping[str, tuple[float, float]]
 
@@ -86,7 +82,7 @@ def valid_for(**ranges: tuple[float, float]) -> Callable[[F], F]:
     return decorate
 
 
-def valid_range_of(model: Callable[..., Any], *, name: str) -> ValidRange:
+def _valid_range_of(model: Callable[..., Any], *, name: str) -> ValidRange:
     """Return the model's `valid_range` attribute, checked; empty if it has none."""
     declared = getattr(model, "valid_range", {})
     try:
@@ -101,8 +97,6 @@ def valid_range_of(model: Callable[..., Any], *, name: str) -> ValidRange:
     return ranges
 
 
-# Calling a model that someone else wrote, and checking what comes back.
-
 Inputs = Mapping[str, Floats]
 
 
@@ -112,7 +106,7 @@ class _WrongShapeError(Exception):
         self.returned = returned
 
 
-def checked_loss_db(model: Callable[..., Any], inputs: Inputs, *, name: str) -> Floats:
+def _checked_loss_db(model: Callable[..., Any], inputs: Inputs, *, name: str) -> Floats:
     """Return the model's loss for inputs that broadcast together, in their common shape.
 
     The model is tried on the arrays as they are, then on flat arrays of one length (code that
@@ -268,7 +262,7 @@ class Propagation:
         ground = {} if self.terrain is None else {"terrain": self.terrain}
         model = partial(self.model, **self.options, **ground)
         shape = np.broadcast_shapes(*map(np.shape, inputs.values()))
-        loss_db = checked_loss_db(model, taken, name=self.name)
+        loss_db = _checked_loss_db(model, taken, name=self.name)
         return np.broadcast_to(loss_db + self.offset_db if self.offset_db else loss_db, shape)
 
 
@@ -300,7 +294,7 @@ def bind(
             "antenna heights and terrain are keys of [propagation]."
         )
     parameters = {key: value for key, value in named.items() if key not in _SUPPLIED}
-    checked = checked_options(
+    checked = _checked_options(
         model, options, name=name, section=section, parameters=parameters, takes_any=takes_any
     )
     for key, parameter in parameters.items():
@@ -326,7 +320,7 @@ def bind(
             f"The propagation model '{name}' takes neither distance_m nor rx_lat and rx_lon. "
             f"Write it as: def path_loss_db({', '.join(BASIC_INPUTS)})."
         )
-    valid_range = valid_range_of(model, name=name)
+    valid_range = _valid_range_of(model, name=name)
     return Propagation(name, model, checked, tuple(inputs), ground, valid_range, offset_db)
 
 

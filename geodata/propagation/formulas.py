@@ -8,13 +8,11 @@ import numpy as np
 from _aegis.arrays import Floats
 from geodata.propagation.binding import Number, Positive, valid_for
 
-# Free space: Friis's transmission formula for isotropic antennas.
-
 LIGHT_M_PER_US = 299.792458
 
 
 def free_space(distance_m: Floats, frequency_mhz: Floats) -> Floats:
-    """Return 20 log(4π d / λ) in dB, which is 32.45 + 20 log f[MHz] + 20 log d[km]."""
+    """Return Friis's loss between isotropic antennas, 20 log(4π d / λ), in dB."""
     return 20 * np.log10(4 * np.pi * distance_m * frequency_mhz / LIGHT_M_PER_US)
 
 
@@ -23,19 +21,13 @@ def free_space_range_m(loss_db: Floats, frequency_mhz: Floats) -> Floats:
     return 10 ** (loss_db / 20) * LIGHT_M_PER_US / (4 * np.pi * frequency_mhz)
 
 
-# Two-ray: the direct wave and its reflection from flat ground, in the two-slope form.
-
-
 def two_ray(
     distance_m: Floats, frequency_mhz: Floats, tx_height_m: Floats, rx_height_m: Floats
 ) -> Floats:
-    """Return free-space loss up to 4π ht hr / λ, and 40 log d − 20 log(ht hr) beyond, in dB."""
+    """Return the loss over flat ground in dB: free space, then 40 log d − 20 log(ht hr)."""
     plane_earth_db = 40 * np.log10(distance_m) - 20 * np.log10(tx_height_m * rx_height_m)
-    # The two lines cross at exactly that distance, so the larger loss is the one that applies.
+    # The two lines cross at d = 4π ht hr / λ, so the larger loss is the one that applies.
     return np.asarray(np.maximum(free_space(distance_m, frequency_mhz), plane_earth_db))
-
-
-# Log-distance: a power law with an exponent that stands for the surroundings.
 
 
 def log_distance(
@@ -46,13 +38,13 @@ def log_distance(
     reference_distance_m: Positive = 1.0,
     reference_loss_db: Number | None = None,
 ) -> Floats:
-    """Return L0 + 10 n log(d / d0) in dB.
+    """Return L0 + 10 n log(d / d0) in dB, a power law whose n stands for the surroundings.
 
     Args:
-        distance_m: d.
+        distance_m: The path length d.
         frequency_mhz: Sets L0 unless that is given.
-        exponent: n. Inside the reference distance the loss falls as in free space, with n = 2.
-        reference_distance_m: d0.
+        exponent: The exponent n. Inside the reference distance the loss falls as in free space, with n = 2.
+        reference_distance_m: The reference distance d0.
         reference_loss_db: L0, the loss at d0; by default that of free space.
     """
     at_reference_db = (
@@ -64,23 +56,17 @@ def log_distance(
     return np.asarray(at_reference_db + 10 * np.where(decades > 0, exponent, 2) * decades)
 
 
-# Egli (1957): plane-earth loss with a median correction for gently rolling terrain.
-
-
 @valid_for(distance_m=(1_000, 50_000), frequency_mhz=(40, 1_000))
 def egli(
     distance_m: Floats, frequency_mhz: Floats, tx_height_m: Floats, rx_height_m: Floats
 ) -> Floats:
     """Return 87.96 + 40 log d[km] + 20 log f[MHz] − 20 log(ht hr) in dB, at least free space.
 
-    Sources differ in the constant. This one is plane earth times (f / 40 MHz)², for receivers
-    of any height, and not the variant with 76.3 − 10 log hr below 10 m.
+    This is Egli's model (1957) for rolling terrain. Sources differ in the constant: ours is plane
+    earth times (f / 40 MHz)² at any height, not the variant with 76.3 − 10 log hr below 10 m.
     """
     loss_db = 20 * np.log10(distance_m**2 / (tx_height_m * rx_height_m) * frequency_mhz / 40)
     return np.asarray(np.maximum(loss_db, free_space(distance_m, frequency_mhz)))
-
-
-# Okumura-Hata (Hata, 1980): formulas fitted to measurements in and around Tokyo.
 
 
 def _large_city_db(frequency_mhz: Floats, rx_height_m: Floats) -> Floats:
@@ -131,7 +117,7 @@ def hata(
     *,
     environment: Literal["large-city", "small-city", "suburban", "open"] = "small-city",
 ) -> Floats:
-    """Return the median loss in dB for the environment, and at least that of free space."""
+    """Return the median loss in dB by Hata (1980), fitted around Tokyo; at least free space."""
     log_height = np.log10(tx_height_m)
     urban_db = (
         69.55

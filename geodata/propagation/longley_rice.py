@@ -31,8 +31,6 @@ from geodata.propagation.longley_rice_attenuation import (
 )
 from geodata.terrain import Terrain
 
-# ITM's own warnings, which say that a path lies where the model is not to be trusted.
-
 
 class ItmWarning(NamedTuple):
     """One of the warnings that ITM gives for a path.

@@ -8,8 +8,6 @@ from numpy.typing import NDArray
 
 from _aegis.arrays import Floats
 
-# The geometry of a path: estimated for an area, or measured on a terrain profile.
-
 # How much a choice of good ground raises an antenna above its surroundings, at most.
 SITING_GAIN_M = {"random": 0.0, "careful": 4.0, "very-careful": 9.0}
 
@@ -174,9 +172,6 @@ def _irregularity_m(ground_m: Floats, first: Floats, last: Floats, step_m: Float
         about_trend_m = np.sort(samples_m - slope_m[:, None] * offset, axis=1)
         spread_m[rows] = about_trend_m[:, -tenth] - about_trend_m[:, tenth - 1]
     return spread_m / irregularity_share(span * step_m)
-
-
-# The quantities that every mode of propagation shares.
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import networkx as nx
 import numpy as np
 import pyproj
 import rasterio
@@ -43,6 +44,12 @@ def all_courses(sites):
     from_lat, to_lat = np.meshgrid(sites.lat, sites.lat, indexing="ij")
     azimuth_deg, _, distance_m = GEOD.inv(from_lon, from_lat, to_lon, to_lat)
     return azimuth_deg % 360, distance_m
+
+
+def graph_of(conflicts, k, ids):
+    graph = nx.empty_graph(ids)
+    graph.add_edges_from((ids[a], ids[b]) for a, b in zip(*conflicts.edges(k), strict=True))
+    return graph
 
 
 def bound(model, terrain=(), **options):

@@ -16,6 +16,7 @@ from tests.geodata.scenes import (
     PLACES,
     all_courses,
     bound,
+    graph_of,
     regions_of,
     scattered,
     sites_around,
@@ -114,7 +115,7 @@ def test_distances_hold_to_a_thousandth_all_over_one_file(radials, radius_m):
 def test_date_line_file(shared):
     table = pd.read_csv(shared / "awkward" / "date_line.csv")
     regions = regions_of(bound("free-space"), sites_at(table["lat"], table["lon"]))
-    graph = find_conflicts(regions, rule="overlap").graph(0, table.iloc[:, 0].to_numpy())
+    graph = graph_of(find_conflicts(regions, rule="overlap"), 0, table.iloc[:, 0].to_numpy())
     assert [set(edge) for edge in graph.edges] == [{"west", "east"}]
 
 
@@ -204,7 +205,6 @@ def test_from_edges_merges_repeats_in_either_direction(edges):
 def test_each_channel_has_its_own_graph():
     conflicts = Conflicts.from_edges(4, [0, 1], [1, 2], [[1, 0], [1, 2]])
     ids = ["a", "b", "c", "alone"]
-    assert list(conflicts.graph(0, ids).edges) == [("a", "b"), ("b", "c")]
-    assert list(conflicts.graph(65, ids).edges) == [("b", "c")]
-    assert list(conflicts.graph(1, ids).edges) == []
-    assert list(conflicts.graph(1, ids)) == ids
+    assert list(graph_of(conflicts, 0, ids).edges) == [("a", "b"), ("b", "c")]
+    assert list(graph_of(conflicts, 65, ids).edges) == [("b", "c")]
+    assert list(graph_of(conflicts, 1, ids).edges) == []

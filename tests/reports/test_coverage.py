@@ -29,7 +29,7 @@ def test_each_layer_paints_its_cells_and_tells_their_values(open_page, monkeypat
     reader = open_page(html, ready=False)
     page = reader.page
     page.wait_for_selector("#values td")
-    assert "25.0% of the 800 people" in page.inner_text("#findings")
+    assert "25.0% of the 800 people" in page.inner_text("#totals")
     assert "one in 2 each way" in page.inner_text(".subtitle")
 
     def point_at(*place):

@@ -11,7 +11,15 @@ from geodata.interference.transmissions import Beams, Receivers, Transmissions
 from geodata.regions import interference_regions
 from geodata.shadowing import Shadowing
 from mechanisms.masks import pack
-from tests.geodata.scenes import GEOD, scattered, sector_db, sites_at, transmitters_of, with_sectors
+from tests.geodata.scenes import (
+    GEOD,
+    graph_of,
+    scattered,
+    sector_db,
+    sites_at,
+    transmitters_of,
+    with_sectors,
+)
 
 
 class Errors(NamedTuple):
@@ -94,7 +102,7 @@ def errors(
         k = heard.k
         assert sorted(heard.row) == np.flatnonzero(using[:, k]).tolist()
         start = np.r_[0, np.diff(receivers.start)[site[heard.row]].cumsum()]
-        rivals = conflicts.graph(k, np.arange(len(sites))) if shared else None
+        rivals = graph_of(conflicts, k, np.arange(len(sites))) if shared else None
         for at in rng.permutation(len(heard.row))[:sample]:
             row = heard.row[at]
             rows = np.flatnonzero(using[:, k] & (group == group[row]) & (site != site[row]))

@@ -116,5 +116,3 @@ def test_nothing_open_and_no_sites(model):
 def test_impossible_requests():
     with pytest.raises(InputError, match="Site 2 has no position"):
         regions_of(bound("free-space"), sites_at([40, np.nan], -75))
-    with pytest.raises(InputError, match="radials = 2"):
-        regions_of(bound("free-space"), radials=2)
