@@ -13,14 +13,7 @@ from geodata.earth import destination
 from geodata.errors import InputError, warn
 from geodata.propagation.formulas import free_space, free_space_range_m
 from geodata.propagation.longley_rice import longley_rice, warning_flags
-from geodata.transmitters import (
-    FARTHEST_M,
-    NEAREST_M,
-    Arrays,
-    Transmitters,
-    azimuths_deg,
-    cached,
-)
+from geodata.transmitters import FARTHEST_M, NEAREST_M, Arrays, Transmitters, azimuths_deg, cached
 
 # The sides of a disc drawn with so many corners fall 0.03% short of its radius.
 _DISC_CORNERS = 128

@@ -33,14 +33,7 @@ from geodata.interference.transmissions import (
 )
 from geodata.regions import longest_range_m
 from geodata.shadowing import Shadowing
-from geodata.transmitters import (
-    FARTHEST_M,
-    NEAREST_M,
-    Arrays,
-    Transmitters,
-    cached,
-    height_classes,
-)
+from geodata.transmitters import FARTHEST_M, NEAREST_M, Arrays, Transmitters, cached, height_classes
 
 # The most curves in a table of gains. Each is for one pair of antenna heights, and takes 80 kB.
 _MOST_CURVES = 1024

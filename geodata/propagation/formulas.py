@@ -43,7 +43,7 @@ def log_distance(
     Args:
         distance_m: The path length d.
         frequency_mhz: Sets L0 unless that is given.
-        exponent: The exponent n. Inside the reference distance the loss falls as in free space, with n = 2.
+        exponent: The exponent n. Inside the reference distance it is 2, as in free space.
         reference_distance_m: The reference distance d0.
         reference_loss_db: L0, the loss at d0; by default that of free space.
     """

@@ -37,10 +37,7 @@ def coverage(
     from reports.coverage import findings
     from testbed import coverage_map
 
-    with (
-        reserved(out, stem=RUNS / "coverage") as folder,
-        console.progress() as progress,
-    ):
+    with reserved(out, stem=RUNS / "coverage") as folder, console.progress() as progress:
         coverage_map.check_destination(folder, force=force)
         found = coverage_map.coverage(
             scenario, period=period, channel=channel, resolution_m=resolution_m, progress=progress

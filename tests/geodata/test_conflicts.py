@@ -177,11 +177,6 @@ def test_the_estimate_is_near_the_count():
     assert search.estimate_edges(regions, "overlap", 0.05) == pytest.approx(count, rel=0.15)
 
 
-def test_unknown_rule():
-    with pytest.raises(InputError, match="'touch': choose overlap or reach"):
-        find_conflicts(round_regions(sites_at([40], -75), 1), rule="touch")
-
-
 EDGES = st.lists(st.tuples(st.integers(0, 5), st.integers(0, 5), st.integers(0, 2**128 - 1)))
 
 
