@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.sparse import coo_array
 from scipy.spatial import KDTree
 
-from _aegis.arrays import Floats
+from _aegis.arrays import Flags, Floats, Indices, Ints
 from geodata.earth import EARTH_RADIUS_M, earth_centred_m, ground_distance_m
 from geodata.errors import InputError
 from geodata.limits import MAX_CONFLICTS
@@ -25,10 +25,10 @@ def mask_words(channel_count: int) -> int:
     return max(1, -(-channel_count // 64))
 
 
-def has_channel(masks: NDArray[np.uint64], k: int) -> NDArray[np.bool_]:
+def has_channel(masks: NDArray[np.uint64], k: int) -> Flags:
     """Return which rows of `masks` hold the channel at position `k`."""
     word, bit = divmod(k, 64)
-    found: NDArray[np.bool_] = masks[:, word] & np.uint64(1 << bit) != 0
+    found: Flags = masks[:, word] & np.uint64(1 << bit) != 0
     return found
 
 
@@ -43,7 +43,7 @@ class Conflicts:
         masks: The channels of each entry: position k is bit `k % 64` of word `k // 64`.
     """
 
-    start: NDArray[np.int64]
+    start: Ints
     neighbours: NDArray[np.int32]
     masks: NDArray[np.uint64]
 
@@ -73,7 +73,7 @@ class Conflicts:
         return sites[chosen], self.neighbours[chosen]
 
 
-Pairs = tuple[NDArray[np.intp], NDArray[np.intp]]
+Pairs = tuple[Indices, Indices]
 
 # However densely the sites stand, a batch holds at most the square of this.
 _BLOCK_SITES = 2048
@@ -81,7 +81,7 @@ _BLOCK_SITES = 2048
 
 @dataclass(frozen=True, eq=False)
 class _SiteBlock:
-    sites: NDArray[np.intp]
+    sites: Indices
     tree: KDTree
     reach_m: float
 
@@ -122,7 +122,7 @@ def _blocks(xyz_m: Floats, reach_m: Floats) -> Iterator[_SiteBlock]:
             yield _SiteBlock(sites, tree, float(reach_m[sites].max()))
 
 
-def _compact_groups(xyz_m: Floats, sites: NDArray[np.intp]) -> Iterator[NDArray[np.intp]]:
+def _compact_groups(xyz_m: Floats, sites: Indices) -> Iterator[Indices]:
     """Halve the sites across their widest extent until each group fits in a block."""
     if len(sites) <= _BLOCK_SITES:
         yield sites
@@ -315,7 +315,7 @@ def _polygon_edges(regions: Regions, rule: str) -> Iterator[Edges]:
                 yield a, b, np.broadcast_to(mask, (len(a), len(mask)))
 
 
-def _seen_from(face: int, xyz_m: Floats, longest_m: float) -> NDArray[np.bool_]:
+def _seen_from(face: int, xyz_m: Floats, longest_m: float) -> Flags:
     """Return which sites are near enough to a face to conflict with a site on it."""
     axis, negative = divmod(face, 2)
     cosine = xyz_m[:, axis] * (-1 if negative else 1) / np.linalg.norm(xyz_m, axis=1)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from _aegis.arrays import Floats
+from _aegis.arrays import Flags, Floats, Indices
 from geodata.earth import destination
 from geodata.errors import InputError, warn
 from geodata.propagation.formulas import free_space, free_space_range_m
@@ -46,7 +46,7 @@ class Regions:
         """Return each site's longest radius on any channel; 0 if all are closed."""
         return np.asarray(np.fmax.reduce(self.radius_m, axis=(1, 2), initial=0), np.float64)
 
-    def corners(self, sites: NDArray[np.intp], k: int) -> tuple[Floats, Floats]:
+    def corners(self, sites: Indices, k: int) -> tuple[Floats, Floats]:
         """Return latitudes and longitudes of the regions' corners, a row for each site."""
         return destination(
             self.lat[sites, None],
@@ -154,7 +154,7 @@ def _crossing_m(
     return inner_m * (outer_m / inner_m) ** (inner_db / (inner_db - outer_db))
 
 
-def _last_true(flags: NDArray[np.bool_], axis: int) -> NDArray[np.intp]:
+def _last_true(flags: Flags, axis: int) -> Indices:
     """Return the index of the last True along an axis, or -1 where there is none."""
     last = flags.shape[axis] - 1 - np.flip(flags, axis).argmax(axis)
     return np.where(flags.any(axis), last, -1)
@@ -263,7 +263,7 @@ def _transposed(table: NDArray[np.float32]) -> NDArray[np.float32]:
 
 # Radii of regions along radials, under a model that depends on direction, place or terrain.
 
-_Tracer = Callable[[int, NDArray[np.intp]], Floats]
+_Tracer = Callable[[int, Indices], Floats]
 
 # Steps of 6%.
 _RADIAL_DISTANCES_M = np.geomspace(NEAREST_M, FARTHEST_M, 241)
@@ -304,7 +304,7 @@ def _tracer(transmitters: Transmitters, threshold_dbm: float, radials: int) -> _
     known: dict[tuple[object, ...], Floats] = {}
     antennas = transmitters.antennas
 
-    def trace(site: int, k: NDArray[np.intp]) -> Floats:
+    def trace(site: int, k: Indices) -> Floats:
         if not transmitters.propagation.same_everywhere:
             return _site_radii_m(transmitters, site, k, threshold_dbm, radials)
         height_m, eirp_dbm = transmitters.height_m[site], transmitters.eirp_dbm[site]
@@ -320,12 +320,12 @@ def _tracer(transmitters: Transmitters, threshold_dbm: float, radials: int) -> _
 
 
 def _site_radii_m(
-    transmitters: Transmitters, site: int, k: NDArray[np.intp], threshold_dbm: float, radials: int
+    transmitters: Transmitters, site: int, k: Indices, threshold_dbm: float, radials: int
 ) -> Floats:
     """Return one site's farthest crossing by channel and radial; inf where there is none."""
     azimuth_deg = azimuths_deg(radials)
 
-    def margin_db(k: NDArray[np.intp], azimuth_deg: Floats, distance_m: Floats) -> Floats:
+    def margin_db(k: Indices, azimuth_deg: Floats, distance_m: Floats) -> Floats:
         rx_lat, rx_lon = _ends(transmitters, site, azimuth_deg, distance_m)
         loss_db = transmitters.path_loss_db(
             site, k, distance_m=distance_m, azimuth_deg=azimuth_deg, rx_lat=rx_lat, rx_lon=rx_lon
@@ -361,9 +361,7 @@ def _site_radii_m(
     return radius_m
 
 
-def longest_range_m(
-    transmitters: Transmitters, site: int, k: NDArray[np.intp], level_dbm: float
-) -> float:
+def longest_range_m(transmitters: Transmitters, site: int, k: Indices, level_dbm: float) -> float:
     """Return how far a signal of that level reaches in free space, plus the ground gain."""
     budget_db = transmitters.eirp_dbm[site, k].astype(np.float64) - level_dbm + _GROUND_GAIN_DB
     budget_db -= transmitters.propagation.offset_db

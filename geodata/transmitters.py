@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from _aegis.arrays import Floats
+from _aegis.arrays import Floats, Indices
 from geodata.antennas import Antennas
 from geodata.cache import keep, recall
 from geodata.errors import InputError
@@ -73,7 +73,7 @@ class Transmitters:
             antennas,
         )
 
-    def take(self, rows: NDArray[np.intp]) -> Self:
+    def take(self, rows: Indices) -> Self:
         """Return a copy with the sites of these rows."""
         per_site = {key: vars(self)[key][rows] for key in ("lat", "lon", "height_m", "eirp_dbm")}
         antennas = self.antennas
@@ -82,7 +82,7 @@ class Transmitters:
             antennas = replace(antennas, **aims)
         return replace(self, antennas=antennas, **per_site)
 
-    def height_classes(self) -> tuple[Floats, NDArray[np.intp]]:
+    def height_classes(self) -> tuple[Floats, Indices]:
         """Return the heights for which a model is tabulated, and each site's index into them."""
         return height_classes(self.height_m, matter="tx_height_m" in self.propagation.inputs)
 
@@ -103,8 +103,8 @@ class Transmitters:
 
     def path_loss_db(
         self,
-        site: int | NDArray[np.intp],
-        k: NDArray[np.intp],
+        site: int | Indices,
+        k: Indices,
         *,
         distance_m: Floats,
         azimuth_deg: Floats,
@@ -126,12 +126,12 @@ class Transmitters:
             azimuth_deg=azimuth_deg,
         )
 
-    def antenna_loss_db(self, site: int | NDArray[np.intp], azimuth_deg: ArrayLike) -> Floats:
+    def antenna_loss_db(self, site: int | Indices, azimuth_deg: ArrayLike) -> Floats:
         """Return how far below their peak the sites send in those directions."""
         return np.zeros(()) if self.antennas is None else self.antennas.loss_db(site, azimuth_deg)
 
 
-def height_classes(height_m: Floats, *, matter: bool) -> tuple[Floats, NDArray[np.intp]]:
+def height_classes(height_m: Floats, *, matter: bool) -> tuple[Floats, Indices]:
     """Return the distinct heights and each one's index into them; just one unless they `matter`.
 
     Very many different heights are rounded by up to 0.25%, which bounds the tables made for them.

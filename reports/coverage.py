@@ -10,6 +10,7 @@ import pandas as pd
 from matplotlib import colormaps, colors
 from numpy.typing import NDArray
 
+from _aegis.arrays import Indices
 from reports.data import Basemap
 from reports.numerals import number, percent
 from reports.page.document import OfflineMap, render_page
@@ -115,7 +116,7 @@ def qgis_style(mbps: Layer, band: int) -> str:
     )
 
 
-def _evenly(size: int, count: int) -> NDArray[np.intp]:
+def _evenly(size: int, count: int) -> Indices:
     """Return the middle index of each of `count` equal parts of `size`."""
     return ((np.arange(count) + 0.5) * size / count).astype(np.intp)
 

@@ -4,7 +4,7 @@ import json
 import math
 import numbers
 import os
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -50,10 +50,7 @@ _DEFAULT_CELLS, _FEWEST_DEFAULT_CELLS = 250_000, 2_500
 # work at the default resolution, and between two reports of progress.
 _DEFAULT_PATHS, _PATHS_AT_ONCE, _CELLS_AT_ONCE = 2_000_000, 250_000, 125_000
 _LEAST_MARGIN_M = 100.0
-_NO_RASTERIO = (
-    f"{RASTER} was not written. It needs rasterio, which comes with the extra 'terrain': "
-    "pip install rasterio"
-)
+_MBPS_BAND = [*LAYER_UNITS].index("mbps") + 1
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -90,7 +87,7 @@ class Coverage:
     site: NDArray[np.int32]
     sites: pd.DataFrame
     summary: dict[str, Any]
-    _run: Run = field(repr=False)
+    _assumptions: list[str]
 
     def __repr__(self) -> str:
         return "<Coverage: {} × {} cells of {resolution_m:g} m, period {period}>".format(
@@ -111,7 +108,7 @@ class Coverage:
             {name: self._layer(name) for name in LAYER_UNITS},
             self.sites,
             self.summary,
-            assumptions=_assumptions(self._run),
+            assumptions=self._assumptions,
             basemap=basemap(_wrapped(self.summary["bounds"])),
             version=version("aegis-testbed"),
         )
@@ -143,11 +140,9 @@ class Coverage:
             content = self._geotiff()
         except ImportError:
             raster.unlink(missing_ok=True)  # it would belong to the page that was replaced
-            warn(_NO_RASTERIO)
+            warn(f"{RASTER} needs the extra 'terrain'. Install it with: pip install rasterio")
             return [page]
-        write_text(
-            raster.with_suffix(".qml"), qgis_style(self.mbps, [*LAYER_UNITS].index("mbps") + 1)
-        )
+        write_text(raster.with_suffix(".qml"), qgis_style(self.mbps, _MBPS_BAND))
         with replacing_file(raster) as draft:
             draft.write_bytes(content)
         return [page, raster]
@@ -231,10 +226,8 @@ def coverage(
     channels = area.band.channels
     if channel is not None and channel not in channels:
         raise InputError(f"There is no channel {channel!r}. Choose from {list(channels)}.")
-    model, radio = (
-        actual_area(scenario, area).interference_model,
-        client_radio(scenario, area.band.width_mhz),
-    )
+    model = actual_area(scenario, area).interference_model
+    radio = client_radio(scenario, area.band.width_mhz)
     assert model is not None
     by_path = model.transmitters.propagation.directional
     grid = _Grid.around(area, resolution_m, by_path=by_path)
@@ -282,7 +275,8 @@ def coverage(
     }
     is_on = np.isin(np.arange(len(run.sites)), sending.site[sending.used.any(axis=1)])
     sites = run._typed("sites")[["id", "lat", "lon"]].assign(on_air=is_on)
-    return Coverage(lat=grid.lat, lon=grid.lon, **layers, sites=sites, summary=summary, _run=run)
+    facts: dict[str, Any] = {"sites": sites, "summary": summary, "_assumptions": _assumptions(run)}
+    return Coverage(lat=grid.lat, lon=grid.lon, **layers, **facts)
 
 
 def _check_request(scenario: Scenario, period: object, periods: int, resolution_m: object) -> None:
@@ -343,9 +337,7 @@ def _assumptions(run: Run) -> list[str]:
     model = plugins.name_of(section.actual.model or section.model)
     if section.actual.shadowing_db:
         model += f" with {section.actual.shadowing_db:g} dB of shadowing"
-    synthetic = [
-        f"synthetic {kind}" for kind in ("sites", "stations") if summary[f"synthetic_{kind}"]
-    ]
+    synthetic = [f"synthetic {k}" for k in ("sites", "stations") if summary[f"synthetic_{k}"]]
     efficiency = run.scenario.service.efficiency
     rates = "physical-layer rates" if efficiency == 1 else f"{efficiency:g} of the physical rate"
     return [summary["mechanism"], model, f"clients at {section.rx_height_m:g} m", rates, *synthetic]
@@ -355,11 +347,7 @@ def _assumptions(run: Run) -> list[str]:
 class _Grid:
     """Cells of equal steps in latitude and longitude, which are square in the middle row.
 
-    Attributes:
-        lat: Of each row's centre, from north to south.
-        lon: Of each column's centre, from west to east; it may run on past 180.
-        bounds: The outer edges: west, south, east, north.
-        resolution_m: The side of a cell in the middle row.
+    `lat` and `lon` are as in `Coverage`, and `bounds` are the outer edges.
     """
 
     lat: Floats
@@ -370,11 +358,8 @@ class _Grid:
     @classmethod
     def around(cls, area: Area, resolution_m: float | None, *, by_path: bool) -> "_Grid":
         """Lay a grid over the sites and their regions, or refuse one with too many cells."""
-        assert area.interference_model is not None
-        sites, margin_m = (
-            area.band.sites,
-            max(area.interference_model.region_m.max(), _LEAST_MARGIN_M),
-        )
+        assert area.radius_m is not None
+        sites, margin_m = area.band.sites, float(np.nanmax(area.radius_m, initial=_LEAST_MARGIN_M))
         west, south, _, north = box = bbox_around(sites.lat, sites.lon, margin_km=margin_m / 1000)
         middle_lat, middle_lon = (south + north) / 2, west + width_degrees(box) / 2
         per_degree_m = np.concatenate(_metres_per_degree(np.array([middle_lat])))

@@ -11,9 +11,8 @@ import functools
 from collections.abc import Callable, Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
-from _aegis.arrays import Floats
+from _aegis.arrays import Floats, Indices, Ints
 from geodata.conflicts import has_channel
 from geodata.earth import earth_centred_m
 from geodata.interference.cell_tree import (
@@ -73,19 +72,15 @@ class ByDistance:
         )
         self._layout = _layout(transmitters, receivers, shadowing, tx_height, rx_height)
         self._receiver_count = np.diff(receivers.start)
-        self._rank = np.empty(len(tx_height), np.int64)
-        self._rank[np.argsort(self._layout.site_kind[:, CODE], kind="stable")] = np.arange(
-            len(tx_height)
-        )
+        self._rank = np.argsort(np.argsort(self._layout.site_kind[:, CODE], kind="stable"))
 
     def __call__(self, on_air: Transmissions, progress: object = None) -> Iterator[ReceivedPower]:
         """Yield the sums on each channel that is used."""
         return in_order(self._jobs(on_air), rows=len(on_air.site))
 
     def _jobs(self, on_air: Transmissions) -> Iterator[Callable[[], ReceivedPower]]:
-        order = np.argsort(
-            on_air.group_of_rows() * np.int64(len(self._rank)) + self._rank[on_air.site]
-        )
+        by_group = on_air.group_of_rows() * np.int64(len(self._rank))
+        order = np.argsort(by_group + self._rank[on_air.site])
         used, sites = on_air.used[order], on_air.site[order].astype(np.int64)
         anyone = np.bitwise_or.reduce(used, axis=0, keepdims=True)
         for k in range(len(self._transmitters.frequency_mhz)):
@@ -95,23 +90,8 @@ class ByDistance:
                 channel = self._channel(k, on_air, row, sites[position], group_start)
                 yield functools.partial(self._received, channel, row)
 
-    def _received(self, channel: ChannelRadios, row: NDArray[np.intp]) -> ReceivedPower:
-        sums = self._sums(channel)
-        return ReceivedPower(
-            k=channel.k,
-            row=row,
-            total_mw=sums.total_mw,
-            strongest_mw=sums.strongest_mw,
-            strongest_site=sums.strongest_site,
-        )
-
     def _channel(
-        self,
-        k: int,
-        on_air: Transmissions,
-        row: NDArray[np.intp],
-        site: NDArray[np.int64],
-        group_start: NDArray[np.int64],
+        self, k: int, on_air: Transmissions, row: Indices, site: Ints, group_start: Ints
     ) -> ChannelRadios:
         transmitters = self._transmitters
         table = GainTable(transmitters, k, self._tx_heights_m, self._rx_heights_m)
@@ -147,17 +127,13 @@ class ByDistance:
             *on_air.turns(),
         )
 
-    def _sums(self, channel: ChannelRadios) -> Sums:
+    def _received(self, channel: ChannelRadios, row: Indices) -> ReceivedPower:
         sizes = np.diff(channel.group_start)
         radios, most = len(channel.site), int(sizes.max())
         start = np.concatenate([[0], self._receiver_count[channel.site].cumsum()])
         peaks = start[-1] if self._per_receiver else radios
-        sums = Sums(
-            start,
-            np.empty(start[-1]),
-            np.zeros(peaks, np.float32),
-            np.full(peaks, NOBODY, np.int32),
-        )
+        strongest = np.zeros(peaks, np.float32), np.full(peaks, NOBODY, np.int32)
+        sums = Sums(start, np.empty(start[-1]), *strongest)
         senders, few = empty_senders(most, self._layout), sizes <= self._few
         sum_pairs(self._layout, channel, np.flatnonzero(few), sums, senders)
         if not few.all():
@@ -167,15 +143,15 @@ class ByDistance:
                 first, end = channel.group_start[group : group + 2]
                 build_tree(self._layout, channel, tree, first, end, scratch)
                 sum_over_tree(self._layout, channel, sums, tree, senders, pending, path)
-        return sums
+        return ReceivedPower(channel.k, row, sums.total_mw, *strongest)
 
 
 def _layout(
     transmitters: Transmitters,
     receivers: Receivers,
     shadowing: Shadowing | None,
-    tx_height: NDArray[np.intp],
-    rx_height: NDArray[np.intp],
+    tx_height: Indices,
+    rx_height: Indices,
 ) -> Layout:
     lat, lon, antennas = transmitters.lat, transmitters.lon, transmitters.antennas
     xyz_m, first = earth_centred_m(lat, lon), receivers.start[:-1]

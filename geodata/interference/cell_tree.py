@@ -289,19 +289,19 @@ CODE_BITS = 26
 _EQUATOR_M, _POLE_M = 6_378_137.0, 6_356_752.314245  # the radii of WGS 84
 
 
-def face_of(xyz_m: Floats) -> NDArray[np.int64]:
+def face_of(xyz_m: Floats) -> Ints:
     """Return each point's face: twice the axis that it lies along most, plus 1 if backwards."""
     axis = np.abs(xyz_m).argmax(axis=1)
     return np.asarray(2 * axis + (xyz_m[np.arange(len(axis)), axis] < 0), np.int64)
 
 
-def on_face(face: NDArray[np.int64], xyz_m: Floats) -> Floats:
+def on_face(face: Ints, xyz_m: Floats) -> Floats:
     """Return the coordinates u and v of points on the planes of those faces, which span ±1."""
     turned_m = np.take_along_axis(xyz_m, (face[:, None] // 2 + np.arange(3)) % 3, axis=1)
     return np.asarray(turned_m[:, 1:] / np.abs(turned_m[:, :1]))
 
 
-def z_order(face: NDArray[np.int64], uv: Floats) -> NDArray[np.int64]:
+def z_order(face: Ints, uv: Floats) -> Ints:
     """Return codes whose leading bits name ever smaller cells: the face, then u and v in turn."""
     cell = np.minimum((uv + 1) * 2 ** (CODE_BITS - 1), 2**CODE_BITS - 1).astype(np.int64)
     for shift, mask in _SPREADING:

@@ -190,13 +190,8 @@ class ByPath:
             first, end = edges[k], edges[k + 1]
             points = slice(radios.start[first], radios.start[end])
             peaks = points if self._per_receiver else slice(first, end)
-            yield ReceivedPower(
-                k=k,
-                row=rows[k],
-                total_mw=total_mw[points],
-                strongest_mw=strongest_mw[peaks],
-                strongest_site=strongest_site[peaks],
-            )
+            strongest = strongest_mw[peaks], strongest_site[peaks]
+            yield ReceivedPower(k, rows[k], total_mw[points], *strongest)
 
     def _radios(self, on_air: Transmissions, row: Ints, k: Ints) -> _Radios:
         site = on_air.site[row].astype(np.int64)
@@ -213,20 +208,16 @@ class ByPath:
         )
 
     def _sums(self, on_air: Transmissions, radios: _Radios, progress: Report | None) -> Arrays:
-        sites, count = (
-            len(self._xyz_m),
-            radios.start[-1] if self._per_receiver else len(radios.site),
-        )
+        sites = len(self._xyz_m)
+        count = radios.start[-1] if self._per_receiver else len(radios.site)
         total_mw, strongest_mw = np.zeros(radios.start[-1]), np.zeros(count, np.float32)
         strongest_site = np.full(count, NOBODY, np.int32)
         is_open = ~np.isnan(self._transmitters.eirp_dbm[radios.site, radios.k])
         sending = np.flatnonzero(is_open)[np.argsort(radios.site[is_open], kind="stable")]
         senders, first_own = np.unique(radios.site[sending], return_index=True)
         last_sender, found = np.full(sites, NOBODY, np.int64), np.empty(sites, np.int64)
-        first, silent = (
-            np.zeros(sites, np.int64),
-            np.zeros((sites, on_air.used.shape[1]), np.uint64),
-        )
+        first = np.zeros(sites, np.int64)
+        silent = np.zeros((sites, on_air.used.shape[1]), np.uint64)
         turns_start, turns_site, turns_mask = on_air.turns()
 
         own_radios = zip(senders.tolist(), np.split(sending, first_own[1:]), strict=False)
@@ -264,10 +255,8 @@ class ByPath:
         path, factor = np.zeros(len(points), np.int64), np.zeros(len(points))
         path[near], factor[near] = np.arange(len(near)), 1
         # Within a cell, the signal is taken to fall with distance as it does in free space.
-        path[far], factor[far] = (
-            len(near) + cell,
-            (distance_m[far[asked[cell]]] / distance_m[far]) ** 2,
-        )
+        path[far] = len(near) + cell
+        factor[far] = (distance_m[far[asked[cell]]] / distance_m[far]) ** 2
         factor *= 10 ** (transmitters.antenna_loss_db(site, azimuth_deg) / -10)
         if beams := self._receivers.beams:
             off_axis_deg = bearing_deg(-offset_m, self._axes[points, :3], self._axes[points, 3:])

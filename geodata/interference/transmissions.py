@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from _aegis.arrays import Floats, Ints
+from _aegis.arrays import Floats, Indices, Ints
 from geodata.antennas import ANGLES_DEG, sector_pattern_db
 from geodata.conflicts import Conflicts
 from geodata.earth import level_direction
@@ -31,7 +31,7 @@ class Transmissions:
             row's airtime in which it sends too. None counts every interferer by its mean.
     """
 
-    group_start: NDArray[np.int64]
+    group_start: Ints
     site: NDArray[np.int32]
     used: NDArray[np.uint64]
     airtime: NDArray[np.float32] | None = None
@@ -44,12 +44,12 @@ class Transmissions:
         sizes = np.diff(self.group_start)
         return np.repeat(np.arange(len(sizes), dtype=np.int32), sizes)
 
-    def useful_share(self, rows: NDArray[np.intp], k: int) -> NDArray[np.float32]:
+    def useful_share(self, rows: Indices, k: int) -> NDArray[np.float32]:
         """Return the share of the time in which some rows carry data on a channel."""
         shares = self.airtime if self.useful is None else self.useful
         return np.ones(len(rows), np.float32) if shares is None else shares[rows, k]
 
-    def turns(self) -> tuple[NDArray[np.int64], NDArray[np.int32], NDArray[np.uint64]]:
+    def turns(self) -> tuple[Ints, NDArray[np.int32], NDArray[np.uint64]]:
         """Return the arrays of `taking_turns` for a compiled loop; empty ones if there are none."""
         if self.taking_turns is None:
             return np.empty(0, np.int64), np.empty(0, np.int32), np.empty((0, 1), np.uint64)
@@ -91,7 +91,7 @@ class Receivers:
         beams: The points' antennas; None if they hear alike from all directions.
     """
 
-    start: NDArray[np.int64]
+    start: Ints
     lat: Floats
     lon: Floats
     height_m: Floats
@@ -102,7 +102,7 @@ class Receivers:
         """Return one receiver at each site."""
         return cls(np.arange(len(lat) + 1), lat, lon, np.full(len(lat), height_m))
 
-    def of(self, sites: NDArray[np.integer]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    def of(self, sites: NDArray[np.integer]) -> tuple[Ints, Ints]:
         """Return the points of one site after another, and where each site's begin among them."""
         first = self.start[sites]
         counts = self.start[sites + 1] - first
@@ -110,7 +110,7 @@ class Receivers:
         return np.arange(start[-1]) + np.repeat(first - start[:-1], counts), start
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@dataclass(frozen=True, eq=False)
 class ReceivedPower:
     """The interference on one channel, at the rows that use it.
 
@@ -124,7 +124,7 @@ class ReceivedPower:
     """
 
     k: int
-    row: NDArray[np.intp]
+    row: Indices
     total_mw: Floats
     strongest_mw: NDArray[np.float32]
     strongest_site: NDArray[np.int32]

@@ -11,10 +11,9 @@ from statistics import NormalDist
 from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import Field
 
-from _aegis.arrays import Floats
+from _aegis.arrays import Flags, Floats, Indices
 from geodata.propagation.binding import Number, Positive, valid_for
 from geodata.propagation.formulas import free_space
 from geodata.propagation.longley_rice_attenuation import (
@@ -49,7 +48,7 @@ class ItmWarning(NamedTuple):
 
 def _warnings_on(
     paths: PathGeometry, frequency_mhz: Floats, deviate: float
-) -> dict[ItmWarning, NDArray[np.bool_]]:
+) -> dict[ItmWarning, Flags]:
     """Return where each warning holds. `deviate` is the largest normal deviate that is used."""
     distance_m = paths.distance_m
     rise_m = np.abs(paths.tx.effective_height_m - paths.rx.effective_height_m)
@@ -312,7 +311,7 @@ def longley_rice(
     return free_space(distance_m, frequency_mhz) + attenuation_db
 
 
-def warning_flags(**arguments: Any) -> dict[ItmWarning, NDArray[np.bool_]]:
+def warning_flags(**arguments: Any) -> dict[ItmWarning, Flags]:
     """Return where each of ITM's warnings holds, for the arguments of `longley_rice`."""
     call = inspect.signature(longley_rice).bind(**arguments)
     call.apply_defaults()
@@ -383,7 +382,7 @@ def _terrain_paths(
     return PathGeometry(arrays[0], tx, rx, columns[8], columns[9], from_profiles=True)
 
 
-def _batches(cells: Floats) -> Iterator[tuple[int, NDArray[np.intp]]]:
+def _batches(cells: Floats) -> Iterator[tuple[int, Indices]]:
     """Group paths by a number of steps that gives each at least one step to a terrain cell."""
     half_octaves = np.ceil(2 * np.log2(np.clip(cells, 4, _MOST_STEPS)))
     for level in np.unique(half_octaves):

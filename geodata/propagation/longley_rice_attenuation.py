@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from _aegis.arrays import Floats
+from _aegis.arrays import Flags, Floats, Indices
 
 # How much a choice of good ground raises an antenna above its surroundings, at most.
 SITING_GAIN_M = {"random": 0.0, "careful": 4.0, "very-careful": 9.0}
@@ -119,7 +119,7 @@ def _typical_terminal(
     return Terminal(height_m, effective_m, horizon_m, horizon_rad)
 
 
-def _either(choice: NDArray[np.bool_], chosen: Terminal, other: Terminal) -> Terminal:
+def _either(choice: Flags, chosen: Terminal, other: Terminal) -> Terminal:
     return Terminal(
         *(np.where(choice, value, vars(other)[key]) for key, value in vars(chosen).items())
     )
@@ -127,7 +127,7 @@ def _either(choice: NDArray[np.bool_], chosen: Terminal, other: Terminal) -> Ter
 
 def _horizon(
     ground_m: Floats, step_m: Floats, own_m: Floats, far_m: Floats, curvature: Floats
-) -> tuple[NDArray[np.intp], Floats]:
+) -> tuple[Indices, Floats]:
     """Return the steps to the highest thing seen from the start, and its angle of elevation."""
     away_m = step_m[:, None] * np.arange(1, ground_m.shape[1])
     rise_m = ground_m[:, 1:] - (ground_m[:, 0] + own_m)[:, None]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from _aegis.arrays import Floats
+from _aegis.arrays import Flags, Floats, Indices
 from geodata.earth import course, destination
 from geodata.interference.transmissions import Beams, Receivers
 from geodata.service.client_file import ListedClients
@@ -55,9 +55,9 @@ class Clients(Receivers):
 
     distance_m: Floats
     azimuth_deg: Floats
-    listed: NDArray[np.bool_]
+    listed: Flags
 
-    def site_of(self, clients: NDArray[np.integer]) -> NDArray[np.intp]:
+    def site_of(self, clients: NDArray[np.integer]) -> Indices:
         """Return the site that serves each of these clients."""
         return self.start.searchsorted(clients, "right") - 1
 

@@ -40,16 +40,7 @@ def reception_at(
     radio: ClientRadio,
     beamwidth_deg: float | None,
 ) -> Reception:
-    """Make a client of each place, and serve her as any other.
-
-    Args:
-        lat: Latitudes of the places.
-        lon: Longitudes of the places.
-        model: The sites, and how their signals travel.
-        on_air: Who is on the air, as one group.
-        radio: The clients' receiver.
-        beamwidth_deg: Of the clients' antennas, if they are directional.
-    """
+    """Make a client of each place, and serve her as any other. `on_air` must be one group."""
     site = _strongest_site(lat, lon, model, on_air)
     found = Reception(site, *np.full((2, len(lat)), np.nan), np.zeros(len(lat)))
     reached = np.flatnonzero(site != NOBODY)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from _aegis.arrays import Floats, Ints
+from _aegis.arrays import Floats, Indices, Ints
 from geodata.conflicts import has_channel
 from geodata.interference.transmissions import NOBODY, ReceivedPower, Transmissions
 from geodata.service.clients import Clients
@@ -66,14 +66,7 @@ class LinkResults:
 
 
 class Links:
-    """The links from every site to its own clients.
-
-    Args:
-        transmitters: The sites, with the model.
-        clients: The clients of each site.
-        radio: The clients' receiver.
-        shadowing: The random part of every path's loss, if there is one.
-    """
+    """The link budget from every site to its own clients."""
 
     def __init__(
         self,
@@ -130,10 +123,8 @@ class Links:
         channels, sinr_db, airtime, mbps, strongest_mw = np.zeros((5, rows))
         interferer = np.full(rows, NOBODY, np.int32)
         row_start = np.concatenate([[0], np.diff(self.clients.start)[on_air.site].cumsum()])
-        linked, by_client_mbps = (
-            np.zeros(row_start[-1], np.bool_),
-            np.zeros(row_start[-1], np.float32),
-        )
+        linked = np.zeros(row_start[-1], np.bool_)
+        by_client_mbps = np.zeros(row_start[-1], np.float32)
         for received in interference:
             row = received.row
             client_db, client_mbps, start = self.at_clients(on_air, received)
@@ -204,11 +195,11 @@ class Links:
         return _means(self._rate(self._sinr_db(signal_dbm, np.zeros(()))), start)
 
 
-def _means(values: Floats, start: NDArray[np.int64]) -> Floats:
+def _means(values: Floats, start: Ints) -> Floats:
     return np.asarray(np.add.reduceat(values, start[:-1]) / np.diff(start))
 
 
-def _argmax_by_row(values: NDArray[np.float32], start: Ints) -> NDArray[np.intp]:
+def _argmax_by_row(values: NDArray[np.float32], start: Ints) -> Indices:
     """Return the index of the first largest value in each range `start[i]:start[i + 1]`."""
     largest = np.maximum.reduceat(values, start[:-1]).repeat(np.diff(start))
     found = np.flatnonzero(values == largest)
@@ -216,8 +207,8 @@ def _argmax_by_row(values: NDArray[np.float32], start: Ints) -> NDArray[np.intp]
 
 
 def _path_losses(
-    transmitters: Transmitters, clients: Clients, site: NDArray[np.intp]
-) -> tuple[NDArray[np.intp], NDArray[np.float32]]:
+    transmitters: Transmitters, clients: Clients, site: Indices
+) -> tuple[Indices, NDArray[np.float32]]:
     """Return each client's path, and the loss by channel and path. Equal paths count as one."""
     propagation = transmitters.propagation
     path = asked = np.arange(len(site))

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from _aegis.arrays import Floats
+from _aegis.arrays import Floats, Ints
 from geodata.service.client_file import ListedClients, read_clients
 from geodata.service.clients import place_clients
 from geodata.service.links import ClientRadio, Links, noise_dbm
@@ -138,23 +138,17 @@ def plan_service(scenario: Scenario, area: Area) -> ServicePlan:
         return plan(why_not=why_not)
 
     transmitters = area.interference_model.transmitters
-    listed = (
-        read_clients(section.clients_file, area.band.sites, scenario.columns.clients)
-        if section.clients_file
-        else None
-    )
+    file, count = section.clients_file, section.clients
+    listed = read_clients(file, area.band.sites, scenario.columns.clients) if file else None
     range_m = section.range_m or _default_range_m(scenario, area)
+    beam_deg = section.client_beamwidth_deg
     clients = place_clients(
-        transmitters,
-        count=section.clients,
-        range_m=range_m,
-        listed=listed,
-        beamwidth_deg=section.client_beamwidth_deg,
+        transmitters, count=count, range_m=range_m, listed=listed, beamwidth_deg=beam_deg
     )
-    if section.clients_file and not clients.listed.all():
+    if file and not clients.listed.all():
         warn(
-            f"{section.clients_file.name} has no client for {(~clients.listed).sum():,} of "
-            f"{len(clients.listed):,} sites. Those get {section.clients} at {range_m:,g} m."
+            f"{file.name} has no client for {(~clients.listed).sum():,} of "
+            f"{len(clients.listed):,} sites. Those get {count} at {range_m:,g} m."
         )
     try:
         links = Links(transmitters, clients, radio)
@@ -194,9 +188,8 @@ def _served(
     summation, clients = None, np.diff(links.clients.start)
     for part in (part for block in on_air(history) for part in _parts(block, clients)):
         sending = part.transmissions()
-        summation = summation or model.summation(
-            links.clients, per_receiver=sending.overlap is not None
-        )
+        per_receiver = sending.overlap is not None
+        summation = summation or model.summation(links.clients, per_receiver=per_receiver)
         served = vars(links.serve(sending, summation(sending, serving)))
         row, period = _by_period(part)
         by_row = served | {"lease": part.lease, "clients": clients[part.site]}
@@ -205,7 +198,7 @@ def _served(
         yield {name: columns[name].astype(kind, copy=False) for name, kind in _COLUMNS.items()}
 
 
-def _parts(block: OnAir, clients: NDArray[np.int64]) -> list[OnAir]:
+def _parts(block: OnAir, clients: Ints) -> list[OnAir]:
     """Cut a block between groups, into parts of about `_CLIENTS_AT_ONCE` clients."""
     before = np.concatenate([[0], clients[block.site].cumsum()])[block.group_start[:-1]]
     cuts = [0, *(np.flatnonzero(np.diff(before // _CLIENTS_AT_ONCE)) + 1), len(before)]
@@ -213,13 +206,11 @@ def _parts(block: OnAir, clients: NDArray[np.int64]) -> list[OnAir]:
     return [part for part in parts if len(part.site)]
 
 
-def _by_period(block: OnAir) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+def _by_period(block: OnAir) -> tuple[Ints, Ints]:
     """Return the block's rows, once for each period of their group, and those periods."""
     periods = block.last_period - block.first_period + 1
-    first, sizes = (
-        block.group_start[:-1].repeat(periods),
-        np.diff(block.group_start).repeat(periods),
-    )
+    first = block.group_start[:-1].repeat(periods)
+    sizes = np.diff(block.group_start).repeat(periods)
     row = np.arange(sizes.sum()) + np.repeat(first - (sizes.cumsum() - sizes), sizes)
     return row, np.repeat(block.first_period[0] + np.arange(len(sizes)), sizes)
 
@@ -245,10 +236,8 @@ def _default_range_m(scenario: Scenario, area: Area) -> float:
     """Return the device's usual range, or the median radius of the regions if that is less."""
     assert area.radius_m is not None
     assert area.interference_model is not None
-    usual_m, antennas = (
-        _DEFAULT_RANGE_M[scenario.spectrum.device],
-        area.interference_model.transmitters.antennas,
-    )
+    usual_m = _DEFAULT_RANGE_M[scenario.spectrum.device]
+    antennas = area.interference_model.transmitters.antennas
     radius_m = area.radius_m[:, :, 0] if area.radius_m.shape[2] == 1 else area.radius_m.mean(axis=2)
     if antennas is not None:  # a sector's clients stand in its beam
         is_sector = antennas.sector_width_deg[:, None] < 360
