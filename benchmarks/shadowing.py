@@ -26,7 +26,8 @@ def measure() -> list[Figure]:
         detail = f"{with_s:.2f} s against {without_s:.2f} s"
         figures.append(Figure(work, with_s / without_s, at_most=2, detail=detail))
 
-    with_growth, without_growth = np.divide(*(_seconds(even_scenario(n)) for n in SIZES[::-1]))
+    small, large = (_seconds(even_scenario(sites)) for sites in SIZES)
+    with_growth, without_growth = np.divide(large, small)
     narrow, wide = (_peak_mebibytes(side_deg) for side_deg in (1, 10))
     return [
         *figures,

@@ -248,7 +248,7 @@ def coverage(
         name: np.empty(cells, np.int32 if name == "site" else np.float32) for name in LAYER_UNITS
     }
     at_once = max(_PATHS_AT_ONCE // (len(sending.site) + 1), 2000) if by_path else _CELLS_AT_ONCE
-    terms = {"model": model, "on_air": sending, "radio": radio}
+    terms: dict[str, Any] = {"model": model, "on_air": sending, "radio": radio}
     for first in range(0, cells, at_once):
         progress("Mapping coverage", first, cells)
         row, column = np.divmod(np.arange(first, min(first + at_once, cells)), len(grid.lon))

@@ -517,7 +517,7 @@ def _add_one_by_one(
 
 
 @inlined
-def _keep_strongest(sums: Sums, radio: int, at: int, signal_mw: float, site: int) -> None:
+def _keep_strongest(sums: Sums, radio: int, at: int, signal_mw: Any, site: int) -> None:
     """Note a signal at a radio's receiver if it is the strongest so far."""
     peak = at if len(sums.strongest_mw) == len(sums.total_mw) else radio
     if signal_mw > sums.strongest_mw[peak]:

@@ -42,7 +42,8 @@ def reception_at(
 ) -> Reception:
     """Make a client of each place, and serve her as any other. `on_air` must be one group."""
     site = _strongest_site(lat, lon, model, on_air)
-    found = Reception(site, *np.full((2, len(lat)), np.nan), np.zeros(len(lat)))
+    unknown = np.full(len(lat), np.nan)
+    found = Reception(site, unknown, unknown.copy(), np.zeros(len(lat)))
     reached = np.flatnonzero(site != NOBODY)
     if not len(reached):
         return found
