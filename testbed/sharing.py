@@ -35,6 +35,9 @@ _CHAINS = 53  # one for each random bit of `next_random`
 _ALL_CHAINS = np.uint64(2**_CHAINS - 1)
 _ABSENT = -1
 
+Graph = tuple[Ints, NDArray[np.int32], Masks]
+"""Conflicts in compressed sparse rows: where each site's begin, the other sites, and masks."""
+
 Adjacency = tuple[Ints, NDArray[np.int32]]
 """A connected group's conflicts: radio i's rivals are `rivals[start[i]:start[i + 1]]`."""
 
@@ -98,16 +101,9 @@ class Contention:
 
     def _solve(self, k: int, pair_start: Ints, other_site: Ints) -> tuple[Floats, Ints, Floats]:
         rows, conflicts = np.flatnonzero(has_channel(self.used, k)), self.conflicts
-        return _solve_channel(
-            k,
-            rows,
-            rows.searchsorted(self.group_start),
-            self.site,
-            self.seeds + np.uint64(k),
-            (conflicts.start, conflicts.neighbours, conflicts.masks),
-            pair_start,
-            other_site,
-        )
+        graph = conflicts.start, conflicts.neighbours, conflicts.masks
+        groups, seeds = rows.searchsorted(self.group_start), self.seeds + np.uint64(k)
+        return _solve_channel(k, rows, groups, self.site, seeds, graph, pair_start, other_site)
 
 
 @compiled_with(error_model="numpy")
@@ -117,7 +113,7 @@ def _solve_channel(
     group_start: Ints,
     site: NDArray[np.int32],
     seeds: NDArray[np.uint64],
-    graph: tuple[Ints, NDArray[np.int32], Masks],
+    graph: Graph,
     pair_start: Ints,
     other_site: Ints,
 ) -> tuple[Floats, Ints, Floats]:
@@ -166,12 +162,7 @@ def _solve_channel(
 
 @compiled_with()
 def _list_connected(
-    k: int,
-    graph: tuple[Ints, NDArray[np.int32], Masks],
-    row_at: Ints,
-    place_at: Ints,
-    members: Ints,
-    adjacency: Adjacency,
+    k: int, graph: Graph, row_at: Ints, place_at: Ints, members: Ints, adjacency: Adjacency
 ) -> int:
     """Fill `members` and `adjacency` with the radios connected to `members[0]`. Return how many."""
     (edge_start, neighbours, masks), (start, rivals) = graph, adjacency
@@ -247,11 +238,7 @@ def _sampled_states(adjacency: Adjacency, state: NDArray[np.uint64]) -> States:
 
 @compiled_with()
 def _sweep(
-    adjacency: Adjacency,
-    now: NDArray[np.uint64],
-    bits: int,
-    sweeps: int,
-    state: NDArray[np.uint64],
+    adjacency: Adjacency, now: NDArray[np.uint64], bits: int, sweeps: int, state: NDArray[np.uint64]
 ) -> None:
     """Visit every radio, and let it transmit by chance in the chains where no rival does.
 
@@ -302,41 +289,22 @@ def choose(market: Market, rivals_on: NDArray[np.int32]) -> Outcome:
         rivals_on: By buyer and channel, the conflicting users who are on it from earlier periods.
             The buyers' own choices are added to it.
     """
-    taken = _choose_in_order(
-        market.bundle_start,
-        market.bundle_masks,
-        market.bundle_values,
-        market.conflict_start,
-        market.conflict_buyers,
-        market.conflict_masks,
-        rivals_on,
-    )
+    graph = market.conflict_start, market.conflict_buyers, market.conflict_masks
+    bundles = market.bundle_start, market.bundle_masks, market.bundle_values
+    taken = _choose_in_order(bundles, graph, rivals_on)
     won = taken >= 0
     used, value = np.zeros_like(market.available), np.zeros(len(market))
     used[won], value[won] = market.bundle_masks[taken[won]], market.bundle_values[taken[won]]
     return Outcome(won=won, allocated=used, used=used, value=value, payment=np.zeros(len(market)))
 
 
-def count_rivals(
-    conflicts: Conflicts, sites: NDArray[np.int32], in_use: Masks, channel_count: int
-) -> NDArray[np.int32]:
-    """Count, for some sites and each channel, the conflicting sites whose mask `in_use` has it."""
-    rivals_on = np.zeros((len(sites), channel_count), np.int32)
-    _count_rivals(rivals_on, sites, in_use, conflicts.start, conflicts.neighbours, conflicts.masks)
-    return rivals_on
-
-
 @compiled_with()
 def _choose_in_order(
-    bundle_start: Ints,
-    bundle_masks: Masks,
-    bundle_values: Floats,
-    conflict_start: Ints,
-    conflict_buyers: NDArray[np.int32],
-    conflict_masks: Masks,
-    rivals_on: NDArray[np.int32],
+    bundles: tuple[Ints, Masks, Floats], graph: Graph, rivals_on: NDArray[np.int32]
 ) -> Ints:
     """Return the row of each buyer's bundle, or -1 if she has none to choose from."""
+    bundle_start, bundle_masks, bundle_values = bundles
+    conflict_start, conflict_buyers, conflict_masks = graph
     taken = np.full(len(rivals_on), -1)
     for buyer in range(len(rivals_on)):
         best = -1.0
@@ -358,18 +326,17 @@ def _choose_in_order(
 
 
 @compiled_with()
-def _count_rivals(
-    rivals_on: NDArray[np.int32],
-    sites: NDArray[np.int32],
-    in_use: Masks,
-    start: Ints,
-    neighbours: NDArray[np.int32],
-    masks: Masks,
-) -> None:
+def count_rivals(
+    graph: Graph, sites: NDArray[np.int32], in_use: Masks, channel_count: int
+) -> NDArray[np.int32]:
+    """Count, for some sites and each channel, the conflicting sites whose mask `in_use` has it."""
+    start, neighbours, masks = graph
+    rivals_on = np.zeros((len(sites), channel_count), np.int32)
     for row in range(len(sites)):
         for edge in range(start[sites[row]], start[sites[row] + 1]):
             for k in range(rivals_on.shape[1]):
                 rivals_on[row, k] += _has(in_use[neighbours[edge]], k) and _has(masks[edge], k)
+    return rivals_on
 
 
 @compiled_with()

@@ -29,26 +29,6 @@ PackedBundles = tuple[Ints, Masks, Floats]
 """How many bundles each user has, then the masks and the values of all of them in order."""
 
 
-def uniform(
-    channels: Sequence[int],
-    rng: np.random.Generator,
-    max_bundles: int = 10,
-    max_bundle_size: int = 3,
-    closeness: float = 5.0,
-) -> list[tuple[tuple[int, ...], float]]:
-    """Draw one user's (channels, value) pairs as the paper does, her most valuable first.
-
-    She draws 1 to `max_bundles` bundles, each of 1 to `max_bundle_size` channels; one drawn twice
-    keeps its higher value. Her top value is uniform on (0, 1], and the others are uniform between
-    top / `closeness` and top.
-    """
-    available = pack(np.ones((1, len(channels)), bool))
-    seed = rng.integers(2**64, size=1, dtype=np.uint64)
-    shape = (max_bundles, max_bundle_size, float(closeness))
-    _, masks, values = draw_uniform(available, seed, *shape)
-    return list(zip(to_channels(masks, channels), values.tolist(), strict=True))
-
-
 @compiled_with()
 def draw_uniform(
     available: Masks,
@@ -57,7 +37,12 @@ def draw_uniform(
     max_bundle_size: int,
     closeness: float,
 ) -> PackedBundles:
-    """Draw the bundles of `uniform` for many users, each from her own seed."""
+    """Draw the paper's demand, `uniform`, for many users, each from her own seed.
+
+    A user draws 1 to `max_bundles` bundles of 1 to `max_bundle_size` channels; one drawn twice
+    keeps its higher value. The first has her top value, uniform on (0, 1], and the others are
+    uniform between top / `closeness` and top.
+    """
     users, words = available.shape
     counts = np.zeros(users, np.int64)
     masks = np.empty((users * max_bundles, words), np.uint64)
@@ -168,7 +153,7 @@ class NeedOptions:
         """Return a top value per user: the one that `uniform` gives her, scaled to `value`."""
         low, high = self.value
         _, _, top = draw_uniform(np.ones((len(seeds), 1), np.uint64), seeds, 1, 1, 1.0)
-        return low + (high - low) * top
+        return np.asarray(low + (high - low) * top)
 
 
 def _as_range(given: object) -> tuple[float, float] | None:
@@ -176,7 +161,7 @@ def _as_range(given: object) -> tuple[float, float] | None:
     ends = list(given) if isinstance(given, list | tuple) else [given, given]
     if len(ends) != 2 or any(isinstance(e, bool) or not isinstance(e, numbers.Real) for e in ends):
         return None
-    low, high = map(float, ends)
+    low, high = np.array(ends, float).tolist()
     return (low, high) if 0 <= low <= high < math.inf else None
 
 
@@ -192,14 +177,7 @@ def check_site_needs(needs_mbps: Floats, ids: NDArray[np.object_], column: str) 
 def share_of_need(
     counts: Ints, masks: Masks, capacity_mbps: NDArray[np.float32], need_mbps: Floats
 ) -> Floats:
-    """Return min(1, capacity ÷ need) for each bundle.
-
-    Args:
-        counts: How many of the bundles each user has.
-        masks: The bundles' channels.
-        capacity_mbps: The rate with no interference, by user and channel.
-        need_mbps: Each user's need.
-    """
+    """Return min(1, capacity ÷ need) for each bundle. `capacity_mbps` is by user and channel."""
     user, held = np.arange(len(counts)).repeat(counts), unpack(masks, capacity_mbps.shape[1])
     carried_mbps = (capacity_mbps[user] * held).sum(axis=1, dtype=np.float64)
     return np.minimum(1, carried_mbps / need_mbps[user])
@@ -324,8 +302,8 @@ class UserDemand(NamedTuple):
 Draw = Callable[[NDArray[np.int32], Floats, NDArray[np.uint64]], UserDemand]
 """A function from users' sites, arrival times and seeds to their demand."""
 
-# `capacity` and `bonded` are not functions of one user. They take the same keys as `uniform`.
-DEMAND_MODELS: dict[str, plugins.Plugin] = dict.fromkeys(("uniform", CAPACITY, BONDED), uniform)
+# The built-in models draw for many users at once, so one function stands for all their names.
+DEMAND_MODELS = dict.fromkeys(("uniform", CAPACITY, BONDED), draw_uniform)
 
 _PER_USER = ("channels", "rng", "site", "lat", "lon", "time_h")
 _SHAPE_KEYS = ("max_bundles", "max_bundle_size", "closeness")
@@ -386,7 +364,7 @@ class DemandModel:
         self, area: Area, sites: NDArray[np.int32], times_h: Floats, seeds: NDArray[np.uint64]
     ) -> PackedBundles:
         available = area.open_channels[sites]
-        if self._model is uniform:
+        if self._model is draw_uniform:
             return draw_uniform(available, seeds, *self._shape.values())
         places, channels = area.band.sites, area.band.channels
         valuations = [
@@ -409,8 +387,9 @@ class DemandModel:
     def _check_signature(self) -> set[str]:
         """Return the names of the offered arguments that the model takes."""
         offered = {*_PER_USER, *_SHAPE_KEYS}
+        built_in = self._model is draw_uniform
         try:
-            parameters = inspect.signature(self._model).parameters.values()
+            parameters = [] if built_in else [*inspect.signature(self._model).parameters.values()]
         except ValueError:
             raise InputError(f"{self._name} should be a Python function.") from None
         takes_any = any(p.kind is p.VAR_KEYWORD for p in parameters)

@@ -356,10 +356,9 @@ class MarketState:
             market = self._builder.with_bundles(market, *packed(reports, channels))
 
         if shared:
-            rivals_on = count_rivals(
-                self.area.conflicts, sites, self.lease_table.held, len(channels)
-            )
-            outcome = choose(market, rivals_on)
+            conflicts, held = self.area.conflicts, self.lease_table.held
+            graph = conflicts.start, conflicts.neighbours, conflicts.masks
+            outcome = choose(market, count_rivals(graph, sites, held, len(channels)))
         else:
             outcome = auction(market, rng)
         if self._bidders:

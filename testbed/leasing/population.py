@@ -108,18 +108,10 @@ class UserPopulation:
         self.arrival_h[first : self.arrived] = arrivals.arrival_h[drawn]
         self.departure_h[first : self.arrived] = arrivals.departure_h[drawn]
         leavers = self._row[leavers]
+        choice, fallback = arrivals.site[drawn], arrivals.fallback[drawn]
+        users = self.arrival_h, self.departure_h, self.site, self.fate
         self._idle_count = _apply_in_order(
-            first,
-            arrivals.site[drawn],
-            arrivals.fallback[drawn],
-            leavers,
-            self.arrival_h,
-            self.departure_h,
-            self.site,
-            self.fate,
-            self._idle,
-            self._slot,
-            self._idle_count,
+            first, choice, fallback, leavers, *users, self._idle, self._slot, self._idle_count
         )
         return drawn, leavers[self.fate[leavers] == Fate.DEPARTED.value]
 

@@ -9,9 +9,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
+from mechanisms.masks import pack, to_channels
 from testbed import InputError, InputWarning, build_market, simulate
-from testbed.demand.model import uniform
+from testbed.demand.model import draw_uniform
 from tests.testbed.scenarios import LON, open_band, sites_in_a_row, write_trace
+
+
+def uniform(channels, rng, most=10, largest=3, closeness=5.0):
+    available, seed = pack(np.ones((1, len(channels)))), rng.integers(2**64, size=1, dtype="u8")
+    _, masks, values = draw_uniform(available, seed, most, largest, closeness)
+    return list(zip(to_channels(masks, channels), values.tolist(), strict=True))
 
 
 @given(

@@ -138,6 +138,12 @@ def test_a_revoked_lease_is_refunded_for_the_time_left(tmp_path):
     assert run.periods.revenue.tolist() == [1 - 0.3125, 0, 0.5]
 
 
+def test_a_refund_is_a_share_of_the_term_whatever_the_length_of_a_period(tmp_path):
+    keys = {"auction__periods": 1, "auction__period_hours": 2, "auction__lease_periods": 4}
+    run = traced(tmp_path, [0], [("a", 0, 99)], incumbents__scheduled=[microphone(3, 9)], **keys)
+    assert run.leases.refund.tolist() == [0.5 * 7 / 8]  # she paid for 2 h to 10 h
+
+
 def test_a_channel_stays_closed_until_the_last_of_two_incumbents_ends(tmp_path):
     both = [microphone(0, 1.5), microphone(0.5, 3)]
     run = traced(tmp_path, [0], [("a", 0, 99)], auction__periods=3, incumbents__scheduled=both)
