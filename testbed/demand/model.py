@@ -153,7 +153,7 @@ class NeedOptions:
         """Return a top value per user: the one that `uniform` gives her, scaled to `value`."""
         low, high = self.value
         _, _, top = draw_uniform(np.ones((len(seeds), 1), np.uint64), seeds, 1, 1, 1.0)
-        return np.asarray(low + (high - low) * top)
+        return low + (high - low) * top
 
 
 def _as_range(given: object) -> tuple[float, float] | None:
@@ -180,7 +180,7 @@ def share_of_need(
     """Return min(1, capacity ÷ need) for each bundle. `capacity_mbps` is by user and channel."""
     user, held = np.arange(len(counts)).repeat(counts), unpack(masks, capacity_mbps.shape[1])
     carried_mbps = (capacity_mbps[user] * held).sum(axis=1, dtype=np.float64)
-    return np.minimum(1, carried_mbps / need_mbps[user])
+    return np.asarray(np.minimum(1, carried_mbps / need_mbps[user]))
 
 
 def adjacent_runs(
