@@ -21,7 +21,7 @@ from sphinx.cmd.build import build_main
 import mechanisms
 import testbed
 from testbed.cli import COMMANDS, app
-from testbed.metrics.table import METRICS
+from testbed.metrics import METRICS
 from testbed.scenario import presets
 from testbed.schema import REAL, TABLES, TEXT
 

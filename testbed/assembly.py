@@ -16,8 +16,7 @@ from testbed.demand.arrivals import arrival_rate
 from testbed.geometry.area import Area, cutoff_db
 from testbed.geometry.sites import site_defaults, study_area
 from testbed.leasing.incumbents import default_radius_m
-from testbed.metrics.record import MetricInputs
-from testbed.metrics.table import measure
+from testbed.metrics import MetricInputs, measure
 from testbed.progress import Progress
 from testbed.results.history import RunHistory
 from testbed.results.interference import measure_interference
@@ -32,67 +31,10 @@ from testbed.storage.geometry import geometry_of
 from testbed.versions import versions
 
 
-def summarize(
-    scenario: Scenario, area: Area, record: MetricInputs, service: dict[str, Any]
-) -> dict[str, Any]:
-    """Return `summary.json`: what the run was, what it was made from, and its metrics."""
-    band, measured = area.band, scenario.propagation.measured is not None
-    periods = record.warm_up + len(record.periods)
-    bbox = study_area(scenario.sites, band.sites)
-    return {
-        "format": FORMAT,
-        "version": version("aegis-testbed"),
-        "versions": versions(),
-        "seed": scenario.seed,
-        "partial": periods < scenario.auction.periods,
-        "periods": periods,
-        "warm_up_periods": record.warm_up,
-        "sites": len(band.sites),
-        "channels": list(band.channels),
-        "conflicts": int(area.conflicts.edge_count),
-        "bbox": bbox and [float(degrees) for degrees in bbox],
-        "mechanism": plugins.name_of(scenario.auction.mechanism),
-        "propagation": "measured" if measured else plugins.name_of(scenario.propagation.model),
-        "power": band.power,
-        "synthetic_sites": scenario.sites.file is None and not measured,
-        "synthetic_stations": band.power == "rules" and scenario.spectrum.stations == "synthetic",
-        "anonymized": scenario.sites.anonymize,
-        "inputs": fingerprints(scenario),
-        "service": service,
-        **measure(record),
-    }
-
-
-def fingerprints(scenario: Scenario) -> dict[str, dict[str, str]]:
-    """Return the name and SHA-256 of each input file or folder, by scenario key."""
-    files = input_files(scenario)
-    found = {
-        key: {"file": path.name, "sha256": _digest(path)}
-        for key, path in files.items()
-        if path.is_file() or path.is_dir()
-    }
-    for key in ("spectrum.rules", "spectrum.tv_reference"):  # with the rule files that they extend
-        if key in found and (rules := rule_text(files[key])) != read_text(files[key]):
-            found[key]["sha256"] = hashlib.sha256(rules.encode(errors="replace")).hexdigest()
-    if isinstance(frame := scenario.sites.file, pd.DataFrame):
-        digest = hashlib.sha256(frame.to_csv().encode(errors="replace")).hexdigest()
-        found["sites.file"] = {"file": "DataFrame", "sha256": digest}
-    return found
-
-
-def _digest(path: Path) -> str:
-    if path.is_dir():
-        files = sorted(inner for inner in path.iterdir() if inner.is_file())
-        listing = "".join(f"{_digest(file)} {file.name}\n" for file in files)
-        return hashlib.sha256(listing.encode(errors="replace")).hexdigest()
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
-
-
 def tabulate(
     scenario: Scenario, history: RunHistory, plan: ServicePlan, progress: Progress
 ) -> HistoryTables:
-    """Work out what the leases meant on the air: interference, throughput, and the sum at TV."""
+    """Compute the leases' interference, throughput and summed interference to TV."""
     warm_up, threshold_dbm = scenario.auction.warm_up_periods, scenario.propagation.threshold_dbm
     return HistoryTables(
         history=history,
@@ -122,11 +64,36 @@ def assemble_run(
     readings: Iterable[Reading],
 ) -> Run:
     """Return the run, given the mechanism's first `options` and how its files were understood."""
-    filled = _with_defaults(scenario, area, options, tables.links.range_m)
-    service = {"range_m": tables.links.range_m, "why_not": tables.links.why_not}
-    summary = summarize(filled, area, metric_inputs(tables, area), service)
-    summary |= {"preset": scenario.preset, "readings": [each.to_dict() for each in readings]}
-    return Run(filled, summary, tables, geometry_of(area))
+    preset = scenario.preset
+    scenario = _with_defaults(scenario, area, options, tables.links.range_m)
+    record, band = metric_inputs(tables, area), area.band
+    periods, bbox = record.warm_up + len(record.periods), study_area(scenario.sites, band.sites)
+    measured = scenario.propagation.measured is not None
+    summary = {
+        "format": FORMAT,
+        "version": version("aegis-testbed"),
+        "versions": versions(),
+        "seed": scenario.seed,
+        "partial": periods < scenario.auction.periods,
+        "periods": periods,
+        "warm_up_periods": record.warm_up,
+        "sites": len(band.sites),
+        "channels": list(band.channels),
+        "conflicts": int(area.conflicts.edge_count),
+        "bbox": bbox and [float(degrees) for degrees in bbox],
+        "mechanism": plugins.name_of(scenario.auction.mechanism),
+        "propagation": "measured" if measured else plugins.name_of(scenario.propagation.model),
+        "power": band.power,
+        "synthetic_sites": scenario.sites.file is None and not measured,
+        "synthetic_stations": band.power == "rules" and scenario.spectrum.stations == "synthetic",
+        "anonymized": scenario.sites.anonymize,
+        "inputs": _fingerprints(scenario),
+        "service": {"range_m": tables.links.range_m, "why_not": tables.links.why_not},
+        **measure(record),
+        "preset": preset,
+        "readings": [each.to_dict() for each in readings],
+    }
+    return Run(scenario, summary, tables, geometry_of(area))
 
 
 def _with_defaults(
@@ -148,3 +115,29 @@ def _with_defaults(
         filled["propagation.interference_cutoff_db"] = cutoff_db(scenario)
         filled |= site_defaults(scenario.sites)
     return without_preset(scenario).with_settings(filled)
+
+
+def _fingerprints(scenario: Scenario) -> dict[str, dict[str, str]]:
+    """Return the name and SHA-256 of each input file or folder, by scenario key."""
+    files = input_files(scenario)
+    found = {
+        key: {"file": path.name, "sha256": _digest(path)}
+        for key, path in files.items()
+        if path.is_file() or path.is_dir()
+    }
+    for key in ("spectrum.rules", "spectrum.tv_reference"):  # with the rule files that they extend
+        if key in found and (rules := rule_text(files[key])) != read_text(files[key]):
+            found[key]["sha256"] = hashlib.sha256(rules.encode(errors="replace")).hexdigest()
+    if isinstance(frame := scenario.sites.file, pd.DataFrame):
+        digest = hashlib.sha256(frame.to_csv().encode(errors="replace")).hexdigest()
+        found["sites.file"] = {"file": "DataFrame", "sha256": digest}
+    return found
+
+
+def _digest(path: Path) -> str:
+    if path.is_dir():
+        files = sorted(inner for inner in path.iterdir() if inner.is_file())
+        listing = "".join(f"{_digest(file)} {file.name}\n" for file in files)
+        return hashlib.sha256(listing.encode(errors="replace")).hexdigest()
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

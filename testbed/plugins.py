@@ -7,10 +7,9 @@ import importlib.metadata
 import sys
 import types
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
 from functools import cache, reduce
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from _aegis.messages import describe_error, suggest
 from testbed.errors import InputError
@@ -18,8 +17,7 @@ from testbed.errors import InputError
 Plugin = Callable[..., Any]
 
 
-@dataclass(frozen=True)
-class Kind:
+class Kind(NamedTuple):
     """A kind of plug-in: what messages call it, its entry-point group, and what it must be."""
 
     noun: str
@@ -41,11 +39,8 @@ _FILE_MODULE = "aegis_plugin_"
 def resolve(spec: str | Plugin, kind: Kind, built_in: Mapping[str, Plugin]) -> Plugin:
     """Return the plug-in that `spec` names.
 
-    Args:
-        spec: A built-in name, an entry-point name, `package.module:object`,
-            `path/to/file.py:object`, or the object itself.
-        kind: Which kind of plug-in is wanted.
-        built_in: The built-in plug-ins of that kind, by name.
+    It is a name in `built_in`, an entry-point name, `package.module:object`,
+    `path/to/file.py:object`, or the object itself.
     """
     if not isinstance(spec, str):
         return spec
@@ -56,9 +51,8 @@ def resolve(spec: str | Plugin, kind: Kind, built_in: Mapping[str, Plugin]) -> P
     except InputError:
         raise
     except (Exception, SystemExit) as error:
-        raise InputError(
-            f"{kind.noun} {spec} could not be loaded: {describe_error(error)}"
-        ) from error
+        cause = describe_error(error)
+        raise InputError(f"{kind.noun} {spec} could not be loaded: {cause}") from error
     if not callable(found):
         raise InputError(f"{kind.noun} {spec} is a {type(found).__name__}, not a {kind.form}.")
     return found  # type: ignore[no-any-return]
@@ -120,10 +114,8 @@ def _entry_point(name: str, kind: Kind, built_in: Mapping[str, Plugin]) -> Any:
     if name in installed.names:
         return installed[name].load()
     if name.lower().endswith(".py"):
-        placeholder = kind.form.split()[-1].upper()
-        raise InputError(
-            f"{kind.noun} {name} names a file but no object. Write {name}:{placeholder}."
-        )
+        example = f"{name}:{kind.form.split()[-1].upper()}"
+        raise InputError(f"{kind.noun} {name} names a file but no object. Write {example}.")
     known = [*built_in, *sorted(installed.names)]
     raise InputError(
         f"unknown {kind.noun} {name!r}. {suggest(name, known) + ' ' if known else ''}"

@@ -16,7 +16,7 @@ from geodata.service.clients import client_positions
 from geodata.towns import UNDER_THE_FCC, built_up_radius_km, town_near, towns_in
 from mechanisms.registry import describe, joint_lie_warning
 from reports.data import Basemap, Coasts, MechanismTraits, MetricValue, RunData
-from testbed.metrics.table import figures
+from testbed.metrics import figures
 from testbed.reasons import run_reasons
 from testbed.scenario.model import Scenario, as_plain
 from testbed.schema import Tables, column_types, conform

@@ -25,7 +25,7 @@ from testbed.leasing.loaded_plugins import load_plugins, with_options
 from testbed.leasing.loop import Lease, LeaseLoop, User, lease_records, user_records
 from testbed.leasing.market_state import MarketState
 from testbed.leasing.population import NOWHERE
-from testbed.metrics.table import SWEPT, measure
+from testbed.metrics import SWEPT, measure
 from testbed.progress import Progress, silent
 from testbed.results.history import finalize_run
 from testbed.results.service import plan_service

@@ -7,6 +7,7 @@ import logging
 import os
 import sys
 import time
+import traceback
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Annotated, Any, NoReturn
@@ -36,8 +37,7 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
             if hasattr(stream, "reconfigure"):  # a name may not fit the terminal's code page
                 stream.reconfigure(errors="backslashreplace")
         try:
-            with warnings.catch_warnings(), _printing_notices():
-                warnings.showwarning = _warning_printer()
+            with _printing_notices():
                 command(**arguments)
         except (InputError, MarketError, ReportError) as error:
             _fail(str(error), BAD_INPUT)
@@ -51,14 +51,18 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
     return guard
 
 
-def show_version(
-    version: Annotated[
-        bool,
-        typer.Option(
-            "--version", help="Print the version.", is_eager=True, callback=lambda on: _version(on)
-        ),
-    ] = False,
-) -> None:
+def _version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        typer.echo(f"aegis {version('aegis-testbed')}")
+        raise typer.Exit
+
+
+_VERSION = typer.Option("--version", help="Print the version.", is_eager=True, callback=_version)
+
+
+def show_version(version: Annotated[bool, _VERSION] = False) -> None:
     """Declare `--version`."""
 
 
@@ -75,8 +79,8 @@ def print_json(result: Any) -> None:
 
 def print_table(header: Sequence[str] | None, rows: Iterable[Sequence[object]]) -> None:
     """Print aligned columns. No cell is cut, wrapped or read as markup."""
-    lines = [[printable(str(cell)) for cell in row] for row in ([header] if header else [])]
-    lines += [[printable(str(cell)) for cell in row] for row in rows]
+    rows = [header, *rows] if header else rows
+    lines = [[printable(str(cell)) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     typer.echo("\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines))
 
@@ -102,17 +106,11 @@ def _bar() -> Iterator[Progress]:
     from rich import progress as rich
     from rich.console import Console
 
-    columns = (rich.SpinnerColumn(), "{task.description}", rich.BarColumn())
-    columns_after = (rich.TaskProgressColumn(), rich.TimeElapsedColumn())
-    with rich.Progress(
-        *columns, *columns_after, console=Console(stderr=True), transient=True
-    ) as bar:
+    left = (rich.SpinnerColumn(), "{task.description}", rich.BarColumn())
+    right = (rich.TaskProgressColumn(), rich.TimeElapsedColumn())
+    with rich.Progress(*left, *right, console=Console(stderr=True), transient=True) as bar:
         task = bar.add_task("Starting", total=None)
-
-        def show(stage: str, done: int, total: int) -> None:
-            bar.update(task, description=stage, completed=done, total=total)
-
-        yield show
+        yield lambda stage, done, of: bar.update(task, description=stage, completed=done, total=of)
 
 
 def _line_printer() -> Progress:
@@ -130,41 +128,25 @@ def _line_printer() -> Progress:
 
 @contextlib.contextmanager
 def _printing_notices() -> Iterator[None]:
+    """Print what is logged, and each distinct warning once."""
+
     class Printer(logging.Handler):
         def emit(self, record: logging.LogRecord) -> None:
             note(record.getMessage())
 
     LOG.setLevel(logging.INFO)
     LOG.addHandler(printer := Printer())
+    note_once = functools.cache(note)
     try:
-        yield
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: note_once(f"warning: {message}")
+            yield
     finally:
         LOG.removeHandler(printer)
 
 
-def _warning_printer() -> Callable[..., None]:
-    seen: set[str] = set()
-
-    def show(message: Warning | str, *_: Any, **__: Any) -> None:
-        if str(message) not in seen:
-            seen.add(str(message))
-            note(f"warning: {message}")
-
-    return show
-
-
 def _fail(message: str, status: int) -> NoReturn:
     if os.environ.get("AEGIS_TRACEBACK"):
-        import traceback
-
         traceback.print_exc()
     note(f"error: {message}")
     raise typer.Exit(status)
-
-
-def _version(asked: bool) -> None:
-    if asked:
-        from importlib.metadata import version
-
-        typer.echo(f"aegis {version('aegis-testbed')}")
-        raise typer.Exit

@@ -34,7 +34,7 @@ _THRESHOLD = "propagation.threshold_dbm"
 
 def print_summary(summary: "pd.DataFrame", keys: Sequence[str]) -> None:
     """Print each variant's means of the leading metrics, and its paired differences."""
-    from testbed.metrics.table import SWEPT
+    from testbed.metrics import SWEPT
     from testbed.sweeps.results import interval_text
 
     defined = set(summary.loc[summary["mean"].notna(), "metric"])

@@ -11,7 +11,7 @@ import pandas as pd
 
 from reports import sweep as page
 from testbed.errors import InputError, warn
-from testbed.metrics.table import COUNT, SHARE, SWEPT, described
+from testbed.metrics import COUNT, SHARE, SWEPT, described
 from testbed.progress import Progress, silent
 from testbed.scenario import Scenario
 from testbed.scenario.model import warn_of_other_versions

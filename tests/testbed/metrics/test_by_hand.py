@@ -7,8 +7,7 @@ import pandas as pd
 import pytest
 
 from testbed import Scenario, simulate, sweep
-from testbed.metrics.record import MetricInputs
-from testbed.metrics.table import METRICS, SWEPT, measure
+from testbed.metrics import METRICS, SWEPT, MetricInputs, measure
 
 SMALL = Scenario(sites={"count": 60}, auction={"periods": 4})
 

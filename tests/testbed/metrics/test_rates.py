@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from testbed import Run, Scenario, simulate
-from testbed.metrics.table import figures
+from testbed.metrics import figures
 from tests.testbed.scenarios import open_band, sites_in_a_row, worth_one, write_trace
 
 
