@@ -6,7 +6,6 @@ refitting with whole spatial blocks held out (a block jackknife).
 """
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -107,9 +106,8 @@ def _maximise_likelihood(columns: Floats, group: Indices, censored: Flags) -> tu
     measured, penalty = np.count_nonzero(~censored), len(group) * _MIN_SIGMA_DB**2
 
     def means(rows: Floats, weight: Floats) -> Floats:
-        return np.array([np.bincount(group, row * weight) for row in rows]) / np.bincount(
-            group, weight
-        )
+        sums = np.array([np.bincount(group, row * weight) for row in rows])
+        return sums / np.bincount(group, weight)
 
     def log_likelihood(scaled: Floats, offsets: Floats) -> float:
         if scaled[0] <= 0:
@@ -147,7 +145,7 @@ def _maximise_likelihood(columns: Floats, group: Indices, censored: Flags) -> tu
     return scaled, offsets
 
 
-def centred(values: Floats, group: Indices) -> Floats:
+def _centred(values: Floats, group: Indices) -> Floats:
     """Return each value less the mean of its group."""
     return np.asarray(values - np.bincount(group, values)[group] / np.bincount(group)[group])
 
@@ -157,7 +155,7 @@ def _mean_above(z: Floats) -> Floats:
     return np.asarray(math.sqrt(2 / math.pi) / erfcx(z / math.sqrt(2)))
 
 
-def expected_residuals_db(residual_db: Floats, censored: Flags, sigma_db: float) -> Floats:
+def _expected_db(residual_db: Floats, censored: Flags, sigma_db: float) -> Floats:
     """Return the residuals, with each censored one replaced by its mean beyond the bound."""
     return np.where(censored, sigma_db * _mean_above(residual_db / sigma_db), residual_db)
 
@@ -206,13 +204,7 @@ class Blocks:
             radius_m *= 0.8
         fold = np.argsort(np.argsort(-measured, kind="stable"))[block] % _MAX_FOLDS
         patch = number_rows(fold, cluster(sample.xyz_m, 2 * correlation_m))
-        return cls(
-            fold,
-            patch,
-            int(np.count_nonzero(measured)),
-            radius_m,
-            independent=radius_m >= needed_m / 2,
-        )
+        return cls(fold, patch, int(np.count_nonzero(measured)), radius_m, radius_m >= needed_m / 2)
 
     def interval(self, value: float, held_out: list[float], influence: Floats) -> Estimate:
         """Return a value's interval, from the values that it takes with each fold held out.
@@ -223,9 +215,8 @@ class Blocks:
         """
         folds = len(held_out)
         error = math.sqrt(np.square(np.array(held_out) - value).sum() * (folds - 1) / folds)
-        variances = np.bincount(
-            self.fold, influence * np.bincount(self.patch, influence)[self.patch]
-        )
+        of_patch = np.bincount(self.patch, influence)[self.patch]
+        variances = np.bincount(self.fold, influence * of_patch)
         effective_folds = variances.sum() ** 2 / np.square(variances).sum()
         margin = stdtrit(np.clip(effective_folds, 2, folds - 1), 0.975) * error
         return Estimate(float(value), float(value - margin), float(value + margin))
@@ -259,7 +250,7 @@ class Correlogram:
         return cls(first[kept], second[kept], lag_m[kept])
 
     def distance_m(self, residual_db: Floats) -> float:
-        """Estimate L."""
+        """Estimate the correlation distance L."""
         return self._solve(residual_db)[0] if len(self.lag_m) else _CORRELATION_GRID_M[0]
 
     def interval_m(self, residual_db: Floats, refits_db: list[Floats], blocks: Blocks) -> Estimate:
@@ -302,8 +293,6 @@ class Regression:
     """Measured less predicted loss, fitted whole and with each fold held out.
 
     Attributes:
-        sample: The spots.
-        blocks: Their folds.
         excess_db: Measured less predicted loss at each spot; a lower bound where censored.
         x: The variable whose slope is fitted, or None to fit offsets alone.
         line: The fit to all spots.
@@ -329,6 +318,11 @@ class Regression:
         """Return what the fit, or one of its refits, leaves unexplained at each spot."""
         return (line or self.line).residuals_db(self.excess_db, self.x, self.sample.group)
 
+    def expected_db(self, line: Line | None = None) -> Floats:
+        """Return `residuals_db`, with the expected value in place of each censored one."""
+        sigma_db = (line or self.line).sigma_db
+        return _expected_db(self.residuals_db(line), self.sample.censored, sigma_db)
+
     def held_out_rmse_db(self) -> float:
         """Return the RMSE when each spot is predicted by the fit that has not seen its fold."""
         error_db = np.empty(len(self.excess_db))
@@ -347,7 +341,7 @@ class Regression:
     def slope(self) -> Estimate:
         """Return the slope against `x`."""
         assert self.x is not None
-        influence = centred(self.x, self.sample.group)
+        influence = _centred(self.x, self.sample.group)
         held_out = [line.slope for line in self.refits]
         return self.blocks.interval(self.line.slope, held_out, influence)
 
@@ -359,19 +353,8 @@ class Regression:
 
     def correlation_m(self, correlogram: Correlogram) -> Estimate:
         """Return the distance at which the residuals' correlation falls to 1/e."""
-        whole, *refits = (
-            expected_residuals_db(self.residuals_db(line), self.sample.censored, line.sigma_db)
-            for line in (self.line, *self.refits)
-        )
-        return correlogram.interval_m(whole, refits, self.blocks)
-
-
-def choose_blocks(sample: Sample, correlogram: Correlogram, excess_db: Floats, x: Floats) -> Blocks:
-    """Return blocks that suit the correlation of the residuals of a first fit."""
-    line = censored_line(excess_db, x, sample.group, sample.censored)
-    residual_db = line.residuals_db(excess_db, x, sample.group)
-    residual_db = expected_residuals_db(residual_db, sample.censored, line.sigma_db)
-    return Blocks.of(sample, correlogram.distance_m(residual_db))
+        refits_db = [self.expected_db(line) for line in self.refits]
+        return correlogram.interval_m(self.expected_db(), refits_db, self.blocks)
 
 
 @dataclass(frozen=True, eq=False)
@@ -398,23 +381,24 @@ class Scorer:
         _require_spots(survey, spots)
         if not survey.has_power:
             spots = _of_sites_with_an_offset(survey, spots)
+        group = np.zeros(len(spots), np.intp) if survey.has_power else spots["site"].factorize()[0]
         sample = Sample(
             xyz_m=earth_centred_m(spots["rx_lat"], spots["rx_lon"]),
             distance_m=spots["distance_m"].to_numpy(),
             censored=spots["censored"].to_numpy(),
             site=spots["transmitter"].to_numpy(),
-            group=np.zeros(len(spots), np.intp)
-            if survey.has_power
-            else spots["site"].factorize()[0],
+            group=group,
         )
         _require_range(survey, sample)
         first_metre_db = free_space(np.ones(1), spots["frequency_mhz"].to_numpy())
-        excess_db, x = (
-            spots["loss_db"].to_numpy() - first_metre_db,
-            10 * np.log10(sample.distance_m),
-        )
+        excess_db = spots["loss_db"].to_numpy() - first_metre_db
+        x = 10 * np.log10(sample.distance_m)
         correlogram = Correlogram.of(sample)
-        blocks = choose_blocks(sample, correlogram, excess_db, x)
+        # The blocks must suit the correlation of the residuals, which takes a first fit.
+        line = censored_line(excess_db, x, group, sample.censored)
+        residual_db = line.residuals_db(excess_db, x, group)
+        residual_db = _expected_db(residual_db, sample.censored, line.sigma_db)
+        blocks = Blocks.of(sample, correlogram.distance_m(residual_db))
         if blocks.count < MIN_BLOCKS:
             raise InputError(
                 f"{survey.source} was measured at too few places: {blocks.count}, where at least "
@@ -431,7 +415,7 @@ class Scorer:
     def score(self, model: Propagation) -> Regression:
         """Fit an offset to a model. Raises an InputError if the model fails at some spot."""
         sample = self.fit.sample
-        predicted_db = np.concatenate(list(self._predictions_db(model)))
+        predicted_db = _predicted_db(model, self.spots)
         if absurd := np.count_nonzero(predicted_db < -_NO_SIGNAL_DB):
             raise InputError(f"It predicts a gain of over {_NO_SIGNAL_DB} dB at {absurd:,} spots.")
         if heard := np.count_nonzero((predicted_db > _NO_SIGNAL_DB) & ~sample.censored):
@@ -455,17 +439,16 @@ class Scorer:
         trend = Regression.of(scored.sample, scored.blocks, scored.excess_db, self.fit.x).slope()
         return own_db < other_db * (0.98 if trend.low <= 0 <= trend.high else 1)
 
-    def _predictions_db(self, model: Propagation) -> Iterator[Floats]:
-        if model.terrain is not None:
-            for end in ("tx", "rx"):
-                places = self.spots[[f"{end}_lat", f"{end}_lon"]].drop_duplicates().to_numpy()
-                if unknown := np.isnan(model.terrain.elevation_m(*places.T)).sum():
-                    raise InputError(
-                        f"propagation.terrain lacks {unknown:,} of the survey's places."
-                    )
-        for start in range(0, len(self.spots), _PATHS_AT_ONCE):
-            some = self.spots.iloc[start : start + _PATHS_AT_ONCE]
-            yield model.loss_db(**{name: some[name].to_numpy() for name in model.inputs})
+
+def _predicted_db(model: Propagation, spots: pd.DataFrame) -> Floats:
+    if model.terrain is not None:
+        for end in ("tx", "rx"):
+            places = spots[[f"{end}_lat", f"{end}_lon"]].drop_duplicates().to_numpy()
+            if unknown := np.isnan(model.terrain.elevation_m(*places.T)).sum():
+                raise InputError(f"propagation.terrain lacks {unknown:,} of the survey's places.")
+    parts = (spots.iloc[k : k + _PATHS_AT_ONCE] for k in range(0, len(spots), _PATHS_AT_ONCE))
+    inputs = ({name: part[name].to_numpy() for name in model.inputs} for part in parts)
+    return np.concatenate([model.loss_db(**paths) for paths in inputs])
 
 
 def _require_spots(survey: Survey, spots: pd.DataFrame) -> None:
@@ -491,7 +474,7 @@ def _of_sites_with_an_offset(survey: Survey, spots: pd.DataFrame) -> pd.DataFram
 
 def _require_range(survey: Survey, sample: Sample) -> None:
     measured = ~sample.censored
-    decades = centred(np.log10(sample.distance_m[measured]), sample.group[measured])
+    decades = _centred(np.log10(sample.distance_m[measured]), sample.group[measured])
     ratio = 10 ** np.ptp(np.quantile(decades, [0.05, 0.95]))
     if ratio < MIN_DISTANCE_RATIO:
         raise InputError(

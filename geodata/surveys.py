@@ -39,11 +39,18 @@ _NO_SIGNAL = {"", "-", "--", "na", "n/a", "#n/a", "nan", "none", "null", "-inf",
 
 _TX = ("tx", "transmitter", "site", "gateway", "gw", "ap", "bs", "tower")
 _RX = ("", "rx", "receiver", "client", "gps")
+_LOSS = ["path loss", "loss", "pl"]
+_RSSI = ["rssi", "rss", "rx power", "received power", "rx level", "signal", "signal strength"]
+_LIKE_RSSI = "signal|level|rsrp|power"
 
 
 def _named(prefixes: tuple[str, ...], *stems: str) -> list[str]:
     names = [(f"{a} {b}", f"{b} {a}") for a in prefixes for b in stems]
     return [name.strip() for pair in names for name in pair]
+
+
+def _number(name: str, unit: str, headings: list[str], **patterns: Any) -> Meaning:
+    return Meaning(name, headings, unit=unit, assumed=unit, **patterns)
 
 
 _MEANINGS = (
@@ -52,31 +59,13 @@ _MEANINGS = (
     replace(LAT, names=_named(_RX, "lat", "latitude")),
     replace(LON, names=_named(_RX, "lon", "longitude", "lng", "long")),
     Meaning("site", ["site", *_named(_TX, "id", "", "name"), "bssid"], rivals=False),
-    Meaning(
-        "path_loss",
-        ["path loss", "loss", "pl"],
-        "path ?loss",
-        "loss",
-        "predicted|model",
-        "dB",
-        "dB",
-    ),
-    Meaning(
-        "rssi",
-        ["rssi", "rss", "rx power", "received power", "rx level", "signal", "signal strength"],
-        within="rssi",
-        like="signal|level|rsrp|power",
-        unless="tx|noise|floor",
-        unit="dBm",
-        assumed="dBm",
-    ),
-    Meaning("eirp", ["eirp", "tx eirp"], "eirp", "erp|tx ?power", unit="dBm", assumed="dBm"),
-    Meaning("floor", ["floor", "sensitivity"], like="floor|sensitivity", unit="dBm", assumed="dBm"),
-    Meaning("frequency", ["frequency", "freq"], "freq|frequency", unit="MHz", assumed="MHz"),
-    Meaning("tx_height", _named((*_TX, "mast"), "height"), like="tx h\\w*", unit="m", assumed="m"),
-    Meaning(
-        "height", _named(_RX[:-1], "height"), like="height|agl", unless="tx", unit="m", assumed="m"
-    ),
+    _number("path_loss", "dB", _LOSS, within="path ?loss", like="loss", unless="predicted|model"),
+    _number("rssi", "dBm", _RSSI, within="rssi", like=_LIKE_RSSI, unless="tx|noise|floor"),
+    _number("eirp", "dBm", ["eirp", "tx eirp"], within="eirp", like="erp|tx ?power"),
+    _number("floor", "dBm", ["floor", "sensitivity"], like="floor|sensitivity"),
+    _number("frequency", "MHz", ["frequency", "freq"], within="freq|frequency"),
+    _number("tx_height", "m", _named((*_TX, "mast"), "height"), like=r"tx h\w*"),
+    _number("height", "m", _named(_RX[:-1], "height"), like="height|agl", unless="tx"),
 )
 
 
@@ -112,16 +101,8 @@ def read_survey(
 ) -> Survey:
     """Read a survey. A row that cannot be used is skipped, and reported by its line.
 
-    Args:
-        source: A CSV file, a workbook or a DataFrame.
-        sites: The sites that its column `site` refers to.
-        antennas: The antennas of those sites.
-        columns: The user's choice of columns, by meaning.
-        defaults: By the keys of `PLAUSIBLE`, what stands in for a missing column or an empty
-            cell. Both heights must be there.
-
-    Raises:
-        InputError: The file cannot be read, lacks a column, or has no usable row.
+    `sites`, with their `antennas`, are those that its column `site` refers to. `defaults` stand in
+    for a missing column or an empty cell, by the keys of `PLAUSIBLE`; both heights must be there.
     """
     table = _table(source, columns)
     rows = _Rows(Columns(table, "survey", _MEANINGS, columns), defaults)
@@ -176,13 +157,8 @@ def read_survey(
                 f"{table.source}: the sites' antenna patterns were taken off the path losses. If "
                 "those are net of the antennas already, give the sites without their patterns."
             )
-    return Survey(
-        table.source,
-        _spots(readings),
-        has_power,
-        has_floor,
-        default_heights=bool(np.isnan(tx_height_m + rx_height_m)[usable].any()),
-    )
+    default_heights = bool(np.isnan(tx_height_m + rx_height_m)[usable].any())
+    return Survey(table.source, _spots(readings), has_power, has_floor, default_heights)
 
 
 def _table(source: FilePath | pd.DataFrame, columns: Mapping[str, str] | None) -> Table:
@@ -210,9 +186,7 @@ class _Rows:
         """Return a column, with NaN for an empty cell. Any other text skips its row."""
         values = self.columns.numbers(meaning)
         if self.columns.find(meaning) and np.isnan(values).any():
-            filled = np.array(
-                [cell.lower() not in _NO_SIGNAL for cell in self.columns.text(meaning)]
-            )
+            filled = [cell.lower() not in _NO_SIGNAL for cell in self.columns.text(meaning)]
             self.skip(np.isnan(values) & filled, f"the {meaning} is not a number")
         return values
 

@@ -66,15 +66,9 @@ def _chart(spots: pd.DataFrame, curve: Curve, *, has_power: bool) -> str:
         (True, "at least this", "^", "idle"),
     ):
         if len(some := shown[shown["censored"] == censored]):
-            look: dict[str, Any] = {
-                "marker": marker,
-                "color": COLOURS[colour],
-                "linewidths": 0,
-                "alpha": 0.6,
-            }
-            axes.scatter(
-                some["distance_m"], some["loss_db"], 7, label=label, rasterized=True, **look
-            )
+            look: dict[str, Any] = {"label": label, "marker": marker, "color": COLOURS[colour]}
+            x, y = some["distance_m"], some["loss_db"]
+            axes.scatter(x, y, 7, linewidths=0, alpha=0.6, rasterized=True, **look)
     bins = pd.cut(np.log(table["distance_m"]), _DISTANCE_BINS, labels=False)
     median = table.groupby(bins)[["distance_m", "predicted_db"]].median()
     axes.plot(*median.to_numpy().T, color=COLOURS["lost"], linestyle="--", label="model")
@@ -103,10 +97,8 @@ def _residuals(spots: pd.DataFrame, view: Box) -> dict[str, Any]:
     rows["residual_db"] = shown["residual_db"].round(1)
     rows["site"] = sites.index.get_indexer(pd.Index(shown["site"]))
     rows["censored"] = shown["censored"]
-    return {
-        "sites": list(sites.itertuples(name=None)),
-        "spots": list(rows.itertuples(index=False, name=None)),
-    }
+    listed = list(rows.itertuples(index=False, name=None))
+    return {"sites": list(sites.itertuples(name=None)), "spots": listed}
 
 
 def _at_most(table: pd.DataFrame, count: int) -> pd.DataFrame:

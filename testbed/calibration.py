@@ -18,7 +18,7 @@ from geodata.antennas import antennas_of
 from geodata.earth import bbox_around, width_degrees
 from geodata.propagation import MODELS, Propagation, bind
 from geodata.readings import collecting
-from geodata.survey_fit import Estimate, Regression, Scorer, expected_residuals_db, rms_error_db
+from geodata.survey_fit import Estimate, Regression, Scorer, rms_error_db
 from geodata.surveys import PLAUSIBLE, Survey, read_survey
 from testbed import plugins
 from testbed.errors import InputError, warn
@@ -186,16 +186,13 @@ def calibrate(
         scenario = scenario.with_settings({"sites.file": sites})
     if out is not None:
         _check_folder(Path(out), force=force)
+        folder = Path(out).resolve()
         for file in (survey, scenario.sites.file):
-            if (
-                isinstance(file, str | os.PathLike)
-                and Path(file).resolve().parent == Path(out).resolve()
-            ):
+            if isinstance(file, str | os.PathLike) and Path(file).resolve().parent == folder:
                 raise InputError(f"{out} holds {file}, which would be lost. Name a new folder.")
     flags = {"frequency": frequency_mhz, "eirp": eirp_dbm, "floor": floor_dbm}
-    candidates = _candidates(
-        [models] if isinstance(models, str) or callable(models) else models, scenario
-    )
+    listed = [models] if isinstance(models, str) or callable(models) else models
+    candidates = _candidates(listed, scenario)
     bound, errors = _bind(candidates, scenario)
 
     progress("Reading the survey", 0, 1)
@@ -211,9 +208,7 @@ def calibrate(
             errors[name] = str(error)
     if not scored:
         raise InputError(f"No model could be scored. {' '.join(dict.fromkeys(errors.values()))}")
-    rows = [
-        _row(name, scored[name], measured, scorer.outside_share(bound[name])) for name in scored
-    ]
+    rows = [_row(n, scored[n], measured, scorer.outside_share(bound[n])) for n in scored]
     table = _ranking(rows, errors)
     fit = _fit(scorer, measured)
 
@@ -222,23 +217,18 @@ def calibrate(
         best, options = FITTED, {"exponent": fit["exponent"]}
         candidates[best] = "log-distance"
         bound[best] = bind(MODELS["log-distance"], name=best, options=options)
-    regressions = {FITTED: scorer.fit} | {
-        name: scored[name] for name in table["model"] if name in scored
-    }
+    ranked = {name: scored[name] for name in table["model"] if name in scored}
     # The scenario's offset is fitted for the exponent as it is written there.
     chosen = scored[best] if best in scored else scorer.score(bound[best])
-    residual_db = expected_residuals_db(
-        chosen.residuals_db(), chosen.sample.censored, chosen.line.sigma_db
-    )
     result = Calibration(
         models=table,
         fit=fit,
         best=best,
         scenario=_scenario(scenario, candidates[best], bound[best], chosen, scorer, measured),
-        spots=scorer.spots.drop(columns="transmitter").assign(residual_db=-residual_db),
+        spots=scorer.spots.drop(columns="transmitter").assign(residual_db=-chosen.expected_db()),
         survey=_counts(measured, scorer) | {"files": [file.to_dict() for file in files]},
         notes=list(_notes(measured, scorer, fit, scenario)),
-        _regressions=regressions,
+        _regressions={FITTED: scorer.fit} | ranked,
     )
     if out is not None:
         progress("Writing the report", 0, 1)
@@ -255,9 +245,8 @@ def _check_folder(out: Path, *, force: bool) -> None:
     if present and not ("models.csv" in present and present <= _FILES):
         raise InputError(f"{out} holds other files than a calibration's. Name a new folder.")
     if present and not force:
-        raise InputError(
-            f"{out} holds a calibration. Name a new folder, or replace it with --force."
-        )
+        remedy = "Name a new folder, or replace it with --force."
+        raise InputError(f"{out} holds a calibration. {remedy}")
 
 
 def _read(survey: Any, scenario: Scenario, flags: Mapping[str, float | None]) -> Survey:
@@ -265,17 +254,14 @@ def _read(survey: Any, scenario: Scenario, flags: Mapping[str, float | None]) ->
     for name, value in defaults.items():
         low, high, unit = PLAUSIBLE[name]
         if not low <= value <= high:
-            raise InputError(
-                f"--{name}-{unit.lower()} {value:g} is not between {low} and {high:,}."
-            )
+            flag = f"--{name}-{unit.lower()}"
+            raise InputError(f"{flag} {value:g} is not between {low} and {high:,}.")
     section = scenario.propagation
     defaults |= {"tx_height": section.tx_height_m, "height": section.rx_height_m}
-    sites = (
-        None
-        if scenario.sites.file is None
-        else place_sites(scenario.sites, scenario.seed, scenario.columns.sites)
-    )
-    antennas = None if sites is None else antennas_of(sites, scenario.spectrum.antennas)
+    sites, antennas = None, None
+    if scenario.sites.file is not None:
+        sites = place_sites(scenario.sites, scenario.seed, scenario.columns.sites)
+        antennas = antennas_of(sites, scenario.spectrum.antennas)
     found = read_survey(
         survey, sites=sites, antennas=antennas, columns=scenario.columns.survey, defaults=defaults
     )
@@ -309,9 +295,8 @@ def _bind(
             keys = set(section.options if spec == section.model else ()) | _parameters(model)
             taken |= keys
             options = {key: value for key, value in section.options.items() if key in keys}
-            bound[name] = bind(
-                model, name=name, options=plugins.own_copy(options), terrain=section.terrain
-            )
+            options = plugins.own_copy(options)
+            bound[name] = bind(model, name=name, options=options, terrain=section.terrain)
         except InputError as error:
             errors[name] = str(error)
     for key in section.options.keys() - taken:
@@ -329,12 +314,8 @@ def _parameters(model: plugins.Plugin) -> set[str]:
 def _row(name: str, scored: Regression, survey: Survey, outside: float) -> dict[str, Any]:
     figures = {"offset_rmse_db": scored.held_out_rmse_db(), "outside_share": outside}
     if survey.has_power:
-        offset = scored.offset_db()
-        figures |= {
-            "bias_db": -offset.value,
-            "bias_low_db": -offset.high,
-            "bias_high_db": -offset.low,
-        }
+        offset, low, high = scored.offset_db()
+        figures |= {"bias_db": -offset, "bias_low_db": -high, "bias_high_db": -low}
         figures["rmse_db"] = rms_error_db(scored.excess_db, scored.sample.censored)
     return {"model": name} | {key: _rounded(value) for key, value in figures.items()}
 

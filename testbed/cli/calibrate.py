@@ -43,10 +43,7 @@ def calibrate(
     from testbed import calibration
 
     scenario = build_scenario(sites=sites, settings=settings)
-    with (
-        reserved(out, stem=RUNS / "calibration") as folder,
-        console.progress() as progress,
-    ):
+    with reserved(out, stem=RUNS / "calibration") as folder, console.progress() as progress:
         result = calibration.calibrate(
             survey,
             folder,
@@ -91,17 +88,12 @@ def _print_result(result: dict[str, Any]) -> None:
         typer.echo("Bias is predicted less measured loss.")
 
     typer.echo(f"\nThe fitted log-distance law has an RMSE of {fit['rmse_db']:.1f} dB:")
-    digits = {
-        "exponent": ".2f",
-        "offset_db": "+.1f",
-        "shadowing_db": ".1f",
-        "correlation_m": ",.0f",
-    }
+    form = {"exponent": ".2f", "offset_db": "+.1f", "shadowing_db": ".1f", "correlation_m": ",.0f"}
     console.print_table(
         ["", "value", "95% interval"],
         [
             [key, format(fit[key], f), " to ".join(format(x, f) for x in fit["intervals"][key])]
-            for key, f in digits.items()
+            for key, f in form.items()
             if fit[key] is not None
         ],
     )

@@ -1,19 +1,16 @@
 """Exports a run folder to one file, in the format that its extension names."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
 import geopandas as gpd
-import pandas as pd
 
 from testbed.errors import InputError
 from testbed.exporting.geopackage import write_geopackage
 from testbed.exporting.kmz import write_kmz
 from testbed.exporting.layers import Layer, run_layers
 from testbed.progress import Progress, silent
-from testbed.schema import column_types, conform
 from testbed.storage.atomic import check_writable, replacing_file
 from testbed.storage.reading import read_run
 
@@ -31,13 +28,8 @@ def export_run(
 ) -> dict[str, int]:
     """Write the file whole or not at all, and return the number of features in each layer.
 
-    Args:
-        folder: The run.
-        out: A GeoPackage or a KMZ.
-        start: The date and time that stand for hour 0; in UTC unless it has a zone.
-        channels: Export only what concerns these.
-        force: Replace a file that is there.
-        progress: Called as the features of each layer are written.
+    `start` is the date and time of hour 0, in UTC unless it has a zone. If `channels` are given,
+    only what concerns them is exported.
     """
     write = _WRITERS.get(out.suffix.lower())
     if write is None:
@@ -50,19 +42,11 @@ def export_run(
             f"The sites of {folder} have no positions, so a KMZ would be empty. "
             "A .gpkg holds its tables all the same."
         )
-
-    def table(name: str) -> pd.DataFrame:
-        return conform(tables[name], column_types(name, summary["channels"]))
-
-    layers = run_layers(table, summary["channels"], geometry, chosen=channels, start=start)
+    layers = run_layers(tables, summary["channels"], geometry, channels, start)
     synthetic = [kind for kind in ("sites", "stations") if summary.get(f"synthetic_{kind}")]
     title = folder.resolve().name + (f" (synthetic {' and '.join(synthetic)})" if synthetic else "")
     with replacing_file(out) as draft:
-        write(
-            draft,
-            [replace(layer, batches=_with_progress(layer, progress)) for layer in layers],
-            title,
-        )
+        write(draft, [each._replace(batches=_tracked(each, progress)) for each in layers], title)
         _check_destination(out, force=force)  # a file may have appeared meanwhile
     return {layer.name: layer.rows for layer in layers}
 
@@ -82,7 +66,8 @@ def _check_destination(out: Path, *, force: bool) -> None:
             )
 
 
-def _with_progress(layer: Layer, progress: Progress) -> Iterator[gpd.GeoDataFrame]:
+def _tracked(layer: Layer, progress: Progress) -> Iterator[gpd.GeoDataFrame]:
+    """Yield a layer's batches, and report the progress through them."""
     done = 0
     for batch in layer.batches:
         if len(batch):

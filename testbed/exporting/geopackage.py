@@ -56,35 +56,26 @@ def _check_complete(path: Path, name: str, rows: int) -> None:
 def _write_styles(path: Path, names: Sequence[str]) -> None:
     """Add the table from which QGIS takes each layer's default style."""
     styles = {
-        "f_table_catalog": "",
-        "f_table_schema": "",
+        **dict.fromkeys(("f_table_catalog", "f_table_schema"), ""),
         "f_table_name": names,
         "f_geometry_column": "geom",
         "styleName": names,
         "styleQML": [f'<qgis version="3.22">{_STYLES[name]}</qgis>' for name in names],
         "styleSLD": "",
         "useAsDefault": True,
-        "description": "",
-        "owner": "",
-        "ui": "",
+        **dict.fromkeys(("description", "owner", "ui"), ""),
         "update_time": pd.Timestamp(0, tz="UTC"),
     }
     pyogrio.write_dataframe(pd.DataFrame(styles), path, layer="layer_styles", driver="GPKG")
     _check_complete(path, "layer_styles", len(names))
 
 
-# Styles in QML, the XML format of QGIS. Sizes are in millimetres.
-
-
 def _rgba(colour: str, opacity: int = 255) -> str:
     return ",".join(map(str, [*bytes.fromhex(COLOURS[colour][1:]), opacity]))
 
 
-def _symbol(kind: str, *, name: int = 0, **properties: object) -> str:
-    options = "".join(
-        f'<Option name="{key}" value="{value}" type="QString"/>'
-        for key, value in properties.items()
-    )
+def _symbol(kind: str, *, name: int = 0, **look: object) -> str:
+    options = "".join(f'<Option name="{k}" value="{v}" type="QString"/>' for k, v in look.items())
     return (
         f'<symbol type="{kind}" name="{name}"><layer class="Simple{kind.title()}">'
         f'<Option type="Map">{options}</Option></layer></symbol>'
@@ -104,6 +95,7 @@ def _outline(colour: str, opacity: int, width: float) -> str:
     return _symbol("fill", style="no", outline_color=_rgba(colour, opacity), outline_width=width)
 
 
+# In QML, the XML format of QGIS. Sizes are in millimetres.
 _STYLES = {
     "sites": _single(_dot("vacant", 1.6)),
     "regions": _single(_outline("used", 90, 0.15)),

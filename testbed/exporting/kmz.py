@@ -33,7 +33,7 @@ _STYLES = {
     "contours": ("contour", 0, 2, 16),
 }
 # Together these would cover the map, so they are off until the user ticks them.
-_HIDDEN = {"regions", "conflicts"}
+_VISIBILITY = dict.fromkeys(("regions", "conflicts"), "<visibility>0</visibility>")
 # KML has elements of its own for these.
 _NOT_DATA = {"name", "start", "end", "geometry"}
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
@@ -57,10 +57,11 @@ def _document(layers: Iterable[Layer], title: str) -> Iterator[str]:
     yield from (_style(name, *look) for name, look in _STYLES.items())
     for layer in layers:
         features = chain.from_iterable(map(_features, layer.batches))
-        yield _folder_head(layer.name, layer.name)
+        visibility = _VISIBILITY.get(layer.name, "")
+        yield f"<Folder><name>{layer.name}</name>{visibility}\n"
         if layer.name == "regions":
             for channel, members in groupby(features, key=lambda feature: feature["channel"]):
-                yield _folder_head(f"regions on channel {channel}", layer.name)
+                yield f"<Folder><name>regions on channel {channel}</name>{visibility}\n"
                 yield from (_placemark(layer.name, feature) for feature in members)
                 yield "</Folder>\n"
         else:
@@ -80,14 +81,6 @@ def _style(name: str, colour: str, scale: float, width: int, opacity: int) -> st
         # The usual balloon would show names and data as HTML.
         "<BalloonStyle><text>$[description]</text></BalloonStyle></Style>\n"
     )
-
-
-def _folder_head(name: str, layer: str) -> str:
-    return f"<Folder><name>{name}</name>{_visibility(layer)}\n"
-
-
-def _visibility(layer: str) -> str:
-    return "<visibility>0</visibility>" if layer in _HIDDEN else ""
 
 
 def _features(batch: gpd.GeoDataFrame) -> Iterator[Feature]:
@@ -112,7 +105,7 @@ def _placemark(layer: str, feature: Feature) -> str:
     balloon = "<br>".join(map(html.escape, lines)).replace("$", "&#36;")
     values = "".join(f'<Data name="{k}"><value>{_text(v)}</value></Data>' for k, v in data.items())
     return (
-        f"<Placemark><name>{_text(name)}</name>{_visibility(layer)}"
+        f"<Placemark><name>{_text(name)}</name>{_VISIBILITY.get(layer, '')}"
         f"<description>{_text(balloon)}</description>{span}<styleUrl>#{style}</styleUrl>"
         f"<ExtendedData>{values}</ExtendedData>{_geometry(feature['geometry'])}</Placemark>\n"
     )
@@ -138,9 +131,8 @@ def _geometry(shape: shapely.Geometry) -> str:
         return f"<Point>{_coordinates(shape)}</Point>"
     if isinstance(shape, shapely.LineString):
         return f"<LineString><tessellate>1</tessellate>{_coordinates(shape)}</LineString>"
-    outer, *holes = (
-        f"<LinearRing>{_coordinates(r)}</LinearRing>" for r in shapely.get_rings(shape)
-    )
+    rings = shapely.get_rings(shape)
+    outer, *holes = (f"<LinearRing>{_coordinates(ring)}</LinearRing>" for ring in rings)
     inner = "".join(f"<innerBoundaryIs>{hole}</innerBoundaryIs>" for hole in holes)
     return f"<Polygon><outerBoundaryIs>{outer}</outerBoundaryIs>{inner}</Polygon>"
 

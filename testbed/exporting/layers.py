@@ -1,7 +1,6 @@
 """A run's geometry as tables, graphs and polygons, and the five layers of an export."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -16,13 +15,17 @@ from geodata.earth import course, unwrapped
 from geodata.regions import Regions
 from mechanisms.masks import Masks, pack, to_channels, unpack
 from testbed.errors import InputError, warn
-from testbed.schema import TEXT, power_column
+from testbed.schema import TEXT, Tables, column_types, conform, power_column
 from testbed.storage.geometry import Geometry, contour_outlines
 
 if TYPE_CHECKING:
     import networkx as nx
 
-# A run's conflicts as a table and as graphs.
+WGS_84 = "EPSG:4326"
+ROWS_AT_ONCE = 20_000
+_MANY_REGIONS = 200_000
+_LAST_TIME = datetime(9999, 1, 1, tzinfo=UTC)
+_MS_PER_HOUR = 3_600_000
 
 
 class ConflictPairs(NamedTuple):
@@ -33,9 +36,7 @@ class ConflictPairs(NamedTuple):
     masks: Masks
 
 
-def conflicting_pairs(
-    sites: pd.DataFrame, channels: Sequence[int], geometry: Geometry
-) -> ConflictPairs:
+def _pairs(sites: pd.DataFrame, channels: Sequence[int], geometry: Geometry) -> ConflictPairs:
     """Return each conflict once."""
     here = np.repeat(np.arange(len(sites), dtype=np.int32), np.diff(geometry.conflict_start))
     once = here < geometry.conflict_neighbours
@@ -49,7 +50,7 @@ def conflict_table(
     sites: pd.DataFrame, channels: Sequence[int], geometry: Geometry
 ) -> pd.DataFrame:
     """Return a row for each pair of sites that conflict."""
-    return pair_table(sites, channels, conflicting_pairs(sites, channels, geometry))
+    return pair_table(sites, channels, _pairs(sites, channels, geometry))
 
 
 def pair_table(sites: pd.DataFrame, channels: Sequence[int], pairs: ConflictPairs) -> pd.DataFrame:
@@ -58,13 +59,10 @@ def pair_table(sites: pd.DataFrame, channels: Sequence[int], pairs: ConflictPair
     _, distance_m = course(lat[pairs.a], lon[pairs.a], lat[pairs.b], lon[pairs.b])
     sets = to_channels(pairs.masks, channels)
     as_text = {numbers: " ".join(map(str, numbers)) for numbers in set(sets)}
-    return pd.DataFrame(
-        {
-            "site_a": sites["id"].array.take(pairs.a),
-            "site_b": sites["id"].array.take(pairs.b),
-            "channels": pd.Series([as_text[numbers] for numbers in sets], dtype=TEXT),
-            "distance_m": distance_m.round(2),
-        }
+    ids = sites["id"].array
+    return pd.DataFrame({"site_a": ids.take(pairs.a), "site_b": ids.take(pairs.b)}).assign(
+        channels=pd.Series([as_text[numbers] for numbers in sets], dtype=TEXT),
+        distance_m=distance_m.round(2),
     )
 
 
@@ -74,7 +72,7 @@ def conflict_graphs(
     """Return a graph per channel, of the sites at which it is open, with their positions."""
     import networkx as nx
 
-    pairs = conflicting_pairs(sites, channels, geometry)
+    pairs = _pairs(sites, channels, geometry)
     ids = sites["id"].to_numpy(dtype=object)
     places = [
         {} if np.isnan(lat) else {"lat": lat, "lon": lon}
@@ -94,11 +92,6 @@ def _is_open(sites: pd.DataFrame, channels: Sequence[int]) -> Flags:
     return sites[[power_column(channel) for channel in channels]].notna().to_numpy()
 
 
-# A run's interference regions as polygons.
-
-WGS_84 = "EPSG:4326"
-
-
 def region_frame(
     sites: pd.DataFrame, channels: Sequence[int], geometry: Geometry, channel: int
 ) -> gpd.GeoDataFrame:
@@ -106,7 +99,7 @@ def region_frame(
 
     `sites` is the run's site table, or some of its rows under their own index.
     """
-    k = position_of(channel, channels)
+    k = _position_of(channel, channels)
     if geometry.radius_m is None:
         raise InputError(
             "This run has no regions, since its conflicts were measured (propagation.measured). "
@@ -128,7 +121,7 @@ def region_frame(
     return gpd.GeoDataFrame(columns, geometry=polygons, crs=WGS_84)
 
 
-def position_of(channel: int, channels: Sequence[int]) -> int:
+def _position_of(channel: int, channels: Sequence[int]) -> int:
     """Return the index of a channel number among the run's channels."""
     if channel not in channels:
         raise InputError(
@@ -137,17 +130,7 @@ def position_of(channel: int, channels: Sequence[int]) -> int:
     return list(channels).index(channel)
 
 
-# The layers of an export, whatever its format.
-
-ROWS_AT_ONCE = 20_000
-
-_MANY_REGIONS = 200_000
-_LAST_TIME = datetime(9999, 1, 1, tzinfo=UTC)
-_MS_PER_HOUR = 3_600_000
-
-
-@dataclass(frozen=True)
-class Layer:
+class Layer(NamedTuple):
     """Features of one kind, in batches that are built only as they are written.
 
     There is always at least one batch. If it is empty, it still gives the columns.
@@ -160,23 +143,17 @@ class Layer:
 
 
 def run_layers(
-    table: Callable[[str], pd.DataFrame],
-    channels: Sequence[int],
-    geometry: Geometry,
-    *,
-    chosen: Sequence[int],
-    start: datetime,
+    tables: Tables, channels: list[int], geometry: Geometry, chosen: Sequence[int], start: datetime
 ) -> list[Layer]:
-    """Return a run's layers.
+    """Return a run's layers, with `start` as the date and time of hour 0.
 
-    Args:
-        table: Gives a table of the run by its name.
-        channels: The run's channels.
-        geometry: Its conflicts, regions and contours.
-        chosen: The channels to keep in every layer but the sites; all, if there are none.
-        start: The date and time that stand for hour 0.
+    If any channels are `chosen`, every layer but the sites keeps only those.
     """
-    kept = [channels[k] for k in sorted({position_of(c, channels) for c in chosen or channels})]
+
+    def table(name: str) -> pd.DataFrame:
+        return conform(tables[name], column_types(name, channels))
+
+    kept = [channels[k] for k in sorted({_position_of(c, channels) for c in chosen or channels})]
     sites, leases = table("sites"), table("leases")
     return [
         _sites(sites, leases, channels),
@@ -189,7 +166,7 @@ def run_layers(
 
 def _sites(sites: pd.DataFrame, leases: pd.DataFrame, channels: Sequence[int]) -> Layer:
     sites = sites.assign(
-        channels_open=sites[[power_column(channel) for channel in channels]].count(axis=1),
+        channels_open=_is_open(sites, channels).sum(axis=1),
         leases=leases["site"].value_counts().reindex(sites["id"], fill_value=0).to_numpy(),
     )
     batches = (_features(sites[rows], _points(sites[rows])) for rows in _slices(len(sites)))
@@ -203,7 +180,7 @@ def _regions(
         warn("The layer regions is empty, since this run's conflicts were measured.")
         sites = sites[:0]
         geometry = geometry._replace(radius_m=np.empty((0, len(channels), 1), np.float32))
-    count = int(sites[[power_column(channel) for channel in kept]].count().sum())
+    count = int(_is_open(sites, kept).sum())
     if count > _MANY_REGIONS:
         warn(f"{count:,} regions make a large file. --channel K exports one channel alone.")
     batches = (
@@ -217,7 +194,7 @@ def _regions(
 def _conflicts(
     sites: pd.DataFrame, channels: Sequence[int], geometry: Geometry, chosen: Sequence[int]
 ) -> Layer:
-    pairs = conflicting_pairs(sites, channels, geometry)
+    pairs = _pairs(sites, channels, geometry)
     if chosen:
         on_chosen = (pairs.masks & pack(np.isin(channels, chosen))).any(axis=1)
         pairs = ConflictPairs(pairs.a[on_chosen], pairs.b[on_chosen], pairs.masks[on_chosen])

@@ -1,4 +1,4 @@
-"""Gives each result a place of its own, and saves it there whole or not at all."""
+"""Reserves a path for each result, and saves the result there whole or not at all."""
 
 import contextlib
 import errno
@@ -16,8 +16,7 @@ RUNS = Path("runs")
 class FolderTakenError(InputError):
     """The folder that a result was meant for holds something else.
 
-    Attributes:
-        draft: Where the finished result lies instead, if it had been written by then.
+    `draft` is where the finished result lies instead, if it had been written by then.
     """
 
     def __init__(self, message: str, draft: Path | None = None) -> None:
@@ -58,8 +57,7 @@ def write_text(path: Path, text: str) -> None:
 def replacing_folder(path: Path, *, force: bool) -> Iterator[Path]:
     """Yield an empty folder to fill, which then becomes `path`.
 
-    Raises:
-        FolderTakenError: `path` is by then a folder with something in it, and `force` is off.
+    Without `force`, raises FolderTakenError if `path` has something in it by then.
     """
     with _saving(path), drafted(path, replace_folder=force) as draft:
         draft.mkdir()

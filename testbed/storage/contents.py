@@ -5,12 +5,13 @@ size and ending tell whether it is as written; if not, its rows and its last lin
 was cut short.
 """
 
+import contextlib
 import json
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any
 
 from pydantic import BaseModel, NonNegativeInt, TypeAdapter
 
@@ -23,13 +24,6 @@ _LONGEST_LAST_LINE = 4096
 _ROUNDED_AWAY = re.compile(r".*(\|(\.0)?|\.\d{5,}\|\d+),*")
 
 
-class Shape(NamedTuple):
-    """A table's number of rows, and its columns."""
-
-    rows: int
-    columns: list[str]
-
-
 class Entry(BaseModel):
     """One file as it was written. Only a table has rows and columns."""
 
@@ -39,24 +33,23 @@ class Entry(BaseModel):
     last_line: str
 
 
-def write_contents(folder: Path, tables: Mapping[str, Shape]) -> None:
-    """Describe the files of a folder, given the shape of each table by file name."""
+def write_contents(folder: Path, tables: Mapping[str, dict[str, Any]]) -> None:
+    """Describe the files of a folder, given each table's `rows` and `columns` by file name."""
     entries = {}
     for name in sorted([*tables, *_OTHER_FILES]):
         size, line = _ending(folder / name)
-        shape = tables[name]._asdict() if name in tables else {}
-        entries[name] = {"bytes": size, **shape, "last_line": line.removesuffix("\n")}
+        entries[name] = {"bytes": size, **tables.get(name, {}), "last_line": line.rstrip("\n")}
     (folder / CONTENTS).write_bytes(json.dumps(entries, indent=2).encode() + b"\n")
 
 
 def read_contents(folder: Path) -> dict[str, Entry]:
     """Return the entries by file name, having checked the files that are not tables."""
     path = folder / CONTENTS
+    with read_errors(path):
+        text = path.read_bytes()
     try:
-        entries = TypeAdapter(dict[str, Entry]).validate_python(json.loads(path.read_bytes()))
+        entries = TypeAdapter(dict[str, Entry]).validate_python(json.loads(text))
         geojson, scenario = (entries[name] for name in _OTHER_FILES)
-    except OSError as error:
-        raise unreadable(path, error) from None
     except (ValueError, RecursionError, KeyError):
         raise damaged(path, "is cut short or damaged") from None
 
@@ -90,14 +83,9 @@ def check_not_cut(path: Path, entry: Entry) -> None:
 
 def line_count(path: Path) -> int:
     """Return the number of line breaks in a file."""
-    count = 0
-    try:
-        with path.open("rb") as file:
-            while block := file.read(2**24):
-                count += block.count(b"\n") or block.count(b"\r")
-    except OSError as error:
-        raise unreadable(path, error) from None
-    return count
+    with read_errors(path), path.open("rb") as file:
+        blocks = iter(lambda: file.read(2**24), b"")
+        return sum(block.count(b"\n") or block.count(b"\r") for block in blocks)
 
 
 def last_line(path: Path) -> str:
@@ -112,11 +100,15 @@ def damaged(
     return InputError(f"{path} {fault}. {remedy}")
 
 
-def unreadable(path: Path, error: OSError) -> InputError:
-    """Return the error for a file of a run folder that cannot be opened."""
-    if isinstance(error, FileNotFoundError):
-        return damaged(path, "is missing", remedy="Copy the whole run folder again.")
-    return InputError(f"{path} cannot be read: {error.strerror}.")
+@contextlib.contextmanager
+def read_errors(path: Path) -> Iterator[None]:
+    """Turn an OSError from reading a file of a run folder into an InputError."""
+    try:
+        yield
+    except FileNotFoundError:
+        raise damaged(path, "is missing", remedy="Copy the whole run folder again.") from None
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
 
 
 def _ending(path: Path) -> tuple[int, str]:
@@ -126,10 +118,7 @@ def _ending(path: Path) -> tuple[int, str]:
 
 
 def _tail(path: Path) -> tuple[int, bytes]:
-    try:
-        with path.open("rb") as file:
-            size = file.seek(0, os.SEEK_END)
-            file.seek(max(size - _LONGEST_LAST_LINE, 0))
-            return size, file.read()
-    except OSError as error:
-        raise unreadable(path, error) from None
+    with read_errors(path), path.open("rb") as file:
+        size = file.seek(0, os.SEEK_END)
+        file.seek(max(size - _LONGEST_LAST_LINE, 0))
+        return size, file.read()

@@ -2,6 +2,8 @@
 
 A spreadsheet runs a cell that starts with = + - or @ as a formula. Such text is written with an
 apostrophe in front, as is text that starts with an apostrophe, so reading can always undo it.
+
+Whole columns are formatted at once, with no Python object per cell.
 """
 
 import re
@@ -14,22 +16,25 @@ import orjson
 import pandas as pd
 from numpy.typing import NDArray
 
+from _aegis.arrays import Flags, Ints
 from _aegis.jit import compiled
 
-# Vectorised formatting of columns as rows of text, with no Python object per cell.
-
 Text = NDArray[np.uint8]
-Places = NDArray[np.int64]
 
 ROWS_AT_ONCE = 8192  # so that their lines fit the processor's cache
+_NEEDS_APOSTROPHE = re.compile(r"[\t\r\n']|\s*[=+\-@\uff1d\uff0b\uff0d\uff20]")
+# Semicolons and tabs too: a spreadsheet set to split on one would start a new cell there.
+_NEEDS_QUOTES = re.compile(r'[",;\t\r\n]|^ | $')
+# Text of these characters alone needs neither, unless it starts or ends awkwardly.
+_PLAIN = bytes(byte for byte in range(32, 127) if byte not in b"\"',;=+@") + b"\n"
 
 
 class Cells(NamedTuple):
     """Some rows of one column. Row i is the `length[i]` bytes from `text[start[i]]`."""
 
     text: Text
-    start: Places
-    length: Places
+    start: Ints
+    length: Ints
 
     def take(self, rows: NDArray[Any]) -> "Cells":
         """Return the cells at these positions."""
@@ -73,7 +78,7 @@ def _as_text(text: bytes) -> Text:
 
 
 @compiled
-def _find_cells(text: Text, start: Places, length: Places, separator: int, first: int) -> None:
+def _find_cells(text: Text, start: Ints, length: Ints, separator: int, first: int) -> None:
     # `length` first holds where each cell ends. Storing at every byte is faster than a branch.
     count, row = np.uint64(len(start)), np.uint64(0)
     for position in range(first, len(text)):
@@ -88,7 +93,7 @@ def _find_cells(text: Text, start: Places, length: Places, separator: int, first
 
 @compiled
 def _append(
-    laid_out: Text, cursor: Places, text: Text, start: Places, length: Places, after: Text
+    laid_out: Text, cursor: Ints, text: Text, start: Ints, length: Ints, after: Text
 ) -> None:
     for row in range(len(cursor)):
         # Unsigned indices spare numba the test for negative ones.
@@ -103,15 +108,6 @@ def _append(
         cursor[row] += length[row] + len(after)
 
 
-_NEEDS_APOSTROPHE = re.compile(r"[\t\r\n']|\s*[=+\-@\uff1d\uff0b\uff0d\uff20]")
-# Semicolons and tabs too: a spreadsheet set to split on one would start a new cell there.
-_NEEDS_QUOTES = re.compile(r'[",;\t\r\n]|^ | $')
-# Text of these characters alone needs neither, unless it starts or ends awkwardly.
-_PLAIN = bytes(byte for byte in range(32, 127) if byte not in b"\"',;=+@") + b"\n"
-
-Column = Callable[[slice], Cells]
-
-
 def write_csv(path: Path, frame: pd.DataFrame, *, append: bool = False) -> None:
     """Write UTF-8 with a header, or add rows. pandas' writer would take most of a run's time."""
     columns = [_cells(column) for _, column in frame.items()]
@@ -124,7 +120,7 @@ def write_csv(path: Path, frame: pd.DataFrame, *, append: bool = False) -> None:
             file.write(lines([cells(rows) for cells in columns], after))
 
 
-def _cells(column: "pd.Series[Any]") -> Column:
+def _cells(column: "pd.Series[Any]") -> Callable[[slice], Cells]:
     """Return a function that gives the finished cells of some rows of a column."""
     if isinstance(column.dtype, pd.CategoricalDtype):
         labels = np.asarray(column.cat.categories, object).tolist()
@@ -141,7 +137,7 @@ def _cells(column: "pd.Series[Any]") -> Column:
     )
 
 
-def _looked_up(codes: NDArray[Any], labels: list[str]) -> Column:
+def _looked_up(codes: NDArray[Any], labels: list[str]) -> Callable[[slice], Cells]:
     """Format each label once. The code -1 gives an empty cell."""
     text = "\n".join(["", *labels, "", ""]).encode(errors="replace")
     known = split(text, len(labels) + 1, b"\n", first=1)
@@ -156,7 +152,7 @@ def _looked_up(codes: NDArray[Any], labels: list[str]) -> Column:
     return lambda rows: known.take(codes[rows])
 
 
-def _numbers(values: NDArray[Any], given: NDArray[np.bool_]) -> Cells:
+def _numbers(values: NDArray[Any], given: Flags) -> Cells:
     """Format numbers, and leave empty those not given. Repeats are formatted once."""
     bits = values.view(f"u{values.itemsize}")  # so that NaN equals NaN, and -0.0 does not equal 0.0
     differs = np.append(True, bits[1:] != bits[:-1])

@@ -6,7 +6,6 @@ against those.
 
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -60,10 +59,10 @@ def check_last_row(path: Path, columns: Sequence[str]) -> None:
 
 
 def check_tables(
-    folder: Path, tables: Mapping[str, pd.DataFrame], summary: Mapping[str, Any], scenario: Scenario
+    folder: Path, tables: Mapping[str, pd.DataFrame], channels: Sequence[int], scenario: Scenario
 ) -> None:
     """Refuse the first table that lacks something which the other tables call for."""
-    for name, fault in _faults(tables, summary["channels"], scenario):
+    for name, fault in _faults(tables, channels, scenario):
         raise damaged(folder / f"{name}.csv", fault)
 
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import orjson
 import pandas as pd
-from numpy.typing import NDArray
 
+from _aegis.arrays import Flags, Floats
 from testbed.storage.csv_files import ROWS_AT_ONCE, Cells, lines, number_cells, split, text_cells
 
 # A feature's text, cut at each place where a cell goes.
@@ -49,14 +49,14 @@ def write_allocation(
         file.write(b"\n]}\n")
 
 
-def _point(lat: NDArray[np.float64], lon: NDArray[np.float64]) -> list[Cells]:
+def _point(lat: Floats, lon: Floats) -> list[Cells]:
     placed = ~np.isnan(lat)
     x, y = (cells._replace(length=cells.length * placed) for cells in map(number_cells, (lon, lat)))
     opening = _either(placed, b'{"type":"Point","coordinates":[', b"null")
     return [opening, x, _either(placed, b",", b""), y, _either(placed, b"]}", b"")]
 
 
-def _either(condition: NDArray[np.bool_], if_true: bytes, if_false: bytes) -> Cells:
+def _either(condition: Flags, if_true: bytes, if_false: bytes) -> Cells:
     return text_cells([if_false, if_true]).take(condition)
 
 

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mechanisms.masks import word_count
+from _aegis.arrays import Flags, Floats, Ints
+from mechanisms.masks import Masks, word_count
 from testbed.errors import InputError
 
 if TYPE_CHECKING:
@@ -26,21 +27,21 @@ class Geometry(NamedTuple):
         rules: The rule file that was applied, in UTF-8.
         haat_m: By site, where terrain gave it.
         less_congested: By site and band, where the rules ask.
-        contour_corners: Longitude and latitude of the corners of all contours that are no circles.
+        contour_corners: Longitude and latitude of the corners of all contours other than circles.
         contour_rings: Where each ring starts in `contour_corners`, and where the last ends.
         contour_start: Likewise, the rings of each row of the table of contours. A circle has none.
     """
 
-    conflict_start: NDArray[np.int64]
+    conflict_start: Ints
     conflict_neighbours: NDArray[np.int32]
-    conflict_masks: NDArray[np.uint64]
+    conflict_masks: Masks
     radius_m: NDArray[np.float32] | None = None
     rules: NDArray[np.uint8] | None = None
-    haat_m: NDArray[np.float64] | None = None
-    less_congested: NDArray[np.bool_] | None = None
-    contour_corners: NDArray[np.float64] | None = None
-    contour_rings: NDArray[np.int64] | None = None
-    contour_start: NDArray[np.int64] | None = None
+    haat_m: Floats | None = None
+    less_congested: Flags | None = None
+    contour_corners: Floats | None = None
+    contour_rings: Ints | None = None
+    contour_start: Ints | None = None
 
     def contours(self, table: "pd.DataFrame") -> "Contours":
         """Return a run's whole table of contours, joined with their polygons."""
@@ -48,10 +49,8 @@ class Geometry(NamedTuple):
 
         from geodata.stations.contours import Contours
 
-        columns = (
-            table[name].to_numpy() for name in ("name", "channel", "lat", "lon", "radius_km")
-        )
-        found = Contours.circles(*columns)
+        names = ("name", "channel", "lat", "lon", "radius_km")
+        found = Contours.circles(*(table[name].to_numpy() for name in names))
         if self.contour_corners is None or self.contour_start is None:
             return found
         if len(self.contour_start) != len(table) + 1:
@@ -81,11 +80,8 @@ def geometry_of(area: "Area") -> Geometry:
     if shapely.is_missing(polygons).all():
         return kept
     _, corners, (rings, start) = shapely.to_ragged_array(polygons)
-    return kept._replace(
-        contour_corners=corners,
-        contour_rings=rings.astype(np.int64),
-        contour_start=start.astype(np.int64),
-    )
+    rings, start = rings.astype(np.int64), start.astype(np.int64)
+    return kept._replace(contour_corners=corners, contour_rings=rings, contour_start=start)
 
 
 def contour_outlines(geometry: Geometry, contours: "pd.DataFrame") -> NDArray[np.object_]:

@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 
 from testbed.schema import Tables, column_types, completed
-from testbed.storage.contents import damaged, unreadable
+from testbed.storage.contents import damaged, read_errors
 from testbed.storage.csv_reading import joined, read_csv
 
 ROWS_AT_ONCE = 500_000
@@ -25,11 +25,8 @@ class TableOnDisk:
 
     def __init__(self, path: Path, types: dict[str, str], rows: int) -> None:
         self._path, self._types, self._rows = path, types, rows
-        self._lock = threading.Lock()
-        try:
-            self._file = path.open("rb", buffering=0)
-        except OSError as error:
-            raise unreadable(path, error) from None
+        with read_errors(path):
+            self._file, self._lock = path.open("rb", buffering=0), threading.Lock()
         weakref.finalize(self, self._file.close)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -40,39 +37,33 @@ class TableOnDisk:
         """Yield those of the columns that the file has, some rows at a time."""
         wanted = [name for name in columns if name in self._types] or list(self._types)[:1]
         types, rows = {name: self._types[name] for name in wanted}, 0
-        try:
-            for frame in read_csv(
-                io.BufferedReader(_Cursor(self)), types, rows_at_once=ROWS_AT_ONCE
-            ):
-                if len(frame.columns) < len(types):
-                    raise ValueError("a column is missing")
-                rows += len(frame)
-                yield frame
-        except OSError as error:
-            raise unreadable(self._path, error) from None
-        except ValueError as error:
-            raise damaged(self._path, f"is not as the run wrote it ({error})") from None
+        source = io.BufferedReader(_Cursor(self._file, self._lock))
+        with read_errors(self._path):
+            try:
+                for frame in read_csv(source, types, rows_at_once=ROWS_AT_ONCE):
+                    if len(frame.columns) < len(types):
+                        raise ValueError("a column is missing")
+                    rows += len(frame)
+                    yield frame
+            except ValueError as error:
+                raise damaged(self._path, f"is not as the run wrote it ({error})") from None
         if rows != self._rows:
             raise damaged(self._path, f"has {rows:,} rows, and the run wrote {self._rows:,}")
-
-    def read_into(self, buffer: Any, position: int) -> int:
-        """Fill a buffer from a position in the file, and return the number of bytes read."""
-        with self._lock:
-            self._file.seek(position)
-            return self._file.readinto(buffer) or 0
 
 
 class _Cursor(io.RawIOBase):
     """One reader's position in a file that several may be reading."""
 
-    def __init__(self, table: TableOnDisk) -> None:
-        self._table, self._position = table, 0
+    def __init__(self, file: io.FileIO, lock: threading.Lock) -> None:
+        self._file, self._lock, self._position = file, lock, 0
 
     def readable(self) -> bool:
         return True
 
     def readinto(self, buffer: Any) -> int:
-        count = self._table.read_into(buffer, self._position)
+        with self._lock:
+            self._file.seek(self._position)
+            count = self._file.readinto(buffer) or 0
         self._position += count
         return count
 
@@ -105,7 +96,6 @@ def chunks(tables: Tables, name: str, columns: Sequence[str]) -> Iterator[pd.Dat
     else:
         whole = tables[name]
         whole = whole[[column for column in columns if column in whole]]
-        frames = (
-            whole.iloc[row : row + ROWS_AT_ONCE] for row in range(0, len(whole), ROWS_AT_ONCE)
-        )
+        starts = range(0, len(whole), ROWS_AT_ONCE)
+        frames = (whole.iloc[start : start + ROWS_AT_ONCE] for start in starts)
     return (completed(frame, name, types) for frame in frames if len(frame))

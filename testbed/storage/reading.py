@@ -64,20 +64,20 @@ def read_run(path: Path) -> tuple[Scenario, dict[str, Any], Tables, Geometry]:
         key = error.errors()[0]["loc"][0]
         raise damaged(path / "summary.json", f"is not as the run wrote it: see {key}") from None
 
+    channels = summary["channels"]
+    tables = StoredTables({name: pd.DataFrame() for name in TABLES}, channels)
     if summary["format"] != format_1.FORMAT:
-        tables = _read_tables(path, summary)
+        _read_tables(path, tables, summary)
         scenario = Scenario.load(path / "scenario.toml")
     else:
         scenario = Scenario.load(path / "scenario.toml")
-        tables = _read_tables_of_format_1(path, summary, scenario)
-    channels = summary["channels"]
+        _read_format_1(path, tables, summary, scenario)
     geometry = read_geometry(path / "geometry.npz", sites=summary["sites"], channels=len(channels))
     return scenario, summary, tables, geometry
 
 
-def _read_tables(folder: Path, summary: dict[str, Any]) -> StoredTables:
+def _read_tables(folder: Path, tables: StoredTables, summary: dict[str, Any]) -> None:
     entries = contents.read_contents(folder)
-    tables = StoredTables({name: pd.DataFrame() for name in TABLES}, summary["channels"])
     counted = {} if summary.get("warm_up_periods") else _ROW_COUNTS
     changed = {}
     for name in TABLES:
@@ -91,21 +91,19 @@ def _read_tables(folder: Path, summary: dict[str, Any]) -> StoredTables:
         types = _types(name, tables, entry.columns)
         if not contents.is_as_written(path, entry):
             contents.check_not_cut(path, entry)
-            changed[name] = _read_table(path, types, entry.rows)
+            changed[name] = resaved.read_table(path, types, entry.rows)
             if name == "contours":
                 resaved.check_contour_order(path, changed[name], entry)
         elif entry.bytes > LARGEST_TABLE_IN_MEMORY:
             tables.by_name[name] = TableOnDisk(path, types, entry.rows)
         else:
-            tables.by_name[name] = _read_table(path, types, entry.rows)
+            tables.by_name[name] = resaved.read_table(path, types, entry.rows)
     _add_changed(folder, tables, changed)
-    return tables
 
 
-def _read_tables_of_format_1(
-    folder: Path, summary: dict[str, Any], scenario: Scenario
-) -> StoredTables:
-    tables = StoredTables({name: pd.DataFrame() for name in TABLES}, summary["channels"])
+def _read_format_1(
+    folder: Path, tables: StoredTables, summary: dict[str, Any], scenario: Scenario
+) -> None:
     found, checked = {}, {}
     for name in TABLES:
         if not (columns := format_1.columns_of(name, tables.channels)):
@@ -115,25 +113,17 @@ def _read_tables_of_format_1(
         if name in format_1.CHECKED_COLUMNS and contents.line_count(path) > SPREADSHEET_ROWS:
             # No spreadsheet can have saved it, so it has nothing to undo and can stay on disk.
             needed = {column: types[column] for column in format_1.CHECKED_COLUMNS[name]}
-            checked[name] = _read_table(path, needed, rows)
+            checked[name] = resaved.read_table(path, needed, rows)
             tables.by_name[name] = TableOnDisk(path, types, len(checked[name]))
         else:
-            found[name] = _read_table(path, types, rows)
+            found[name] = resaved.read_table(path, types, rows)
         format_1.check_last_row(path, columns)
     _add_changed(folder, tables, found)
-    format_1.check_tables(folder, found | checked, summary, scenario)
-    return tables
+    format_1.check_tables(folder, found | checked, tables.channels, scenario)
 
 
 def _types(name: str, tables: StoredTables, columns: list[str]) -> dict[str, str]:
     return {n: kind for n, kind in column_types(name, tables.channels).items() if n in columns}
-
-
-def _read_table(path: Path, types: dict[str, str], rows: int | None) -> pd.DataFrame:
-    frame = resaved.read_table(path, types)
-    if rows is not None and len(frame) != rows:
-        raise damaged(path, f"has {len(frame):,} rows, and the run wrote {rows:,}")
-    return frame
 
 
 def _add_changed(folder: Path, tables: StoredTables, changed: dict[str, pd.DataFrame]) -> None:

@@ -4,6 +4,7 @@ A spreadsheet changes the encoding, the separator, the decimal mark and the line
 rows, and turns the id 007 into 7. Its user may have sorted the rows.
 """
 
+import contextlib
 import csv
 import io
 import json
@@ -19,12 +20,11 @@ import pandas as pd
 
 from geodata.files import read_text
 from testbed.schema import REAL, TEXT, WHOLE
-from testbed.storage.contents import Entry, damaged, last_line, unreadable
+from testbed.storage.contents import Entry, damaged, last_line, read_errors
 from testbed.storage.csv_reading import compact, joined, read_csv
 from testbed.storage.large_tables import ROWS_AT_ONCE
 
 _LINES_ABOVE_HEADER = 10
-_SITE_COLUMNS = ("site", "interferer")
 _FORMS = {
     **dict.fromkeys(("allocated", "used", "channels"), re.compile(r"([0-9]+( [0-9]+)*)?")),
     **dict.fromkeys(("ended_by", "fate", "event"), re.compile(r"[a-z_]*")),
@@ -42,16 +42,13 @@ _ORDER = {
 }
 
 
-def read_table(path: Path, types: dict[str, str]) -> pd.DataFrame:
-    """Return the columns in `types`, all of which the file must have."""
+def read_table(path: Path, types: dict[str, str], rows: int | None) -> pd.DataFrame:
+    """Return the columns in `types`. The file must have them all, and `rows` rows if given."""
     if last_line(path).endswith("\0\0"):
         raise damaged(path, "is cut short, and filled up with zeros")
-    try:
+    frame = pd.DataFrame()
+    with read_errors(path), contextlib.suppress(ValueError):
         frame = joined(read_csv(path, types, rows_at_once=ROWS_AT_ONCE))
-    except OSError as error:
-        raise unreadable(path, error) from None
-    except ValueError:
-        frame = pd.DataFrame()
     if len(frame.columns) < len(types):
         try:
             frame = _read_any_dialect(path, types)
@@ -63,6 +60,8 @@ def read_table(path: Path, types: dict[str, str]) -> pd.DataFrame:
     _check_cells(path, frame)
     if (key := _ORDER.get(path.stem, "")) in types and not frame[key].is_monotonic_increasing:
         frame = frame.sort_values(key, kind="stable")
+    if rows is not None and len(frame) != rows:
+        raise damaged(path, f"has {len(frame):,} rows, and the run wrote {rows:,}")
     return frame.reset_index(drop=True)
 
 
@@ -87,10 +86,8 @@ def _read_any_dialect(path: Path, types: dict[str, str]) -> pd.DataFrame:
     rows = [row for row in reader if "".join(row).strip()]
     if any("".join(row[len(header) :]).strip() for row in rows):
         raise ValueError("a row has more cells than the header")
-    cells = {
-        name: [row[position] if position < len(row) else "" for row in rows]
-        for name, position in zip(types, map(header.index, types), strict=True)
-    }
+    places = {name: header.index(name) for name in types}
+    cells = {name: [row[k] if k < len(row) else "" for row in rows] for name, k in places.items()}
     real = [name for name, kind in types.items() if kind == REAL]
     mark = "." if any("." in cell for name in real for cell in cells[name]) else ","
     columns: dict[str, Any] = {
@@ -146,7 +143,7 @@ def restore_sites(folder: Path, sites: pd.DataFrame) -> pd.DataFrame:
     given = sites["id"].tolist()
     if given == ids:
         return sites
-    spelled = list(map(_Spellings(ids).original, given))
+    spelled = _original_ids(given, set(ids))
     if set(spelled) == set(ids):
         sites = sites.iloc[pd.Index(spelled).get_indexer(pd.Index(ids))].reset_index(drop=True)
     elif not np.allclose(sites[["lon", "lat"]], lon_lat, rtol=0, atol=1e-5, equal_nan=True):
@@ -156,37 +153,28 @@ def restore_sites(folder: Path, sites: pd.DataFrame) -> pd.DataFrame:
 
 def restore_site_ids(folder: Path, tables: Mapping[str, pd.DataFrame], ids: list[str]) -> None:
     """Spell the sites that the tables name as the site table does, or refuse a table."""
-    spellings = _Spellings([*ids, ""])
+    known = {*ids, ""}
     for name, frame in tables.items():
-        for column in frame.columns.intersection(list(_SITE_COLUMNS)):
-            given = frame[column].cat.categories.tolist()
-            restored = list(map(spellings.original, given))
+        for column in frame.columns.intersection(["site", "interferer"]):
+            path, given = folder / f"{name}.csv", frame[column].cat.categories.tolist()
+            restored = _original_ids(given, known)
             if None in restored:
-                raise damaged(
-                    folder / f"{name}.csv",
-                    f"names the site {given[restored.index(None)][:60]!r}, which sites.csv lacks",
-                )
+                site = given[restored.index(None)][:60]
+                raise damaged(path, f"names the site {site!r}, which sites.csv lacks")
             if restored != given:
                 frame[column] = pd.Categorical(np.array(restored, object)[frame[column].cat.codes])
 
 
-class _Spellings:
-    """Finds the id that a spreadsheet has read as a number or a truth value, and written again."""
+def _original_ids(cells: list[str], ids: set[str]) -> list[str | None]:
+    """Return the one id that each cell can stand for, or None.
 
-    def __init__(self, ids: list[str]) -> None:
-        self._ids = set(ids)
-        self._by_reading: dict[object, list[str]] | None = None
-
-    def original(self, cell: str) -> str | None:
-        """Return the one id that the cell can stand for, or None."""
-        if cell in self._ids:
-            return cell
-        if self._by_reading is None:
-            self._by_reading = defaultdict(list)
-            for site in self._ids:
-                self._by_reading[_reading(site)].append(site)
-        found = self._by_reading[_reading(cell)]
-        return found[0] if len(found) == 1 else None
+    A spreadsheet may have read an id as a number or a truth value, and written it another way.
+    """
+    by_reading = defaultdict(list)
+    for site in ids if any(cell not in ids for cell in cells) else ():
+        by_reading[_reading(site)].append(site)
+    matches = ([cell] if cell in ids else by_reading[_reading(cell)] for cell in cells)
+    return [found[0] if len(found) == 1 else None for found in matches]
 
 
 def _reading(cell: str) -> object:

@@ -15,7 +15,7 @@ from testbed.errors import InputError, SaveError
 from testbed.scenario import Scenario
 from testbed.schema import FORMAT, TABLES, WHOLE, Tables, column_types, completed
 from testbed.storage.atomic import FolderTakenError, check_writable, replacing_folder, write_text
-from testbed.storage.contents import Shape, write_contents
+from testbed.storage.contents import write_contents
 from testbed.storage.geometry import Geometry, write_geometry
 from testbed.storage.reading import is_run
 
@@ -84,9 +84,10 @@ def write_run(
 
 def _write_data(
     folder: Path, tables: Tables, channels: list[int], geometry: Geometry
-) -> dict[str, Shape]:
-    """Build each table once, and let go of it early: a large run cannot hold all at a time.
+) -> dict[str, dict[str, Any]]:
+    """Write the tables and the geometry, and return each table's rows and columns by file name.
 
+    Each table is built once and freed early: a large run cannot hold all at a time.
     A second thread meanwhile compresses the geometry and waits for the disk.
     """
     # These need numba, and `aegis report` imports this module.
@@ -104,7 +105,7 @@ def _write_data(
             frame = _storable(frame, name, channels)
             write_csv(path, frame)
             jobs.append(thread.submit(flush, path))
-            written[path.name] = Shape(len(frame), list(frame.columns))
+            written[path.name] = {"rows": len(frame), "columns": list(frame.columns)}
             del frame
         for job in jobs:
             job.result()
