@@ -108,10 +108,11 @@ def test_a_run_that_appears_at_the_last_instant_is_not_replaced(run, tmp_path, m
             shutil.copytree(STORED / "run-1", tmp_path / "run")
 
     monkeypatch.setattr(writing, "check_destination", finish_another)  # and finds no fault
-    with pytest.raises(InputError, match="filled by another process"):
+    with pytest.raises(InputError, match="filled by another process") as raised:
         run.save(tmp_path / "run", report=False)
     assert contents(tmp_path / "run") == contents(STORED / "run-1")
-    assert [path.name for path in tmp_path.iterdir()] == ["run"]
+    assert {path.name for path in tmp_path.iterdir()} == {"run", raised.value.draft.name}
+    assert_same_tables(run, Run.load(raised.value.draft))
 
 
 def test_a_full_disk_leaves_the_old_run_and_no_debris(run, tmp_path, monkeypatch):
