@@ -40,16 +40,7 @@ class MetricValue:
 
 @dataclass(frozen=True, kw_only=True)
 class MechanismTraits:
-    """What the report needs to know of a run's mechanism.
-
-    Attributes:
-        how: What the mechanism is, as a phrase that can follow its name.
-        why_lost: What to tell a buyer who lost although one of her bundles was free.
-        reuse: Whether sites that do not conflict may hold the same channel.
-        exclusive: Whether a lease closes its channels to the neighbours.
-        auction: Whether channels go by bids, so that "won" and "lost" are the right words.
-        joint_lies: The warning that it is or may be open to joint lies; None if it is safe.
-    """
+    """The registry's `Description` of a mechanism, with `joint_lies` as a warning, if any."""
 
     how: str
     why_lost: str
@@ -104,12 +95,9 @@ class RunData:
         bbox: The study area as (west, south, east, north); west > east crosses longitude 180.
         is_outside_the_us: Whether the sites lie where the FCC's rules are not the law.
         sites: The table `sites`. Positions are NaN for a measured graph that has none.
-        periods: The table `periods`.
         channel_totals: The table `channels`.
         operators: The table `operators`; empty unless some site names its operator.
-        incumbents: The table `incumbents`.
         contours: The table `contours`, with each `outline`: a polygon in longitude and latitude.
-        tv_interference: The table `tv_interference`.
         basemap: The towns and coasts around the study area.
         radius_m: Interference regions, by site, channel and radial (clockwise from true north;
             one radial is a disc; NaN where closed). None where conflicts were measured.

@@ -55,12 +55,7 @@ def results(data: RunData, totals: Totals) -> list[RunFinding]:
 
 
 def reservations(data: RunData, scenario_file: str) -> list[RunFinding]:
-    """Return the findings on how far the results can be trusted.
-
-    Args:
-        data: The run.
-        scenario_file: The path of its `scenario.toml`, quoted for a shell.
-    """
+    """Return how far the results can be trusted. `scenario_file` is quoted for a shell."""
     named = list(islice(_on_stations(data), 1))
     if data.summary["propagation"] == "free-space":
         named.append(_on_propagation(data))
@@ -225,13 +220,7 @@ def headlines(data: RunData) -> list[MetricText]:
 
 
 class Assumption(NamedTuple):
-    """Something that a run takes as given.
-
-    Attributes:
-        claim: The start of the sentence that states it.
-        rest: What follows, with the space or the comma between.
-        remedy: How to do without it.
-    """
+    """A sentence in two parts, as in `RunFinding`, and how to do without the assumption."""
 
     claim: str
     rest: str

@@ -177,10 +177,7 @@ def _lease_terms(leases: pd.DataFrame) -> Columns:
 def _user_terms(excerpt: Excerpt, numbers: Indices) -> Columns:
     users = excerpt.users.set_index("user").loc[numbers]
     gave_up_h = users["left_h"].where(users["fate"] == "gave_up")
-    return {
-        "user.number": numbers,
-        "user.gaveUpH": gave_up_h.to_numpy(np.float64),
-    }
+    return {"user.number": numbers, "user.gaveUpH": gave_up_h.to_numpy(np.float64)}
 
 
 def _incumbent_terms(incumbents: pd.DataFrame) -> Columns:

@@ -1,7 +1,6 @@
 """The pages that draw runs: a report, a map alone, and two runs side by side."""
 
 import math
-import shlex
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict, replace
 from typing import Any
@@ -39,7 +38,7 @@ def report_html(data: RunData) -> str:
         subtitle=scenario_text.subtitle(data),
         headlines=findings.headlines(data),
         results=findings.results(data, totals),
-        reservations=findings.reservations(data, shlex.quote(f"{data.name}/scenario.toml")),
+        reservations=findings.reservations(data, "scenario.toml"),
         operators=_operator_rows(data),
         charts=[asdict(chart) for chart in charts(data, totals)],
         metrics=findings.defined(data),
