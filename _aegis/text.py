@@ -169,8 +169,6 @@ def _wide_encoding(data: bytes) -> str | None:
     return None
 
 
-# Which code page a file that is not UTF-8 was most likely saved in.
-
 _LATIN = ("cp1252", "cp1250", "mac_roman", "cp850")
 _OTHER = (
     *("cp1251", "cp1253", "cp1255", "cp1256", "cp874", "koi8_r", "cp866"),

@@ -12,7 +12,7 @@ import numpy as np
 import shapely
 from numpy.typing import ArrayLike, NDArray
 
-from _aegis.arrays import Flags, Floats, Ints
+from _aegis.arrays import Flags, Floats, Indices, Ints
 from geodata import cache
 from geodata.earth import KM_PER_DEGREE, BBox, width_degrees, wrap_longitude
 from geodata.errors import InputError
@@ -53,22 +53,17 @@ class CoastLayer:
     count: Ints
     bounds: NDArray[np.float32]
 
-    def near(self, box: BBox) -> NDArray[np.intp]:
+    def near(self, box: BBox) -> Indices:
         """Return the lines whose bounds meet a box that does not cross longitude 180."""
         west, south, east, north = self.bounds.T
         meets = (west <= box[2]) & (east >= box[0]) & (south <= box[3]) & (north >= box[1])
         return np.flatnonzero(meets)
 
-    def points(self, lines: NDArray[np.intp]) -> list[Floats]:
+    def points(self, lines: Indices) -> list[Floats]:
         """Return the longitudes and latitudes of each of these lines."""
         stored = np.asarray(np.memmap(self.path, "<f4", "r")).reshape(-1, 2)
         spans = zip(self.first[lines].tolist(), self.count[lines].tolist(), strict=True)
         return [stored[first : first + count].astype(np.float64) for first, count in spans]
-
-
-def installed_resolutions() -> list[str]:
-    """Return the resolutions that can be read, coarsest first."""
-    return [letter for letter in ACCURACY_M if _find(f"gshhs_{letter}.dat")]
 
 
 def layer(name: LayerName, resolution: str) -> CoastLayer:
@@ -176,7 +171,9 @@ def backdrop(bbox: BBox, *, max_points: int = MAX_POINTS) -> Backdrop:
 
 def _resolution_for(wanted_m: float) -> str:
     """Return the coarsest resolution that is fine enough, or else the finest that is installed."""
-    installed = installed_resolutions() or [ALWAYS_INSTALLED]
+    installed = [letter for letter in ACCURACY_M if _find(f"gshhs_{letter}.dat")] or [
+        ALWAYS_INSTALLED
+    ]
     fine_enough = (letter for letter in installed if ACCURACY_M[letter] <= 2 * wanted_m)
     return next(fine_enough, installed[-1])
 

@@ -11,9 +11,9 @@ from typing import Protocol, TypeAlias
 
 import numpy as np
 import pyproj
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from _aegis.arrays import Flags, Floats
+from _aegis.arrays import Flags, Floats, Indices
 from geodata.errors import InputError
 
 EARTH_RADIUS_M = 6_371_008.8
@@ -69,14 +69,6 @@ def destination(
     return np.reshape(to_lat, shape), np.reshape(to_lon, shape)
 
 
-def midpoint(
-    from_lat: ArrayLike, from_lon: ArrayLike, to_lat: ArrayLike, to_lon: ArrayLike
-) -> tuple[Floats, Floats]:
-    """Return the latitude and longitude halfway along a geodesic."""
-    azimuth_deg, length_m = course(from_lat, from_lon, to_lat, to_lon)
-    return destination(from_lat, from_lon, azimuth_deg, length_m / 2)
-
-
 def unwrapped(lon: ArrayLike, near_lon: ArrayLike) -> Floats:
     """Return longitudes moved by whole turns to lie within 180 degrees of `near_lon`."""
     lon = np.asarray(lon, np.float64)
@@ -85,7 +77,7 @@ def unwrapped(lon: ArrayLike, near_lon: ArrayLike) -> Floats:
 
 def sites_within(
     sites: Places, lat: ArrayLike, lon: ArrayLike, radius_m: ArrayLike
-) -> list[NDArray[np.intp]]:
+) -> list[Indices]:
     """Return, for each circle, the ascending indices of the sites inside it or on its edge."""
     _, (lat, lon, radius_m) = _flat(lat, lon, radius_m)
     if not len(lat):

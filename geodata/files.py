@@ -46,9 +46,9 @@ def gunzipped(data: bytes, *, source: str) -> bytes:
     return _READER.gunzipped(data, source=source, limit=limits.MAX_FILE_BYTES)
 
 
-# Zip archives (KMZ, xlsx, zipped Shapefiles), read in memory.
-
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError, NotImplementedError)
+# Folders and hidden files. macOS adds a hidden file of metadata for each real one.
+_NOT_CONTENT = re.compile(r"^__MACOSX/|(?:^|/)(?:\.[^/]*)?\Z")
 
 
 def is_archive(data: bytes) -> bool:
@@ -57,11 +57,10 @@ def is_archive(data: bytes) -> bool:
 
 
 class Archive:
-    """The files in a zip archive. Their names are never used as paths."""
+    """The files in a zip archive, read in memory. Their names are never used as paths."""
 
     def __init__(self, data: bytes, *, source: str) -> None:
         self.source = source
-        self.data = data
         try:
             self._zip = zipfile.ZipFile(io.BytesIO(data))
         except _DAMAGE:
@@ -77,7 +76,7 @@ class Archive:
                 raise InputError(
                     f"{source} is encrypted or compressed in an unusual way. Unpack it first."
                 )
-        self.names = [name for name in self._zip.namelist() if _is_content(name)]
+        self.names = [name for name in self._zip.namelist() if not _NOT_CONTENT.search(name)]
 
     def read(self, name: str) -> bytes:
         """Return what one member holds."""
@@ -93,14 +92,6 @@ class Archive:
             "Copy or download it again."
         )
 
-
-def _is_content(name: str) -> bool:
-    # macOS adds a hidden file of metadata for each real one.
-    base = name.rpartition("/")[2]
-    return bool(base) and not base.startswith(".") and not name.startswith("__MACOSX/")
-
-
-# JSON: whole, or one element of its long arrays at a time.
 
 _DECODER = json.JSONDecoder(strict=False)
 # The record separator is that of JSON text sequences (RFC 7464).

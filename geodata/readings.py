@@ -13,13 +13,9 @@ _MOST_UNUSED_SHOWN = 20
 
 @dataclass(frozen=True)
 class ColumnUse:
-    """Where one meaning was read from.
+    """The column, or other part of a file, that one meaning of `[columns]` was read from.
 
-    Attributes:
-        meaning: What was read, such as "height". It is the key in the scenario's `[columns]`.
-        column: The column's heading, or the part of the file if it is not a table.
-        unit: The unit that the values were taken to have; empty if they have none.
-        stated: Whether the file or the user gave the unit. If not, it was assumed.
+    `unit` is empty if the values have none. Unless `stated` by the file or user, it was assumed.
     """
 
     meaning: str

@@ -15,7 +15,7 @@ import pyproj
 from numpy.typing import ArrayLike, NDArray
 
 from _aegis.arrays import Flags, Floats
-from geodata.earth import course, destination, midpoint, unwrapped
+from geodata.earth import course, destination, unwrapped
 from geodata.errors import InputError, first_few, warn
 from geodata.files import read_bytes
 from geodata.readings import ColumnUse, Reading, record
@@ -56,7 +56,6 @@ class Tile:
             _check(raster, path)
             self._rows, self._columns = raster.height, raster.width
             self._to_cell = tuple(~raster.transform)[:6]
-            self._centre_x = raster.xy(self._rows // 2, self._columns // 2)[0]
             try:
                 crs = pyproj.CRS.from_wkt(raster.crs.to_wkt())
                 self._project = pyproj.Transformer.from_crs(4326, crs.to_2d(), always_xy=True)
@@ -68,6 +67,7 @@ class Tile:
             self._sign_of_feet = None if self.declared_unit else _sign_of_feet(raster, crs, path)
             row, column = self._rows // 2, self._columns // 2
             x, y = raster.xy([row, row + 1, row], [column, column, column + 1])
+            self._centre_x = x[0]
         lon, lat = self._project.transform(x, y, direction="INVERSE")
         self.resolution_m = float(course(lat[0], lon[0], lat[1:], lon[1:])[1].max())
         if not self.resolution_m > 0:
@@ -109,9 +109,8 @@ class Tile:
         """A hash of the heights and of where they lie, which a file's name or sidecar may set."""
         with self.path.open("rb") as file:
             digest = hashlib.file_digest(file, "sha256")
-        digest.update(
-            repr((self._to_cell, self._project.definition, self._unit_m, _DEEP_M)).encode()
-        )
+        settings = self._to_cell, self._project.definition, self._unit_m, _DEEP_M
+        digest.update(repr(settings).encode())
         for sidecar in (Path(f"{self.path}.aux.xml"), Path(f"{self.path}.msk")):
             digest.update(sidecar.read_bytes() if sidecar.is_file() else b"")
         return digest.hexdigest()
@@ -182,9 +181,8 @@ class Tile:
             return d * x + e * y + f, a * x + b * y + c
 
     def _inside(self, row: Floats, column: Floats) -> Flags:
-        return np.asarray(
-            (row >= 0) & (row <= self._rows) & (column >= 0) & (column <= self._columns)
-        )
+        inside = (row >= 0) & (row <= self._rows) & (column >= 0) & (column <= self._columns)
+        return np.asarray(inside)
 
     def _interpolated_m(self, row: Floats, column: Floats) -> Floats:
         row = np.clip(row - 0.5, 0, self._rows - 1.000001)
@@ -294,10 +292,8 @@ class Terrain:
     def open(cls, paths: Sequence[Path], *, unit: str | None = None) -> Self:
         """Open elevation files, and those directly inside any folder among the paths.
 
-        Args:
-            paths: The files and folders.
-            unit: The unit of the heights, such as "ft", in the files that state no known unit.
-                If all of them state one, it overrides theirs.
+        `unit`, such as "ft", is that of the heights in the files that state no known unit. If all
+        of them state one, it overrides theirs.
         """
         symbol = unit and find_unit(unit, "m")
         if unit and not symbol:
@@ -349,11 +345,11 @@ class Terrain:
 
         Unknown ground is bridged by a straight line, or continued level, with one warning.
         """
-        middle_lat, middle_lon = midpoint(tx_lat, tx_lon, rx_lat, rx_lon)
+        azimuth_deg, length_m = course(tx_lat, tx_lon, rx_lat, rx_lon)
+        middle_lat, middle_lon = destination(tx_lat, tx_lon, azimuth_deg, length_m / 2)
+        tx_lon, rx_lon = unwrapped(tx_lon, middle_lon), unwrapped(rx_lon, middle_lon)
         lat = _along_parabola(tx_lat, middle_lat, rx_lat, steps)
-        lon = _along_parabola(
-            unwrapped(tx_lon, middle_lon), middle_lon, unwrapped(rx_lon, middle_lon), steps
-        )
+        lon = _along_parabola(tx_lon, middle_lon, rx_lon, steps)
         ground_m = self.elevation_m(lat, lon)
         rows = ground_m.reshape(-1, steps + 1)
         gappy = np.flatnonzero(np.isnan(rows).any(axis=1))
@@ -397,12 +393,11 @@ class Terrain:
         lat, lon = lat[~covered], lon[~covered]
         corners = np.unique(np.floor(np.column_stack([lat, lon])), axis=0)
         files = first_few([tile.path.name for tile in self._tiles], 6)
+        tiles = first_few([_srtm_name(*corner) for corner in corners], 6)
         return InputError(
-            f"{len(lat):,} of {total:,} sites lie outside the terrain "
-            f"({files}); the first at {lat[0]:.5f}, "
-            f"{lon[0]:.5f}. Add files that cover them to propagation.terrain (SRTM: "
-            f"{first_few([_srtm_name(*corner) for corner in corners], 6)}), or leave them out with "
-            "sites.bbox."
+            f"{len(lat):,} of {total:,} sites lie outside the terrain ({files}); the first at "
+            f"{lat[0]:.5f}, {lon[0]:.5f}. Add files that cover them to propagation.terrain "
+            f"(SRTM: {tiles}), or leave them out with sites.bbox."
         )
 
 
@@ -442,9 +437,8 @@ def _gaps_filled(rows: Floats) -> Floats:
     after = np.minimum.accumulate(np.where(known, at, count)[:, ::-1], axis=1)[:, ::-1]
     before, after = np.where(before < 0, after, before), np.where(after == count, before, after)
     low_m, high_m = (np.take_along_axis(rows, side % count, axis=1) for side in (before, after))
-    return np.asarray(
-        np.nan_to_num(low_m + (high_m - low_m) * (at - before) / np.maximum(after - before, 1))
-    )
+    filled_m = low_m + (high_m - low_m) * (at - before) / np.maximum(after - before, 1)
+    return np.asarray(np.nan_to_num(filled_m))
 
 
 def _srtm_name(south: float, west: float) -> str:

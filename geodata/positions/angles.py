@@ -18,19 +18,13 @@ from geodata.tables.cells import Table
 from geodata.tables.headers import name_key, words
 from geodata.tables.numerals import parse_number, plain_numbers
 
-# What a heading says: which coordinate its column holds, and which part of it.
-
 
 @dataclass(frozen=True)
 class Axis:
-    """One coordinate, and what its column may be called.
+    """Latitude or longitude, with its `word` for messages and its `key` in `[columns]`.
 
-    Attributes:
-        word: "latitude" or "longitude".
-        key: "lat" or "lon", as in the scenario's `[columns]`.
-        names: Whole headings of its column, or words within one.
-        grid_names: The same for a coordinate that may be projected.
-        letters: The letter of the positive hemisphere, and that of the negative one.
+    `names` are headings of its column, or words within one, and `grid_names` those of a coordinate
+    that may be projected. `letters` has the positive hemisphere's letter, then the negative one's.
     """
 
     word: str
@@ -73,11 +67,7 @@ POINT_WORDS = _keys(
     "lonlat lnglat"
 )
 POSITION_HINTS = (
-    *LATITUDE.names,
-    *LONGITUDE.names,
-    *LATITUDE.grid_names,
-    *LONGITUDE.grid_names,
-    *POINT_WORDS,
+    LATITUDE.names + LONGITUDE.names + LATITUDE.grid_names + LONGITUDE.grid_names + POINT_WORDS
 )
 """Names that mark the header of a table with positions."""
 
@@ -99,12 +89,9 @@ class AnglePart(enum.Enum):
 
 @dataclass(frozen=True)
 class Label:
-    """A column's name, taken apart.
+    """A column's name, taken apart into the one axis and the part that it names, if any.
 
-    Attributes:
-        axis: The one coordinate that it names, if any.
-        part: The part of an angle that it names, if any.
-        rest: Its other words. The columns of one position share them, as tx_lat and tx_lat_min do.
+    `rest` holds its other words. The columns of one position share them: tx_lat and tx_lat_min.
     """
 
     axis: Axis | None
@@ -144,11 +131,8 @@ def label_of(name: str) -> Label:
     # "Lat (deg min sec)" is a whole angle, so the largest part that is named counts.
     parts += [part for part in AnglePart if set(found).intersection(part.value)]
     known = {*LATITUDE.names, *LONGITUDE.names, *_PART_OF_WORD, *_FILLERS, "n", "e", "w"}
-    return Label(
-        axis=axes[0] if len(axes) == 1 else None,
-        part=parts[0] if parts else None,
-        rest=frozenset(word for word in found if word not in known and not word.isdigit()),
-    )
+    rest = frozenset(word for word in found if word not in known and not word.isdigit())
+    return Label(axes[0] if len(axes) == 1 else None, parts[0] if parts else None, rest)
 
 
 @functools.lru_cache(maxsize=8)
@@ -192,8 +176,6 @@ def may_name_points(name: str) -> bool:
     both_axes = parts.intersection(LATITUDE.names) and parts.intersection(LONGITUDE.names)
     return bool(both_axes or parts.intersection(POINT_WORDS))
 
-
-# An angle in one cell.
 
 _LETTER = r"north|south|east|west|[nsewo]"
 _PART = r"\d{1,3}(?:[.,]\d+)?"
@@ -293,8 +275,6 @@ def unpacked(packed: Floats, *, parts: int) -> Floats:
     return np.copysign(rest + fraction, packed)
 
 
-# Columns that say in which hemisphere an angle lies: N or S, E or W.
-
 UNKNOWN = "?"
 """The letter for a cell that is filled, but names no hemisphere."""
 
@@ -332,9 +312,7 @@ def hemisphere_column(table: Table, axis: Axis, angle_columns: Collection[int]) 
             continue
         if not _holds_letters(table, column, axis, least_share=0.5 if is_clear else 0.9):
             continue
-        may_be_a_bearing = not names_axis and not _BEARING_WORDS.isdisjoint(
-            words(table.header[column])
-        )
+        may_be_a_bearing = not names_axis and _BEARING_WORDS & set(words(table.header[column]))
         if not may_be_a_bearing or _has_counterpart(table, column, axis):
             return column
     return None
@@ -353,13 +331,6 @@ def _has_counterpart(table: Table, column: int, axis: Axis) -> bool:
     return any(_holds_letters(table, other, other_axis, least_share=0.9) for other in others)
 
 
-def hemisphere_letters(table: Table, column: int, axis: Axis) -> NDArray[np.str_]:
-    """Return each row's letter: one of the axis's two, `UNKNOWN`, or none for an empty cell."""
-    cells = table.text(column)
-    meaning = _meanings(table, column, axis, cells) | {"": ""}
-    return np.array([meaning[cell] for cell in cells], dtype="U1")
-
-
 def _meanings(table: Table, column: int, axis: Axis, cells: Collection[str]) -> dict[str, str]:
     name = table.header[column]
     letter_of = {word: letter for letter in axis.letters for word in _SPELLINGS[letter].split()}
@@ -375,8 +346,6 @@ def _meanings(table: Table, column: int, axis: Axis, cells: Collection[str]) -> 
         meaning |= {cell: axis.letters[_SIGNS[cell]] for cell in keys if cell in _SIGNS}
     return meaning
 
-
-# Angles that are spread over several columns: degrees, minutes, seconds and hemisphere.
 
 _UNIT_MARK = re.compile(r"""['′’‘´"″”“]|(?<=\d)\s*(?:min|sec|m|s)\b""")  # noqa: RUF001
 # Meshtastic's latitudeI and Google's latitudeE7 count ten-millionths of a degree.
@@ -412,7 +381,7 @@ def find_parts(
     labels = labels_of(table.header)
     found = [degrees]
     for part in (AnglePart.MINUTES, AnglePart.SECONDS):
-        for column in _candidates(table, labels, found, axis, part, nameless=nameless):
+        for column in _candidates(table, found, axis, part, nameless=nameless):
             if column != other and _divides(table, found[-1], column):
                 found.append(column)
                 break
@@ -434,7 +403,9 @@ def read_angles(table: Table, parts: Parts, axis: Axis) -> Angles:
         angles = _with_minutes(table, parts, angles)
     if parts.hemisphere is None:
         return signed_by_name(angles, table.header[parts.degrees], axis)
-    in_column = hemisphere_letters(table, parts.hemisphere, axis)
+    cells = table.text(parts.hemisphere)
+    letter_of = _meanings(table, parts.hemisphere, axis, cells) | {"": ""}
+    in_column = np.array([letter_of[cell] for cell in cells], dtype="U1")
     letters = np.where(angles.letters == "", in_column, angles.letters)
     degrees = np.where(letters == axis.letters[1], -np.abs(angles.degrees), angles.degrees)
     unknown = letters == UNKNOWN
@@ -458,15 +429,9 @@ def signed_by_name(angles: Angles, name: str, axis: Axis) -> Angles:
 
 
 def _candidates(
-    table: Table,
-    labels: list[Label],
-    found: list[int],
-    axis: Axis,
-    part: AnglePart,
-    *,
-    nameless: bool,
+    table: Table, found: list[int], axis: Axis, part: AnglePart, *, nameless: bool
 ) -> list[int]:
-    following = found[-1] + 1
+    labels, following = labels_of(table.header), found[-1] + 1
     if following < len(labels) and hemisphere_column(table, axis, found) == following:
         following += 1
     candidates: list[int] = []
@@ -485,9 +450,7 @@ def _candidates(
 
 def _divides(table: Table, larger: int, smaller: int) -> bool:
     """Tell whether one column holds sixtieths of the whole numbers in another."""
-    whole, sixtieths = (
-        np.abs(_numbers(table.sample(column, 1000)).degrees) for column in (larger, smaller)
-    )
+    whole, sixtieths = (np.abs(_numbers(table.sample(c, 1000)).degrees) for c in (larger, smaller))
     whole, sixtieths = whole[np.isfinite(whole)], sixtieths[np.isfinite(sixtieths)]
     if not (len(whole) and len(sixtieths)):
         return False

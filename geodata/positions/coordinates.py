@@ -49,13 +49,9 @@ SWAPPED = "latitude and longitude look swapped"
 
 @dataclass(frozen=True, eq=False)
 class Located:
-    """The position of each row.
+    """The position of each row in degrees on WGS 84, or NaN and the `problem` that explains it.
 
-    Attributes:
-        lat: Degrees north on WGS 84, or NaN.
-        lon: Degrees east, likewise.
-        problem: Why a position is NaN; empty for the others.
-        columns: The columns that they were read from, if they came from a table.
+    `problem` is empty for the others. `columns` is empty unless they came from a table's columns.
     """
 
     lat: Floats
@@ -103,7 +99,9 @@ class _PositionReader:
         self._parts = {LATITUDE: [y_column], LONGITUDE: [x_column]}
         if x_column == y_column:
             x_cells, y_cells = _split_points(table, x_column, projected=self._projected)
-            crs = crs or _declared_srid(table, x_column)
+            # Extended WKT names its own coordinate system.
+            points = filter(None, map(_WKT_POINT.fullmatch, table.sample(x_column)))
+            crs = crs or next((f"EPSG:{point['srid']}" for point in points if point["srid"]), None)
             name = table.header[x_column]
             x = self._degrees(signed_by_name(parse_angles(x_cells), name, LONGITUDE), LONGITUDE)
             y = self._degrees(signed_by_name(parse_angles(y_cells), name, LATITUDE), LATITUDE)
@@ -207,14 +205,12 @@ class _PositionReader:
     def _unambiguous(self, columns: Sequence[int], axis: Axis) -> int:
         """Return one of the columns, if they are parts of one angle or all give the same one."""
         table, first = self._table, columns[0]
-        if len(columns) == 1 or {*columns} <= {
-            *find_parts(table, first, axis, nameless=True).columns
-        }:
+        if len(columns) == 1:
+            return first
+        if {*columns} <= {*find_parts(table, first, axis, nameless=True).columns}:
             return first
         values = {c: read_angles(table, find_parts(table, c, axis), axis).degrees for c in columns}
-        known = {
-            column: degrees for column, degrees in values.items() if np.isfinite(degrees).any()
-        }
+        known = {c: v for c, v in values.items() if np.isfinite(v).any()}
         fullest = max(known, key=lambda column: np.isfinite(known[column]).sum(), default=first)
         # A column of packed digits beside one of degrees is the same angle once more.
         known = {c: v for c, v in known.items() if np.nanmedian(np.abs(v)) <= 360} or known
@@ -255,12 +251,9 @@ class _PositionReader:
             )
         missing = [axis.word for axis in self._meaning if self.column(axis, "degrees") is None]
         flags = "--lat-column and --lon-column, or with " if is_sites else ""
-        y, x = likely_pair(table, self._free) or (None, None)
-        which = (
-            "Name them"
-            if y is None or x is None
-            else f"If they are {self._columns.quoted(y, x)}, say so"
-        )
+        pair = likely_pair(table, self._free)
+        y, x = pair or (None, None)
+        which = f"If they are {self._columns.quoted(*pair)}, say so" if pair else "Name them"
         return (
             f"{table.source} has no column of {' or '.join(missing)}. {table.columns_sentence()} "
             f"{which} with {flags}{self._settings(y, x)}"
@@ -273,10 +266,8 @@ class _PositionReader:
             lon_parts = find_parts(table, x_column, LONGITUDE, other=y_column, nameless=nameless)
             lat_parts = find_parts(table, y_column, LATITUDE, other=x_column, nameless=nameless)
             # A column with no name is trusted to hold minutes only if both axes have minutes.
-            lon_has, lat_has = (
-                (p.minutes is None, p.seconds is None) for p in (lon_parts, lat_parts)
-            )
-            if lon_has == lat_has:
+            layouts = {(p.minutes is None, p.seconds is None) for p in (lon_parts, lat_parts)}
+            if len(layouts) == 1:
                 break
         self._parts = {LATITUDE: lat_parts.columns, LONGITUDE: lon_parts.columns}
         lon, lat = read_angles(table, lon_parts, LONGITUDE), read_angles(table, lat_parts, LATITUDE)
@@ -302,10 +293,8 @@ class _PositionReader:
         """Warn that angles are taken to be packed. Such columns often have no sign, so find it."""
         doubt = None if (x < 0).any() or (y < 0).any() else misplacement(self._table, y, x)
         lat_sign, lon_sign = doubt.signs if doubt and doubt.signs else (1, 1)
-        self._notation = {
-            LATITUDE: "dms-S" if lat_sign < 0 else "dms",
-            LONGITUDE: "dms-W" if lon_sign < 0 else "dms",
-        }
+        self._notation[LATITUDE] = "dms-S" if lat_sign < 0 else "dms"
+        self._notation[LONGITUDE] = "dms-W" if lon_sign < 0 else "dms"
         self._is_assumed = True
         y_column, x_column = self._parts[LATITUDE][0], self._parts[LONGITUDE][0]
         row = int(np.argmax(np.isfinite(x + y)))
@@ -379,8 +368,6 @@ def _holds_numbers(table: Table, column: int) -> bool:
     return any(any(map(str.isdigit, cell[:8])) for cell in table.sample(column, 1000))
 
 
-# Both coordinates in one cell.
-
 _NUMBER = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?"
 _WKT_POINT = re.compile(
     rf"(?:srid=(?P<srid>\d{{1,6}});\s*)?(?:multi)?point\s*(?:(?:zm|z|m)\s*)?\(\s*(?:\(\s*)?"
@@ -426,9 +413,8 @@ def _split_point(cell: str, *, lon_first: bool | None) -> tuple[str, str]:
     last_line = cell.rpartition("\n")[2]
     if len(last_line) <= _LONGEST_POINT:
         if bracketed := _JSON_POINT.search(last_line):
-            return (
-                (bracketed[2], bracketed[1]) if lon_first is False else (bracketed[1], bracketed[2])
-            )
+            first, second = bracketed.groups()
+            return (second, first) if lon_first is False else (first, second)
         for divider in _PAIR_DIVIDERS:
             parts = [part.strip() for part in divider.split(last_line.strip("() "))]
             if len(parts) == 2:
@@ -446,20 +432,12 @@ def _names_lon_first(name: str) -> bool | None:
     return None
 
 
-def _declared_srid(table: Table, column: int) -> str | None:
-    """Return the coordinate system that a column of extended WKT names."""
-    points = (_WKT_POINT.fullmatch(cell) for cell in table.sample(column))
-    return next((f"EPSG:{point['srid']}" for point in points if point and point["srid"]), None)
-
-
 def _is_pair(cell: str) -> bool:
     pair = _split_point(cell, lon_first=None)
     # Whole numbers are more likely a street address, or one number with a decimal comma.
     exact = not any(part.lstrip("+-").isdigit() for part in pair)
     return exact and bool(np.isfinite(parse_angles(pair).degrees).all())
 
-
-# From a file's coordinates to latitude and longitude on WGS 84.
 
 # Agencies use a grid well beyond its official area.
 _AREA_MARGIN_KM = 500
@@ -509,18 +487,9 @@ def to_degrees(x: Floats, y: Floats, system: CRS, *, source: str) -> tuple[Float
 
 
 def locate_points(
-    x: Floats,
-    y: Floats,
-    lines: Ints,
-    *,
-    crs: str | None,
-    source: str,
-    if_swapped: str = "Exchange them in the file.",
+    x: Floats, y: Floats, lines: Ints, *, crs: str | None, source: str, if_swapped: str
 ) -> Located:
-    """Check coordinates, and convert them from `crs` if there is one.
-
-    `if_swapped` is the advice for a file in which x and y have changed places.
-    """
+    """Check coordinates, and convert them from any `crs`. `if_swapped` advises on swapped axes."""
     problem = np.full(len(x), "", dtype=object)
     problem[~(np.isfinite(x) & np.isfinite(y))] = UNREADABLE
     problem[(x == 0) & (y == 0)] = AT_ZERO

@@ -17,7 +17,8 @@ from geodata.tables.columns import Columns
 from geodata.tables.headers import name_key
 from geodata.towns import full_name, in_region, regions_called, town_near
 
-# The whole file in the wrong place, through a lost minus sign or exchanged axes.
+_Regions = list[tuple[str, str]]
+_Signs = tuple[int, int]
 
 _ROWS_CHECKED = 15
 _FAR_KM = 25
@@ -43,16 +44,14 @@ _STATES_OF_EQUIPMENT = frozenset(("ok", "on", "in", "act"))
 
 @dataclass(frozen=True)
 class Misplacement:
-    """Evidence that positions are in the wrong place.
+    """Evidence that positions are in the wrong place, as through a lost minus sign.
 
-    Attributes:
-        finding: Sentences that say what was found.
-        signs: The factors for latitude and longitude that would mend it, if any would.
-        is_swapped: Whether exchanging latitude and longitude would mend it.
+    They would be mended by the factors `signs` on latitude and longitude, or else, if
+    `is_swapped`, by exchanging the two.
     """
 
     finding: str
-    signs: tuple[int, int] | None = None
+    signs: _Signs | None = None
     is_swapped: bool = False
 
 
@@ -94,15 +93,12 @@ def misplacement(
             continue
         if any(_share_inside(regions, *mirrors[signs]) < 0.5 for regions in agreeing):
             continue
-        adds_minus = signs and all(
-            s > 0 or (v >= 0).all() for s, v in zip(signs, (lat, lon), strict=True)
-        )
+        adds_minus = signs and (signs[0] > 0 or min(lat) >= 0) and (signs[1] > 0 or min(lon) >= 0)
         is_at_sea = at_sea(lat, lon).mean() > 0.5
         if is_at_sea or own_km > (_FAR_KM if adds_minus else _VERY_FAR_KM):
             where = "at sea" if is_at_sea else "far from any town"
-            return _mended_by(
-                signs, f"the positions lie {where}, {_whereabouts(lat, lon)}", *mirrors[signs]
-            )
+            finding = f"the positions lie {where}, {_whereabouts(lat, lon)}"
+            return _mended_by(signs, finding, *mirrors[signs])
     return None
 
 
@@ -120,9 +116,6 @@ def likely_pair(table: Table, columns: Sequence[int]) -> tuple[int, int] | None:
     }
     best = min(distance_km, key=distance_km.__getitem__, default=None)
     return best if best and distance_km[best] < _VERY_FAR_KM else None
-
-
-_Regions = list[tuple[str, str]]
 
 
 def _region_columns(table: Table, rows: Ints) -> Iterator[tuple[int, list[str], list[_Regions]]]:
@@ -161,9 +154,7 @@ def _may_mean_something_else(names: Sequence[str], country: str) -> bool:
     return is_foreign_code or codes <= _STATES_OF_EQUIPMENT
 
 
-def _mended_by(
-    signs: tuple[int, int] | None, finding: str, lat: Floats, lon: Floats
-) -> Misplacement:
+def _mended_by(signs: _Signs | None, finding: str, lat: Floats, lon: Floats) -> Misplacement:
     cause = _MIRRORS[signs]
     finding = f"{finding}, so {cause}. Mended, they would lie {_whereabouts(lat, lon)}."
     return Misplacement(finding, signs, is_swapped=signs is None)
@@ -178,8 +169,6 @@ def _median_km(lat: Floats, lon: Floats) -> float:
     """Return the median distance from the positions to their nearest towns."""
     return float(np.median([town_near(*position)[1] for position in zip(lat, lon, strict=True)]))
 
-
-# A few positions far from the rest.
 
 _OUTLIER_KM = 200
 _OUTLIER_SPREADS = 10
@@ -213,8 +202,6 @@ def warn_of_outliers(lat: Floats, lon: Floats, lines: Ints, source: str) -> None
         )
 
 
-# Positions that were read in part only, in a layout that is not understood.
-
 _PART_WORDS = frozenset(("frac", "fraction", "fractional", "decimals", "offset", "remainder"))
 _NORTH_SOUTH = frozenset(("n", "s", "north", "south"))
 _EAST_WEST = frozenset(("e", "w", "o", "east", "west"))
@@ -234,11 +221,8 @@ def warn_of_partial_positions(
     if whole.mean() > 0.5:
         unused = unused or {column + 1 for column in used if _is_spare(table, column + 1, used)}
         origin = f", as read from {columns.quoted(*sorted(used))}" if used else ""
-        spare = (
-            f" If {columns.quoted(*sorted(unused))} holds the rest, it was not used."
-            if unused
-            else ""
-        )
+        rest = columns.quoted(*sorted(unused))
+        spare = f" If {rest} holds the rest, it was not used." if unused else ""
         warn(
             f"{table.source}: {whole.sum():,} of {len(whole):,} sites fall on whole degrees"
             f"{origin}, so may be up to 100 km off.{spare} {_REMEDY}"

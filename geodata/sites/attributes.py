@@ -8,15 +8,13 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from _aegis.arrays import Floats, Ints
+from _aegis.arrays import Floats, Indices, Ints
 from geodata.errors import InputError, warn
 from geodata.positions.angles import parse_angle
 from geodata.tables.cells import Table
 from geodata.tables.columns import Columns, Meaning
 from geodata.tables.headers import name_key, words
 from geodata.tables.numerals import looks_numeric
-
-# Ids and names.
 
 FEATURE_ID = "feature id"
 """The column for an id that a feature has apart from its attributes."""
@@ -87,7 +85,7 @@ def _id_candidates(table: Table, mac: int | None) -> Iterator[tuple[int, bool]]:
     yield from ((column, False) for column in likely if column not in certain)
 
 
-def unique_ids(ids: Sequence[str], owner: NDArray[np.intp]) -> NDArray[np.object_]:
+def unique_ids(ids: Sequence[str], owner: Indices) -> NDArray[np.object_]:
     """Return an id for each point, given the ids of the rows and each point's row, in order.
 
     The points of a multi-point `a` are `a-1`, `a-2` and so on; a site with no id is `site-7` if it
@@ -106,16 +104,13 @@ def unique_ids(ids: Sequence[str], owner: NDArray[np.intp]) -> NDArray[np.object
     return result
 
 
-def site_names(
-    columns: Columns, best: Ints, sightings: tuple[Ints, NDArray[np.intp]]
-) -> NDArray[np.object_]:
-    """Return the name in each `best` row or, if that has none, in another sighting of the site."""
+def site_names(columns: Columns, best: Ints, rows: Ints, owner: Indices) -> NDArray[np.object_]:
+    """Return the name in each `best` row or, if that has none, in another of the site's `rows`."""
     table, column = columns.table, columns.index_or("name", _name_column)
     if column is None:
         return np.full(len(best), "", dtype=object)
     cells = np.array(table.text(column), dtype=object)
     names = cells[best]
-    rows, owner = sightings
     helpful = (names == "")[owner] & (cells[rows] != "")
     nameless, first = np.unique(owner[helpful], return_index=True)
     names[nameless] = cells[rows[helpful][first]]
@@ -172,19 +167,13 @@ def _first_repeat(ids: Sequence[str], lines: Ints) -> str | None:
     return None
 
 
-# The antenna's height above ground, where the file clearly gives it.
-
 # Never altitude or elevation: a GPS gives those above the sea, and for the surveyor.
-_CLEAR_NAMES = frozenset(
-    map(
-        name_key,
-        (
-            *("antenna height", "ant height", "tx height", "mounting height"),
-            *("agl", "height agl", "antenna agl", "antenna height agl", "height above ground"),
-            *("antenna height above ground", "Antennenhöhe", "hauteur antenne", "altura antena"),
-        ),
-    )
+_CLEAR_NAMES = (
+    *("antenna height", "ant height", "tx height", "mounting height"),
+    *("agl", "height agl", "antenna agl", "antenna height agl", "height above ground"),
+    *("antenna height above ground", "Antennenhöhe", "hauteur antenne", "altura antena"),
 )
+_CLEAR_KEYS = frozenset(map(name_key, _CLEAR_NAMES))
 _HEIGHT = "height|hgt|ht|hohe|hoehe|hauteur|haut|altura|altezza|hoogte|agl|aboveground(?:level)?"
 _ANTENNA = (
     "antenna|antennen?|antena|ant|tx|transmitter|radio|ap|sector|mount(?:ing)?|install(?:ation|ed)?"
@@ -231,9 +220,8 @@ def heights_m(columns: Columns, rows: Ints, *, default_key: str) -> Floats:
     height_m = columns.numbers("height")[rows]
     valid = (height_m > 0) & (height_m <= _TALLEST_M)
     fault = f"a height above 0 and up to {_TALLEST_M:,} m"
-    _warn_of_invalid(
-        columns, column.index, rows[~valid], fault, f"get the scenario's {default_key}"
-    )
+    result = f"get the scenario's {default_key}"
+    _warn_of_invalid(columns, column.index, rows[~valid], fault, result)
     return np.where(valid, height_m, np.nan)
 
 
@@ -245,7 +233,7 @@ def _height_columns(columns: Columns) -> list[int]:
         key = "".join(columns.words_of("height", column))
         worded = _WORDED.fullmatch(key)
         # height_m is our own name for it. "Height (m)" is what GPS loggers call their altitude.
-        if key in _CLEAR_NAMES or name.lower() == "height_m":
+        if key in _CLEAR_KEYS or name.lower() == "height_m":
             clear.append(column)
         elif worded and worded["height"] and worded["antenna"]:
             antenna.append(column)

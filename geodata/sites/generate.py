@@ -3,13 +3,12 @@
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import NDArray
 
-from _aegis.arrays import Flags, Floats
+from _aegis.arrays import Flags, Floats, Indices
 from geodata import limits
 from geodata.earth import KM_PER_DEGREE, BBox, width_degrees, wrap_longitude
 from geodata.errors import InputError, warn
-from geodata.sites.sites import Sites, no_names, numbered_ids
+from geodata.sites.sites import Sites, numbered_ids
 from geodata.towns import MIN_POPULATION, Towns, built_up_radius_km, town_near, towns_in
 
 _TRIES_IN_OWN_TOWN = 30
@@ -59,7 +58,7 @@ def generate_sites(
                 f"The coastline data shows too little land here for {len(at_sea):,} of the sites. "
                 "They were put within a few hundred metres of their towns' centres."
             )
-    return Sites(numbered_ids(count), no_names(count), lat, lon, np.full(count, np.nan))
+    return Sites(numbered_ids(count), np.full(count, "", object), lat, lon, np.full(count, np.nan))
 
 
 def _scatter(draws: Floats, towns: Towns, sigma_km: Floats, bbox: BBox) -> tuple[Floats, Floats]:
@@ -79,7 +78,7 @@ def _scatter(draws: Floats, towns: Towns, sigma_km: Floats, bbox: BBox) -> tuple
 
 
 def _cut_normal(
-    uniform: Floats, town: NDArray[np.intp], centre: Floats, sigma: Floats, low: float, high: float
+    uniform: Floats, town: Indices, centre: Floats, sigma: Floats, low: float, high: float
 ) -> Floats:
     # Inverting the distribution needs no redraws, however small the box is beside sigma.
     from scipy.special import ndtr, ndtri

@@ -1,4 +1,8 @@
-"""Sites from JSON: GeoJSON, ArcGIS features, and tables of records such as web services give."""
+"""Sites from JSON: GeoJSON, ArcGIS features, and tables of records such as web services give.
+
+A table may be a list of records; records keyed by id; values keyed by column; or rows as lists,
+with the columns' names beside them or in the first row. Any of them may be wrapped in objects.
+"""
 
 import itertools
 import re
@@ -15,25 +19,16 @@ from geodata.sites.attributes import FEATURE_ID
 from geodata.sites.records import ReadOptions, Records, RecordsBuilder
 from geodata.tables.headers import listing, name_key, words
 
-# Finding the records in a JSON document, however it lays its table out.
-#
-# The layouts are: a list of records; records keyed by id; values keyed by column; and rows as
-# lists, with the columns' names beside them or in the first row. Any of them may be wrapped in
-# objects.
-
 _COLUMN_LISTS = ("columns", "cols", "fields", "header", "headers", "columnnames", "fieldnames")
 _SAMPLE = 50
 
 
 @dataclass(frozen=True)
 class _JsonTable:
-    """Records within a document.
+    """The `records` that the members named in `path` lead to, within a document.
 
-    Attributes:
-        path: The names of the members that lead to them.
-        records: The records, as objects.
-        holder: The object in which they lie, which may name their coordinate system.
-        with_position: An estimate of how many of them have a position.
+    They lie in the object `holder`, which may name their coordinate system. `with_position` is an
+    estimate of how many have a position.
     """
 
     path: tuple[str, ...]
@@ -42,18 +37,10 @@ class _JsonTable:
     with_position: float
 
 
-def _find_tables(document: Any, named: Collection[str]) -> list[_JsonTable]:
-    """Return the tables in a document, the one with most positions first.
-
-    `named` holds the columns of positions that the user has named.
-    """
-    found = _search(document, (), {}, {name_key(name) for name in named})
-    return sorted(found, key=lambda table: (-table.with_position, -len(table.records)))
-
-
 def _search(
     value: Any, path: tuple[str, ...], holder: dict[str, Any], named: Collection[str]
 ) -> Iterator[_JsonTable]:
+    """Yield the tables in a value. `named` has the keys of the user's columns of positions."""
     records = _records_in(value, holder, named)
     with_position = _count_with_position(records, named)
     if records:
@@ -75,15 +62,11 @@ def _records_in(value: Any, holder: dict[str, Any], named: Collection[str]) -> S
     if not isinstance(value, dict):
         return []
     columns = {name: cells for name, cells in value.items() if isinstance(cells, list | dict)}
-    if any(
-        _names_position(name, named) and _is_column(name, cells) for name, cells in columns.items()
-    ):
+    if any(_names_position(name, named) and _is_column(name, columns[name]) for name in columns):
         return _from_columns(columns)
     # GeoJSON features keep their own id, so the key goes beside their other members.
     keyed = [
-        {FEATURE_ID: key, **member}
-        if isinstance(member, dict)
-        else {FEATURE_ID: key, "position": member}
+        {FEATURE_ID: key} | (member if isinstance(member, dict) else {"position": member})
         for key, member in columns.items()
         if isinstance(member, dict) or _is_pair(member)
     ]
@@ -96,10 +79,7 @@ def _is_column(name: str, cells: list[Any] | dict[str, Any]) -> bool:
         return False
     values = list(itertools.islice(cells.values() if isinstance(cells, dict) else cells, _SAMPLE))
     if may_name_points(name):
-        return (
-            any(isinstance(value, str) or _is_pair(value) for value in values)
-            and "type" not in cells
-        )
+        return "type" not in cells and any(isinstance(v, str) or _is_pair(v) for v in values)
     return not any(isinstance(value, dict | list) for value in values)
 
 
@@ -119,9 +99,8 @@ def _from_columns(columns: dict[str, Any]) -> list[dict[str, Any]]:
 
 def _from_rows(rows: list[Any], holder: dict[str, Any]) -> list[Any]:
     names = _column_names(holder, len(rows[0]))
-    if names is None and all(
-        isinstance(cell, str) and cell.strip("-+.0123456789") for cell in rows[0]
-    ):
+    is_header = all(isinstance(cell, str) and cell.strip("-+.0123456789") for cell in rows[0])
+    if names is None and is_header:
         names, rows = rows[0], rows[1:]
     if names is None:
         names = [f"column {number}" for number in range(1, len(rows[0]) + 1)]
@@ -189,12 +168,8 @@ def _position_paths(record: Any, named: Collection[str], prefix: str = "") -> It
 
 def _names_position(name: str, named: Collection[str]) -> bool:
     is_grid = not set(words(name)).isdisjoint(LATITUDE.grid_names)
-    return (
-        label_of(name).axis is LATITUDE
-        or is_grid
-        or may_name_points(name)
-        or name_key(name) in named
-    )
+    is_latitude = is_grid or label_of(name).axis is LATITUDE
+    return is_latitude or may_name_points(name) or name_key(name) in named
 
 
 # Sites from OpenStreetMap's elements, as the Overpass API answers with them in JSON.
@@ -207,9 +182,8 @@ def _is_element(record: Any) -> bool:
     """Tell whether a JSON value is a node, a way or a relation."""
     if not (isinstance(record, dict) and record.get("type") in _KINDS):
         return False
-    return isinstance(record.get("id"), int | float | str) and not record.keys().isdisjoint(
-        ("lat", "tags", "nodes", "center")
-    )
+    has_content = any(key in record for key in ("lat", "tags", "nodes", "center"))
+    return has_content and isinstance(record.get("id"), int | float | str)
 
 
 def _read_elements(elements: Sequence[tuple[int, Any]], source: str) -> Records:
@@ -255,36 +229,20 @@ def _centre(element: dict[str, Any], nodes: dict[Any, dict[str, Any]]) -> list[t
     for holder in (element, element.get("center")):
         if isinstance(holder, dict) and "lat" in holder:
             return [(holder.get("lon"), holder["lat"])]
-    outline = list(_outline(element, nodes))
+    bounds, geometry = element.get("bounds"), element.get("geometry")
+    if isinstance(bounds, dict):
+        corners = [(bounds.get(f"{end}lon"), bounds.get(f"{end}lat")) for end in ("min", "max")]
+    else:
+        referred = (nodes.get(ref) for ref in _node_ids(element))
+        points = geometry if isinstance(geometry, list) else referred
+        corners = [(p.get("lon"), p.get("lat")) for p in points if isinstance(p, dict)]
+    numeric: list[Any] = [xy for xy in corners if all(isinstance(v, int | float) for v in xy)]
+    outline = [(lon, lat) for lon, lat in numeric if abs(lon) + abs(lat) < 1e3]
     if not outline:
         return []
     lon, lat = (statistics.fmean((min(axis), max(axis))) for axis in zip(*outline, strict=True))
     return [(lon, lat)]
 
-
-def _outline(
-    element: dict[str, Any], nodes: dict[Any, dict[str, Any]]
-) -> Iterator[tuple[float, float]]:
-    bounds, geometry = element.get("bounds"), element.get("geometry")
-    if isinstance(bounds, dict):
-        points = [
-            {axis: bounds.get(end + axis) for axis in ("lat", "lon")} for end in ("min", "max")
-        ]
-    elif isinstance(geometry, list):
-        points = [point for point in geometry if isinstance(point, dict)]
-    else:
-        points = [nodes[ref] for ref in _node_ids(element) if ref in nodes]
-    for point in points:
-        lon, lat = point.get("lon"), point.get("lat")
-        if (
-            isinstance(lon, int | float)
-            and isinstance(lat, int | float)
-            and abs(lon) + abs(lat) < 1e3
-        ):
-            yield lon, lat
-
-
-# GeoJSON, ArcGIS features and plain records.
 
 _RECORD_ARRAYS = ("features", "results", "elements", "records", "sites")
 _SHAPES = ("Point", "MultiPoint", "GeometryCollection")
@@ -304,12 +262,11 @@ def read_json(text: str, source: str, options: ReadOptions) -> Records:
     first = head[0][1] if head else None
     if _is_element(first):
         return _read_elements([*head, *stream], source)
+    table = None
     if isinstance(first, list):
         table = _choose_table(parse_json(text, source=source), source, options)
     elif len(head) == 1 and not _is_one_site(first):
         table = _choose_table(first, source, options)
-    else:
-        table = None
     if table is None:
         return _records(itertools.chain(head, stream), source, rest)
     is_member = table.holder is first and table.records is first[table.path[0]]
@@ -330,7 +287,8 @@ def _records(records: Iterable[tuple[int, Any]], source: str, holder: dict[str, 
             builder.skip(line, "not a JSON object")
             continue
         attributes, geometry = _parts(record)
-        builder.add(line, attributes, _points(geometry), has_shape=_is_other_shape(geometry))
+        is_point = isinstance(geometry, dict) and geometry.get("type") == "Point"
+        builder.add(line, attributes, _points(geometry), has_shape=bool(geometry) and not is_point)
         has_geometry = has_geometry or geometry is not None or record.get("type") == "Feature"
         if "crs" in record and geometry:
             declared = record
@@ -348,7 +306,8 @@ def _is_one_site(record: Any) -> bool:
 
 def _choose_table(document: Any, source: str, options: ReadOptions) -> _JsonTable | None:
     """Return the table that holds the sites, or None if the document is best read as one record."""
-    tables = _find_tables(document, options.position_columns)
+    found = _search(document, (), {}, set(map(name_key, options.position_columns)))
+    tables = sorted(found, key=lambda table: (-table.with_position, -len(table.records)))
     named = [table for table in tables if options.layer in (*table.path[-1:], ".".join(table.path))]
     if not tables or named:
         return named[0] if named else None
@@ -362,9 +321,8 @@ def _choose_table(document: Any, source: str, options: ReadOptions) -> _JsonTabl
         )
     # One site whose members are objects looks like a table keyed by id.
     is_keyed = FEATURE_ID in best.records[0] if isinstance(best.records[0], dict) else False
-    has_plain = not isinstance(document, dict) or not all(
-        isinstance(v, dict | list) for v in document.values()
-    )
+    members = document.values() if isinstance(document, dict) else [None]
+    has_plain = not all(isinstance(member, dict | list) for member in members)
     return None if is_keyed and best.with_position == 1 and has_plain else best
 
 
@@ -411,10 +369,6 @@ def _points(geometry: Any) -> list[tuple[Any, Any]]:
     spots = {"point": [coordinates], "multipoint": coordinates}.get(kind, geometry.get("points"))
     padded = ([*_list(spot), None, None] for spot in _list(spots) if spot)
     return [(spot[0], spot[1]) for spot in padded]
-
-
-def _is_other_shape(geometry: Any) -> bool:
-    return bool(geometry) and not (isinstance(geometry, dict) and geometry.get("type") == "Point")
 
 
 def _list(value: Any) -> list[Any]:

@@ -132,14 +132,10 @@ def _read(dataset: str, source: str, **arguments: Any) -> Records:
     import pyogrio.raw
 
     info = pyogrio.read_info(dataset, **arguments)
-    most = limits.MAX_ROWS + 1 if not 0 <= info["features"] <= limits.MAX_ROWS else None
+    if not 0 <= info["features"] <= limits.MAX_ROWS:
+        arguments["max_features"] = limits.MAX_ROWS + 1
     meta, fids, geometry, columns = pyogrio.raw.read(
-        dataset,
-        force_2d=True,
-        return_fids=True,
-        datetime_as_string=True,
-        max_features=most,
-        **arguments,
+        dataset, force_2d=True, return_fids=True, datetime_as_string=True, **arguments
     )
     header, columns = list(meta["fields"]), list(columns)
     # GDAL keeps the primary key apart from the fields. Under its default name it is just a count.

@@ -49,26 +49,19 @@ def _add_device(builder: RecordsBuilder, number: int, row: dict[str, Any], scale
     except (ValueError, TypeError, RecursionError):
         details = {}
     mac, radio = row.get("devmac"), str(row.get("phyname") or "IEEE802.11")
-    names = (
-        _member(details, "dot11.device", *path)
-        for path in (
-            ("dot11.device.last_beaconed_ssid_record", "dot11.advertisedssid.ssid"),
-            ("dot11.device.last_beaconed_ssid",),
-        )
-    )
-    # Kismet calls a hidden network by its address.
-    name = next(filter(None, names), None) or _member(details, "kismet.device.base.name")
     if "802.11" not in radio:
         is_bluetooth = radio.lower().startswith(("bt", "bluetooth"))
         builder.skip(number, f"not WiFi ({'Bluetooth' if is_bluetooth else 'another radio'})")
         return
-    attributes = {
-        "bssid": mac,
-        "ssid": "" if name == mac else name,
-        "signal": row.get("strongest_signal"),
-        RADIO: row.get("type"),
-    }
-    builder.add(number, attributes, _position(row, details, scale))
+    wifi = _member(details, "dot11.device")
+    name = (
+        _member(wifi, "dot11.device.last_beaconed_ssid_record", "dot11.advertisedssid.ssid")
+        or _member(wifi, "dot11.device.last_beaconed_ssid")
+        or _member(details, "kismet.device.base.name")
+    )
+    ssid = "" if name == mac else name  # Kismet calls a hidden network by its address.
+    attributes = {"bssid": mac, "ssid": ssid, "signal": row.get("strongest_signal")}
+    builder.add(number, attributes | {RADIO: row.get("type")}, _position(row, details, scale))
 
 
 def _position(row: dict[str, Any], details: Any, scale: int) -> list[tuple[Any, Any]]:

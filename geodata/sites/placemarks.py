@@ -32,8 +32,6 @@ def survey_fields(description: str) -> dict[str, str]:
     return {name: found[1] for name, pattern in _FIELDS.items() if (found := pattern.search(text))}
 
 
-# Sites from KML: placemarks, as Google Earth, city portals and WiGLE write them.
-
 _OTHER_SHAPES = frozenset(("LineString", "LinearRing", "Polygon", "Track", "Model"))
 # WiGLE's app sorts what it saw into folders.
 _RADIO_OF_FOLDER = re.compile(
@@ -47,9 +45,8 @@ def read_kml(text: str, source: str) -> Records:
     """Read each placemark. Links to other files are not followed."""
     builder = RecordsBuilder(source)
     folder = ""
-    for line, element in xml_records(
-        text, source=source, tags=("Placemark", "NetworkLink", "name")
-    ):
+    tags = ("Placemark", "NetworkLink", "name")
+    for line, element in xml_records(text, source=source, tags=tags):
         if element.tag == "name":  # outside a placemark, so a folder's
             folder = (element.text or "").strip()
             continue

@@ -53,11 +53,8 @@ def _site(lines: list[tuple[int, str]]) -> _Site | None:
         return None
     number, name = lines[0]
     north, west, height = (re.split(r"\s[;#]", line)[0].strip() for _, line in lines[1:])
-    (lat, _), (lon, letter), found = (
-        parse_angle(north),
-        parse_angle(west),
-        _HEIGHT.fullmatch(height),
-    )
+    (lat, _), (lon, letter) = parse_angle(north), parse_angle(west)
+    found = _HEIGHT.fullmatch(height)
     if math.isnan(lat + lon) or found is None:
         return None
     if not letter:

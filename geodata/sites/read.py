@@ -4,27 +4,21 @@ import contextlib
 import os
 import re
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
-from _aegis.arrays import Floats, Ints
+from _aegis.arrays import Floats, Indices, Ints
 from geodata import limits
 from geodata.errors import InputError, InputWarning, warn
 from geodata.files import Archive, FilePath, decode, gunzipped, is_archive, read_bytes, root_tag
-from geodata.positions.coordinates import (
-    LAT,
-    LON,
-    Located,
-    find_positions,
-    has_positions,
-    locate_points,
-    parse_crs,
-)
+from geodata.positions import coordinates
+from geodata.positions.coordinates import LAT, LON, Located, locate_points, parse_crs
 from geodata.positions.doubts import misplacement, warn_of_outliers, warn_of_partial_positions
 from geodata.readings import ColumnUse, Reading, record
 from geodata.sites import attributes, gis, screening
@@ -42,19 +36,12 @@ from geodata.tables.read import parse_table, parse_workbook
 from geodata.tables.units import find_unit
 from geodata.tables.workbook import is_workbook
 
-if TYPE_CHECKING:
-    import pandas as pd
 
+def read_sites(source: FilePath | pd.DataFrame, **options: Any) -> Sites:
+    """Read sites from a DataFrame, or a file in any format of docs/inputs.md.
 
-def read_sites(source: "FilePath | pd.DataFrame", **options: Any) -> Sites:
-    """Read sites from a file in any format of docs/inputs.md, or from a DataFrame.
-
-    Args:
-        source: A path, or a DataFrame.
-        **options: The fields of `ReadOptions`.
-
-    Raises:
-        InputError: The file cannot be read, is ambiguous, or gives no site.
+    `options` are the fields of `ReadOptions`. A file that cannot be read, is ambiguous or gives no
+    site is an `InputError`.
 
     Example:
         >>> import pandas as pd
@@ -67,7 +54,7 @@ def read_sites(source: "FilePath | pd.DataFrame", **options: Any) -> Sites:
 
 
 def read_site_numbers(
-    source: "FilePath | pd.DataFrame", column: str, options: ReadOptions
+    source: FilePath | pd.DataFrame, column: str, options: ReadOptions
 ) -> tuple[NDArray[np.object_], Floats]:
     """Return the ids of the sites, and each one's number in a column: NaN for an empty cell.
 
@@ -90,13 +77,11 @@ def read_site_numbers(
     return sites.ids, numbers
 
 
-def _records(source: "FilePath | pd.DataFrame", options: ReadOptions) -> Records:
+def _records(source: FilePath | pd.DataFrame, options: ReadOptions) -> Records:
     if isinstance(source, str | os.PathLike):
-        records = read_records(source, options)
+        records = _from_file(source, options)
     else:
-        from geodata.sites.gis import read_frame
-
-        records = read_frame(source, options)
+        records = gis.read_frame(source, options)
     return replace(records, table=replace(records.table, private=options.anonymize))
 
 
@@ -133,7 +118,7 @@ def _sites(records: Records, options: ReadOptions) -> tuple[Sites, Ints, Reading
     skipped += map(Skipped, table.lines[row[~usable]].tolist(), problem[~usable].tolist())
     skipped.sort(key=lambda entry: entry.line)
     if not usable.any():
-        raise _no_sites(table.source, tuple(skipped))
+        raise _no_sites(table.source, skipped)
 
     row, lat, lon = row[usable], located.lat[usable], located.lon[usable]
     sighted = row[np.diff(row, prepend=-1) > 0]
@@ -155,13 +140,11 @@ def _sites(records: Records, options: ReadOptions) -> tuple[Sites, Ints, Reading
     warn_of_partial_positions(columns, located.columns, lat, lon)
 
     def texts(meaning: str) -> NDArray[np.object_] | None:
-        return (
-            np.array(columns.text(meaning), dtype=object)[rows] if columns.find(meaning) else None
-        )
+        return np.array(columns.text(meaning), object)[rows] if columns.find(meaning) else None
 
     sites = Sites(
         ids=attributes.unique_ids(attributes.site_ids(columns, best, mac), point_owner),
-        names=attributes.site_names(columns, best, (sighted, owner))[point_owner],
+        names=attributes.site_names(columns, best, sighted, owner)[point_owner],
         lat=lat,
         lon=lon,
         height_m=attributes.heights_m(columns, rows, default_key="propagation.tx_height_m"),
@@ -185,32 +168,30 @@ def _locate(
     """Return the row of each point, the points, and the lines skipped so far."""
     table, points = records.table, records.points
     columns_named = bool(options.position_columns)
-    without_point = [
-        Skipped(int(table.lines[row]), why) for row, why in records.without_point.items()
-    ]
+    no_point = (Skipped(int(table.lines[row]), why) for row, why in records.without_point.items())
+    skipped = [*table.skipped, *no_point]
     if points is not None and len(points.row) and not columns_named:
         crs = options.crs or records.crs
-        lines = table.lines[points.row]
-        located = locate_points(points.x, points.y, lines, crs=crs, source=table.source)
+        x, y, lines = points.x, points.y, table.lines[points.row]
+        advice = "Exchange them in the file."
+        located = locate_points(x, y, lines, crs=crs, source=table.source, if_swapped=advice)
         unit = parse_crs(crs, source=table.source).name if crs else "deg"
         columns.note("position", "the geometry", unit=unit)
         if doubt := misplacement(table, located.lat, located.lon, rows=points.row):
             warn(f"{table.source}: {doubt.finding} Check the file, and any --crs.")
-        return points.row, located, [*table.skipped, *without_point]
-    if NOT_A_POINT in records.without_point.values() and not (
-        columns_named or has_positions(table)
-    ):
-        raise InputError(
-            f"{table.source} holds lines or areas, but no points. "
-            "Convert them to points (their centroids, say) in a GIS."
-        )
-    if points is not None and not (columns_named or has_positions(table)):
-        raise _no_sites(table.source, (*table.skipped, *without_point))
-    located = find_positions(columns, crs=options.crs)
+        return points.row, located, skipped
+    if points is not None and not (columns_named or coordinates.has_positions(table)):
+        if NOT_A_POINT in records.without_point.values():
+            raise InputError(
+                f"{table.source} holds lines or areas, but no points. "
+                "Convert them to points (their centroids, say) in a GIS."
+            )
+        raise _no_sites(table.source, skipped)
+    located = coordinates.find_positions(columns, crs=options.crs)
     return np.arange(len(table)), located, list(table.skipped)
 
 
-def _points_of(best: Ints, row: Ints) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+def _points_of(best: Ints, row: Ints) -> tuple[Indices, Indices]:
     """Return the points of the `best` rows in that order, and which of those rows each is from."""
     count = np.bincount(row)
     first = np.cumsum(count) - count
@@ -219,7 +200,7 @@ def _points_of(best: Ints, row: Ints) -> tuple[NDArray[np.intp], NDArray[np.intp
     return first[best][owner] + np.arange(len(owner)) - before[owner], owner
 
 
-def _no_sites(source: str, skipped: tuple[Skipped, ...]) -> InputError:
+def _no_sites(source: str, skipped: Sequence[Skipped]) -> InputError:
     if not skipped:
         return InputError(f"{source} holds no sites. Check that this is the right file.")
     return InputError(
@@ -228,13 +209,8 @@ def _no_sites(source: str, skipped: tuple[Skipped, ...]) -> InputError:
     )
 
 
-# Which format a file is in, by its content.
-
 _XML_READERS: dict[str, Callable[[str, str], Records]] = {
-    "kml": read_kml,
-    "Document": read_kml,
-    "Folder": read_kml,
-    "Placemark": read_kml,
+    **dict.fromkeys(("kml", "Document", "Folder", "Placemark"), read_kml),
     "gpx": read_gpx,
     "detection-run": read_netxml,
 }
@@ -250,7 +226,7 @@ _DATA_SUFFIXES = (
 )
 
 
-def read_records(path: FilePath, options: ReadOptions) -> Records:
+def _from_file(path: FilePath, options: ReadOptions) -> Records:
     """Read a site file in any of the formats."""
     source, data = str(path), read_bytes(path)
     if is_workbook(data, source=source):
@@ -270,13 +246,8 @@ def read_records(path: FilePath, options: ReadOptions) -> Records:
 
 
 def _from_workbook(data: bytes, source: str, options: ReadOptions) -> Records:
-    table = parse_workbook(
-        data,
-        source=source,
-        header_hints=options.header_hints,
-        sheet=options.layer,
-        numbered=options.numbered_columns,
-    )
+    hints, sheet, numbered = options.header_hints, options.layer, options.numbered_columns
+    table = parse_workbook(data, source=source, header_hints=hints, sheet=sheet, numbered=numbered)
     return Records(table)
 
 

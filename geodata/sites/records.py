@@ -19,6 +19,7 @@ from geodata.tables.headers import column_number
 from geodata.tables.numerals import parse_number
 
 NOT_A_POINT = "geometry is not a point"
+_Pairs = Sequence[tuple[Any, Any]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,13 +33,10 @@ class Points:
 
 @dataclass(frozen=True, eq=False)
 class Records:
-    """The content of a site file.
+    """The content of a site file, with one row of `table` for each record.
 
-    Attributes:
-        table: One row for each record.
-        points: None if positions are to be found in the table's columns.
-        crs: The coordinate system that the file names for its points.
-        without_point: Why a row has no point, for each such row.
+    `points` is None if the positions are to be found in the table's columns. `crs` is the system
+    that the file names for them, and `without_point` gives the reason for each row that has none.
     """
 
     table: Table
@@ -57,12 +55,7 @@ class RecordsBuilder:
         self._skipped_numbers: list[int] = []
 
     def add(
-        self,
-        line: int,
-        attributes: Mapping[str, Any],
-        points: Sequence[tuple[Any, Any]],
-        *,
-        has_shape: bool = False,
+        self, line: int, attributes: Mapping[str, Any], points: _Pairs, *, has_shape: bool = False
     ) -> None:
         """Add a feature and its (x, y) points; `has_shape` if it has geometry of another kind."""
         row = len(self._table)
@@ -83,18 +76,14 @@ class RecordsBuilder:
         """Return the records."""
         check_size(self._table.source, rows=len(self._row), columns=1)
         points = Points(np.array(self._row), np.array(self._x), np.array(self._y))
-        return Records(
-            self._numbered_if_minified(self._table.build()), points, crs, self._without_point
-        )
-
-    def _numbered_if_minified(self, table: Table) -> Table:
-        """Where all records share one line, their numbers say more than the line does."""
-        if len(table) < 2 or table.lines[0] != table.lines[-1]:
-            return table
-        numbers = np.arange(1, len(table) + len(table.skipped) + 1)
-        skipped = map(Skipped, self._skipped_numbers, (entry.reason for entry in table.skipped))
-        lines = numbers[~np.isin(numbers, self._skipped_numbers)]
-        return replace(table, lines=lines, skipped=tuple(skipped))
+        table = self._table.build()
+        # Where all records share one line, their numbers say more than the line does.
+        if len(table) > 1 and table.lines[0] == table.lines[-1]:
+            numbers = np.arange(1, len(table) + len(table.skipped) + 1)
+            skipped = map(Skipped, self._skipped_numbers, (entry.reason for entry in table.skipped))
+            lines = np.setdiff1d(numbers, self._skipped_numbers)
+            table = replace(table, lines=lines, skipped=tuple(skipped))
+        return Records(table, points, crs, self._without_point)
 
 
 def _coordinate(value: Any) -> float:
@@ -105,23 +94,12 @@ def _coordinate(value: Any) -> float:
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """The keywords of `read_sites`. They are needed only where a file is ambiguous.
+    """The keywords of `read_sites`, which mean what those keys of the scenario's `[sites]` do.
 
-    Attributes:
-        lat_column: The column of latitudes, or of projected y. Any column may also be given by
-            its number, from 1, unless one has that number for its name.
-        lon_column: The column of longitudes, or of projected x.
-        id_column: The column of ids, which must be unique.
-        name_column: The column of names.
-        height_column: The column of antenna heights above ground.
-        operator_column: The column of owners.
-        columns: "COLUMN" or "COLUMN:UNIT" by meaning. It overrides the six keywords above.
-        crs: The coordinate system, such as "EPSG:2263". It overrides the file's own.
-        layer: The layer of a GeoPackage, the sheet of a workbook, the list in a JSON document, or
-            the file in a zip archive.
-        encoding: The text encoding, such as "cp1251".
-        anonymize: Quote no name or MAC in any message. The sites themselves keep theirs, so that
-            other files can be joined on them, until `Sites.anonymized` is called.
+    A column may also be given by its number, from 1, unless one has that number for its name.
+    `columns` is the scenario's `columns.sites`, and overrides the six keywords before it.
+    `anonymize` keeps names and MACs out of messages. The sites themselves keep theirs, so that
+    other files can be joined on them, until `Sites.anonymized` is called.
     """
 
     lat_column: str | None = None

@@ -5,9 +5,8 @@ import re
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
-from _aegis.arrays import Floats, Ints
+from _aegis.arrays import Floats, Indices, Ints
 from geodata.earth import wrap_longitude
 from geodata.errors import warn
 from geodata.positions.doubts import outliers
@@ -16,8 +15,6 @@ from geodata.tables.cells import Table
 from geodata.tables.columns import Columns, Meaning
 from geodata.tables.headers import is_total_label, may_hold_total_label, name_key, words
 from geodata.tables.numerals import parse_number
-
-# Wireless surveys.
 
 RADIO = "survey radio"
 """The column for a kind of radio that a format states apart from its attributes."""
@@ -91,9 +88,7 @@ def not_access_points(columns: Columns, mac: int | None) -> dict[int, str]:
         macs = table.text(mac)
         # In a list of nothing but cell towers, they are what the user wants.
         if is_wigle or any(map(is_mac, macs)):
-            rejected |= _rows_with(
-                macs, lambda cell: _CELLULAR if _CELL_ID.fullmatch(cell) else None
-            )
+            rejected |= {row: _CELLULAR for row, c in enumerate(macs) if _CELL_ID.fullmatch(c)}
     for column, key in enumerate(table.keys):
         if is_survey and key in ("capabilities", "authmode"):
             rejected |= _rows_with(table.text(column), _why_not_by_capabilities)
@@ -158,7 +153,7 @@ def _why_not_by_capabilities(cell: str) -> str | None:
     return "not WiFi (Bluetooth)" if _BLUETOOTH_CAPABILITIES.search(cell) else None
 
 
-def merge_sightings(columns: Columns, mac: int | None, rows: Ints) -> tuple[Ints, NDArray[np.intp]]:
+def merge_sightings(columns: Columns, mac: int | None, rows: Ints) -> tuple[Ints, Indices]:
     """Merge those of the rows that have the same MAC.
 
     Returns:
@@ -167,20 +162,17 @@ def merge_sightings(columns: Columns, mac: int | None, rows: Ints) -> tuple[Ints
     """
     if mac is None:
         return rows, np.arange(len(rows))
-    table = columns.table
-    macs = table.text(mac)
+    macs = columns.table.text(mac)
     first_seen: dict[str | int, int] = {}
-    owner = np.array(
-        [first_seen.setdefault(_mac_key(macs[r]) or r, len(first_seen)) for r in rows.tolist()],
-        dtype=np.intp,
-    )
+    keys = (_mac_key(macs[row]) or row for row in rows.tolist())
+    owner = np.array([first_seen.setdefault(key, len(first_seen)) for key in keys], dtype=np.intp)
     if len(first_seen) == len(rows):
         return rows, owner
     signal = _signal_dbm(columns)[rows]
     strongest = np.full(len(first_seen), -np.inf)
     np.maximum.at(strongest, owner, signal)
     at_peak = signal == strongest[owner]
-    best = np.full(len(first_seen), len(table))
+    best = np.full(len(first_seen), len(macs))
     np.minimum.at(best, owner[at_peak], rows[at_peak])
     return best, owner
 

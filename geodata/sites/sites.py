@@ -95,18 +95,13 @@ class Sites:
             names = dict.fromkeys(filter(None, operators))
             alias = {name: f"operator-{number}" for number, name in enumerate(names, 1)}
             operators = np.array([alias.get(name, "") for name in operators], dtype=object)
-        count = len(self)
-        return replace(self, ids=numbered_ids(count), names=no_names(count), operators=operators)
+        no_names = np.full(len(self), "", dtype=object)
+        return replace(self, ids=numbered_ids(len(self)), names=no_names, operators=operators)
 
 
 def numbered_ids(count: int) -> NDArray[np.object_]:
     """Return the ids of sites that have none of their own: site-1, site-2 and so on."""
     return np.array([f"site-{number}" for number in range(1, count + 1)], dtype=object)
-
-
-def no_names(count: int) -> NDArray[np.object_]:
-    """Return the names of sites that have none."""
-    return np.full(count, "", dtype=object)
 
 
 NO_SITE = -1

@@ -17,6 +17,8 @@ from geodata.errors import InputError
 from geodata.tables import numerals
 from geodata.tables.headers import listing, name_key
 
+_MOST_LISTED = 8
+
 
 @dataclass(frozen=True, slots=True)
 class Skipped:
@@ -116,18 +118,15 @@ class Table:
         marks = numerals.decimal_marks(distinct)
         mark = marks.pop() if len(marks) == 1 else None if marks else self.decimal_mark
         if mark is None:
-            self._refuse_doubtful(cells, column)
+            for line, cell in zip(self.lines, cells, strict=True):
+                if "," in cell and numerals.reads_either_way(cell):
+                    raise InputError(
+                        f"{self.source}, line {line}: {cell!r} in column {self.header[column]!r} "
+                        f"could be {cell.replace(',', '')} or {cell.replace(',', '.')}. "
+                        "Write it as one of those."
+                    )
         value = {cell: numerals.parse_number(cell, mark) for cell in distinct}
         return np.array([value[cell] for cell in cells], dtype=np.float64)
-
-    def _refuse_doubtful(self, cells: Sequence[str], column: int) -> None:
-        for row, cell in enumerate(cells):
-            if "," in cell and numerals.reads_either_way(cell):
-                raise InputError(
-                    f"{self.source}, line {self.lines[row]}: {cell!r} in column "
-                    f"{self.header[column]!r} could be {cell.replace(',', '')} or "
-                    f"{cell.replace(',', '.')}. Write it as one of those."
-                )
 
     def refuse(self, rows: Flags, cause: str) -> None:
         """Raise an error that names the line of the first marked row, if there is one."""
@@ -194,14 +193,9 @@ class TableBuilder:
     def build(self, *, decimal_mark: str | None = ".") -> Table:
         """Return the table."""
         self._pack()
-        return Table(
-            source=self.source,
-            header=tuple(self._header),
-            lines=np.array(self._lines, dtype=np.int64),
-            blocks=tuple(map(tuple, self._blocks)),
-            skipped=tuple(self._skipped),
-            decimal_mark=decimal_mark,
-        )
+        header, blocks = tuple(self._header), tuple(map(tuple, self._blocks))
+        lines, skipped = np.array(self._lines, dtype=np.int64), tuple(self._skipped)
+        return Table(self.source, header, lines, blocks, skipped, decimal_mark=decimal_mark)
 
     def _pack(self) -> None:
         if not self._rows:
@@ -253,9 +247,6 @@ def _encodable(text: str) -> str:
     return text if text.isascii() else text.encode("utf-8", "replace").decode()
 
 
-_MOST_REASONS = 8
-
-
 def account_for(skipped: Sequence[Skipped]) -> str:
     """Count skipped rows by reason, each with the first of its lines."""
     if not skipped:
@@ -263,17 +254,17 @@ def account_for(skipped: Sequence[Skipped]) -> str:
     counts = Counter(row.reason for row in skipped)
     first_line = {row.reason: row.line for row in sorted(skipped, key=lambda row: -row.line)}
     parts = []
-    for reason, count in counts.most_common(_MOST_REASONS):
+    for reason, count in counts.most_common(_MOST_LISTED):
         more = f" and {count - 1:,} more" if count > 1 else ""
         parts.append(f"line {first_line[reason]}{more}: {reason}")
-    if len(counts) > _MOST_REASONS:
+    if len(counts) > _MOST_LISTED:
         parts.append("and others")
     rows = "1 row was" if len(skipped) == 1 else f"{len(skipped):,} rows were"
     return f"{rows} skipped ({'; '.join(parts)})"
 
 
-def line_list(lines: Ints, most: int = 8) -> str:
+def line_list(lines: Ints) -> str:
     """Name some lines for a message."""
     lines = np.unique(lines)
-    shown = ", ".join(map(str, lines[:most].tolist())) + (", …" if len(lines) > most else "")
+    shown = ", ".join(map(str, lines[:_MOST_LISTED])) + (", …" if len(lines) > _MOST_LISTED else "")
     return f"line {shown}" if len(lines) == 1 else f"lines {shown}"

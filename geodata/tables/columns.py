@@ -81,13 +81,10 @@ class Meaning:
 
 @dataclass(frozen=True)
 class ChosenColumn:
-    """A column that was chosen for a meaning.
+    """A column that was chosen for a meaning, by its position from 0.
 
-    Attributes:
-        index: Its position in the table, from 0.
-        unit: The symbol of its unit, or its notation; empty if it has none.
-        stated: Whether the file or the user gave the unit.
-        unit_column: The position of a column that gives each row's unit, if there is one.
+    `unit` is a symbol, a notation or empty, and is `stated` if the file or the user gave it.
+    `unit_column` is the position of any column that gives each row's unit.
     """
 
     index: int
@@ -160,10 +157,9 @@ class Columns:
         if column := self.find(name):
             return column
         meaning = self._meanings[name]
-        likely = next(iter(self._lookalikes(meaning)), None)
-        which = (
-            "Name the right one" if likely is None else f"If it is {self.quoted(likely)}, say so"
-        )
+        likely, which = None, "Name the right one"
+        if lookalikes := self._lookalikes(meaning):
+            likely, which = lookalikes[0], f"If it is {self.quoted(lookalikes[0])}, say so"
         raise InputError(
             f"{self.table.source} has no column for the {name}. {self.table.columns_sentence()} "
             f"{which} with {self._advice(meaning, likely)}"
@@ -222,9 +218,7 @@ class Columns:
 
     def setting(self, name: str, index: int | None = None, unit: str = "") -> str:
         """Return the `--set` that gives a meaning to a column, quoted for a shell."""
-        column = "COLUMN" if index is None else self.table.header[index]
-        if index is not None and not self._can_be_named(index):
-            column = str(index + 1)
+        column = "COLUMN" if index is None else self._name_or_number(index)
         value = f"{column}:{unit}" if unit else column
         # --set reads TOML where it can, so anything else but a plain name needs quotes.
         if not re.match(r"(?!(?:true|false|inf|nan)$)[^\W\d]", value):
@@ -346,9 +340,9 @@ class Columns:
     def _search(self, meaning: Meaning, among: Sequence[int]) -> ChosenColumn | None:
         """Return the best column for a meaning, and warn if another that differs could be it."""
         stems = list(map(name_key, meaning.names))
-        free = set(self._free())
+        free = self._free()
         rank: dict[int, tuple[int, float]] = {index: (-1, 0) for index in among if index in free}
-        for index in self._free() if stems else ():
+        for index in free if stems else ():
             parts, unit = self._split(meaning, index)
             if (stem := "".join(parts)) in stems:
                 rank[index] = (stems.index(stem), self._unit_rank(meaning, unit))
@@ -405,14 +399,14 @@ class Columns:
             self._used.add(beside)
             spelled = dict.fromkeys(filter(None, self.table.text(beside)))
             found = [units.find_unit(text, meaning.unit) or text for text in spelled]
-            written = next(
-                (u for u in found if u not in meaning.choices), found[0] if found else None
-            )
+            unknown = [unit for unit in found if unit not in meaning.choices]
+            written = next(iter(unknown or found), None)
             if written in meaning.choices:
                 return ChosenColumn(index, written, unit_column=beside)
         if written is None:
             cells = self.table.sample(index, 1000)
-            own = [self._cell_unit(meaning, cell) for cell in cells]
+            matches = map(_CELL_WITH_UNIT.fullmatch, cells)
+            own = [units.find_unit(match[2], meaning.unit) if match else None for match in matches]
             if own and all(own) and (meaning.assumed is None or len(set(own)) == 1):
                 written = own[0]
             elif len(cells) > 1 and not re.search(r"\d", cells[0]):
@@ -439,11 +433,6 @@ class Columns:
             if fits and other != index and not any(map(looks_numeric, self.table.sample(other))):
                 return other
         return None
-
-    @staticmethod
-    def _cell_unit(meaning: Meaning, cell: str) -> str | None:
-        found = _CELL_WITH_UNIT.fullmatch(cell)
-        return units.find_unit(found[2], meaning.unit) if found and meaning.unit else None
 
     def _numbers(self, meaning: Meaning, column: ChosenColumn, *, strict: bool = True) -> Floats:
         """Convert a column. Unless `strict`, a cell such as 1,234 is read without complaint."""
@@ -480,10 +469,10 @@ class Columns:
         name = "" if self.table.private else self.table.header[index]
         return " ".join(name[:60].split()) or f"column {index + 1}"
 
-    def _can_be_named(self, index: int) -> bool:
+    def _name_or_number(self, index: int) -> str:
         name = self.table.header[index]
         is_plain = name.isprintable() and ":" not in name and name == self._heading(index)
-        return is_plain and self.table.header.count(name) == 1
+        return name if is_plain and self.table.header.count(name) == 1 else str(index + 1)
 
 
 def _file_name(source: str) -> str:

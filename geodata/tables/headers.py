@@ -105,18 +105,15 @@ def start_without_header(rows: Sequence[Sequence[str]], numbered: Sequence[int])
     start = is_data.index(True)
     first = [cell.strip() for cell in rows[start]]
     # Columns may be named by numbers, as pandas names them.
-    if all(str(number) in first for number in numbered) and not any(
-        map(_MEASUREMENT.search, cells(first))
-    ):
+    is_numbered = all(str(number) in first for number in numbered)
+    if is_numbered and not any(map(_MEASUREMENT.search, cells(first))):
         return None
     if any(all(cells(row)) for row in rows[:start]):
         return None
     # A row with no position is data all the same. A title has one cell.
-    while (
-        start
-        and len(rows[start - 1]) > 1
-        and (len(rows[start - 1]) == len(first) or any(rows[start - 1][1:]))
-    ):
+    for above in reversed(rows[:start]):
+        if len(above) <= 1 or (len(above) != len(first) and not any(above[1:])):
+            break
         start -= 1
     return start
 
@@ -125,8 +122,6 @@ def listing(names: Sequence[str], *, most: int = 30) -> str:
     """Quote names for a message, cutting a long list or a long name short."""
     return first_few([repr(name if len(name) <= 60 else name[:59] + "…") for name in names], most)
 
-
-# The words with which people and spreadsheets label a row of totals.
 
 A_TOTAL = "a row of totals"
 """The reason that is given for skipping a row of totals."""

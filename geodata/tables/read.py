@@ -10,26 +10,19 @@ from typing import NamedTuple
 
 from geodata.errors import InputError
 from geodata.files import FilePath, decode, read_bytes
+from geodata.tables import headers
 from geodata.tables.cells import Skipped, Table, TableBuilder, check_size
-from geodata.tables.headers import (
-    HEAD_ROWS,
-    find_header,
-    joined_header,
-    name_key,
-    start_without_header,
-)
+from geodata.tables.headers import HEAD_ROWS, name_key
 from geodata.tables.numerals import decimal_marks, looks_numeric, parse_number
 from geodata.tables.workbook import is_workbook, sheet_rows
 
 
-def read_table(
-    path: FilePath, *, header_hints: Collection[str], encoding: str | None = None
-) -> Table:
+def read_table(path: FilePath, *, header_hints: Collection[str]) -> Table:
     """Read a CSV file or a workbook. The header is the row that holds most of the hinted names."""
     source, data = str(path), read_bytes(path)
     if is_workbook(data, source=source):
         return parse_workbook(data, source=source, header_hints=header_hints)
-    text = decode(data, source=source, encoding=encoding)
+    text = decode(data, source=source)
     del data
     return parse_table(text, source=source, header_hints=header_hints)
 
@@ -46,7 +39,7 @@ def parse_table(
     # Commas and spaces come last, since they also occur within cells.
     for delimiter in "\t;|, " if numbered else "":
         head = list(itertools.islice(split_rows(lines, delimiter), HEAD_ROWS))
-        first = start_without_header([cells for _, cells in head], numbered)
+        first = headers.start_without_header([cells for _, cells in head], numbered)
         if first is not None:
             width = statistics.mode(len(cells) for _, cells in head[first:])
             width = max(width, *numbered)
@@ -87,11 +80,11 @@ def _assemble(rows: Iterator[tuple[int, list[str]]], source: str, delimiter: str
     if delimiter is None:
         # A sheet's last columns may have no name, as under a merged cell.
         header = header + [""] * (max((len(cells) for _, cells in head), default=0) - len(header))
-    if head and (both := joined_header(header, [cells for _, cells in head])):
+    if head and (both := headers.joined_header(header, [cells for _, cells in head])):
         header, head = both, head[1:]
     builder = TableBuilder(source, header)
-    width = len(header)
-    joiner = RowJoiner(header, [cells for _, cells in head if len(cells) == width], delimiter or "")
+    width, first_rows = len(header), [cells for _, cells in head]
+    joiner = RowJoiner(header, [row for row in first_rows if len(row) == width], delimiter or "")
     named_width = max((i + 1 for i, name in enumerate(header) if name.strip()), default=0)
     short_lines, long_lines = [], []
     for line, cells in itertools.chain(head, rows):
@@ -114,8 +107,7 @@ def _assemble(rows: Iterator[tuple[int, list[str]]], source: str, delimiter: str
             builder.skip(line, "repeats the header")
         else:
             builder.add(line, cells)
-    mark = _decimal_mark((cells for _, cells in head), delimiter)
-    table = builder.build(decimal_mark=mark)
+    table = builder.build(decimal_mark=_decimal_mark(first_rows, delimiter))
     return replace(table, short_lines=tuple(short_lines), long_lines=tuple(long_lines))
 
 
@@ -127,8 +119,6 @@ def _decimal_mark(rows: Iterable[Sequence[str]], delimiter: str | None) -> str |
         return ","
     return "." if marks == {"."} else None
 
-
-# Delimited text: which delimiter it has, and its rows, even where the quoting is faulty.
 
 _DELIMITERS = ",;\t|"
 # These bound what a stray quote costs, and so keep reading linear.
@@ -178,7 +168,7 @@ def _rate(lines: Sequence[str], delimiter: str, hint_keys: Collection[str]) -> _
     rows = list(itertools.islice(split_rows(lines, delimiter), HEAD_ROWS))
     if not rows:
         return _Rating(False, -1, 0, 0, 0)
-    position, score = find_header([cells for _, cells in rows], hint_keys)
+    position, score = headers.find_header([cells for _, cells in rows], hint_keys)
     line, header = rows[position]
     widths = [len(cells) for _, cells in rows[position:]]
     alike = widths.count(len(header)) / len(widths)
@@ -344,9 +334,8 @@ class RowJoiner:
 
     def _fits(self, cells: list[str]) -> bool:
         numbers_stay = all(looks_numeric(cells[i]) or not cells[i].strip() for i in self._numeric)
-        return numbers_stay and not any(
-            "." in cells[i] and looks_numeric(cells[i]) for i in self._words
-        )
+        has_slid = any("." in cells[i] and looks_numeric(cells[i]) for i in self._words)
+        return numbers_stay and not has_slid
 
 
 def _mostly_numeric(cells: Sequence[str]) -> bool:

@@ -13,14 +13,10 @@ from geodata.tables.headers import name_key, words
 
 @dataclass(frozen=True)
 class Unit:
-    """A unit of one quantity.
+    """A unit, which converts to the others of its quantity.
 
-    Attributes:
-        quantity: What it measures. Only units of one quantity convert to each other.
-        symbol: Its usual spelling.
-        size: Its size in the quantity's base unit. For decibels, the size of 0 dB.
-        spellings: Its other spellings, divided by spaces.
-        decibels: Whether it is logarithmic.
+    `size` is in the quantity's base unit; for decibels it is the size of 0 dB. `spellings` holds
+    what may be written in place of the symbol, divided by spaces.
     """
 
     quantity: str

@@ -117,14 +117,10 @@ def _check_ods_size(archive: Archive) -> None:
         rows += int(element.get("number-rows-repeated", 1))
         ends = itertools.accumulate(int(cell.get("number-columns-repeated", 1)) for cell in element)
         # Empty cells pad each sheet to its full size, and cost nothing after the last filled one.
-        filled = [
-            end
-            for end, cell in zip(ends, element, strict=True)
-            if len(cell) or cell.get("value-type")
-        ]
-        if filled:
-            width = max(width, filled[-1])
-            cells = max(cells, rows * width)
+        for end, cell in zip(ends, element, strict=True):
+            if len(cell) or cell.get("value-type"):
+                width = max(width, end)
+                cells = max(cells, rows * width)
     if cells > limits.MAX_ODS_CELLS:
         raise InputError(
             f"{archive.source} has more than the limit of {limits.MAX_ODS_CELLS:,} cells for an "

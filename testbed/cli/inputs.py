@@ -2,7 +2,7 @@
 
 import math
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -65,14 +65,10 @@ def sites(
     with collecting() as readings:
         found = read_site_file(scenario.sites, scenario.columns.sites)
     shown = found.anonymized() if scenario.sites.anonymize else found
-    header = ("id", "name", "lat", "lon")
-    rows = list(zip(shown.ids, shown.names, shown.lat.tolist(), shown.lon.tolist(), strict=True))
-    optional = _optional_columns(shown)
+    columns = _columns(shown)
+    rows = list(zip(*columns.values(), strict=True))
     if as_json:
-        listed = [dict(zip(header, row, strict=True)) for row in rows]
-        for name, values in optional.items():
-            for site, value in zip(listed, values, strict=True):
-                site[name] = value
+        listed = [dict(zip(columns, row, strict=True)) for row in rows]
         skipped = [{"line": int(row.line), "reason": row.reason} for row in found.skipped]
         result = {"sites": listed, "skipped": skipped, "merged": found.merged}
         console.print_json(result | {"readings": [reading.to_dict() for reading in readings]})
@@ -82,10 +78,10 @@ def sites(
     for reading in readings:
         typer.echo("\n".join([*map(console.printable, str(reading).split("\n")), ""]))
     cells = [
-        [*row[:2], f"{row[2]:.6f}", f"{row[3]:.6f}", *(_cell(v[i]) for v in optional.values())]
-        for i, row in enumerate(rows[:_ROWS_SHOWN])
+        [site_id, name, f"{lat:.6f}", f"{lon:.6f}", *map(_cell, optional)]
+        for site_id, name, lat, lon, *optional in rows[:_ROWS_SHOWN]
     ]
-    console.print_table((*header, *optional), cells)
+    console.print_table(tuple(columns), cells)
     _say_if_more(len(rows))
     if found.skipped:
         typer.echo()
@@ -116,9 +112,10 @@ def market(
     )
 
 
-def _optional_columns(sites: "Sites") -> dict[str, list[float | str | None]]:
-    """Return the heights, sectors and operators that some site has, with None for gaps."""
-    columns = {}
+def _columns(sites: "Sites") -> dict[str, Any]:
+    """Return ids, names and positions, and whatever else some site has, with None for gaps."""
+    columns: dict[str, Any] = {"id": sites.ids, "name": sites.names}
+    columns |= {"lat": sites.lat.tolist(), "lon": sites.lon.tolist()}
     for name in ("height_m", "azimuth_deg", "beamwidth_deg", "antenna", "operator"):
         array = sites.operators if name == "operator" else getattr(sites, name)
         values = [] if array is None else array.tolist()

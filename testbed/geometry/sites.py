@@ -109,14 +109,10 @@ def _warn_if_ambiguous(name: str) -> None:
         return
     taken = full_name(place.town)
     distinct = [town for town in place.others if full_name(town) != taken]
-    advice = (
-        f"For another, add its state or country: {full_names(distinct)}."
-        if distinct
-        else "For another, give sites.bbox."
-    )
+    advice = f"add its state or country: {full_names(distinct)}" if distinct else "give sites.bbox"
     warn(
         f"sites.place: {len(place.others) + 1} towns are called {name!r}. The largest is taken: "
-        f"{taken}, with {place.town.population:,} people. {advice}"
+        f"{taken}, with {place.town.population:,} people. For another, {advice}."
     )
 
 
@@ -138,14 +134,8 @@ def measured_sites(scenario: Scenario, path: Path) -> tuple[Sites, Measured]:
         site_ids=None if sites is None else list(sites.ids),
     )
     if sites is None:
-        count = len(graph.ids)
-        sites = Sites(
-            ids=np.array(graph.ids, dtype=object),
-            names=np.full(count, "", dtype=object),
-            lat=graph.lat,
-            lon=graph.lon,
-            height_m=np.full(count, np.nan),
-        )
+        ids, count = np.array(graph.ids, dtype=object), len(graph.ids)
+        sites = Sites(ids, np.full(count, "", object), graph.lat, graph.lon, np.full(count, np.nan))
     return sites, graph
 
 
