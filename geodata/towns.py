@@ -75,10 +75,13 @@ def in_region(country: str, state: str = "") -> Flags:
     return np.asarray(found & (_world()["state"] == state.encode()) if state else found)
 
 
-def town_near(lat: float, lon: float, among: Flags | None = None) -> tuple[Town, float]:
+def town_near(
+    lat: float, lon: float, among: Flags | None = None, *, within_km: float = math.inf
+) -> tuple[Town, float]:
     """Return the town nearest to a position, and its distance in km.
 
     `among` marks the towns that count, as `in_region` does. If it marks none, the distance is inf.
+    If no town lies `within_km`, the search may stop early, with any distance greater than that.
     """
     world, row, best_km = _world(), 0, np.inf
     # Most searches end within a narrow band of latitude.
@@ -90,7 +93,7 @@ def town_near(lat: float, lon: float, among: Flags | None = None) -> tuple[Town,
         if len(rows):
             distance_km = rough_distance_km(world["lat"][rows], world["lon"][rows], lat, lon)
             row, best_km = int(rows[np.argmin(distance_km)]), float(distance_km.min())
-        if best_km < band_deg * KM_PER_DEGREE:
+        if min(best_km, within_km) < band_deg * KM_PER_DEGREE:
             break
     return _town_at(row), best_km
 

@@ -87,9 +87,11 @@ def misplacement(
 
     from geodata.coasts import at_sea
 
-    distance_km = {signs: _median_km(*mirror) for signs, mirror in mirrors.items()}
+    near_km = min(own_km / 4, 100)
+    # A median may be the mean of two distances, so those up to twice the bound must be exact.
+    distance_km = {signs: _median_km(*mirror, 2 * near_km) for signs, mirror in mirrors.items()}
     for signs in sorted(mirrors, key=distance_km.__getitem__):
-        if distance_km[signs] > min(own_km / 4, 100) or at_sea(*mirrors[signs]).mean() > 0.5:
+        if distance_km[signs] > near_km or at_sea(*mirrors[signs]).mean() > 0.5:
             continue
         if any(_share_inside(regions, *mirrors[signs]) < 0.5 for regions in agreeing):
             continue
@@ -165,9 +167,10 @@ def _whereabouts(lat: Floats, lon: Floats) -> str:
     return f"{distance_km:,.0f} km from {full_name(town)} (the first at {lat[0]:.3f}, {lon[0]:.3f})"
 
 
-def _median_km(lat: Floats, lon: Floats) -> float:
+def _median_km(lat: Floats, lon: Floats, within_km: float = np.inf) -> float:
     """Return the median distance from the positions to their nearest towns."""
-    return float(np.median([town_near(*position)[1] for position in zip(lat, lon, strict=True)]))
+    nearest = (town_near(y, x, within_km=within_km) for y, x in zip(lat, lon, strict=True))
+    return float(np.median([distance_km for _, distance_km in nearest]))
 
 
 _OUTLIER_KM = 200
