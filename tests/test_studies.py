@@ -17,6 +17,7 @@ from tests.testbed.sweeps.cases import without_processes
         ("density", "unlicensed"),
         ("threshold", "delivers most"),
         ("ranking", "district-vcg"),
+        ("wrong_model", "two-ray"),
     ],
 )
 def test_a_study_ends_in_a_figure(name, printed, request, monkeypatch, tmp_path, capsys):
