@@ -79,8 +79,8 @@ def geometry_of(area: "Area") -> Geometry:
     )
     if shapely.is_missing(polygons).all():
         return kept
-    _, corners, (rings, start) = shapely.to_ragged_array(polygons)
-    rings, start = rings.astype(np.int64), start.astype(np.int64)
+    _, corners, offsets = shapely.to_ragged_array(polygons)
+    rings, start = (each.astype(np.int64) for each in offsets)
     return kept._replace(contour_corners=corners, contour_rings=rings, contour_start=start)
 
 
