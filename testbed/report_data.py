@@ -14,7 +14,7 @@ from geodata.coasts import backdrop
 from geodata.earth import BBox, widen
 from geodata.service.clients import client_positions
 from geodata.towns import UNDER_THE_FCC, built_up_radius_km, town_near, towns_in
-from mechanisms.registry import describe, joint_lie_warning
+from mechanisms.descriptions import describe, joint_lie_warning
 from reports.data import Basemap, Coasts, MechanismTraits, MetricValue, RunData
 from testbed.metrics import figures
 from testbed.reasons import run_reasons
@@ -83,7 +83,7 @@ def report_data(
 
 
 def mechanism_traits(name: str) -> MechanismTraits:
-    """Return what the registry says of a mechanism, or the traits of unlicensed sharing."""
+    """Return a mechanism's description, or the traits of unlicensed sharing."""
     if name == "unlicensed":
         return _UNLICENSED
     return MechanismTraits(**asdict(describe(name)) | {"joint_lies": joint_lie_warning(name)})

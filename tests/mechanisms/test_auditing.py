@@ -6,7 +6,8 @@ from examples.pay_your_bid import pay_your_bid
 from mechanisms import Award, Bundle, MarketError, audit, run_auction
 from mechanisms.auctions import aegis_mp
 from mechanisms.auditing import Case, lies
-from mechanisms.registry import MECHANISMS, describe
+from mechanisms.descriptions import describe
+from mechanisms.registry import MECHANISMS
 
 
 def gain_from_the_lie(finding, mechanism, **options):
