@@ -21,7 +21,7 @@ from mechanisms.auctions.aegis_sg import aegis_sg, crwdp
 from mechanisms.errors import MarketError, OutcomeError
 from mechanisms.formats.assemble import assemble
 from mechanisms.market import Bundle, Market
-from mechanisms.masks import Masks, from_channels, to_channels
+from mechanisms.masks import Masks, from_channels, to_sets
 from mechanisms.outcome import Outcome
 from mechanisms.plugins import find_fault
 from mechanisms.registry import Auction, Mechanism, prepare
@@ -37,10 +37,11 @@ _FACTORS = (0.5, 0.9, 2)  # What a liar multiplies all her values by.
 _MIXED_LIES = 60  # Of the very many ways in which her buyers can all lie at once.
 
 Report = tuple[Bundle, ...]
+Holdings = list[frozenset[int]]  # The channels of each buyer.
 Lie = tuple[str, dict[int, Report]]  # What the liar does, in words, and the false reports by buyer.
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class Finding:
     """A case that a mechanism gets wrong.
 
@@ -87,6 +88,7 @@ class Case:
         """Build the market."""
         channels = tuple(sorted(frozenset().union(*self.available)))
         bids = [(i, bundle) for i, report in enumerate(self.reports) for bundle in report]
+        contested = [shared & set(channels) for shared in self.conflicts.values()]
         packed = assemble(
             channels=channels,
             ids=[buyer_id(i) for i in range(len(self.reports))],
@@ -96,9 +98,7 @@ class Case:
             bundle_masks=from_channels([bundle.channels for _, bundle in bids], channels),
             bundle_values=np.array([bundle.value for _, bundle in bids], np.float64),
             pairs=np.array(list(self.conflicts), np.int64).reshape(-1, 2),
-            pair_masks=from_channels(
-                [c & set(channels) for c in self.conflicts.values()], channels
-            ),
+            pair_masks=from_channels(contested, channels),
         )
         return Market(**vars(packed))
 
@@ -168,8 +168,9 @@ def run_audit(
     tried, finding = 0, None
     while tried < markets and finding is None:
         case = draw_case(rng, max_bundles=max_bundles, top_value=checker.top_value)
-        if operators:
-            case = with_operator(case, rng)
+        if operators:  # Give two or three of the buyers to one operator.
+            owned = rng.permutation(len(case.reports))[: rng.integers(2, 4)]
+            case = replace(case, owned=tuple(sorted(owned.tolist())))
         if finding := checker.check(case):
             finding = _smallest(checker, case, finding)
         tried += 1
@@ -235,8 +236,7 @@ class _CaseChecker:
             if self.auction.built_in and (fault := find_fault(market, outcome)):
                 raise OutcomeError(f"mechanism {self.auction.name} {fault}")
         except OutcomeError as error:
-            finding = Finding(kind="outcome", description=str(error), market=market, seed=seed)
-            raise _CaseFound(finding) from None
+            raise _CaseFound(Finding("outcome", str(error), market, seed)) from None
         return outcome
 
     def paying_lie(self, case: Case, market: Market, honest: Outcome) -> Finding | None:
@@ -255,13 +255,7 @@ class _CaseChecker:
                         f"if {told}. With the truth {_in_words(market, honest, liars)}; "
                         f"with the lie {_in_words(market, outcome, liars)}"
                     )
-                    return Finding(
-                        kind="lie",
-                        description=description,
-                        market=market,
-                        seed=case.seed,
-                        lie=false_market,
-                    )
+                    return Finding("lie", description, market, case.seed, false_market)
         return None
 
     def check_rounds(self, market: Market, seed: int) -> None:
@@ -274,9 +268,7 @@ class _CaseChecker:
             rounds = list(trace_rounds(market, state, options["strategy"], rng))
             self.rounds += len(rounds)
             for violation in round_violations(market, rules, on_sale, rounds):
-                raise _CaseFound(
-                    Finding(kind="round", description=violation, market=market, seed=seed)
-                )
+                raise _CaseFound(Finding("round", violation, market, seed))
             return state.outcome(market, len(rounds))
 
         if options["resell_idle"]:
@@ -289,8 +281,8 @@ def _awards(
     truth: Market, outcome: Outcome, buyers: tuple[int, ...]
 ) -> Iterator[tuple[frozenset[int], float, float]]:
     """Yield the channels that each of some buyers gets, their true value, and her payment."""
-    held = to_channels(outcome.allocated[list(buyers)], truth.channels)
-    for i, channels in zip(buyers, map(frozenset, held), strict=True):
+    held = to_sets(outcome.allocated[list(buyers)], truth.channels)
+    for i, channels in zip(buyers, held, strict=True):
         yield channels, truth.buyers[i].value(channels), float(outcome.payment[i])
 
 
@@ -316,20 +308,13 @@ def buyer_id(i: int) -> str:
 def with_report(market: Market, i: int, report: Report) -> Market:
     """Do as `Case.reporting` does to a market that is built already, which is much quicker."""
     first, last = market.bundle_start[i : i + 2]
-    masks = from_channels([bundle.channels for bundle in report], market.channels)
-    values = [bundle.value for bundle in report]
+    hers = from_channels([bundle.channels for bundle in report], market.channels)
+    bids = [bundle.value for bundle in report]
     start = market.bundle_start.copy()
     start[i + 1 :] += len(report) - (last - first)
-    return replace(
-        market,
-        bundle_start=start,
-        bundle_masks=np.concatenate(
-            [market.bundle_masks[:first], masks, market.bundle_masks[last:]]
-        ),
-        bundle_values=np.concatenate(
-            [market.bundle_values[:first], values, market.bundle_values[last:]]
-        ),
-    )
+    masks = np.concatenate([market.bundle_masks[:first], hers, market.bundle_masks[last:]])
+    values = np.concatenate([market.bundle_values[:first], bids, market.bundle_values[last:]])
+    return replace(market, bundle_start=start, bundle_masks=masks, bundle_values=values)
 
 
 def draw_case(rng: np.random.Generator, *, max_bundles: int, top_value: float) -> Case:
@@ -355,12 +340,6 @@ def draw_case(rng: np.random.Generator, *, max_bundles: int, top_value: float) -
         if rng.random() < density
     }
     return Case(available, reports, conflicts, seed=int(rng.integers(1000)))
-
-
-def with_operator(case: Case, rng: np.random.Generator) -> Case:
-    """Give two or three of the buyers to one operator."""
-    owned = rng.permutation(len(case.reports))[: rng.integers(2, 4)]
-    return replace(case, owned=tuple(sorted(owned.tolist())))
 
 
 def simpler(case: Case) -> Iterator[Case]:
@@ -488,18 +467,15 @@ def show(channels: frozenset[int]) -> str:
     return "{" + ", ".join(map(str, sorted(channels))) + "}"
 
 
-# What must hold in every round of an ascending auction (Sections V-C and V-D of the paper).
-
-
 def round_violations(
     market: Market, rules: AuctionRules, on_sale: Masks, rounds: Sequence[Round]
 ) -> Iterator[str]:
-    """Describe each violation of a property, in the order of the rounds."""
+    """Describe, round by round, each breach of what Sections V-C and V-D of the paper require."""
     opening_bid, bid_factor, reuse = rules
-    held = at_first = [frozenset(row) for row in to_channels(on_sale, market.channels)]
+    held = at_first = to_sets(on_sale, market.channels)
     bid_sum = 0.0
     for number, seen in enumerate(rounds, start=1):
-        before, held = held, [frozenset(row) for row in to_channels(seen.bundles, market.channels)]
+        before, held = held, to_sets(seen.bundles, market.channels)
         violations = [
             *_winner_violations(market, seen, at_first, before, held, reuse),
             *_buyer_violations(market, seen, before, held, bid_factor),
@@ -515,12 +491,7 @@ def round_violations(
 
 
 def _winner_violations(
-    market: Market,
-    seen: Round,
-    at_first: list[frozenset[int]],
-    before: list[frozenset[int]],
-    held: list[frozenset[int]],
-    reuse: bool,
+    market: Market, seen: Round, at_first: Holdings, before: Holdings, held: Holdings, reuse: bool
 ) -> Iterator[str]:
     buyers = market.buyers
 
@@ -542,11 +513,7 @@ def _winner_violations(
 
 
 def _buyer_violations(
-    market: Market,
-    seen: Round,
-    before: list[frozenset[int]],
-    held: list[frozenset[int]],
-    bid_factor: float,
+    market: Market, seen: Round, before: Holdings, held: Holdings, bid_factor: float
 ) -> Iterator[str]:
     for i in np.flatnonzero(seen.active).tolist():
         buyer, bid = market.buyers[i], seen.bids[i]

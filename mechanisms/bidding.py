@@ -16,7 +16,7 @@ from _aegis.jit import inlined
 from mechanisms.collisions import assign, best_inside, is_empty, is_subset
 from mechanisms.errors import MarketError
 from mechanisms.market import Bundle, Buyer, Market
-from mechanisms.masks import Masks, from_channels, to_channels
+from mechanisms.masks import Masks, from_channels, to_sets
 from mechanisms.plugins import name_of, naming_errors, private_copy
 
 
@@ -71,8 +71,6 @@ def random(turn: Turn, rng: np.random.Generator) -> frozenset[int]:
 
 
 STRATEGIES: dict[str, Strategy] = {"eager": eager, "reluctant": reluctant, "random": random}
-
-
 EAGER, RELUCTANT, RANDOM, PLUG_IN = range(4)
 _CODES = ((eager, EAGER), (reluctant, RELUCTANT), (random, RANDOM))
 
@@ -114,15 +112,14 @@ class StrategyCaller:
     def answer(self, i: int, bundle: Masks, free: Masks, bid: float, must_shrink: bool) -> None:
         """Overwrite `bundle` with what the strategy shrinks it to."""
         buyer, channels = self.market.buyers[i], self.market.channels
-        active, open_to_her = map(frozenset, to_channels(np.stack([bundle, free]), channels))
+        active, open_to_her = to_sets(np.stack([bundle, free]), channels)
+        feasible = tuple(b for b in buyer.bundles if b.channels <= open_to_her and b.value >= bid)
         turn = Turn(
             buyer=buyer,
             bid=float(bid),
             active=active,
             free=open_to_her,
-            feasible=tuple(
-                b for b in buyer.bundles if b.channels <= open_to_her and b.value >= bid
-            ),
+            feasible=feasible,
             must_shrink=bool(must_shrink),
         )
         who = f"strategy {name_of(self.strategy)}"

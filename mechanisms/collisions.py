@@ -18,7 +18,7 @@ from _aegis.jit import compiled, inlined
 from mechanisms.market import Market
 from mechanisms.masks import Masks
 from mechanisms.outcome import Outcome
-from mechanisms.packed import contested_masks, union_by_buyer
+from mechanisms.packed import contested_masks, reports_of, union_by_buyer
 
 
 class ConflictGraph(NamedTuple):
@@ -32,9 +32,8 @@ class ConflictGraph(NamedTuple):
     @staticmethod
     def of(market: Market, *, reuse: bool = True) -> "ConflictGraph":
         """Take the conflicts out of a market."""
-        return ConflictGraph(
-            market.conflict_start, market.conflict_buyers, market.conflict_masks, reuse
-        )
+        edges = market.conflict_start, market.conflict_buyers, market.conflict_masks
+        return ConflictGraph(*edges, reuse)
 
 
 class WinnerSet(NamedTuple):
@@ -75,7 +74,7 @@ def is_empty(mask: Masks) -> bool:
 
 
 @inlined
-def is_subset(part: NDArray[np.uint64], whole: NDArray[np.uint64]) -> bool:
+def is_subset(part: Masks, whole: Masks) -> bool:
     """Whether one mask lies inside another."""
     outside = part[0] & ~whole[0]
     for word in range(1, len(part)):
@@ -101,7 +100,7 @@ def subtract(target: Masks, a: Masks, b: Masks) -> None:
 
 
 @inlined
-def assign(target: NDArray[np.uint64], source: NDArray[np.uint64]) -> None:
+def assign(target: Masks, source: Masks) -> None:
     """Copy one mask into another."""
     target[0] = source[0]
     for word in range(1, len(target)):
@@ -181,15 +180,19 @@ def _find_used(
             value[i] = values[best]
 
 
+def best_bundles(market: Market, held: Masks, value: Floats) -> tuple[Masks, Floats]:
+    """Return each buyer's best bundle inside `held`, and `value` updated where she has one."""
+    used = np.zeros(held.shape, np.uint64)
+    _find_used(*reports_of(market), held, used, value)
+    return used, value
+
+
 def settle(
     market: Market, won: Flags, held: Masks, payment: Floats, *, rounds: int | None = None
 ) -> Outcome:
     """Complete an outcome: each winner uses her best bundle inside what she is allocated."""
     allocated = held * won[:, None]
-    used, value = np.zeros(held.shape, np.uint64), np.zeros(len(won))
-    _find_used(
-        market.bundle_start, market.bundle_masks, market.bundle_values, allocated, used, value
-    )
+    used, value = best_bundles(market, allocated, np.zeros(len(won)))
     return Outcome(
         won=won, allocated=allocated, used=used, value=value, payment=payment * won, rounds=rounds
     )

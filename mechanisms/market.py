@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from mechanisms.errors import MarketError
 from mechanisms.formats import assemble, files
-from mechanisms.masks import Masks, pack, to_channels
+from mechanisms.masks import Masks, pack, to_sets
 from mechanisms.packed import PackedMarket, contested_masks, operator_names, row_groups, starts
 
 if TYPE_CHECKING:
@@ -133,10 +133,11 @@ class Market(PackedMarket):
     def buyers(self) -> tuple[Buyer, ...]:
         """The buyers as plain Python objects, in the order that breaks ties."""
         ids = [str(name) for name in self.ids]
-        available = self._sets(self.available)
-        bundles = list(map(Bundle, self._sets(self.bundle_masks), self.bundle_values.tolist()))
+        available = to_sets(self.available, self.channels)
+        sets = to_sets(self.bundle_masks, self.channels)
+        bundles = list(map(Bundle, sets, self.bundle_values.tolist()))
         others = [ids[j] for j in self.conflict_buyers.tolist()]
-        contested = self._sets(contested_masks(self))
+        contested = to_sets(contested_masks(self), self.channels)
         bundle_rows = pairwise(self.bundle_start.tolist())
         conflict_rows = pairwise(self.conflict_start.tolist())
         return tuple(
@@ -151,11 +152,6 @@ class Market(PackedMarket):
                 ids, available, bundle_rows, conflict_rows, operator_names(self), strict=True
             )
         )
-
-    def _sets(self, masks: Masks) -> list[frozenset[int]]:
-        rows = to_channels(masks, self.channels)
-        shared = {row: frozenset(row) for row in set(rows)}
-        return [shared[row] for row in rows]
 
     @staticmethod
     def from_arrays(

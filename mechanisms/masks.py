@@ -70,6 +70,13 @@ def to_channels(masks: Masks, channels: Sequence[int]) -> list[tuple[int, ...]]:
     return [named[number] for number in numbers]
 
 
+def to_sets(masks: Masks, channels: Sequence[int]) -> list[frozenset[int]]:
+    """Return each row as a set of channel numbers. Equal rows share one set."""
+    rows = to_channels(masks, channels)
+    shared = {row: frozenset(row) for row in set(rows)}
+    return [shared[row] for row in rows]
+
+
 def from_channels(sets: Iterable[Iterable[int]], channels: Sequence[int]) -> Masks:
     """Undo `to_channels`. A channel that is not among `channels` raises KeyError."""
     position = {channel: k for k, channel in enumerate(channels)}

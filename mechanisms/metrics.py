@@ -19,11 +19,6 @@ _WINNERS_AT_ONCE = 2**14
 _ROUNDING = 1e-9  # A smaller gain, as a part of the value, is a tie and no cause for envy.
 
 
-def satisfaction(winners: int, buyers: int) -> float:
-    """Return the share of buyers who won; NaN with no buyers."""
-    return winners / buyers if buyers else math.nan
-
-
 def utilization(masks: Masks, channel_count: int) -> Ints:
     """Count the radios on each channel, from either the allocated or the used masks."""
     radios: Ints = unpack(masks, channel_count).sum(axis=0, dtype=np.int64)
@@ -154,7 +149,7 @@ class Metrics:
         return Metrics(
             welfare=outcome.welfare,
             revenue=outcome.revenue,
-            satisfaction=satisfaction(len(payment), len(market)),
+            satisfaction=len(payment) / len(market) if len(market) else math.nan,
             eccentricity=eccentricity(allocated, used),
             price_per_channel=price_per_channel(payment, allocated),
             allocated=utilization(allocated, channel_count),

@@ -84,15 +84,3 @@ class Outcome:
             }
             for i, held, needed in zip(rows.tolist(), allocated, used, strict=True)
         ]
-
-
-def outcome_json(market: Market, outcome: Outcome, mechanism: str) -> dict[str, Any]:
-    """Return what `aegis auction --json` prints."""
-    extras = {"rounds": outcome.rounds, "bound": outcome.bound, "proven": outcome.proven}
-    return {
-        "mechanism": mechanism,
-        "welfare": outcome.welfare,
-        "revenue": outcome.revenue,
-        **{key: value for key, value in extras.items() if value is not None},
-        "winners": outcome.winners(market),
-    }

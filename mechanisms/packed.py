@@ -14,6 +14,8 @@ from mechanisms.masks import Masks
 MAX_CHANNELS = 100_000
 MAX_VALUE = 1e30
 
+Reports = tuple[Ints, Masks, Floats]  # A market's bundle_start, bundle_masks and bundle_values.
+
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class PackedMarket:
@@ -54,15 +56,20 @@ class PackedMarket:
         )
 
 
+def reports_of(market: PackedMarket) -> Reports:
+    """Return the buyers' bundles and values, in the form that compiled code reads."""
+    return market.bundle_start, market.bundle_masks, market.bundle_values
+
+
 def row_groups(start: Ints) -> Ints:
-    """Return the buyer of each row, given `bundle_start` or `conflict_start`."""
+    """Return the group of each row, given where each group starts, as in `bundle_start`."""
     return np.repeat(np.arange(len(start) - 1), start[1:] - start[:-1])
 
 
-def starts(owner: NDArray[np.integer[Any]], buyer_count: int) -> Ints:
+def starts(groups: NDArray[np.integer[Any]], group_count: int) -> Ints:
     """Undo `row_groups`."""
-    start = np.zeros(buyer_count + 1, np.int64)
-    np.cumsum(np.bincount(owner, minlength=buyer_count), out=start[1:])
+    start = np.zeros(group_count + 1, np.int64)
+    np.cumsum(np.bincount(groups, minlength=group_count), out=start[1:])
     return start
 
 
@@ -76,10 +83,8 @@ def operator_names(market: PackedMarket) -> list[str | None]:
 def operator_rows(market: PackedMarket) -> Ints:
     """Return, for each buyer, the row of her operator's first buyer: a number per operator."""
     first: dict[str, int] = {}
-    names = operator_names(market)
-    return np.array(
-        [i if name is None else first.setdefault(name, i) for i, name in enumerate(names)], np.int64
-    )
+    names = enumerate(operator_names(market))
+    return np.array([first.setdefault(name, i) if name else i for i, name in names], np.int64)
 
 
 def union_by_buyer(masks: Masks, start: Ints) -> Masks:

@@ -55,9 +55,8 @@ def rank_all(seller: Seller) -> None:
         for edge in range(conflicts.start[i], conflicts.start[i + 1]):
             j = conflicts.buyers[edge]
             for word in range(seller.free.shape[1]):
-                contested = (
-                    seller.free[i, word] & conflicts.masks[edge, word] & seller.free[j, word]
-                )
+                both = seller.free[i, word] & seller.free[j, word]
+                contested = both & conflicts.masks[edge, word]
                 seller.contention[i] += size_of(contested) * seller.share[j]
         # Without this, buyers in crowded places would all come last.
         seller.rank_factor[i] /= math.sqrt(1 + _load(seller, i))
@@ -114,9 +113,8 @@ def record_sale(seller: Seller, i: int, held: Masks) -> None:
     conflicts = seller.conflicts
     for edge in range(conflicts.start[i], conflicts.start[i + 1]):
         for word in range(len(held)):
-            _remove_channels(
-                seller, conflicts.buyers[edge], word, held[word] & conflicts.masks[edge, word]
-            )
+            closed = held[word] & conflicts.masks[edge, word]
+            _remove_channels(seller, conflicts.buyers[edge], word, closed)
     _rerank(seller, i)
     for edge in range(conflicts.start[i], conflicts.start[i + 1]):
         _rerank(seller, conflicts.buyers[edge])

@@ -214,9 +214,8 @@ def _allocate(
             bundle = state.bundles[i]
             if not kept.members[i]:  # lines 4 and 5
                 free_part(greedy, conflicts, i, bundle, state.free)
-                losing = collides(greedy, conflicts, i, bundle) & collides(
-                    kept, conflicts, i, bundle
-                )
+                losing = collides(greedy, conflicts, i, bundle)
+                losing &= collides(kept, conflicts, i, bundle)
                 if losing & is_empty(state.free):
                     continue
                 offer_shrink(bidders, caller, rng, i, bundle, state.free, bid, next_bid, losing)
@@ -278,7 +277,7 @@ def _raise_or_leave(state: AuctionState, bidders: ProxyBidders) -> bool:
     return bids_rose
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@dataclass(frozen=True, eq=False)
 class Round:
     """The public record of one round, with a row per buyer."""
 
@@ -300,22 +299,15 @@ def trace_rounds(
         active, bids = state.active.copy(), state.bids()
         _allocate(state, rounds, bidders, caller, rng)
         bids_rose = _raise_or_leave(state, bidders)
-        yield Round(
-            active=active,
-            bids=bids,
-            bundles=state.bundles.copy(),
-            winners=state.kept.members.copy(),
-            left=active & ~state.active,
-        )
-
-
-# The option `resell_idle`, which is not in the paper.
+        bundles, winners = state.bundles.copy(), state.kept.members.copy()
+        yield Round(active, bids, bundles, winners, left=active & ~state.active)
 
 
 def resell(market: Market, sell: Callable[[Masks], Outcome], *, reuse: bool) -> Outcome:
     """Let winners keep only what they use, and sell the rest to the losers until nothing sells.
 
-    `sell` holds one auction of the channels that it is given for each buyer.
+    This is the option `resell_idle`, which is not in the paper. `sell` holds one auction of the
+    channels that it is given for each buyer.
     """
     conflicts, winners = ConflictGraph.of(market, reuse=reuse), WinnerSet.empty(market)
     on_sale, held = market.available.copy(), np.zeros(market.available.shape, np.uint64)

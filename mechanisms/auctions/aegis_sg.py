@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from _aegis.arrays import Flags, Floats, Ints
 from _aegis.jit import compiled
-from mechanisms.collisions import assign, best_inside, settle
+from mechanisms.collisions import assign, best_bundles, settle
 from mechanisms.market import Market
 from mechanisms.masks import Masks, positions, sizes, to_ints
 from mechanisms.outcome import Outcome
@@ -21,39 +21,16 @@ def aegis_sg(market: Market, rng: np.random.Generator, *, reserve_price: float =
     bundles, bids = declarations(market)
     won, payment = np.zeros(len(market), bool), np.zeros(len(market))
     allocated = np.zeros(bundles.shape, np.uint64)
-    _grant_and_price(
-        market.conflict_start,
-        market.conflict_buyers,
-        market.conflict_masks,
-        bundles,
-        bids,
-        highest_first(bids, bids >= reserve_price),
-        reserve_price,
-        won,
-        allocated,
-        payment,
-    )
-    return Outcome(
-        won=won,
-        allocated=allocated,
-        used=allocated,
-        value=np.where(won, bids, 0.0),
-        payment=payment,
-    )
+    conflicts = market.conflict_start, market.conflict_buyers, market.conflict_masks
+    order = highest_first(bids, bids >= reserve_price)
+    _grant_and_price(*conflicts, bundles, bids, order, reserve_price, won, allocated, payment)
+    value = np.where(won, bids, 0.0)
+    return Outcome(won=won, allocated=allocated, used=allocated, value=value, payment=payment)
 
 
 def declarations(market: Market) -> tuple[Masks, Floats]:
     """Return each buyer's one bundle and bid: the first of her most valuable, or `NO_BID`."""
-    bundles, bids = np.zeros(market.available.shape, np.uint64), np.empty(len(market))
-    _declare(
-        market.bundle_start,
-        market.bundle_masks,
-        market.bundle_values,
-        market.available,
-        bundles,
-        bids,
-    )
-    return bundles, bids
+    return best_bundles(market, market.available, np.full(len(market), NO_BID))
 
 
 def highest_first(rank: Floats, taking_part: Flags) -> Ints:
@@ -66,18 +43,6 @@ def highest_first(rank: Floats, taking_part: Flags) -> Ints:
     if (ranked[1:] == ranked[:-1]).any():
         order = keys.argsort(kind="stable")
     return buyers[order]
-
-
-@compiled
-def _declare(
-    start: Ints, masks: Masks, values: Floats, available: Masks, bundles: Masks, bids: Floats
-) -> None:
-    for i in range(len(bids)):
-        best = best_inside(masks, values, start[i], start[i + 1], available[i])
-        bids[i] = NO_BID
-        if best >= 0:
-            assign(bundles[i], masks[best])
-            bids[i] = values[best]
 
 
 @compiled

@@ -36,6 +36,7 @@ from mechanisms.exact.solver import TIME_LIMIT_S
 from mechanisms.market import Market, row_groups
 from mechanisms.masks import Masks
 from mechanisms.outcome import Outcome
+from mechanisms.packed import Reports, reports_of
 from mechanisms.seller import (
     Seller,
     add_loss,
@@ -56,9 +57,7 @@ MAX_OFFERS = 10_000  # Setting up a larger district for HiGHS could outlast its 
 # Prices are this many times those of posted-price. Welfare hardly changes from 1.2 to 1.8.
 MARKUP = 1.6
 
-
 OUTSIDE = -1
-Reports = tuple[Ints, Masks, Floats]  # A market's bundle_start, bundle_masks and bundle_values.
 
 
 class Listing(NamedTuple):
@@ -76,16 +75,6 @@ class District(NamedTuple):
     place: Ints  # Each buyer's position among the members, or OUTSIDE.
     border: Ints  # The buyers outside who contest a free channel with a member.
     contention_inside: Floats  # The part of each one's `Seller.contention` that comes from members.
-
-    @staticmethod
-    def empty(buyer_count: int) -> "District":
-        """Return a district with no members."""
-        return District(
-            members=np.empty(buyer_count, np.int64),
-            place=np.full(buyer_count, OUTSIDE, np.int64),
-            border=np.empty(buyer_count, np.int64),
-            contention_inside=np.zeros(buyer_count),
-        )
 
 
 def district_vcg(
@@ -117,26 +106,26 @@ def sell_in_districts(
     """Do as `district_vcg` does, with a budget of steps and a time for each district in HiGHS."""
     n, bundle_count = len(market), len(market.bundle_values)
     won, held, payment = np.zeros(n, bool), np.zeros(market.available.shape, np.uint64), np.zeros(n)
-    seller, district, size = Seller.of(market, rng), District.empty(n), 0
+    seller, size = Seller.of(market, rng), 0
+    district = District(
+        members=np.empty(n, np.int64),
+        place=np.full(n, OUTSIDE, np.int64),
+        border=np.empty(n, np.int64),
+        contention_inside=np.zeros(n),
+    )
     listing = Listing(
         np.zeros(n + 1, np.int64), np.empty(bundle_count, np.int64), np.empty(bundle_count)
     )
+    reports, terms = reports_of(market), (MARKUP * float(price_scale), float(reserve_price))
+    limit, prices, result = int(district_size), np.empty(len(market.channels)), (won, held, payment)
     while size := _sell(
-        seller,
-        district,
-        (size, int(district_size)),
-        (market.bundle_start, market.bundle_masks, market.bundle_values),
-        (MARKUP * float(price_scale), float(reserve_price)),
-        budget,
-        np.empty(len(market.channels)),
-        listing,
-        (won, held, payment),
+        seller, district, (size, limit), reports, terms, budget, prices, listing, result
     ):
         members = district.members[:size]
         try:
             winners, bundles, paid = _solve_with_highs(market, listing, size, solver_seconds)
         except TimeoutError:
-            raise MarketError(_refusal(str(market.ids[members[0]]), size)) from None
+            raise _refusal(str(market.ids[members[0]]), size) from None
         won[members], held[members] = False, 0  # The search may have solved some of its parts.
         won[winners], held[winners], payment[winners] = True, market.bundle_masks[bundles], paid
         budget = (min(budget[0], STEPS_BEFORE_HIGHS),) * 2
@@ -165,11 +154,11 @@ def _solve_with_highs(
     return np.asarray(offers.ids)[winners], rows[granted], paid
 
 
-def _refusal(first_member: str, size: int) -> str:
+def _refusal(first_member: str, size: int) -> MarketError:
     remedy = "use posted-price, which is truthful too"
     if size > 1:
         remedy = f"set the option district_size to {min(size // 2, DISTRICT_SIZE)}, or {remedy}"
-    return (
+    return MarketError(
         f"district-vcg could not prove the best choice in the district around buyer "
         f"{first_member!r} (members: {size:,}), and prices from a near miss would not be "
         f"truthful; {remedy}"
@@ -215,10 +204,8 @@ def _sell(
         steps_left -= min(count * count, max_steps + 1) * (1 + words_for(count) // 8)
         if steps_left < 0:
             return size
-        offers, left = (
-            empty_offers(size, count, held.shape[1]),
-            np.zeros(words_for(count), np.uint64),
-        )
+        offers = empty_offers(size, count, held.shape[1])
+        left = np.zeros(words_for(count), np.uint64)
         fill(offers, listing, reports, district, seller.conflicts)
         drop_dominated(offers, left)
         while not is_empty(left):

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from _aegis.arrays import Floats, Ints
 from _aegis.jit import compiled
 from mechanisms.collisions import (
     ConflictGraph,
@@ -16,28 +15,23 @@ from mechanisms.collisions import (
 from mechanisms.market import Market
 from mechanisms.masks import Masks
 from mechanisms.outcome import Outcome
+from mechanisms.packed import Reports, reports_of
 
 
 def first_come(market: Market, rng: np.random.Generator, *, reserve_price: float = 0.0) -> Outcome:
     """In buyer order, give each her best bundle that is still free, at the reserve price."""
     served, held = WinnerSet.empty(market), np.zeros(market.available.shape, np.uint64)
-    _serve(
-        ConflictGraph.of(market),
-        market.available,
-        (market.bundle_start, market.bundle_masks, market.bundle_values),
-        float(reserve_price),
-        np.empty(market.available.shape[1], np.uint64),
-        served,
-        held,
-    )
-    return settle(market, served.members, held, np.full(len(market), float(reserve_price)))
+    price, free = float(reserve_price), np.empty(market.available.shape[1], np.uint64)
+    conflicts = ConflictGraph.of(market)
+    _serve(conflicts, market.available, reports_of(market), price, free, served, held)
+    return settle(market, served.members, held, np.full(len(market), price))
 
 
 @compiled
 def _serve(
     conflicts: ConflictGraph,
     available: Masks,
-    reports: tuple[Ints, Masks, Floats],
+    reports: Reports,
     reserve_price: float,
     free: Masks,
     served: WinnerSet,

@@ -38,9 +38,8 @@ def optimal(
     deadline = time.monotonic() + time_limit
     if _may_solve_whole(market, time_limit):
         parts = packings(market)
-        solutions = solve_all(
-            parts, gap=gap, deadline=deadline - _seconds_for_bound(market, time_limit)
-        )
+        until = deadline - _seconds_for_bound(market, time_limit)
+        solutions = solve_all(parts, gap=gap, deadline=until)
         solved = list(zip(parts, solutions, strict=True))
         best = Allocation.of_solutions(market, solved)
         proven = best.within(gap) or all(solution.proven for solution in solutions)

@@ -7,12 +7,13 @@ data and from what earlier buyers took, never from her report, so she can do no 
 
 import numpy as np
 
-from _aegis.arrays import Flags, Floats, Ints
+from _aegis.arrays import Flags, Floats
 from _aegis.jit import compiled
 from mechanisms.collisions import assign, is_subset, settle
 from mechanisms.market import Market
 from mechanisms.masks import Masks
 from mechanisms.outcome import Outcome
+from mechanisms.packed import Reports, reports_of
 from mechanisms.seller import (
     Seller,
     add_loss,
@@ -34,21 +35,16 @@ def posted_price(
     """Let each buyer in turn choose at posted prices; `price_scale` is a typical value."""
     won, payment = np.zeros(len(market), bool), np.zeros(len(market))
     held = np.zeros(market.available.shape, np.uint64)
-    _sell(
-        Seller.of(market, rng),
-        (market.bundle_start, market.bundle_masks, market.bundle_values),
-        float(price_scale),
-        float(reserve_price),
-        (np.empty(len(market.channels)), np.empty(market.available.shape[1], np.uint64)),
-        (won, held, payment),
-    )
+    scratch = np.empty(len(market.channels)), np.empty(market.available.shape[1], np.uint64)
+    terms = float(price_scale), float(reserve_price)
+    _sell(Seller.of(market, rng), reports_of(market), *terms, scratch, (won, held, payment))
     return settle(market, won, held, payment)
 
 
 @compiled
 def _sell(
     seller: Seller,
-    reports: tuple[Ints, Masks, Floats],
+    reports: Reports,
     price_scale: float,
     reserve_price: float,
     scratch: tuple[Floats, Masks],

@@ -116,10 +116,8 @@ def split_off_part(offers: Offers, left: Masks) -> Offers:
     Their members come in the order that keeps the search short: first those whose offers have a
     high surplus, and collide with many that came before.
     """
-    rows, collisions = (
-        np.zeros(len(offers.member), np.int64),
-        np.zeros(len(offers.member), np.int64),
-    )
+    rows = np.zeros(len(offers.member), np.int64)
+    collisions = np.zeros(len(offers.member), np.int64)
     members = count = int(offers.start[0])  # With a literal 0, numba compiles the helpers twice.
     while True:
         k = _next_member(offers, left, collisions, count)

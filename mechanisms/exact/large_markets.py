@@ -24,6 +24,7 @@ from mechanisms.exact.packing import Allocation, Packing, packings, restricted
 from mechanisms.exact.solver import branch_on, search
 from mechanisms.market import Market, row_groups, starts
 from mechanisms.masks import Masks, pack
+from mechanisms.packed import reports_of
 
 _WORDS_AT_A_TIME = 1 << 17  # The clock is read between such batches.
 
@@ -69,7 +70,7 @@ def graph_of(market: Market, deadline: float) -> BundleGraph:
     """Build the graph, or raise TimeoutError at the deadline, a reading of `time.monotonic`."""
     place = np.argsort(reverse_cuthill_mckee(_conflict_matrix(market), symmetric_mode=True))
     needed = np.zeros(len(market.bundle_values), bool)
-    _mark_needed(market.bundle_start, market.bundle_masks, market.bundle_values, needed)
+    _mark_needed(*reports_of(market), needed)
     owner = row_groups(market.bundle_start)
     bundles = np.flatnonzero(needed)
     bundles = bundles[np.argsort(place[owner[bundles]], kind="stable")]
@@ -79,15 +80,13 @@ def graph_of(market: Market, deadline: float) -> BundleGraph:
 
     row = np.zeros(len(bundles) // 64 + 1, np.uint64)
     sizes, words, bits = np.zeros(len(bundles), np.int64), [], []
-    done = 0
+    conflicts, done = ConflictGraph.of(market), 0
     while done < len(bundles):
         if time.monotonic() >= deadline:
             raise TimeoutError
         room = _WORDS_AT_A_TIME + len(row)
         batch = np.empty(room, np.int32), np.empty(room, np.uint64)
-        done, count = _fill(
-            ConflictGraph.of(market), buyers, masks, spans, done, row, sizes, *batch
-        )
+        done, count = _fill(conflicts, buyers, masks, spans, done, row, sizes, *batch)
         words.append(batch[0][:count])
         bits.append(batch[1][:count])
     return BundleGraph(
@@ -233,8 +232,6 @@ def _open(
     return released, count
 
 
-# Large-neighbourhood search: solve one neighbourhood at a time, while the other winners stay.
-
 # These prove nearly every neighbourhood. Time is better spent on the next than on the few others.
 CUT_ROUNDS = 8
 MAX_BRANCHES = 30
@@ -251,8 +248,8 @@ def solve_around(
 ) -> Ints:
     """Choose anew among about `size` candidates around a winner, and write any gain into `chosen`.
 
-    Only winners, and candidates whose `priority` is positive, are considered. Return the
-    neighbourhood's winners, or raise TimeoutError at the deadline.
+    The other winners stay. Only winners, and candidates whose `priority` is positive, are
+    considered. Return the neighbourhood's winners, or raise TimeoutError at the deadline.
     """
     if time.monotonic() >= deadline:
         raise TimeoutError
@@ -283,33 +280,22 @@ def _best(part: Packing, start: list[int], deadline: float) -> list[int]:
     return branch_on(planes.model, part, start, branches=MAX_BRANCHES, deadline=deadline)[0]
 
 
-# Clique separation: find cliques of candidates whose shares add up to more than 1.
-
-_SEED_SHARE = (
-    0.05  # A clique is grown from each candidate with this share, and from some with less.
-)
+_SEED_SHARE = 0.05  # A clique is grown from each candidate with this share, and some with less.
 _LEAST_SUM = 1.02
 _NEGLIGIBLE = 1e-5
 _ROOM = 16  # entries of new cliques per candidate, in one call
 
 
 def separate_cliques(graph: BundleGraph, shares: Floats, rng: np.random.Generator) -> csr_array:
-    """Return maximal cliques as rows of 1s. They vary at random from call to call."""
+    """Return maximal cliques whose shares add up to over 1, as rows of 1s. They vary at random."""
     count = len(shares)
     seeds = rng.permutation(np.flatnonzero(shares >= _SEED_SHARE * rng.random(count)))
     start, members = np.zeros(len(seeds) + 1, np.int32), np.empty((_ROOM + 1) * count, np.int32)
     words = count // 64 + 1
-    found = _grow_all(
-        graph,
-        seeds,
-        shares,
-        shares * rng.uniform(0.3, 1, count),
-        pack(shares >= _NEGLIGIBLE),
-        np.zeros(count, bool),
-        (np.empty(words, np.int32), np.empty(words, np.uint64), np.zeros(words, np.uint64)),
-        start,
-        members,
-    )
+    pool = np.empty(words, np.int32), np.empty(words, np.uint64), np.zeros(words, np.uint64)
+    score, support = shares * rng.uniform(0.3, 1, count), pack(shares >= _NEGLIGIBLE)
+    covered = np.zeros(count, bool)
+    found = _grow_all(graph, seeds, shares, score, support, covered, pool, start, members)
     entries = np.ones(start[found]), members[: start[found]].copy(), start[: found + 1]
     return csr_array(entries, shape=(found, count))
 
@@ -338,10 +324,8 @@ def _grow_all(
             continue
         size = graph.start[seed + 1] - graph.start[seed]
         for k in range(size):
-            words[k], bits[k] = (
-                graph.words[graph.start[seed] + k],
-                graph.bits[graph.start[seed] + k],
-            )
+            words[k] = graph.words[graph.start[seed] + k]
+            bits[k] = graph.bits[graph.start[seed] + k]
         members[end], total, end, choosing = seed, shares[seed], end + 1, True
         while size:
             joiner = _highest_scoring(pool, size, support, score) if choosing else -1
@@ -455,7 +439,7 @@ class Relaxation:
 
 @compiled
 def _descend(
-    start: NDArray[np.int64],
+    start: Ints,
     members: NDArray[np.uint32],
     shares: Floats,
     prices: Floats,

@@ -7,8 +7,9 @@ import math
 from collections import deque
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from itertools import pairwise
+from operator import or_
 
 import numpy as np
 
@@ -202,10 +203,7 @@ def _drop_dominated(wanted: list[list[int]], masks: list[int], neighbours: Neigh
 
 
 def _union(masks: Iterable[int]) -> int:
-    union = 0
-    for mask in masks:
-        union |= mask
-    return union
+    return reduce(or_, masks, 0)
 
 
 def restricted(market: Market, bundles: Ints) -> Market:
@@ -245,9 +243,8 @@ class Allocation:
         """Put together the solutions of some independent parts."""
         bundles = np.array([part.bundles[c] for part, s in solved for c in s.chosen], np.int64)
         welfare = math.fsum(market.bundle_values[bundles].tolist())
-        return Allocation(
-            bundles, welfare, welfare + math.fsum(s.bound - s.weight for _, s in solved)
-        )
+        gap = math.fsum(s.bound - s.weight for _, s in solved)
+        return Allocation(bundles, welfare, welfare + gap)
 
     @staticmethod
     def of_outcome(market: Market, outcome: Outcome) -> "Allocation":
@@ -265,9 +262,8 @@ class Allocation:
     def tightened(self, other: "Allocation") -> "Allocation":
         """Return the better allocation with the tighter bound. Both are of the same buyers."""
         best = other if other.welfare > self.welfare else self
-        return Allocation(
-            best.bundles, best.welfare, max(min(self.bound, other.bound), best.welfare)
-        )
+        bound = max(min(self.bound, other.bound), best.welfare)
+        return Allocation(best.bundles, best.welfare, bound)
 
     def combined(self, other: "Allocation") -> "Allocation":
         """Add the allocation of other buyers, who cannot collide with these."""

@@ -23,6 +23,9 @@ import numpy as np
 from _aegis.arrays import Flags, Floats
 from mechanisms.exact.packing import TOLERANCE, Packing, Solution, violated_cliques
 
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
 TIME_LIMIT_S = 60.0
 # Up to these sizes, exhaustive search takes less time than setting up a solver.
 MAX_CANDIDATES, MAX_STATES = 64, 3000
@@ -75,9 +78,8 @@ class HighsModel:
         members = np.fromiter(chain.from_iterable(rows), np.int32)
         start = np.cumsum([0, *map(len, rows)], dtype=np.int32)[:-1]
         lowest, highest = np.full(len(rows), -highspy.kHighsInf), np.ones(len(rows))
-        self._highs.addRows(
-            len(rows), lowest, highest, len(members), start, members, np.ones(len(members))
-        )
+        ones = np.ones(len(members))
+        self._highs.addRows(len(rows), lowest, highest, len(members), start, members, ones)
 
     def add_limits(self, rows: "csr_array", limits: Floats) -> None:
         """Require `rows @ shares <= limits`."""
@@ -269,10 +271,6 @@ def solve_all(parts: Sequence[Packing], *, gap: float, deadline: float) -> list[
     return solutions
 
 
-if TYPE_CHECKING:
-    from scipy.sparse import csr_array
-
-
 def branch_on(
     model: HighsModel, packing: Packing, chosen: list[int], *, branches: int, deadline: float
 ) -> tuple[list[int], float]:
@@ -293,9 +291,8 @@ def branch_on(
         fractionality = np.minimum(shares, 1 - shares)
         if bound <= weight(chosen) * (1 + ROUNDING) or fractionality.max() < TOLERANCE:
             return chosen, bound
-        candidate = int(
-            np.argmax(np.where(fractionality < TOLERANCE, -1, fractionality * packing.weights))
-        )
+        score = np.where(fractionality < TOLERANCE, -1, fractionality * packing.weights)
+        candidate = int(score.argmax())
         below = []
         for share in (1, 0):
             with model.fixing([candidate], share):

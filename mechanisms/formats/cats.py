@@ -172,9 +172,8 @@ def lines(market: PackedMarket) -> Iterator[str]:
                 goods[b].append(len(cliques) + dummy_count)
             dummy_count += 1
     yield "% Written by aegis-testbed. A good is one channel among buyers who all conflict on it."
-    yield from (
-        f"% good {good}: channel {market.channels[k]}" for good, (k, _) in enumerate(cliques)
-    )
+    for good, (k, _) in enumerate(cliques):
+        yield f"% good {good}: channel {market.channels[k]}"
     for b, channels in enumerate(to_channels(market.bundle_masks, market.channels)):
         name = json.dumps(str(market.ids[owner[b]]))
         yield f"% bid {b}: buyer {name}, channels {' '.join(map(str, channels))}"

@@ -43,11 +43,7 @@ def build(
                 )
             pair = row_of[a], row_of[b]
             contested[pair] = contested.get(pair, 0) | 1 << k
-    wanted = [
-        (row_of[node], *_bundle(node, bundle, graphs))
-        for node in bundles
-        for bundle in bundles[node]
-    ]
+    wanted = [(row_of[node], *_bundle(node, b, graphs)) for node in bundles for b in bundles[node]]
     words = word_count(len(channels))
     return assemble(
         channels=channels,

@@ -83,8 +83,7 @@ class _MarketFileReader:
         if self.format not in FORMATS:
             raise MarketError(
                 f"format: is {reprlib.repr(self.format)}, and this version reads "
-                f"{' and '.join(FORMATS)}; "
-                "give a market file, or upgrade if it is a newer one"
+                f"{' and '.join(FORMATS)}; give a market file, or upgrade if it is a newer one"
             )
         top = self.record(
             document, "the top level", ("channels", "buyers"), ("format", "conflicts")

@@ -31,6 +31,7 @@ Options = Annotated[
 ]
 
 _WINNERS_SHOWN = 50
+_TOTALS = ("welfare", "revenue", "rounds", "bound", "proven")
 
 
 def auction(
@@ -48,7 +49,6 @@ def auction(
     import numpy as np
 
     from mechanisms import Market, Metrics
-    from mechanisms.outcome import outcome_json
 
     with contextlib.redirect_stdout(sys.stderr):  # a plug-in may print
         loaded = Market.load(market, encoding=encoding)
@@ -59,7 +59,9 @@ def auction(
             "warning: the optimum is not proven; to go on, raise --option time_limit=SECONDS"
         )
     if as_json:
-        record = outcome_json(loaded, outcome, ready.name)
+        totals = {key: getattr(outcome, key) for key in _TOTALS}
+        known = {key: value for key, value in totals.items() if value is not None}
+        record = {"mechanism": ready.name, **known, "winners": outcome.winners(loaded)}
         if envy:
             record["envy_share"] = Metrics.of(loaded, outcome).envy_share if len(loaded) else None
         console.print_json(record)

@@ -82,16 +82,10 @@ def audit(
 
 
 def _as_json(result: "Audit", files: dict[str, Path]) -> dict[str, Any]:
-    finding = result.finding
-    return vars(result) | {
-        "finding": finding
-        and {
-            "kind": finding.kind,
-            "description": finding.description,
-            "seed": finding.seed,
-            **{role: str(path) for role, path in files.items()},
-        }
-    }
+    if (finding := result.finding) is None:
+        return vars(result)
+    found = {"kind": finding.kind, "description": finding.description, "seed": finding.seed}
+    return vars(result) | {"finding": found | {role: str(path) for role, path in files.items()}}
 
 
 def _print_audit(result: "Audit", files: dict[str, Path], flags: list[str]) -> None:
@@ -119,17 +113,11 @@ def _print_market(market: "Market") -> None:
     from mechanisms.auditing import show
 
     owned = market.operators is not None
-    console.print_table(
-        ["buyer", *(["operator"] if owned else []), "available", "wants", "conflicts with"],
-        [
-            [
-                buyer.id,
-                *([buyer.operator or ""] if owned else []),
-                show(buyer.available),
-                " or ".join(f"{show(b.channels)} at {b.value:g}" for b in buyer.bundles)
-                or "nothing",
-                ", ".join(f"{other} on {show(on)}" for other, on in buyer.conflicts.items()),
-            ]
-            for buyer in market.buyers
-        ],
-    )
+    rows = []
+    for buyer in market.buyers:
+        operator = [buyer.operator or ""] if owned else []
+        wants = " or ".join(f"{show(b.channels)} at {b.value:g}" for b in buyer.bundles)
+        conflicts = ", ".join(f"{other} on {show(on)}" for other, on in buyer.conflicts.items())
+        rows.append([buyer.id, *operator, show(buyer.available), wants or "nothing", conflicts])
+    header = ["buyer", *(["operator"] if owned else []), "available", "wants", "conflicts with"]
+    console.print_table(header, rows)
