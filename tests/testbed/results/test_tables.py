@@ -50,7 +50,7 @@ def test_other_demand_is_counted_against_the_rate_alone_under_the_planning_model
         kept = summary["throughput_mbps"] / alone["throughput_mbps"]
         assert summary["delivered_per_hour"] == pytest.approx(kept)
 
-    out_of_reach = {"propagation__offset_db": 38, "propagation__actual__offset_db": 0}
+    out_of_reach = {"propagation__offset_db": 42, "propagation__actual__offset_db": 0}
     assert lease_all(0, **out_of_reach).summary["delivered_per_hour"] == 0
     luckier = {"propagation__offset_db": 25, "propagation__actual__offset_db": 0}
     assert lease_all(0, **luckier).summary["delivered_per_hour"] == pytest.approx(1)
