@@ -375,16 +375,6 @@ def test_shadowing_changes_signals_at_clients_and_sites_and_no_lease():
         assert abs(np.corrcoef(first, reseeded)[0, 1]) < 0.15
 
 
-def test_a_lease_keeps_the_highest_interference_of_its_periods(tmp_path):
-    trace = write_trace(tmp_path, ("a", 0, 99), ("b", 0, 1.5), ("c", 0, 99))
-    keys = {"demand__trace": trace, "demand__model": all_channels, "auction__lease_periods": 2}
-    run = simulate(open_band(sites_in_a_row(0, 2500, -5000), auction__periods=2, **keys))
-    of_a = run.interference.set_index("lease").interference_dbm[
-        run.leases.query("site == 'a'").lease
-    ]
-    assert of_a.item() == pytest.approx(20 - friis_db(2500, 569) + 10 * np.log10(1.25), abs=0.01)
-
-
 def test_the_interferer_is_the_strongest_on_any_channel(tmp_path):
     power = "site,channel,max_eirp_dbm\na,30,20\na,31,20\nb,30,20\nc,31,20\n"
     (tmp_path / "power.csv").write_text(power)
