@@ -169,7 +169,7 @@ def build(out: Path) -> int:
             shutil.copytree(ROOT / folder, source / folder)
         shutil.copy(ROOT / "CONTRIBUTING.md", source)
         for page in [source / "CONTRIBUTING.md", *source.glob("docs/*.md")]:
-            text = page.read_text(encoding="utf-8")
+            text = page.read_text(encoding="utf-8").replace("```csv", "```text")  # no such lexer
             page.write_text(re.sub(r"(?<=[(/])README\.md", "index.md", text), encoding="utf-8")
         (source / "index.md").write_text(front_page(), encoding="utf-8")
         (source / "reference").mkdir()
