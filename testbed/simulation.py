@@ -4,7 +4,7 @@ import math
 import numbers
 from collections.abc import Generator, Iterable, Mapping
 from functools import cached_property
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import simpy
@@ -84,7 +84,9 @@ def simulate(scenario: Scenario | None = None, *, progress: Progress = silent) -
 
 def swept_metrics(area: Area, scenario: Scenario) -> dict[str, float | None]:
     """Simulate on geometry that is already computed, and return the metrics that a sweep keeps."""
-    tables = Simulation._on(area, scenario)._played_out()
+    simulation = Simulation.__new__(Simulation)
+    simulation._begin(area, scenario, silent)
+    tables = simulation._played_out()
     if tables.history.timetable.periods < scenario.auction.periods:
         raise KeyboardInterrupt
     return measure(metric_inputs(tables, area), SWEPT)
@@ -172,9 +174,7 @@ class Simulation:
     def leases(self) -> tuple[Lease, ...]:
         """The leases that are running, oldest first."""
         self._loop.catch_up()
-        return lease_records(
-            self._market_state, self._timetable, self._market_state.lease_table.running_leases()
-        )
+        return lease_records(self._market_state, self._market_state.lease_table.running_leases())
 
     @property
     def options(self) -> dict[str, Any]:
@@ -308,7 +308,7 @@ class Simulation:
         if not _is_number(hours) or not hours >= 0:
             raise InputError(f"advance: hours is {hours!r}. Give a number, 0 or more.")
         self._play_until(self._loop.env.after(hours))
-        if self._loop.over and self._market_state.periods_held < self._timetable.periods:
+        if self._loop.over and self._market_state.periods_held < self._scenario.auction.periods:
             self.finish()
 
     def finish(self) -> Run:
@@ -335,41 +335,22 @@ class Simulation:
             raise Interrupted(self._run)
         return self._run
 
-    @classmethod
-    def _on(cls, area: Area, scenario: Scenario) -> Self:
-        """Return a silent simulation on the scenario's geometry, which is already computed."""
-        simulation = cls.__new__(cls)
-        simulation._begin(area, scenario, silent)
-        return simulation
-
     def _begin(self, area: Area | None, scenario: Scenario, progress: Progress) -> None:
         loaded = load_plugins(scenario)  # first: a typo should not wait for the geometry
         area = area or build_area(scenario, progress)
-        section, seed = scenario.auction, scenario.seed
-        self._scenario, self.rng = scenario, Stream.PROCESSES.of(seed)
+        self._scenario, self.rng = scenario, Stream.PROCESSES.of(scenario.seed)
         self._area, self._progress = area, progress
         self._first_options = loaded.auction.options
-        self._timetable = timetable = Timetable(section.periods, section.period_hours)
+        timetable = Timetable(scenario.auction.periods, scenario.auction.period_hours)
         self._service = plan_service(scenario, area)
         self._run = None
 
         incumbents = draw_incumbents(scenario, area, timetable)
-        progress("Holding auctions", 0, section.periods)
-        self._market_state = MarketState(
-            scenario,
-            area,
-            _arrivals(scenario, area, timetable),
-            loaded.demand.on(area, scenario, lambda: self._service),
-            loaded.bidders,
-        )
-        self._loop = LeaseLoop(
-            self._market_state,
-            timetable,
-            loaded.auction,
-            lease_periods=section.lease_periods,
-            rng=Stream.MECHANISM.of(seed),
-            progress=progress,
-        )
+        progress("Holding auctions", 0, timetable.periods)
+        arrivals = _arrivals(scenario, area, timetable)
+        draw = loaded.demand.on(area, scenario, lambda: self._service)
+        self._market_state = MarketState(scenario, area, timetable, arrivals, draw, loaded.bidders)
+        self._loop = LeaseLoop(scenario, self._market_state, loaded.auction, progress)
         self.env = self._loop.env
         self._loop.schedule_incumbents(incumbents)
         self._loop.play_until(0.0, Phase.ARRIVAL)
@@ -395,10 +376,8 @@ class Simulation:
                 f"{self._market_state.periods_held:,} auctions, so welfare may lie below the "
                 "optimum, and the run may not repeat. Raise auction.options.time_limit."
             )
-        shared = self._loop.auction.mechanism is unlicensed
-        history = finalize_run(
-            self._scenario, self._market_state, self._loop.incumbents, shared=shared
-        )
+        shared, incumbents = self._loop.auction.mechanism is unlicensed, self._loop.incumbents
+        history = finalize_run(self._scenario, self._market_state, incumbents, shared=shared)
         return tabulate(self._scenario, history, self._service, self._progress)
 
     def _act(self, method: str) -> None:

@@ -31,12 +31,9 @@ class Stream(IntEnum):
         return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(self.value,)))
 
 
-# Random numbers for compiled loops, from a state of one word.
-
-
 @compiled_with()
 def next_random(state: NDArray[np.uint64]) -> float:
-    """Step SplitMix64, and return a number that is uniform on [0, 1)."""
+    """Return a uniform number on [0, 1) for compiled loops: SplitMix64, with one word of state."""
     state[0] += np.uint64(0x9E3779B97F4A7C15)
     z = state[0]
     z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)

@@ -29,6 +29,7 @@ Stations = Annotated[
 Propagation = Annotated[
     str | None, typer.Option(metavar="MODEL", help="A name, or file.py:object.")
 ]
+Mechanism = Annotated[str | None, typer.Option(metavar="NAME", help="A name, or file.py:object.")]
 LatColumn = Annotated[
     str | None, typer.Option(metavar="NAME", help="Column of latitudes or y, or its number.")
 ]
@@ -53,9 +54,7 @@ def build_scenario(
     sites: Annotated[str | None, typer.Option(metavar="FILE", help="Access points.")] = None,
     place: Place = None,
     stations: Stations = None,
-    mechanism: Annotated[
-        str | None, typer.Option(metavar="NAME", help="A name, or file.py:object.")
-    ] = None,
+    mechanism: Mechanism = None,
     propagation: Propagation = None,
     periods: Annotated[int | None, typer.Option(metavar="N", help="Auctions to hold.")] = None,
     seed: Annotated[int | None, typer.Option(metavar="N", help="Seed of all draws.")] = None,

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from _aegis.arrays import Floats
 from testbed.errors import InputError
@@ -56,12 +56,16 @@ def random_arrivals(scenario: Scenario, site_count: int, *, until_h: float) -> A
             fallback=np.empty(0),
         )
     rate = arrival_rate(scenario, site_count)
-    _check_size(
-        scenario, users=rate * until_h, present=min(site_count, rate * demand.mean_stay_hours)
-    )
-    profile = _Profile(demand.daily_profile or (1.0,))
-    even_h = poisson_times(Stream.ARRIVALS.of(seed), rate, until_h=profile.even_time(until_h))
-    arrival_h = np.minimum(profile.clock_time(even_h), until_h) if demand.daily_profile else even_h
+    present = min(site_count, rate * demand.mean_stay_hours)
+    _check_size(scenario, users=rate * until_h, present=present)
+    # A daily profile maps clock time to a time in which the arrival rate is even.
+    weights = demand.daily_profile or (1.0,)
+    clock_h = np.linspace(0, HOURS_PER_DAY, len(weights) + 1)
+    even_h = np.cumsum([0, *weights]) / sum(weights) * HOURS_PER_DAY
+    even_until_h = float(_rescaled(until_h, clock_h, even_h))
+    arrival_h = poisson_times(Stream.ARRIVALS.of(seed), rate, until_h=even_until_h)
+    if demand.daily_profile:
+        arrival_h = np.minimum(_rescaled(arrival_h, even_h, clock_h), until_h)
 
     stay_h = Stream.STAYS.of(seed).exponential(demand.mean_stay_hours, len(arrival_h))
     # A first choice among all sites and a second among the idle ones is still uniform over the
@@ -86,21 +90,10 @@ def poisson_times(rng: np.random.Generator, per_hour: float, *, until_h: float) 
     return times
 
 
-class _Profile:
-    """A daily profile, as a map from clock time to a time in which the arrival rate is even."""
-
-    def __init__(self, weights: tuple[float, ...]) -> None:
-        self._clock_h = np.linspace(0, HOURS_PER_DAY, len(weights) + 1)
-        self._even_h = np.cumsum([0, *weights]) / sum(weights) * HOURS_PER_DAY
-
-    def even_time(self, clock_h: float) -> float:
-        days, hour = divmod(clock_h, HOURS_PER_DAY)
-        return days * HOURS_PER_DAY + float(np.interp(hour, self._clock_h, self._even_h))
-
-    def clock_time(self, even_h: Floats) -> Floats:
-        days, hour = np.divmod(even_h, HOURS_PER_DAY)
-        clock_h: Floats = days * HOURS_PER_DAY + np.interp(hour, self._even_h, self._clock_h)
-        return clock_h
+def _rescaled(hours: ArrayLike, given: Floats, wanted: Floats) -> Floats:
+    """Map times from one scale to another, where both list the same moments of every day."""
+    days, hour = np.divmod(hours, HOURS_PER_DAY)
+    return np.asarray(days * HOURS_PER_DAY + np.interp(hour, given, wanted))
 
 
 def _check_size(scenario: Scenario, *, users: float, present: float) -> None:

@@ -25,17 +25,14 @@ from testbed.scenario import Scenario
 from testbed.scenario.sections import DemandSection
 from testbed.streams import Stream, next_random
 
+Seeds = NDArray[np.uint64]
 PackedBundles = tuple[Ints, Masks, Floats]
 """How many bundles each user has, then the masks and the values of all of them in order."""
 
 
 @compiled_with()
 def draw_uniform(
-    available: Masks,
-    seeds: NDArray[np.uint64],
-    max_bundles: int,
-    max_bundle_size: int,
-    closeness: float,
+    available: Masks, seeds: Seeds, max_bundles: int, max_bundle_size: int, closeness: float
 ) -> PackedBundles:
     """Draw the paper's demand, `uniform`, for many users, each from her own seed.
 
@@ -96,8 +93,7 @@ def _first_equal(masks: Masks, start: int, last: int) -> int:
     return last
 
 
-# `capacity` and `bonded`: a bundle is worth the share of a user's need that it can carry.
-
+# Under `capacity` and `bonded`, a bundle is worth the share of a user's need that it can carry.
 CAPACITY, BONDED = "capacity", "bonded"
 _DEFAULT_NEED_MBPS, _DEFAULT_VALUE = (5.0, 50.0), (0.0, 1.0)
 _OPTIONS = {CAPACITY: ("need_mbps", "need_column"), BONDED: ("need_mbps", "need_column", "value")}
@@ -143,13 +139,26 @@ class NeedOptions:
         column = options.get("need_column")
         return cls(need, None if column is None else str(column), value)
 
-    def draw_needs_mbps(self, seeds: NDArray[np.uint64]) -> Floats:
+    def at_sites(self, scenario: Scenario, ids: NDArray[np.object_]) -> Floats:
+        """Return the need in Mbit/s that the site file gives each site; NaN if it gives none."""
+        if (column := self.need_column) is None:
+            return np.full(len(ids), np.nan)
+        by_id = site_numbers(scenario.sites, column, scenario.columns.sites)
+        needs: Floats = by_id.loc[list(ids)].to_numpy(np.float64)
+        for row in np.flatnonzero((needs <= 0) | np.isinf(needs)):
+            raise InputError(
+                f"demand.options.need_column: site {ids[row]!r} has {needs[row]:g} in {column}. "
+                "A need is above 0 Mbit/s; leave the cell empty to draw one from need_mbps."
+            )
+        return needs
+
+    def draw_needs_mbps(self, seeds: Seeds) -> Floats:
         """Return a need per user. It scales her seed, while her other draws hash it."""
         low, high = self.need_mbps
         needs: Floats = low + (high - low) * (seeds / 2.0**64)
         return needs
 
-    def draw_top_values(self, seeds: NDArray[np.uint64]) -> Floats:
+    def draw_top_values(self, seeds: Seeds) -> Floats:
         """Return a top value per user: the one that `uniform` gives her, scaled to `value`."""
         low, high = self.value
         _, _, top = draw_uniform(np.ones((len(seeds), 1), np.uint64), seeds, 1, 1, 1.0)
@@ -163,15 +172,6 @@ def _as_range(given: object) -> tuple[float, float] | None:
         return None
     low, high = np.array(ends, float).tolist()
     return (low, high) if 0 <= low <= high < math.inf else None
-
-
-def check_site_needs(needs_mbps: Floats, ids: NDArray[np.object_], column: str) -> None:
-    """Refuse a site whose need is not above 0. NaN stands for an empty cell, which is allowed."""
-    for row in np.flatnonzero((needs_mbps <= 0) | np.isinf(needs_mbps)):
-        raise InputError(
-            f"demand.options.need_column: site {ids[row]!r} has {needs_mbps[row]:g} in {column}. "
-            "A need is above 0 Mbit/s; leave the cell empty to draw one from need_mbps."
-        )
 
 
 def share_of_need(
@@ -299,7 +299,7 @@ class UserDemand(NamedTuple):
         return cls(counts, masks, values, unknown, unknown)
 
 
-Draw = Callable[[NDArray[np.int32], Floats, NDArray[np.uint64]], UserDemand]
+Draw = Callable[[NDArray[np.int32], Floats, Seeds], UserDemand]
 """A function from users' sites, arrival times and seeds to their demand."""
 
 # The built-in models draw for many users at once, so one function stands for all their names.
@@ -332,15 +332,9 @@ class DemandModel:
         plan, band = links(), area.band
         if plan.why_not:
             raise InputError(f"{self._name} needs throughput, and there is none: {plan.why_not}")
-        ids, at_site = band.sites.ids, np.full(len(band.sites), np.nan)
-        if (column := needs.need_column) is not None:
-            numbers_by_id = site_numbers(scenario.sites, column, scenario.columns.sites)
-            at_site = numbers_by_id.loc[list(ids)].to_numpy(np.float64)
-            check_site_needs(at_site, ids, column)
+        at_site = needs.at_sites(scenario, band.sites.ids)
 
-        def draw(
-            sites: NDArray[np.int32], times_h: Floats, seeds: NDArray[np.uint64]
-        ) -> UserDemand:
+        def draw(sites: NDArray[np.int32], times_h: Floats, seeds: Seeds) -> UserDemand:
             given_mbps, capacity_mbps = at_site[sites], plan.capacity_mbps(sites)
             need_mbps = np.where(np.isnan(given_mbps), needs.draw_needs_mbps(seeds), given_mbps)
             if self._bonded:
@@ -361,7 +355,7 @@ class DemandModel:
         return draw
 
     def _draw(
-        self, area: Area, sites: NDArray[np.int32], times_h: Floats, seeds: NDArray[np.uint64]
+        self, area: Area, sites: NDArray[np.int32], times_h: Floats, seeds: Seeds
     ) -> PackedBundles:
         available = area.open_channels[sites]
         if self._model is draw_uniform:
@@ -420,6 +414,6 @@ class DemandModel:
             raise InputError(f"{self._name} returned {error.found} {whom}. {error.rule}") from None
 
 
-def valuation_seeds(seed: int, user_count: int) -> NDArray[np.uint64]:
+def valuation_seeds(seed: int, user_count: int) -> Seeds:
     """Return a seed per user, so that her draws depend on nobody else's."""
     return Stream.VALUATIONS.of(seed).integers(2**64, size=user_count, dtype=np.uint64)

@@ -49,7 +49,13 @@ def draw_incumbents(scenario: Scenario, area: Area, timetable: Timetable) -> lis
     section = scenario.incumbents
     if section.scheduled or section.per_hour:
         require_positions(area.band.sites, "incumbents")
-    found = _scheduled(scenario, area, timetable) + _random(scenario, area, timetable)
+    found = []
+    for number, given in enumerate(section.scheduled, start=1):
+        if set(given.channels).isdisjoint(area.band.channels):
+            warn(f"incumbents.scheduled[{number}] is on no channel that this run leases.")
+        start_h, end_h = timetable.snap(np.array([given.start_h, given.end_h or math.inf])).tolist()
+        found.append(_placed(scenario, given, start_h, end_h))
+    found += _random(scenario, area, timetable)
     return sorted((i for i in found if i.start_h <= timetable.horizon_h), key=lambda i: i.start_h)
 
 
@@ -81,16 +87,6 @@ def _placed(
         start_h=start_h,
         end_h=end_h,
     )
-
-
-def _scheduled(scenario: Scenario, area: Area, timetable: Timetable) -> list[Incumbent]:
-    found = []
-    for number, given in enumerate(scenario.incumbents.scheduled, start=1):
-        if set(given.channels).isdisjoint(area.band.channels):
-            warn(f"incumbents.scheduled[{number}] is on no channel that this run leases.")
-        start_h, end_h = timetable.snap(np.array([given.start_h, given.end_h or math.inf])).tolist()
-        found.append(_placed(scenario, given, start_h, end_h))
-    return found
 
 
 def _random(scenario: Scenario, area: Area, timetable: Timetable) -> list[Incumbent]:

@@ -1,11 +1,12 @@
 """The mechanism, bidders and processes of a market, loaded and checked before any long work."""
 
 import inspect
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from _aegis.messages import describe_error
 from mechanisms import metrics
@@ -18,7 +19,7 @@ from mechanisms.registry import MECHANISMS, STRATEGIES, Auction, prepare
 from testbed import plugins
 from testbed.demand.model import BundleError, Bundles, DemandModel, checked, listed
 from testbed.errors import InputError
-from testbed.leasing.population import Rows
+from testbed.leasing.population import Fate, Rows
 from testbed.scenario import Scenario
 from testbed.sharing import UNLICENSED, unlicensed
 
@@ -97,15 +98,11 @@ class Bidders:
             )
 
     def reports(
-        self,
-        users: Rows,
-        truths: Sequence[Bundles],
-        open_channels: Sequence[tuple[int, ...]],
-        time_h: float,
+        self, users: Rows, truths: list[Bundles], open_at: list[tuple[int, ...]], time_h: float
     ) -> list[Bundles]:
         """Ask each user's bidder what she reports. It is handed a list that it may change."""
         reports = []
-        for user, truth, channels in zip(users.tolist(), truths, open_channels, strict=True):
+        for user, truth, channels in zip(users.tolist(), truths, open_at, strict=True):
             if user not in self._by_user:
                 self._by_user[user] = self._call(user, time_h, self._make)
             answer = self._call(user, time_h, _bid, self._by_user[user], list(truth))
@@ -139,9 +136,9 @@ class Bidders:
                 )
                 self._call(user, time_h, observe, result)
 
-    def forget_absent(self, present: Callable[[int], bool]) -> None:
-        """Forget the bidders of users who have left."""
-        self._by_user = {user: bidder for user, bidder in self._by_user.items() if present(user)}
+    def forget_absent(self, fate: NDArray[np.int8]) -> None:
+        """Forget the bidders of users who have left, given each user's `Fate`."""
+        self._by_user = {u: b for u, b in self._by_user.items() if fate[u] == Fate.PRESENT.value}
 
     def _call(self, user: int, time_h: float, method: plugins.Plugin, *arguments: Any) -> Any:
         try:
@@ -160,11 +157,8 @@ def at_true_values(outcome: Outcome, true_market: Market, truthful: Sequence[boo
     """Let each winner who lied use her best true bundle. What she holds and pays stays."""
     true = settle(true_market, outcome.won, outcome.allocated, outcome.payment)
     honest = np.array(truthful, bool)
-    return replace(
-        outcome,
-        used=np.where(honest[:, None], outcome.used, true.used),
-        value=np.where(honest, outcome.value, true.value),
-    )
+    used = np.where(honest[:, None], outcome.used, true.used)
+    return replace(outcome, used=used, value=np.where(honest, outcome.value, true.value))
 
 
 @dataclass(frozen=True)
@@ -183,13 +177,9 @@ def load_plugins(scenario: Scenario) -> LoadedPlugins:
         auction = prepare_auction(scenario.auction.mechanism, scenario.auction.options)
     except MarketError as error:
         raise InputError(str(error)) from error
-    bidder = scenario.demand.bidder
-    return LoadedPlugins(
-        auction,
-        DemandModel(scenario.demand),
-        None if bidder is None else Bidders(bidder),
-        tuple(map(_process, scenario.processes)),
-    )
+    demand = DemandModel(scenario.demand)
+    bidders = None if scenario.demand.bidder is None else Bidders(scenario.demand.bidder)
+    return LoadedPlugins(auction, demand, bidders, tuple(map(_process, scenario.processes)))
 
 
 def _process(spec: str | plugins.Plugin) -> tuple[str, plugins.Plugin]:

@@ -29,6 +29,8 @@ from testbed.leasing.incumbents import Incumbent
 from testbed.leasing.market_state import MarketState
 from testbed.leasing.population import NOWHERE, Rows
 from testbed.progress import Progress
+from testbed.scenario import Scenario
+from testbed.streams import Stream
 from testbed.timetable import Phase, Timetable
 
 
@@ -154,20 +156,15 @@ class LeaseLoop:
     """
 
     def __init__(
-        self,
-        market_state: MarketState,
-        timetable: Timetable,
-        auction: Auction,
-        *,
-        lease_periods: int,
-        rng: np.random.Generator,
-        progress: Progress,
+        self, scenario: Scenario, market_state: MarketState, auction: Auction, progress: Progress
     ) -> None:
+        timetable = market_state.timetable
         self.env, self.auction = Clock(timetable), auction
         self.incumbents: list[Incumbent] = []
         self.over = False
         self._market_state, self._timetable = market_state, timetable
-        self._lease_periods, self._rng, self._progress = lease_periods, rng, progress
+        self._lease_periods, self._progress = scenario.auction.lease_periods, progress
+        self._rng = Stream.MECHANISM.of(scenario.seed)
         self._interrupts = InterruptGuard()
         self._next_auction: simpy.Event | None = None
         self._covered: list[tuple[Rows, Rows]] = []
@@ -231,11 +228,8 @@ class LeaseLoop:
     def end_incumbent(self, row: int) -> None:
         """End an incumbent now, unless it has ended."""
         if not self.over and self.incumbents[row].end_h > self.env.now:
-            self.incumbents[row] = replace(
-                self.incumbents[row],
-                end_h=self.env.now,
-                ends_after_auction=self._just_after_auction,
-            )
+            now, late = self.env.now, self._just_after_auction
+            self.incumbents[row] = replace(self.incumbents[row], end_h=now, ends_after_auction=late)
             self._market_state.end_incumbent(*self._covered[row])
 
     @property
@@ -274,7 +268,7 @@ class LeaseLoop:
             self._progress("Holding auctions", period, period)
         if self._next_auction is not None:
             event, self._next_auction = self._next_auction, None
-            event.succeed(auction_result(market_state, timetable))
+            event.succeed(_auction_result(market_state))
 
     def _end_run(self) -> None:
         """End the run, also for a caller of `env.run()` whose processes would go on for ever."""
@@ -367,7 +361,7 @@ def user_records(market_state: MarketState, users: Rows) -> tuple[User, ...]:
     )
 
 
-def lease_records(market_state: MarketState, timetable: Timetable, rows: Rows) -> tuple[Lease, ...]:
+def lease_records(market_state: MarketState, rows: Rows) -> tuple[Lease, ...]:
     """Describe these leases, given as rows of the lease table."""
     lease_table, channels = market_state.lease_table, market_state.area.band.channels
     period = np.searchsorted(lease_table.period_start, rows, "right")
@@ -378,7 +372,7 @@ def lease_records(market_state: MarketState, timetable: Timetable, rows: Rows) -
             lease=row + 1,
             user=int(lease_table.user.rows[row]) + 1,
             site=str(market_state.sites.ids[lease_table.site.rows[row]]),
-            start_h=timetable.time_h(int(period[i])),
+            start_h=market_state.timetable.time_h(int(period[i])),
             allocated=allocated[i],
             used=used[i],
             value=float(lease_table.value.rows[row]),
@@ -388,13 +382,13 @@ def lease_records(market_state: MarketState, timetable: Timetable, rows: Rows) -
     )
 
 
-def auction_result(market_state: MarketState, timetable: Timetable) -> AuctionResult:
+def _auction_result(market_state: MarketState) -> AuctionResult:
     """Describe the latest auction."""
     granted = np.arange(*market_state.lease_table.period_start[-2:], dtype=np.int32)
     losers = market_state.losers.rows[market_state.losers_start[-2] :]
     return AuctionResult(
         period=market_state.periods_held,
-        time_h=timetable.time_h(market_state.periods_held),
-        winners=lease_records(market_state, timetable, granted),
+        time_h=market_state.timetable.time_h(market_state.periods_held),
+        winners=lease_records(market_state, granted),
         losers=tuple((losers + 1).tolist()),
     )

@@ -91,19 +91,15 @@ class UserPopulation:
             The places in `arrivals` of those who arrived, and the rows of those who departed.
         """
         arrivals = self._arrivals
-        come = _count_before(arrivals.arrival_h, time_h, ties=phase > Phase.ARRIVAL)
-        gone = _count_before(self._leaving_h, time_h, ties=phase > Phase.DEPARTURE)
-        drawn, leavers = (
-            slice(self._arrivals_done, max(come, self._arrivals_done)),
-            self._leavers[self._departures_done : gone],
-        )
+        come = arrivals.arrival_h.searchsorted(time_h, "right" if phase > Phase.ARRIVAL else "left")
+        gone = self._leaving_h.searchsorted(time_h, "right" if phase > Phase.DEPARTURE else "left")
+        drawn = slice(self._arrivals_done, max(int(come), self._arrivals_done))
+        leavers = self._leavers[self._departures_done : gone]
         if drawn.start == drawn.stop and not len(leavers):
             return drawn, leavers
         first, self.arrived = self.arrived, self.arrived + drawn.stop - drawn.start
-        self._arrivals_done, self._departures_done = (
-            drawn.stop,
-            self._departures_done + len(leavers),
-        )
+        self._arrivals_done = drawn.stop
+        self._departures_done += len(leavers)
         self._row[drawn] = np.arange(first, self.arrived)
         self.arrival_h[first : self.arrived] = arrivals.arrival_h[drawn]
         self.departure_h[first : self.arrived] = arrivals.departure_h[drawn]
@@ -121,10 +117,9 @@ class UserPopulation:
         if needed > len(self.site):
             size = needed + needed // 4
             self.site, self.fate = grown(self.site, size, NOWHERE), grown(self.fate, size, 0)
-            self.arrival_h, self.departure_h, self.gave_up_h = (
-                grown(times_h, size, np.nan)
-                for times_h in (self.arrival_h, self.departure_h, self.gave_up_h)
-            )
+            self.arrival_h = grown(self.arrival_h, size, np.nan)
+            self.departure_h = grown(self.departure_h, size, np.nan)
+            self.gave_up_h = grown(self.gave_up_h, size, np.nan)
         user, self.arrived = self.arrived, self.arrived + 1
         self.arrival_h[user], self.departure_h[user] = arrival_h, departure_h
         if self._slot[site] >= self._idle_count:
@@ -141,10 +136,6 @@ class UserPopulation:
         if fate == Fate.GAVE_UP:
             self.gave_up_h[users] = time_h
         self._idle_count = _free(self.site[users], self._idle, self._slot, self._idle_count)
-
-
-def _count_before(times_h: Floats, time_h: float, *, ties: bool) -> int:
-    return int(times_h.searchsorted(time_h, "right" if ties else "left"))
 
 
 @compiled_with()
@@ -210,10 +201,8 @@ class Valuations:
     def __init__(self, channels: tuple[int, ...]) -> None:
         self._channels = channels
         self.start = GrowingArray(np.int64)
-        self.masks, self.values = (
-            GrowingArray(np.uint64, word_count(len(channels))),
-            GrowingArray(np.float64),
-        )
+        self.masks = GrowingArray(np.uint64, word_count(len(channels)))
+        self.values = GrowingArray(np.float64)
         self.top_value, self.need_mbps = GrowingArray(np.float64), GrowingArray(np.float64)
         self.start.extend([0])
 

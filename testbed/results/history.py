@@ -144,6 +144,7 @@ def finalize_run(
     """
     timetable = Timetable(market_state.periods_held, scenario.auction.period_hours)
     stopped_early = timetable.periods < scenario.auction.periods
+    arrived_by_h = timetable.last_auction_h if stopped_early else timetable.horizon_h
     started = (i for i in incumbents if i.start_h <= timetable.horizon_h)
     sharing = None
     if shared:
@@ -154,9 +155,7 @@ def finalize_run(
         sites=market_state.sites,
         operators=market_state.operators,
         timetable=timetable,
-        users=_users(
-            market_state, timetable.last_auction_h if stopped_early else timetable.horizon_h
-        ),
+        users=_users(market_state, arrived_by_h),
         leases=_leases(market_state, timetable, scenario.auction.lease_periods),
         losers=market_state.losers.rows,
         losers_start=np.array(market_state.losers_start),
@@ -173,11 +172,8 @@ def _users(market_state: MarketState, arrived_by_h: float) -> Users:
     count = int(population.arrival_h[: population.arrived].searchsorted(arrived_by_h, "right"))
     arrival_h, departure_h = population.arrival_h[:count], population.departure_h[:count]
     fate = population.fate[:count]
-    left_h = np.select(
-        [fate == Fate.DEPARTED, fate == Fate.TURNED_AWAY],
-        [departure_h, arrival_h],
-        population.gave_up_h[:count],
-    )
+    causes = [fate == Fate.DEPARTED, fate == Fate.TURNED_AWAY]
+    left_h = np.select(causes, [departure_h, arrival_h], population.gave_up_h[:count])
     bundle_start = valuations.start.rows[: count + 1]
     return Users(
         site=population.site[:count],

@@ -85,10 +85,8 @@ def _site_source(value: Any, info: ValidationInfo) -> Any:
 
 
 def _station_source(value: Any, info: ValidationInfo) -> str | Path:
-    word = _word(value)
-    return (
-        str(word) if isinstance(word, str) and word in {"synthetic", "none"} else _path(value, info)
-    )
+    is_word = isinstance(value, str) and _word(value) in {"synthetic", "none"}
+    return str(_word(value)) if is_word else _path(value, info)
 
 
 def _plugin(value: Any, info: ValidationInfo) -> Any:
@@ -173,9 +171,6 @@ Channels = Annotated[
     AfterValidator(_distinct),
 ]
 
-
-# Turns pydantic's findings into one message in the scenario's own words.
-
 _IN_TOML_TERMS = {
     "model_type": "should be a section with keys of its own",
     "dict_type": "should be a table, such as { key = 1 }",
@@ -187,7 +182,7 @@ _IN_TOML_TERMS = {
 
 
 def explain(error: ValidationError, root: type[BaseModel]) -> str:
-    """Return a line for each faulty key."""
+    """Turn pydantic's findings into a line for each faulty key, in the scenario's own words."""
     findings = error.errors()
     # A list whose only item is faulty is also reported as empty, which would mislead.
     parents = {finding["loc"][:-1] for finding in findings}

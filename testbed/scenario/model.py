@@ -100,12 +100,11 @@ class Scenario(Section):
 
     def _fill(self, given: Mapping[str, Any], *, file: Path | None) -> None:
         context = {"folder": file.absolute().parent} if file else None
+        validator = self.__pydantic_validator__
 
         def validate(keys: Mapping[str, Any]) -> None:
             try:
-                self.__pydantic_validator__.validate_python(
-                    keys, self_instance=self, context=context
-                )
+                validator.validate_python(keys, self_instance=self, context=context)
             except ValidationError as error:
                 where = f"{file}: " if file else ""
                 raise InputError(where + explain(error, type(self))) from None
