@@ -114,7 +114,7 @@ class Scenario(Section):
             validate(given)
             return
         own = _nested(dict(given), everything=False)
-        under = presets.keys_under(name, own)
+        under = presets.keys_under(str(name), own)
         if warm_up_h := under.pop(_WARM_UP, None):  # it must leave half of a run that is short
             validate(presets.with_keys(own, under))
             half_h = self.auction.periods // 2 * self.auction.period_hours
