@@ -184,7 +184,8 @@ class Form:
             kind = "toml"
         elif bool in parts or int in parts or float in parts:
             kind = "flag" if bool in parts else "number"
-        example = f"such as {inline_toml(field.examples[0])}" if field.examples else ""
+        examples = [] if kind == "choice" else field.examples
+        example = f"such as {self._text(key, examples[0])}" if examples else ""
         limits = _limits(parts) if kind == "number" else ""
         self.controls[key] = Control(key, kind, f"{field.description}{limits}", example)
 
@@ -195,7 +196,7 @@ class Form:
             value = value | {"strategy": plugins.name_of(value["strategy"])}
         if value is None or value in ({}, ()):
             return ""
-        if key == "incumbents.scheduled":
+        if isinstance(value, tuple) and isinstance(value[0], Section):
             value = [each.model_dump(exclude_none=True) for each in value]
         return value if isinstance(value, str) else inline_toml(value).removesuffix(".0")
 
