@@ -279,6 +279,7 @@ def conform(frame: pd.DataFrame, types: dict[str, str]) -> pd.DataFrame:
 
 def _typed(column: "pd.Series[Any]", kind: Any) -> "pd.Series[Any]":
     if kind != TEXT:
-        return column.astype(WHOLE_OR_EMPTY if kind == WHOLE and column.hasnans else kind)
+        kind = WHOLE_OR_EMPTY if kind == WHOLE and column.hasnans else kind
+        return column.astype(kind)
     # pandas 2 spells a missing value "nan" when it converts to text.
     return column.astype(kind).mask(column.isna(), "") if column.hasnans else column.astype(kind)

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import flask
-import waitress
+from waitress.server import create_server
 from werkzeug.exceptions import HTTPException
 
 from _aegis.atomic import remove
@@ -27,7 +27,7 @@ from testbed.lab.worker import Result, Worker
 from testbed.scenario import Scenario
 from testbed.storage.atomic import RUNS, replacing_file, reserved
 
-MAX_UPLOAD_BYTES = 100 * 2**20
+MAX_UPLOAD = 100 * 2**20  # bytes
 _POLL_S = 0.2
 _ONLY_ITSELF = "default-src 'self' 'unsafe-inline' data: blob:; frame-ancestors 'self'"
 # A report on disk may come from anyone. In a sandbox it is another site, which the guards refuse.
@@ -151,8 +151,7 @@ def _form_routes(app: flask.Flask, lab: Lab) -> None:
     @app.get("/")
     def front_page() -> str:
         controls = [asdict(control) for control in form.controls.values()]
-        setup = {"controls": controls, "leading": LEADING, "uploads": UPLOADS}
-        setup |= {"maxUploadBytes": MAX_UPLOAD_BYTES}
+        setup = {"controls": controls, "leading": LEADING, "uploads": UPLOADS, "limit": MAX_UPLOAD}
         return render_page("lab", version=version("aegis-testbed"), setup=setup)
 
     @app.post("/check")
@@ -243,8 +242,8 @@ def serving(scenario: Scenario, *, port: int = 0) -> Iterator[tuple[str, Callabl
     """Open the lab's port. Yield its address, and a function that serves it until Ctrl-C."""
     app = flask.Flask(__name__, static_folder=None)
     try:
-        server: Any = waitress.create_server(
-            app, host=LOOPBACK, port=port, threads=8, max_request_body_size=MAX_UPLOAD_BYTES + 1
+        server: Any = create_server(
+            app, host=LOOPBACK, port=port, threads=8, max_request_body_size=MAX_UPLOAD + 1
         )
     except OSError as error:
         raise InputError(

@@ -212,7 +212,7 @@ def test_a_process_that_fails_is_named_with_the_time(act, cause, by_key):
 
 
 @pytest.mark.parametrize(
-    ("process", "cause"), [(lambda sim: None, "no generator"), (lambda: None, "one argument")]
+    ("process", "cause"), [(lambda sim: None, "not a generator"), (lambda: None, "one argument")]
 )
 def test_what_is_no_process_is_refused(process, cause):
     with pytest.raises(InputError, match=cause):

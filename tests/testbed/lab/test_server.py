@@ -9,7 +9,7 @@ import pytest
 from playwright.sync_api import expect
 
 from testbed import Run
-from testbed.lab.server import MAX_UPLOAD_BYTES
+from testbed.lab.server import MAX_UPLOAD
 from tests.testbed.lab.conftest import MODEL, started
 from tests.testbed.storage.folders import STORED
 
@@ -51,7 +51,7 @@ def test_a_plain_form_starts_no_run_and_no_path_leaves_the_runs(lab):
 
 
 def test_an_upload_has_a_limit_and_stays_in_its_folder(lab):
-    too_long = lab.request("/uploads/sites.file", b"", Content_Length=str(MAX_UPLOAD_BYTES + 9))
+    too_long = lab.request("/uploads/sites.file", b"", Content_Length=str(MAX_UPLOAD + 9))
     assert too_long.status == 413
     assert lab.request("/uploads/spectrum.rules?name=a.toml", b"extends = 'b'").status == 404
     label = lab.ask("/uploads/sites.file?name=../../../x.py", b"lat,lon\n40,-75.1\n")["label"]

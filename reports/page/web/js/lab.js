@@ -91,8 +91,8 @@ function acceptFiles(box, control, key) {
   async function upload(file) {
     if (!file) return;
     const answer =
-      file.size > setup.maxUploadBytes
-        ? { error: `The limit is ${setup.maxUploadBytes / 2 ** 20} MiB. Name it in a scenario.` }
+      file.size > setup.limit
+        ? { error: `The limit is ${setup.limit / 2 ** 20} MiB. Name it in a scenario.` }
         : await ask(`/uploads/${key}?name=${encodeURIComponent(file.name)}`, file);
     if (answer.error) flag({ [key]: answer.error });
     else change(key, answer.label);
