@@ -145,15 +145,10 @@ def _throughput(data: RunData) -> Chart:
 
 
 def _throughput_distribution(data: RunData, user_mbps: Values) -> Chart:
-    return Chart(
-        "throughput_distribution",
-        "steps",
-        "Throughput per user",
-        f"{_rate_label(data)}; 0 without a lease",
-        "Users at or below (%)",
-        (_distribution("Users", user_mbps),),
-        y_max=100,
-    )
+    series = (_distribution("Users", user_mbps),)
+    labels = f"{_rate_label(data)}; 0 without a lease", "Users at or below (%)"
+    title = "Throughput per user"
+    return Chart("throughput_distribution", "steps", title, *labels, series, y_max=100)
 
 
 def _tv_interference(data: RunData) -> Chart:
@@ -172,24 +167,18 @@ def _outcomes(users: UserOutcomes) -> Chart:
         **({"Below reserve": users.reserve} if users.reserve else {}),
         "Never asked": users.never_bid,
     }
+    title = "Who got a lease, and why the others did not"
     series = (Series("Users", list(counts), _values(list(counts.values()))),)
-    return Chart(
-        "fates", "bars", "Who got a lease, and why the others did not", "", "Users", series
-    )
+    return Chart("fates", "bars", title, "", "Users", series)
 
 
 def _users(data: RunData) -> Chart:
     lines = {"Present": "users_present", "Bidding": "buyers", "Holding a lease": "leases_active"}
     chart = _over_time(data, "users", "Users", "Users", lines)
     present, bidding, holding = chart.series
-    return replace(
-        chart,
-        series=(
-            replace(present, colour=COLOURS["vacant"], dash=1),
-            replace(bidding, colour=COLOURS["lost"], dash=2),
-            holding,
-        ),
-    )
+    present = replace(present, colour=COLOURS["vacant"], dash=1)
+    bidding = replace(bidding, colour=COLOURS["lost"], dash=2)
+    return replace(chart, series=(present, bidding, holding))
 
 
 def _satisfaction(data: RunData) -> Chart:
@@ -199,10 +188,8 @@ def _satisfaction(data: RunData) -> Chart:
 
 
 def _interference(data: RunData) -> Chart:
-    title, lines = (
-        "Summed interference between sites",
-        {"Over the threshold": "interference_exceeded"},
-    )
+    title = "Summed interference between sites"
+    lines = {"Over the threshold": "interference_exceeded"}
     return _over_time(data, "interference", title, "Leases over threshold (%)", lines, scale=100)
 
 
@@ -220,10 +207,8 @@ def _channels(data: RunData) -> Chart:
 
 def _jain_index(data: RunData) -> Chart:
     series = (_by_channel(data, "Jain’s index", "jain_index"),)
-    title = "Fairness of prices"
-    return Chart(
-        "jain_index", "bars", title, "Channel", "Jain’s index (1 = equal)", series, y_max=1
-    )
+    title, y_label = "Fairness of prices", "Jain’s index (1 = equal)"
+    return Chart("jain_index", "bars", title, "Channel", y_label, series, y_max=1)
 
 
 def _eccentricity(values: Values) -> Chart:

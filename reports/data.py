@@ -17,25 +17,15 @@ Box = tuple[float, float, float, float]
 
 @dataclass(frozen=True, kw_only=True)
 class MetricValue:
-    """One figure of a run, with the words that explain it.
+    """One figure of a run, with the words that explain it."""
 
-    Attributes:
-        name: Its key in `summary.json`.
-        label: Its name for a reader.
-        unit: Empty for a count or a share.
-        meaning: What it counts, in a sentence.
-        value: NaN where it is undefined.
-        share: Whether it lies between 0 and 1, and is shown as a percentage.
-        leads: Whether it is among the first figures that a reader should see.
-    """
-
-    name: str
-    label: str
-    unit: str
-    meaning: str
-    value: float
-    share: bool = False
-    leads: bool = False
+    name: str  # its key in `summary.json`
+    label: str  # its name for a reader
+    unit: str  # empty for a count or a share
+    meaning: str  # what it counts, in a sentence
+    value: float  # NaN where it is undefined
+    share: bool = False  # it lies between 0 and 1, and is shown as a percentage
+    leads: bool = False  # it is among the first figures that a reader should see
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,15 +53,10 @@ class Coasts:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Basemap:
-    """What tells the reader of an offline map where she is.
+    """What tells the reader of an offline map where she is."""
 
-    Attributes:
-        towns: `name, lat, lon, population` and built-up `radius_km`, around the area.
-        coasts: Gives the coasts within a box, or None.
-    """
-
-    towns: pd.DataFrame
-    coasts: Callable[[Box], Coasts | None]
+    towns: pd.DataFrame  # `name, lat, lon, population` and built-up `radius_km`, around the area
+    coasts: Callable[[Box], Coasts | None]  # gives the coasts within a box
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -81,61 +66,44 @@ class RunData:
     Any table may be empty. Ids and names are arbitrary text. A list of channels is a string of
     numbers separated by spaces. A lease or an incumbent is active in a period if
     `start_h <= time_h < end_h`. The tables have the columns of the run's CSV files.
-
-    Attributes:
-        name: What the run is called in titles.
-        summary: The run's totals and flags, as in `summary.json`.
-        scenario: The scenario, nested as in `scenario.toml`.
-        mechanism: What kind of mechanism gave out the channels.
-        planned_periods: The periods that the scenario asks for, even if it gives them in hours.
-        lease_periods: The length of a lease, in periods.
-        patience: The auctions that a user may lose in a row.
-        metrics: The run's figures, in the order in which to show them.
-        channels: The channel numbers. Arrays index channels by position in this tuple.
-        bbox: The study area as (west, south, east, north); west > east crosses longitude 180.
-        is_outside_the_us: Whether the sites lie where the FCC's rules are not the law.
-        sites: The table `sites`. Positions are NaN for a measured graph that has none.
-        channel_totals: The table `channels`.
-        operators: The table `operators`; empty unless some site names its operator.
-        contours: The table `contours`, with each `outline`: a polygon in longitude and latitude.
-        basemap: The towns and coasts around the study area.
-        radius_m: Interference regions, by site, channel and radial (clockwise from true north;
-            one radial is a disc; NaN where closed). None where conflicts were measured.
-        conflict_start: Where each site's row begins in the next two arrays, and the last ends.
-        conflict_neighbours: The sites that each site conflicts with, by position in `sites`.
-        conflict_masks: The channels of each conflict: position k is bit k % 64 of word k // 64.
-        chunks: Gives some columns of `leases`, `interference`, `service`, `users`, `bundles` or
-            `events`, a part of the rows at a time. A large run's would not fit in memory.
-        power_limits: Gives, for some rows of `sites`, the table of `aegis channels --out`, site by
-            site; or None if the run's powers are not known.
-        clients: Gives `site` (a row of `sites`), `lat` and `lon` of the clients of some rows.
     """
 
-    name: str
-    summary: Mapping[str, Any]
-    scenario: Mapping[str, Any]
+    name: str  # what the run is called in titles
+    summary: Mapping[str, Any]  # as in `summary.json`
+    scenario: Mapping[str, Any]  # nested as in `scenario.toml`
     mechanism: MechanismTraits
-    planned_periods: int
-    lease_periods: int
-    patience: int
-    metrics: tuple[MetricValue, ...]
-    channels: tuple[int, ...]
-    bbox: Box | None
-    is_outside_the_us: bool
-    sites: pd.DataFrame
+    planned_periods: int  # what the scenario asks for, even if it gives them in hours
+    lease_periods: int  # the length of a lease
+    patience: int  # the auctions that a user may lose in a row
+    metrics: tuple[MetricValue, ...]  # in the order in which to show them
+    channels: tuple[int, ...]  # arrays index channels by position in this tuple
+    bbox: Box | None  # the study area: west, south, east, north; west > east crosses longitude 180
+    is_outside_the_us: bool  # the sites lie where the FCC's rules are not the law
+
+    sites: pd.DataFrame  # positions are NaN for a measured graph that has none
     periods: pd.DataFrame
-    channel_totals: pd.DataFrame
-    operators: pd.DataFrame
+    channel_totals: pd.DataFrame  # the table `channels`
+    operators: pd.DataFrame  # empty unless some site names its operator
     incumbents: pd.DataFrame
-    contours: pd.DataFrame
+    contours: pd.DataFrame  # with each `outline`: a polygon in longitude and latitude
     tv_interference: pd.DataFrame
     basemap: Basemap
+
+    # Interference regions, by site, channel and radial (clockwise from true north; one radial is a
+    # disc; NaN where closed). None where conflicts were measured.
     radius_m: NDArray[np.float32] | None
+    # Where each site's row begins in the next two arrays, and the last ends.
     conflict_start: NDArray[np.int64]
-    conflict_neighbours: NDArray[np.int32]
-    conflict_masks: NDArray[np.uint64]
+    conflict_neighbours: NDArray[np.int32]  # by position in `sites`
+    conflict_masks: NDArray[np.uint64]  # the channel at position k is bit k % 64 of word k // 64
+
+    # Gives some columns of `leases`, `interference`, `service`, `users`, `bundles` or `events`, a
+    # part of the rows at a time. A large run's would not fit in memory.
     chunks: Callable[[str, Sequence[str]], Iterable[pd.DataFrame]]
+    # Gives, for some rows of `sites`, the table of `aegis channels --out`, site by site; or None if
+    # the run's powers are not known.
     power_limits: Callable[[Indices], pd.DataFrame | None]
+    # Gives `site` (a row of `sites`), `lat` and `lon` of the clients of some rows.
     clients: Callable[[Indices], pd.DataFrame]
 
     def setting(self, key: str, default: Any = None) -> Any:

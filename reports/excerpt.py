@@ -193,31 +193,21 @@ _SERVICE = ["lease", "period", "sinr_db", "airtime", "throughput_mbps", "clients
 class Excerpt:
     """What happened at `sites` in `periods`, which are ascending positions.
 
-    Attributes:
-        leases: The leases there that are active in one of the periods, by site and then time,
-            each with its `interference_dbm`.
-        lease_spans: The site and periods of each.
-        losses: `period, user, site` of the bids that lost, by site and then time.
-        loss_spans: The site and period of each.
-        users: `user, left_h, fate` of the holders and the losers.
-        bundles: Their bundles.
-        service: The rows of `service` for those leases and periods. The `interferer` is a row of
-            the sites, or -1.
-        nearby_spans: The leases that may have kept a channel from one of the sites.
-        nearby_masks: Their allocated channels.
+    Leases and losses are ordered by site and then time. Their spans give each one's site and
+    periods.
     """
 
     sites: Indices
     periods: Indices
-    leases: pd.DataFrame
+    leases: pd.DataFrame  # those active in one of the periods, with their `interference_dbm`
     lease_spans: Spans
-    losses: pd.DataFrame
+    losses: pd.DataFrame  # `period, user, site` of the bids that lost
     loss_spans: Spans
-    users: pd.DataFrame
-    bundles: pd.DataFrame
-    service: pd.DataFrame
-    nearby_spans: Spans
-    nearby_masks: NDArray[np.uint64]
+    users: pd.DataFrame  # `user, left_h, fate` of the holders and the losers
+    bundles: pd.DataFrame  # of those users
+    service: pd.DataFrame  # of those leases and periods; `interferer` is a row of the sites, or -1
+    nearby_spans: Spans  # the leases that may have kept a channel from one of the sites
+    nearby_masks: NDArray[np.uint64]  # their allocated channels
 
 
 def read_excerpt(data: RunData, sites: Indices, periods: Indices) -> Excerpt:
@@ -341,11 +331,10 @@ class Blockers:
 def find_blockers(data: RunData, excerpt: Excerpt) -> Blockers:
     """Return the blockers of an excerpt's losses, as they stood just after each auction."""
     mechanism, losses = data.mechanism, excerpt.loss_spans
-    leases, allocated = excerpt.nearby_spans, excerpt.nearby_masks
     wanted = _wanted(data, excerpt)
     found = [np.empty((3, 0), np.intp)]
     for batch in _batches(data, losses) if mechanism.exclusive else ():
-        rows = _blocking_neighbours(data, leases, allocated, losses.take(batch), wanted[batch])
+        rows = _blocking_neighbours(data, excerpt, losses.take(batch), wanted[batch])
         rows[0] = batch[rows[0]]
         found.append(rows)
     near = np.concatenate(found, axis=1)
@@ -379,14 +368,10 @@ def _batches(data: RunData, losses: Spans) -> Iterator[Indices]:
 
 
 def _blocking_neighbours(
-    data: RunData,
-    leases: Spans,
-    allocated: NDArray[np.uint64],
-    losses: Spans,
-    wanted: NDArray[np.uint64],
+    data: RunData, excerpt: Excerpt, losses: Spans, wanted: NDArray[np.uint64]
 ) -> Indices:
     periods, loss_period = np.unique(losses.first, return_inverse=True)
-    active = leases.during(periods)
+    active = excerpt.nearby_spans.during(periods)
     lease, period = ranges(active.first, active.stop)
     lease_at = np.full((len(periods), len(data.sites)), -1, np.int32)
     lease_at[period, active.site[lease]] = active.row[lease]
@@ -395,7 +380,7 @@ def _blocking_neighbours(
     held = lease_at[loss_period[loss], data.conflict_neighbours[edge]]
     busy = np.flatnonzero(held >= 0)
     loss, edge = loss[busy], edge[busy]
-    clash = allocated[held[busy]] & data.conflict_masks[edge] & wanted[loss]
+    clash = excerpt.nearby_masks[held[busy]] & data.conflict_masks[edge] & wanted[loss]
     clashing = np.flatnonzero(clash.any(axis=1))
     row, channel = np.nonzero(unpack(clash[clashing], len(data.channels)))
     return np.stack([loss[clashing[row]], data.conflict_neighbours[edge[clashing[row]]], channel])

@@ -25,21 +25,13 @@ _CALIBRATE = "Score the models on a survey of your own with aegis calibrate."
 
 @dataclass(frozen=True)
 class RunFinding:
-    """A sentence about a run, and where the page shows its evidence.
+    """A sentence about a run, and where the page shows its evidence."""
 
-    Attributes:
-        claim: The start of the sentence, which is the link.
-        rest: What follows it, with the space or the comma between.
-        target: The id of the element that the link leads to.
-        view: What the link sets on the map.
-        command: A shell command to show after the sentence.
-    """
-
-    claim: str
-    rest: str
-    target: str
-    view: dict[str, Any] = field(default_factory=dict)
-    command: str = ""
+    claim: str  # the start of the sentence, which is the link
+    rest: str  # what follows it, with the space or the comma between
+    target: str  # the id of the element that the link leads to
+    view: dict[str, Any] = field(default_factory=dict)  # what the link sets on the map
+    command: str = ""  # a shell command to show after the sentence
 
 
 def results(data: RunData, totals: Totals) -> list[RunFinding]:
@@ -62,19 +54,15 @@ def reservations(data: RunData, scenario_file: str) -> list[RunFinding]:
     found = [RunFinding(one.claim, one.rest, "assumptions") for one in named]
     if joint_lies := _joint_lies(data):
         found.append(joint_lies)
-    rest = ". To measure how much they matter:"
+    claim, rest = "One run does not test its assumptions", ". To measure how much they matter:"
     command = _sweep_command(data, scenario_file)
-    return [
-        *found,
-        RunFinding("One run does not test its assumptions", rest, "assumptions", {}, command),
-    ]
+    return [*found, RunFinding(claim, rest, "assumptions", command=command)]
 
 
 def _throughput(data: RunData) -> RunFinding | None:
     total, median, low = map(data.metric, ("throughput_mbps", "user_mbps_median", "user_mbps_p5"))
-    if not data.after_warm_up(data.periods)["leases_active"].any() or math.isnan(
-        total + median + low
-    ):
+    has_leases = data.after_warm_up(data.periods)["leases_active"].any()
+    if not has_leases or math.isnan(total + median + low):
         return None
     worst = f"the worst-off 5% got {rounded(low)} Mbit/s or less"
     if not low:  # "5% got nothing" would hide how many more did
@@ -106,10 +94,8 @@ def _undelivered(data: RunData) -> RunFinding | None:
 def _unserved(data: RunData, users: UserOutcomes) -> RunFinding:
     asked = users.served + users.unserved
     if not asked:
-        arrived = count(users.never_bid, "user")
-        rest = (
-            f": {arrived} arrived in {count(len(data.periods) - data.warm_up_periods, 'period')}."
-        )
+        periods = count(len(data.periods) - data.warm_up_periods, "period")
+        rest = f": {count(users.never_bid, 'user')} arrived in {periods}."
         return RunFinding("Nobody asked for a lease", rest, "chart-users")
     if not users.unserved:
         shared = "" if data.mechanism.exclusive else ", since those who conflict share the air"
@@ -286,10 +272,8 @@ def _on_contours(data: RunData) -> Iterator[Assumption]:
 
 def _on_propagation(data: RunData) -> Assumption:
     """Return what the run assumes of the path loss with which its leases are planned."""
-    model, offset = (
-        data.summary["propagation"],
-        offset_phrase(data.setting("propagation.offset_db")),
-    )
+    model = data.summary["propagation"]
+    offset = offset_phrase(data.setting("propagation.offset_db"))
     if model == "measured":
         return Assumption(
             "Only measured conflicts count",
@@ -304,16 +288,11 @@ def _on_propagation(data: RunData) -> Assumption:
         subject = "Leases are planned" if actual_propagation(data) else "Signals travel"
         return Assumption(f"{subject} as in free space", rest, f"Try --preset town. {_CALIBRATE}")
     if model == "longley-rice" and data.setting("propagation.terrain"):
-        return Assumption(
-            "Path loss follows the terrain",
-            f"{offset}, but no building or tree is modelled.",
-            _CALIBRATE,
-        )
-    return Assumption(
-        f"Path loss comes from the model {model}",
-        f"{offset}, which may not fit this place’s hills, buildings and trees.",
-        _CALIBRATE,
-    )
+        claim, limit = "Path loss follows the terrain", "but no building or tree is modelled"
+    else:
+        claim = f"Path loss comes from the model {model}"
+        limit = "which may not fit this place’s hills, buildings and trees"
+    return Assumption(claim, f"{offset}, {limit}.", _CALIBRATE)
 
 
 def _on_users(data: RunData) -> Iterator[Assumption]:
@@ -331,9 +310,8 @@ def _on_users(data: RunData) -> Iterator[Assumption]:
         )
     model = data.setting("demand.model", "uniform")
     if model in ("uniform", "capacity", "bonded"):
-        is_fixed = model == "bonded" and isinstance(
-            data.setting("demand.options.value"), int | float
-        )
+        value = data.setting("demand.options.value")
+        is_fixed = model == "bonded" and isinstance(value, int | float)
         yield Assumption(
             "All users have the same top value"
             if is_fixed
@@ -374,10 +352,8 @@ def _on_service(data: RunData) -> Iterator[Assumption]:
     if (efficiency := data.setting("service.efficiency", 1)) == 1:
         claim, rest = "Mbit/s are physical-layer rates", ", so real traffic gets less"
     else:
-        claim, rest = (
-            "Mbit/s are goodput",
-            f", taken as {number(100 * efficiency)}% of the radio’s rate",
-        )
+        claim = "Mbit/s are goodput"
+        rest = f", taken as {number(100 * efficiency)}% of the radio’s rate"
     yield Assumption(
         claim,
         f"{rest}. They are downlink only, with data always waiting.",

@@ -79,12 +79,8 @@ def _around(lon: ArrayLike, centre: float) -> Floats:
 
 def _box(x: Floats, y: Floats, *, least: tuple[float, float]) -> Box:
     pad_x, pad_y = max(0, least[0] - np.ptp(x)) / 2, max(0, least[1] - np.ptp(y)) / 2
-    return (
-        float(x.min() - pad_x),
-        float(y.min() - pad_y),
-        float(x.max() + pad_x),
-        float(y.max() + pad_y),
-    )
+    left, right = float(x.min() - pad_x), float(x.max() + pad_x)
+    return left, float(y.min() - pad_y), right, float(y.max() + pad_y)
 
 
 def _study_area(bbox: Box, near_lon: float) -> Box:
@@ -96,14 +92,12 @@ def _study_area(bbox: Box, near_lon: float) -> Box:
 
 # A drawing of the conflict graph, for runs whose sites have no coordinates.
 
-Points = NDArray[np.float64]
-
 _MAX_SPRING_NODES = 300  # springs cost the square of the nodes
 _PIVOTS = 12
 _WIDTH = 200.0
 
 
-def _graph_layout(data: RunData) -> Points:
+def _graph_layout(data: RunData) -> Floats:
     """Return a point for each site: each connected component drawn apart, the largest first."""
     n = len(data.sites)
     linked = np.ones(len(data.conflict_neighbours))
@@ -118,9 +112,8 @@ def _graph_layout(data: RunData) -> Points:
     points = np.empty((n, 2))
     rng, refine = np.random.default_rng(0), n <= _MAX_SPRING_NODES
     sides = np.sqrt(sizes)
-    for stop, size, side, centre in zip(
-        np.cumsum(sizes), sizes, sides, _pack_squares(sides), strict=True
-    ):
+    centres = _pack_squares(sides)
+    for stop, size, side, centre in zip(np.cumsum(sizes), sizes, sides, centres, strict=True):
         rows = slice(stop - size, stop)
         shape = _ring(size) if size < 4 else _component(graph[rows, rows], rng, refine=refine)
         points[order[rows]] = centre + shape * (side - 0.8) / 2
@@ -128,7 +121,7 @@ def _graph_layout(data: RunData) -> Points:
     return points * _WIDTH / max(1.0, float(np.ptp(points)))
 
 
-def _pack_squares(sides: Points) -> Points:
+def _pack_squares(sides: Floats) -> Floats:
     """Return the centres of squares, largest first, stacked in columns to fill a wide box."""
     height = max(sides[0], np.sqrt(np.square(sides).sum() / 1.6))
     centres = np.empty((len(sides), 2))
@@ -141,13 +134,13 @@ def _pack_squares(sides: Points) -> Points:
     return centres
 
 
-def _ring(size: int) -> Points:
+def _ring(size: int) -> Floats:
     angle = np.arange(size) * 2 * np.pi / size
-    points: Points = np.column_stack([np.cos(angle), np.sin(angle)]) * (size > 1)
+    points: Floats = np.column_stack([np.cos(angle), np.sin(angle)]) * (size > 1)
     return points
 
 
-def _component(graph: "csr_array[np.float64]", rng: np.random.Generator, *, refine: bool) -> Points:
+def _component(graph: "csr_array[np.float64]", rng: np.random.Generator, *, refine: bool) -> Floats:
     """Return a drawing of a connected graph in the square from -1 to 1."""
     points = _pivot_scaling(graph, rng)
     if refine:
@@ -158,7 +151,7 @@ def _component(graph: "csr_array[np.float64]", rng: np.random.Generator, *, refi
     return np.asarray(points / np.abs(points).max())
 
 
-def _pivot_scaling(graph: "csr_array[np.float64]", rng: np.random.Generator) -> Points:
+def _pivot_scaling(graph: "csr_array[np.float64]", rng: np.random.Generator) -> Floats:
     """Scale the hops from a few far-apart nodes down to two axes (Brandes and Pich's Pivot MDS)."""
     hops = [csgraph.shortest_path(graph, unweighted=True, indices=0)]
     while len(hops) < min(_PIVOTS, graph.shape[0]):

@@ -54,10 +54,8 @@ def offset_phrase(offset_db: float | None) -> str:
 
 def actual_propagation(data: RunData) -> str:
     """Return how signals really travel, as a phrase; nothing if they travel as planned."""
-    actual, planned_db = (
-        data.setting("propagation.actual", {}),
-        data.setting("propagation.offset_db", 0),
-    )
+    actual = data.setting("propagation.actual", {})
+    planned_db = data.setting("propagation.offset_db", 0)
     model, options, shadowing_db = map(actual.get, ("model", "options", "shadowing_db"))
     offset_db = data.setting("propagation.actual.offset_db", 0 if model else planned_db)
     if not (model or options or shadowing_db or offset_db != planned_db):
@@ -124,9 +122,8 @@ def _sites(data: RunData) -> str:
         key = "sites.file" if data.setting("sites.file") else "propagation.measured"
         origin = f"read from {_file(data, key)}"
     hidden = " Names and addresses are withheld." if data.summary["anonymized"] else ""
-    owners = (
-        f" They belong to {count(len(data.operators), 'operator')}." if len(data.operators) else ""
-    )
+    operators = len(data.operators)
+    owners = f" They belong to {count(operators, 'operator')}." if operators else ""
     return f"{count(len(data.sites), 'access point')}, {origin}.{owners}{hidden}"
 
 
@@ -158,9 +155,8 @@ def _contours(data: RunData) -> str:
 def _conflicts(data: RunData) -> str:
     pairs = f"That gives {count(data.summary['conflicts'], 'conflicting pair')}."
     if data.summary["propagation"] == "measured":
-        return (
-            f"Conflicts are measured, and read from {_file(data, 'propagation.measured')}. {pairs}"
-        )
+        source = _file(data, "propagation.measured")
+        return f"Conflicts are measured, and read from {source}. {pairs}"
     rules = {"overlap": "their regions overlap", "reach": "the region of one covers the other"}
     terrain = " over terrain" if data.setting("propagation.terrain") else ""
     return (

@@ -1,7 +1,6 @@
 """A run's charts and maps as files, for a paper."""
 
 import os
-from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -25,8 +24,9 @@ def plot(chart: Chart) -> Figure:
     """Draw a chart. It has no title, since in a paper the caption is one."""
     figure = Figure()
     axes = figure.add_subplot(xlabel=chart.x_label, ylabel=chart.y_label)
+    draw = {"time": _line, "steps": _steps, "bars": _bars, "nested": _bars}[chart.kind]
     for series in chart.series:
-        _KINDS[chart.kind](axes, series)
+        draw(axes, series)
     if any(y is not None and y < 0 for series in chart.series for y in series.y):
         axes.axhline(0, color=COLOURS["muted"], linewidth=0.6)
     else:
@@ -48,23 +48,13 @@ def _line(axes: Axes, series: Series) -> None:
     y = np.array(series.y, float)
     known = np.pad(np.isfinite(y), 1)
     lone = known[1:-1] & ~known[:-2] & ~known[2:]
-    axes.plot(
-        np.array(series.x),
-        y,
-        DASHES[series.dash],
-        color=series.colour,
-        label=series.label,
-        marker="o" if lone.any() else "",
-        markevery=lone,
-        clip_on=False,
-    )
+    (line,) = axes.plot(np.array(series.x), y, DASHES[series.dash], color=series.colour)
+    line.set(label=series.label, marker="o" if lone.any() else "", markevery=lone, clip_on=False)
 
 
 def _steps(axes: Axes, series: Series) -> None:
-    x, y = (
-        np.array([*series.x[:1], *series.x]),
-        np.array([0, *series.y][: 2 * len(series.y)], float),
-    )
+    x = np.array([*series.x[:1], *series.x])
+    y = np.array([0, *series.y][: 2 * len(series.y)], float)
     axes.step(x, y, where="post", color=series.colour, label=series.label, clip_on=False)
 
 
@@ -74,14 +64,6 @@ def _bars(axes: Axes, series: Series) -> None:
     every = -(-len(places) // _MAX_TICKS)
     axes.set_xticks(places[::every], ["\n".join(str(x).rsplit(" ", 1)) for x in series.x[::every]])
     axes.set_xlim(-0.7, len(places) - 0.3)
-
-
-_KINDS: dict[str, Callable[[Axes, Series], None]] = {
-    "time": _line,
-    "steps": _steps,
-    "bars": _bars,
-    "nested": _bars,
-}
 
 
 def write_figures(
@@ -94,15 +76,8 @@ def write_figures(
 ) -> list[Path]:
     """Write every chart of the report, and maps of all channels, of one and of throughput.
 
-    Args:
-        data: The run.
-        folder: Where to write; made if it is missing.
-        format: "png", "svg" or "pdf".
-        period: The period that the maps show; the last by default.
-        channel: The channel of the second map; by default the one most allocated.
-
-    Returns:
-        The files written.
+    The maps show `period`, by default the last, and `channel`, by default the one most allocated.
+    `format` is "png", "svg" or "pdf". The folder is made if it is missing. Returns the files.
 
     Raises:
         ReportError: If the format, period or channel is unknown, or a file cannot be written.
@@ -117,12 +92,10 @@ def write_figures(
         known = ", ".join(map(str, data.channels))
         raise ReportError(f"{data.name} has no channel {channel}. Choose one of {known}.")
 
-    all_charts = {
-        chart.key: chart for chart in charts(data, Totals(data)) + per_auction_charts(data)
-    }
+    drawn = {chart.key: chart for chart in charts(data, Totals(data)) + per_auction_charts(data)}
     view = PeriodView(data, place(data), period or last)
     with style.styled():
-        figures = {key: plot(chart) for key, chart in all_charts.items()}
+        figures = {key: plot(chart) for key, chart in drawn.items()}
         figures["map"] = allocation_map(view)
         figures["map_channel"] = channel_map(view, channel)
         if data.has_service:

@@ -20,19 +20,11 @@ from numpy.typing import ArrayLike, NDArray
 from pyproj import Geod, Proj
 
 from _aegis.arrays import Floats, Indices
-from reports import excerpt
+from reports import excerpt, layout
 from reports.data import RunData
 from reports.excerpt import ChannelLists, positions_in, read_excerpt, unpack
 from reports.findings import synthetic_inputs
-from reports.layout import (
-    CoastSheet,
-    Placement,
-    coast_sheet,
-    contours_to_draw,
-    density_grid,
-    lines_of,
-    towns_to_draw,
-)
+from reports.layout import CoastSheet, Placement
 from reports.palette import COLOURS, RAMP
 
 # The background of a printed map: projection, coasts, towns, scale bar and credits.
@@ -63,35 +55,27 @@ class MapAxes:
         self._sample = self.sites[:: 1 + len(self.sites) // 20_000]
         self.shown = placement.in_view(placement.x, placement.y)
         outline = self.project(*_outline(placement.view))
-        middle_point, size = (
-            (outline.min(axis=0) + outline.max(axis=0)) / 2,
-            np.ptp(outline, axis=0),
-        )
+        middle, size = (outline.min(axis=0) + outline.max(axis=0)) / 2, np.ptp(outline, axis=0)
         aspect = float(np.clip(size[1] / size[0], 0.55, 1.0))
         self._width = 1.06 * max(size[0], size[1] / aspect)
 
         self.figure = Figure(figsize=(WIDTH_INCHES, WIDTH_INCHES * aspect + 0.7))
         self.axes = self.figure.add_subplot(aspect="equal", facecolor=COLOURS["land"], title=title)
-        self.axes.set_xlim(middle_point[0] - self._width / 2, middle_point[0] + self._width / 2)
-        half_height = self._width * aspect / 2
-        self.axes.set_ylim(middle_point[1] - half_height, middle_point[1] + half_height)
-        self.axes.set(xticks=[], yticks=[])
+        half = np.array([-0.5, 0.5]) * self._width
+        self.axes.set(xlim=middle[0] + half, ylim=middle[1] + half * aspect, xticks=[], yticks=[])
         self.axes.spines[:].set(visible=True, color=COLOURS["closed"])
-        coasts = (
-            coast_sheet(data.basemap, placement, _COAST_SHEET_WIDTH)
-            if placement.geographic
-            else None
-        )
-        self._notes(data, placement, coasts)
-        if coasts:
-            self._coasts(coasts)
+        coasts = None
         if placement.geographic:
-            towns = towns_to_draw(data.basemap, placement)
+            coasts = layout.coast_sheet(data.basemap, placement, _COAST_SHEET_WIDTH)
+            if coasts:
+                self._coasts(coasts)
+            towns = layout.towns_to_draw(data.basemap, placement)
             points = self.project(towns["lon"], towns["lat"])
             if self._width > _PATCHES_FROM_KM:
                 self._town_patches(towns, points)
             self._town_names(towns, points)
             self._scale_bar()
+        self._notes(data, placement, coasts)
         if placement.area:
             area = [self.project(*_outline(placement.area)).tolist()]
             style = LineCollection(area, colors=COLOURS["vacant"], linewidths=0.5, linestyles="--")
@@ -120,7 +104,7 @@ class MapAxes:
             self.axes.add_artist(PathPatch(Path.make_compound_path(*rings), **paint))
 
     def _lines(self, shapes: Any) -> list[Floats]:
-        lines = shapely.segmentize(lines_of(shapes)[0], _LONGEST_EDGE_DEGREES)
+        lines = shapely.segmentize(layout.lines_of(shapes)[0], _LONGEST_EDGE_DEGREES)
         return [self.project(*shapely.get_coordinates(line).T) for line in lines if line.length]
 
     def _coasts(self, sheet: CoastSheet) -> None:
@@ -136,15 +120,8 @@ class MapAxes:
 
     def _town_patches(self, towns: pd.DataFrame, points: Floats) -> None:
         across_km = 2 * towns["radius_km"].to_numpy(float)
-        patches = EllipseCollection(
-            across_km,
-            across_km,
-            0,
-            units="xy",
-            offsets=points,
-            offset_transform=self.axes.transData,
-        )
-        patches.set(facecolor=COLOURS["town"], zorder=0)
+        patches = EllipseCollection(across_km, across_km, 0, units="xy", offsets=points)
+        patches.set(offset_transform=self.axes.transData, facecolor=COLOURS["town"], zorder=0)
         self.axes.add_collection(patches, autolim=False)
 
     def _town_names(self, towns: pd.DataFrame, points: Floats) -> None:
@@ -160,23 +137,12 @@ class MapAxes:
             has_glyphs = all(font.get_char_index(ord(character)) for character in name)
             # Only the few largest names are worth hiding sites for.
             has_room = len(taken) < _MAX_TOWN_LABELS / 5 or self._sites_under(box) <= 1
-            if (
-                inside
-                and has_glyphs
-                and has_room
-                and not box.padded(3 * letter).count_overlaps(taken)
-            ):
+            overlaps = box.padded(3 * letter).count_overlaps(taken)
+            if inside and has_glyphs and has_room and not overlaps:
                 taken.append(box)
-                middle = box.corners().mean(axis=0)
+                x, y = box.corners().mean(axis=0)
                 self.axes.text(
-                    middle[0],
-                    middle[1],
-                    name,
-                    size=6.5,
-                    ha="center",
-                    va="center",
-                    path_effects=halo,
-                    zorder=9,
+                    x, y, name, size=6.5, ha="center", va="center", path_effects=halo, zorder=9
                 )
             if len(taken) == _MAX_TOWN_LABELS:
                 break
@@ -252,9 +218,8 @@ def allocation_map(view: PeriodView) -> Figure:
     held, used = (figure.lists(column).sizes() for column in ("allocated", "used"))
     figure.edges(None)
     figure.mark("vacant", figure.all_but(leases.site, losses.site), "No user")
-    figure.mark(
-        "lost", losses.site, "Lost the auction" if figure.mechanism.auction else "Got no channel"
-    )
+    lost = "Lost the auction" if figure.mechanism.auction else "Got no channel"
+    figure.mark("lost", losses.site, lost)
     widths = figure.width_pt * np.clip(np.sqrt(held / (held.mean() if len(held) else 1)), 0.6, 2.2)
     figure.pies(leases.site, widths, used / held)
     figure.incumbents(None)
@@ -348,23 +313,15 @@ class _MapFigure:
         high = np.quantile(values, 0.9) if len(values) else 1
         limits = MaxNLocator(len(RAMP) - 1, steps=[1, 2, 5, 10]).tick_values(0, high)[: len(RAMP)]
         x, y = self.base.sites[sites].T
-        marks = self.base.axes.scatter(
-            x,
-            y,
-            self.width_pt**2,
-            values,
-            cmap=ListedColormap(RAMP),
-            norm=BoundaryNorm(limits, len(RAMP), extend="max"),
-            edgecolors=COLOURS["muted"],
-            linewidths=self.width_pt / 20,
-            zorder=4,
-        )
+        marks = self.base.axes.scatter(x, y, self.width_pt**2, values, zorder=4)
+        marks.set(cmap=ListedColormap(RAMP), norm=BoundaryNorm(limits, len(RAMP), extend="max"))
+        marks.set(edgecolor=COLOURS["muted"], linewidth=self.width_pt / 20)
         self.base.figure.colorbar(marks, label=label, shrink=0.5, pad=0.01)
 
     def density(self, sites: Indices, label: str, weights: Floats | None = None) -> Figure:
         """Finish the map with a sum per km² in place of marks, which would cover each other."""
         amounts = np.bincount(sites, weights, minlength=len(self.data.sites))
-        grid = density_grid(self.placement, pd.DataFrame({"amount": amounts}))
+        grid = layout.density_grid(self.placement, pd.DataFrame({"amount": amounts}))
         cells = grid.cells[grid.cells["amount"] > 0]
         lon = grid.west + grid.width * np.add.outer(cells["column"].to_numpy(), [0, 1, 1, 0])
         lat = grid.south + grid.height * np.add.outer(cells["row"].to_numpy(), [0, 0, 1, 1])
@@ -380,15 +337,10 @@ class _MapFigure:
         """Draw the channel's contours, and the point of each at which interference is worst."""
         if not self.geographic:
             return
-        table = contours_to_draw(self.data, self.placement)
+        table = layout.contours_to_draw(self.data, self.placement)
         for style, (shape, origin) in zip(("-", "--", ":"), _ORIGINS.items(), strict=True):
             own = table[(table["channel"] == channel) & (table["shape"] == shape)]
-            paint: dict[str, Any] = {
-                "facecolor": to_rgba(COLOURS["contour"], 0.14),
-                "edgecolor": COLOURS["contour"],
-                "linewidth": 0.7,
-                "linestyle": style,
-            }
+            paint = _area_paint("contour", "contour", linewidth=0.7, linestyle=style)
             if len(own):
                 self.base.fill(own["outline"], zorder=2, **paint)
                 self.legend.append(Patch(label=f"Protected contour ({origin})", **paint))
@@ -403,17 +355,11 @@ class _MapFigure:
     def areas(self, kind: str, centres: pd.DataFrame, radius_m: Floats, label: str) -> None:
         if centres.empty or not self.geographic:
             return
-        edge = COLOURS["idle_edge" if kind == "idle" else kind]
-        paint: dict[str, Any] = {
-            "facecolor": to_rgba(COLOURS[kind], 0.14),
-            "edgecolor": edge,
-            "linewidth": 0.35,
-        }
+        paint = _area_paint(kind, "idle_edge" if kind == "idle" else kind, linewidth=0.35)
         rings = self.base.rings(centres["lat"], centres["lon"], radius_m)
         many = len(rings) > _MAX_VECTOR_MARKS / 10
-        self.base.axes.add_collection(
-            PolyCollection(rings, zorder=2, rasterized=many, **paint), autolim=False
-        )
+        polygons = PolyCollection(rings, zorder=2, rasterized=many, **paint)
+        self.base.axes.add_collection(polygons, autolim=False)
         if label:
             self.legend.insert(0, Patch(label=label, **paint))
 
@@ -424,9 +370,8 @@ class _MapFigure:
             active = active[ChannelLists.parse(active["channels"], self.data.channels).holds(k)]
         if self.geographic and not active.empty:
             self.areas("incumbent", active, active[["radius_m"]].to_numpy(float), "")
-            self._scatter(
-                "incumbent", self.base.project(active["lon"], active["lat"]), 5, "Incumbent"
-            )
+            places = self.base.project(active["lon"], active["lat"])
+            self._scatter("incumbent", places, 5, "Incumbent")
 
     def edges(self, k: int | None) -> None:
         if self.geographic:
@@ -452,6 +397,10 @@ class _MapFigure:
 
     def _key(self, kind: str, label: str) -> None:
         self.legend.append(Line2D([], [], label=label, **_marker(kind, 7)))
+
+
+def _area_paint(fill: str, edge: str, **line: Any) -> dict[str, Any]:
+    return {"facecolor": to_rgba(COLOURS[fill], 0.14), "edgecolor": COLOURS[edge], **line}
 
 
 def _marker(kind: str, width_pt: float) -> dict[str, Any]:

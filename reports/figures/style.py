@@ -2,12 +2,11 @@
 
 import base64
 import io
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
-import matplotlib as mpl
+import matplotlib.style
 import numpy as np
 import pandas as pd
 from cycler import cycler
@@ -28,7 +27,6 @@ _METADATA: dict[str, dict[str, None]] = {
     "svg": {"Date": None},
     "pdf": {"CreationDate": None},
 }
-FORMATS = tuple(_METADATA)
 
 _STYLE: dict[Any, Any] = {
     "axes.axisbelow": True,
@@ -62,20 +60,16 @@ _STYLE: dict[Any, Any] = {
 }
 
 
-@contextmanager
-def styled() -> Iterator[None]:
+def styled() -> AbstractContextManager[None]:
     """Make and save figures inside this. The caller's own matplotlib settings are left alone."""
-    with mpl.rc_context():
-        mpl.rcdefaults()
-        mpl.rcParams.update(_STYLE)
-        yield
+    return matplotlib.style.context(_STYLE, after_reset=True)
 
 
 def file_format(given: str) -> str:
     """Return the name of a format as a file suffix, or refuse it."""
     name = given.strip().lower().removeprefix(".")
-    if name not in FORMATS:
-        raise ReportError(f"unknown figure format {given!r}. Use one of {', '.join(FORMATS)}.")
+    if name not in _METADATA:
+        raise ReportError(f"unknown figure format {given!r}. Use one of {', '.join(_METADATA)}.")
     return name
 
 

@@ -10,6 +10,7 @@ import shapely
 from numpy.typing import NDArray
 
 from _aegis.arrays import Indices
+from reports import layout
 from reports.data import Basemap, Box, RunData
 from reports.excerpt import (
     ChannelLists,
@@ -21,14 +22,7 @@ from reports.excerpt import (
     read_excerpt,
     unpack,
 )
-from reports.layout import (
-    Placement,
-    coast_sheet,
-    contours_to_draw,
-    density_grid,
-    lines_of,
-    towns_to_draw,
-)
+from reports.layout import Placement
 from reports.scenario_text import tv_reference
 from reports.totals import Totals
 
@@ -53,14 +47,14 @@ def pack(columns: Columns) -> dict[str, Any]:
     A column's first bytes are stored together, then its second bytes, and so on. The high bytes
     hardly vary, so this deflates far better.
     """
-    layout, planes = [], []
+    entries, planes = [], []
     for name, column in columns.items():
         numbers, scale = _whole(column) if isinstance(column, Rounded) else (column, None)
         values = _narrowed(numbers.ravel())
-        layout.append([name, values.dtype.name, len(values), scale])
+        entries.append([name, values.dtype.name, len(values), scale])
         planes.append(values.view(np.uint8).reshape(-1, values.itemsize).T.tobytes())
     deflated = zlib.compress(b"".join(planes), 5)
-    return {"layout": layout, "deflated": base64.b64encode(deflated).decode("ascii")}
+    return {"layout": entries, "deflated": base64.b64encode(deflated).decode("ascii")}
 
 
 def _whole(column: Rounded) -> tuple[NDArray[np.int64], tuple[int, int]]:
@@ -99,6 +93,7 @@ def activity_columns(data: RunData, excerpt: Excerpt) -> Columns:
         np.concatenate([lease_rows["user"], excerpt.losses["user"]]).astype(np.int64)
     )
     bundles, bundle_start = _bundles_of(excerpt, users)
+    fates = excerpt.users.set_index("user").loc[users]
     incumbents = _incumbents(data, excerpt.periods)
     blockers = find_blockers(data, excerpt)
     lists = {
@@ -110,7 +105,6 @@ def activity_columns(data: RunData, excerpt: Excerpt) -> Columns:
     return {
         **_frames(data.periods.iloc[excerpt.periods]),
         **_lease_terms(lease_rows),
-        **_user_terms(excerpt, users),
         **_incumbent_terms(incumbents),
         **_channel_sets(lists, data.channels),
         "site.leases": np.bincount(drawn[leases.site], minlength=len(excerpt.sites)),
@@ -124,6 +118,8 @@ def activity_columns(data: RunData, excerpt: Excerpt) -> Columns:
         "blocker.sitePlusOne": drawn[blockers.site] + 1,
         "blocker.channel": blockers.channel,
         "blocker.neighbour": blockers.neighbour,
+        "user.number": users,
+        "user.gaveUpH": fates["left_h"].where(fates["fate"] == "gave_up").to_numpy(np.float64),
         "user.bundles": np.diff(bundle_start),
         "bundle.value": bundles["value"].to_numpy(np.float32),
     }
@@ -172,12 +168,6 @@ def _lease_terms(leases: pd.DataFrame) -> Columns:
         "lease.refund": leases["refund"].to_numpy(np.float32),
         "lease.interferenceDbm": leases["interference_dbm"].to_numpy(np.float32),
     }
-
-
-def _user_terms(excerpt: Excerpt, numbers: Indices) -> Columns:
-    users = excerpt.users.set_index("user").loc[numbers]
-    gave_up_h = users["left_h"].where(users["fate"] == "gave_up")
-    return {"user.number": numbers, "user.gaveUpH": gave_up_h.to_numpy(np.float64)}
 
 
 def _incumbent_terms(incumbents: pd.DataFrame) -> Columns:
@@ -232,7 +222,7 @@ def backdrop(data: RunData, placement: Placement) -> tuple[dict[str, Any], Colum
             "outline": _appended(shapes, row["outline"]),
             "closedArea": _appended(shapes, row["closed_area"]),
         }
-        for row in contours_to_draw(data, placement).to_dict("records")
+        for row in layout.contours_to_draw(data, placement).to_dict("records")
     ]
     records = _basemap_records(data.basemap, placement, shapes)
     return {"contours": contours, **records}, _shape_columns(shapes)
@@ -254,9 +244,11 @@ def _basemap_records(
             "borders": _appended(shapes, sheet.coasts.borders),
         }
         for times, least_km in _SHEET_WIDTHS
-        if (sheet := coast_sheet(basemap, placement, times, least_km))
+        if (sheet := layout.coast_sheet(basemap, placement, times, least_km))
     ]
-    towns = towns_to_draw(basemap, placement)[["name", "lat", "lon", "population", "radius_km"]]
+    towns = layout.towns_to_draw(basemap, placement)[
+        ["name", "lat", "lon", "population", "radius_km"]
+    ]
     return {"towns": towns.to_numpy().tolist(), "sheets": sheets}
 
 
@@ -268,7 +260,7 @@ def _appended(shapes: list[shapely.Geometry], shape: shapely.Geometry) -> int:
 
 def density(placement: Placement, totals: Totals) -> tuple[dict[str, Any], Columns]:
     """Return the grid that all the sites are counted in, and the sums in each of its cells."""
-    grid = density_grid(placement, totals.users.by_site.join(totals.service.by_site))
+    grid = layout.density_grid(placement, totals.users.by_site.join(totals.service.by_site))
     cells = grid.cells
     whole = ("column", "row", "sites", "asked", "unserved")
     return {"grid": {key: getattr(grid, key) for key in ("west", "south", "width", "height")}}, {
@@ -280,7 +272,7 @@ def density(placement: Placement, totals: Totals) -> tuple[dict[str, Any], Colum
 
 def _shape_columns(shapes: list[shapely.Geometry]) -> Columns:
     """Return each point as its step from the one before, since small numbers compress well."""
-    lines, owner = lines_of(shapes)
+    lines, owner = layout.lines_of(shapes)
     points = np.rint(shapely.get_coordinates(lines) * _STEPS_PER_DEGREE).astype(np.int64)
     steps = np.diff(points, axis=0, prepend=0)
     return {
@@ -351,14 +343,12 @@ def _client_columns(data: RunData, excerpt: Excerpt) -> Columns:
         clients[name].to_numpy(float) - data.sites[name].to_numpy(float)[site]
         for name in ("lat", "lon")
     )
+    east = (east + 180) % 360 - 180
+    drawn = np.searchsorted(excerpt.sites, site)
     return {
-        "site.clients": np.bincount(
-            np.searchsorted(excerpt.sites, site), minlength=len(excerpt.sites)
-        ),
+        "site.clients": np.bincount(drawn, minlength=len(excerpt.sites)),
         "client.north": np.rint(north * _CLIENT_STEPS_PER_DEGREE).astype(np.int64),
-        "client.east": np.rint(((east + 180) % 360 - 180) * _CLIENT_STEPS_PER_DEGREE).astype(
-            np.int64
-        ),
+        "client.east": np.rint(east * _CLIENT_STEPS_PER_DEGREE).astype(np.int64),
     }
 
 
@@ -389,13 +379,8 @@ def power_limits(data: RunData, sites: Indices) -> tuple[list[dict[Any, Any]], C
     table = data.power_limits(sites)
     if table is None:
         return [], {}
-    named = pd.DataFrame(
-        {
-            "kind": table["limit"].astype(object),
-            "by": table["limited_by"].astype(object),
-            "channel": table["station_channel"].fillna(0).astype(np.int64),
-        }
-    )
+    named = table[["limit", "limited_by"]].astype(object).set_axis(["kind", "by"], axis=1)
+    named["channel"] = table["station_channel"].fillna(0).astype(np.int64)
     haat_m = table["haat_m"].to_numpy(float).reshape(len(sites), -1)
     return named.drop_duplicates().to_dict("records"), {
         "limit.cause": named.groupby(list(named), sort=False).ngroup().to_numpy(),

@@ -182,6 +182,7 @@ def comparison_html(a: RunData, b: RunData) -> str:
     _require_same_sites(a, b)
     placed = a if a.has_coordinates or not b.has_coordinates else b
     placement, totals = place(placed), [Totals(a), Totals(b)]
+    paired = paired_charts(charts(a, totals[0]), charts(b, totals[1]))
     return _run_page(
         "comparison",
         totals,
@@ -192,9 +193,7 @@ def comparison_html(a: RunData, b: RunData) -> str:
         headlines=_headlines(a, b),
         rows=list(_rows(a, b)),
         changes=_changes(a, b),
-        charts=[
-            asdict(chart) for chart in paired_charts(charts(a, totals[0]), charts(b, totals[1]))
-        ],
+        charts=[asdict(chart) for chart in paired],
     ).render()
 
 
@@ -249,6 +248,10 @@ def _notices(a: RunData, b: RunData) -> Iterator[Notice]:
 
 def cautions(a: RunData, b: RunData) -> Iterator[Notice]:
     """Yield what keeps some of the two runs' figures from being compared as they stand."""
+
+    def differ_in(key: str) -> bool:
+        return bool(a.setting(key, 1) != b.setting(key, 1))
+
     if a.summary["seed"] != b.summary["seed"]:
         text = "The runs met different users, so part of any gap is chance."
         yield Notice("Different seeds", text)
@@ -258,7 +261,7 @@ def cautions(a: RunData, b: RunData) -> Iterator[Notice]:
             f"A has {len(a.periods):,} periods and B {len(b.periods):,}. The maps show those that "
             "both have; totals cover each whole run.",
         )
-    if _timing(a) != _timing(b):
+    if differ_in("auction.period_hours") or a.lease_periods != b.lease_periods:
         yield Notice(
             "Different periods or leases",
             "Compare the figures per hour: sums over leases grow as leases get shorter.",
@@ -266,7 +269,7 @@ def cautions(a: RunData, b: RunData) -> Iterator[Notice]:
     if a.warm_up_h != b.warm_up_h:
         text = f"A leaves out its first {number(a.warm_up_h)} h, and B {number(b.warm_up_h)} h."
         yield Notice("Different warm-ups", text)
-    if a.has_service and b.has_service and _efficiency(a) != _efficiency(b):
+    if a.has_service and b.has_service and differ_in("service.efficiency"):
         text = "A’s and B’s Mbit/s are scaled by different values of service.efficiency."
         yield Notice("Different efficiencies", text)
     if _rules(a) != _rules(b):
@@ -290,11 +293,3 @@ def _rules(run: RunData) -> tuple[object, object]:
     key = "spectrum.tv_reference" if run.setting("spectrum.tv_reference") else "spectrum.rules"
     file = run.summary.get("inputs", {}).get(key)
     return file["sha256"] if file else run.setting(key), run.setting("spectrum.device")
-
-
-def _efficiency(run: RunData) -> float:
-    return float(run.setting("service.efficiency", 1))
-
-
-def _timing(run: RunData) -> tuple[float, int]:
-    return run.setting("auction.period_hours", 1), run.lease_periods

@@ -63,13 +63,8 @@ def run(
         progress("Saving" if no_report else "Saving, and drawing the report", 0, 1)
         # Half a run should not cost the whole one that it was meant to replace.
         spare = wanted.with_name(f"{wanted.name}-partial") if partial else wanted
-        saved = _save(
-            result,
-            wanted,
-            spare if out else RUNS / "run",
-            force=force and not partial,
-            report=not no_report,
-        )
+        stem = spare if out else RUNS / "run"
+        saved = _save(result, wanted, stem, force=force and not partial, report=not no_report)
     if out and saved != out and not partial:
         raise InputError(f"{out} was filled while this run was under way, so it is in {saved}.")
 
@@ -197,10 +192,8 @@ def _print_findings(data: "RunData", folder: Path, *, every_figure: bool) -> Non
     from reports import findings
     from reports.totals import Totals
 
-    scenario_file = str(folder / "scenario.toml")
-    quoted = (
-        subprocess.list2cmdline([scenario_file]) if os.name == "nt" else shlex.quote(scenario_file)
-    )
+    file = str(folder / "scenario.toml")
+    quoted = subprocess.list2cmdline([file]) if os.name == "nt" else shlex.quote(file)
     # In a file or a pipe each finding stays on one line, where it can be searched for.
     width = min(100, shutil.get_terminal_size().columns) if sys.stdout.isatty() else sys.maxsize
     for finding in [*findings.results(data, Totals(data)), *findings.reservations(data, quoted)]:
@@ -221,10 +214,8 @@ def _conditions(result: "Run", *, every_figure: bool) -> Iterator[tuple[str, str
     if synthetic := [kind for kind in ("sites", "stations") if summary[f"synthetic_{kind}"]]:
         yield "Inputs", f"synthetic {' and '.join(synthetic)}"
     if periods := summary.get("warm_up_periods"):
-        yield (
-            "Warm-up",
-            f"the first {periods * result.scenario.auction.period_hours:g} h are left out",
-        )
+        hours = periods * result.scenario.auction.period_hours
+        yield "Warm-up", f"the first {hours:g} h are left out"
     if service["why_not"]:
         yield "Throughput", f"not computed: {service['why_not']}"
     if not every_figure:
@@ -334,8 +325,7 @@ def _page(path: Path) -> bytes:
             raise InputError(f"{stored} cannot be read: {error.strerror}.") from None
 
     import reports
-    from testbed.run import Run
 
-    run = Run.load(path)
+    data = _report_data(path)
     console.note(f"Drawing the report. `aegis report {path}` would keep it.")
-    return str(reports.report_html(run.report_data(path.resolve().name))).encode(errors="replace")
+    return str(reports.report_html(data)).encode(errors="replace")

@@ -79,10 +79,8 @@ function graticule(scene) {
   };
   const multiples = (low, high) => {
     const first = Math.ceil(low / step);
-    return Array.from(
-      { length: Math.floor(high / step) - first + 1 },
-      (_, i) => (first + i) * step,
-    );
+    const length = Math.floor(high / step) - first + 1;
+    return Array.from({ length }, (_, i) => (first + i) * step);
   };
   return {
     meridians: multiples(bounds.getWest(), bounds.getEast()).map((lon) => ({
@@ -190,16 +188,10 @@ export function labelTowns(labels, scene) {
     if (!scene.shows(x, y)) continue;
     const places = [0, -13, 13].map((shift) => [x, y + shift, 0.5]);
     // Only the few largest names are worth hiding sites for.
-    const style =
-      population >= LARGE_TOWN && written < room / 5
-        ? {
-            gap: 16,
-            size: population < 10 * LARGE_TOWN ? 12 : 13.5,
-            weight: 600,
-            colour: colours.ink,
-          }
-        : { gap: 16, mayCover: 1 };
-    if (labels.write(name, places, style)) written++;
+    const isProminent = population >= LARGE_TOWN && written < room / 5;
+    const size = population < 10 * LARGE_TOWN ? 12 : 13.5;
+    const style = isProminent ? { size, weight: 600, colour: colours.ink } : { mayCover: 1 };
+    if (labels.write(name, places, { gap: 16, ...style })) written++;
     if (written >= room || ++tried === MAX_TOWNS_TRIED) return;
   }
 }

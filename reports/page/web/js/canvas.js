@@ -220,11 +220,8 @@ export class Labels {
    * Write at whichever free place covers the fewest sites, and return whether there was one.
    * A place is [x, y, the share of the text that lies left of x].
    */
-  write(
-    text,
-    places,
-    { size = 11, weight = 400, colour = colours.muted, gap = 1, mayCover = Infinity },
-  ) {
+  write(text, places, style) {
+    const { size = 11, weight = 400, colour = colours.muted, gap = 1, mayCover = Infinity } = style;
     const { context, scene } = this;
     context.font = `${weight} ${size}px ${font}`;
     const { width } = context.measureText(text);

@@ -8,24 +8,12 @@ const DASHES = ["none", "6 3", "1.5 2.5"];
 
 export function mountCharts(charts, run, store) {
   for (const [rank, chart] of charts.entries()) {
-    const plot = svg("svg", {
-      class: "plot",
-      role: "img",
-      "aria-label": `${chart.title}: ${[chart.y_label, chart.x_label].filter(Boolean).join(" by ")}`,
-    });
+    const label = `${chart.title}: ${[chart.y_label, chart.x_label].filter(Boolean).join(" by ")}`;
+    const plot = svg("svg", { class: "plot", role: "img", "aria-label": label });
     const keys = chart.series.length > 1 && chart.series.map((series) => key(chart, series));
     const caption = el("figcaption", {}, el("strong", {}, chart.title), keys);
-    const figure = el(
-      "figure",
-      {
-        id: `chart-${chart.key}`,
-        class: `chart card ${chart.kind}`,
-        "data-chart": chart.key,
-        tabindex: -1,
-      },
-      caption,
-      plot,
-    );
+    const names = { id: `chart-${chart.key}`, class: `chart card ${chart.kind}` };
+    const figure = el("figure", { ...names, "data-chart": chart.key, tabindex: -1 }, caption, plot);
     document.getElementById(rank < CHARTS_IN_SIGHT ? "charts" : "more-charts").append(figure);
 
     const cursor = svg("path", { class: "cursor" });
@@ -34,30 +22,24 @@ export function mountCharts(charts, run, store) {
 
     function placeCursor() {
       if (chart.kind !== "time" || !axes || !run.frameCount) return;
-      cursor.setAttribute(
-        "d",
-        `M${axes.x(run.frame.timeH[store.state.frame])} ${axes.top}V${axes.bottom}`,
-      );
+      const x = axes.x(run.frame.timeH[store.state.frame]);
+      cursor.setAttribute("d", `M${x} ${axes.top}V${axes.bottom}`);
     }
 
     new ResizeObserver(() => {
       if (!plot.clientWidth) return; // it is folded away
       axes = new Axes(chart, plot.getBoundingClientRect());
       readout.setAttribute("x", axes.right);
-      const marks = chart.series.map((series, i) =>
-        (axes.categories ? bars : line)(chart, series, axes, i),
-      );
+      const draw = axes.categories ? bars : line;
+      const marks = chart.series.map((series, i) => draw(chart, series, axes, i));
       plot.replaceChildren(warmUp(chart, axes), axes.draw(), svg("g", {}, marks), cursor, readout);
       placeCursor();
     }).observe(figure);
     store.on(["frame"], placeCursor);
 
     const pixel = (event) => event.clientX - plot.getBoundingClientRect().left;
-    plot.addEventListener(
-      "pointermove",
-      (event) => (readout.textContent = valuesAt(chart, axes, pixel(event))),
-    );
-    plot.addEventListener("pointerleave", () => (readout.textContent = ""));
+    plot.onpointermove = (event) => (readout.textContent = valuesAt(chart, axes, pixel(event)));
+    plot.onpointerleave = () => (readout.textContent = "");
     plot.addEventListener("click", (event) => {
       if (chart.kind === "time" && run.frameCount) {
         store.set({ frame: nearest(run.frame.timeH, axes, pixel(event)) });
@@ -69,10 +51,8 @@ export function mountCharts(charts, run, store) {
 function warmUp({ warm_up_h: hours }, axes) {
   const { left, top, bottom } = axes;
   if (!hours) return "";
-  const area = svg("path", {
-    class: "warm-up",
-    d: `M${left} ${top}H${axes.x(hours)}V${bottom}H${left}z`,
-  });
+  const d = `M${left} ${top}H${axes.x(hours)}V${bottom}H${left}z`;
+  const area = svg("path", { class: "warm-up", d });
   return svg("g", {}, area, svg("text", { x: left + 3, y: bottom - 5 }, "Warm-up"));
 }
 
@@ -97,13 +77,8 @@ function line({ kind }, { x, y, colour, dash }, axes) {
     if (kind === "steps") return `${i ? `H${px}` : `M${px} ${axes.bottom}`}V${py}`;
     return `${known(i - 1) ? "L" : "M"}${px} ${py}`;
   });
-  const lone = x.map(
-    (value, i) =>
-      known(i) &&
-      !known(i - 1) &&
-      !known(i + 1) &&
-      svg("circle", { cx: axes.x(value), cy: axes.y(y[i]), r: 2, fill: colour }),
-  );
+  const dot = (i) => svg("circle", { cx: axes.x(x[i]), cy: axes.y(y[i]), r: 2, fill: colour });
+  const lone = x.map((_, i) => known(i) && !known(i - 1) && !known(i + 1) && dot(i));
   return [curve(moves.join(""), { colour, dash }), lone];
 }
 
@@ -112,17 +87,9 @@ function bars({ kind, series }, { x, y, colour }, axes, place) {
   const width = Math.min(44, (0.8 * axes.band) / abreast);
   const shift = ((place % abreast) - abreast / 2) * width;
   return x.map((category, i) => {
-    const top = axes.y(y[i]);
-    return (
-      y[i] !== null &&
-      svg("rect", {
-        x: axes.x(category) + shift,
-        y: top,
-        width,
-        height: axes.bottom - top,
-        fill: colour,
-      })
-    );
+    if (y[i] === null) return null;
+    const [left, top] = [axes.x(category) + shift, axes.y(y[i])];
+    return svg("rect", { x: left, y: top, width, height: axes.bottom - top, fill: colour });
   });
 }
 
@@ -157,11 +124,9 @@ class Axes {
     const first = Math.floor(lowest / yStep + 1e-9);
     this.yTicks = multiples(yStep, Math.ceil(highest / yStep - 1e-9), first);
     this.left = 28 + LETTER_PX * Math.max(...this.yTicks.map((tick) => number(tick).length));
-    Object.assign(this, {
-      right: Math.max(this.left + 1, width - 12),
-      top: 20,
-      bottom: height - 38,
-    });
+    this.right = Math.max(this.left + 1, width - 12);
+    this.top = 20;
+    this.bottom = height - 38;
 
     const span = this.right - this.left;
     if (chart.kind === "bars" || chart.kind === "nested") {

@@ -1,6 +1,6 @@
 // The controls around the map: toolbar, search, layer menu, links and the address bar.
 
-import { el, muted } from "aegis/dom";
+import { bdi, el, muted } from "aegis/dom";
 import { hours, number } from "aegis/numerals";
 
 // The period slider with its play button, and the selectors of the view and the channel.
@@ -10,9 +10,8 @@ const FASTEST_STEP_MS = 40;
 const WHOLE_RUN_MS = 30000;
 
 export function mountToolbar(run, views, channels, store) {
-  const [play, slider, clock, selector] = ["play", "period", "clock", "channel"].map((id) =>
-    document.getElementById(id),
-  );
+  const ids = ["play", "period", "clock", "channel"];
+  const [play, slider, clock, selector] = ids.map((id) => document.getElementById(id));
   const last = run.frameCount - 1;
   let timer = null;
 
@@ -45,9 +44,7 @@ export function mountToolbar(run, views, channels, store) {
     clock.replaceChildren(el("strong", {}, period), muted(rest));
   });
 
-  selector.append(
-    ...channels.map((channel) => el("option", { value: channel }, `Channel ${channel}`)),
-  );
+  for (const channel of channels) selector.add(new Option(`Channel ${channel}`, channel));
   selector.addEventListener("change", () => {
     store.set({ channel: selector.value === "" ? null : Number(selector.value) });
   });
@@ -57,9 +54,7 @@ export function mountToolbar(run, views, channels, store) {
 
 function mountViews(views, store) {
   const selector = document.getElementById("view");
-  selector.append(
-    ...Object.entries(views).map(([value, { name }]) => el("option", { value }, name)),
-  );
+  for (const [value, { name }] of Object.entries(views)) selector.add(new Option(name, value));
   selector.hidden = selector.length < 2;
   selector.addEventListener("change", () => {
     store.set({ view: selector.value });
@@ -90,31 +85,18 @@ export function mountSearch(run, visit) {
     const wanted = folded(query);
     const sameId = run.ids.includes(query) ? [run.ids.indexOf(query)] : [];
     const where = (test) => index.filter(({ texts }) => texts.some(test)).map(({ site }) => site);
-    const found = [
-      ...sameId,
-      ...where((text) => text === wanted),
-      ...where((text) => text.includes(wanted)),
-    ];
-    return wanted ? [...new Set(found)].slice(0, MAX_MATCHES) : [];
+    const [exact, partial] = [where((t) => t === wanted), where((t) => t.includes(wanted))];
+    return wanted ? [...new Set([...sameId, ...exact, ...partial])].slice(0, MAX_MATCHES) : [];
   }
 
   function show(open) {
-    const options = matches.map((site, i) =>
-      el(
-        "li",
-        {
-          id: `match-${i}`,
-          role: "option",
-          "aria-selected": String(i === active),
-          onmousedown: () => choose(site),
-        },
-        el("bdi", {}, run.label(site)),
-        run.names[site] !== "" && muted(" · ", el("bdi", {}, run.ids[site])),
-      ),
-    );
-    list.replaceChildren(
-      ...(options.length ? options : [el("li", { class: "muted" }, "No site on the map matches.")]),
-    );
+    const options = matches.map((site, i) => {
+      const option = { id: `match-${i}`, role: "option", "aria-selected": String(i === active) };
+      const id = run.names[site] !== "" && muted(" · ", bdi(run.ids[site]));
+      return el("li", { ...option, onmousedown: () => choose(site) }, bdi(run.label(site)), id);
+    });
+    list.replaceChildren(...options);
+    if (!options.length) list.append(el("li", { class: "muted" }, "No site on the map matches."));
     list.hidden = !open;
     box.setAttribute("aria-expanded", open);
     box.setAttribute("aria-activedescendant", open && options.length ? `match-${active}` : "");
@@ -157,10 +139,8 @@ export function mountLayerMenu(runs, tiles, store) {
     ["vacant", "Sites with no lease or bid", true],
   ];
   for (const [key, label] of layers.filter(([, , offered]) => offered)) {
-    const box = el("input", {
-      type: "checkbox",
-      onchange: () => store.set({ [key]: box.checked }),
-    });
+    const onchange = () => store.set({ [key]: box.checked });
+    const box = el("input", { type: "checkbox", onchange });
     store.on([key], (state) => (box.checked = state[key]));
     menu.lastElementChild.append(el("label", {}, box, label));
   }

@@ -6,6 +6,7 @@ export function el(tag, attributes = {}, ...children) {
 
 export const span = (className, ...children) => el("span", { class: className }, children);
 export const muted = (...children) => span("muted", children);
+export const bdi = (text) => el("bdi", {}, text);
 
 export function svg(tag, attributes = {}, ...children) {
   return fill(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);

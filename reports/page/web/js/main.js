@@ -1,13 +1,7 @@
 // Starts the page: reads the runs, and wires the controls, maps and charts to one shared state.
 
 import { mountCharts } from "aegis/charts";
-import {
-  followLinks,
-  keepInAddress,
-  mountLayerMenu,
-  mountSearch,
-  mountToolbar,
-} from "aegis/controls";
+import * as controls from "aegis/controls";
 import { el, embedded } from "aegis/dom";
 import { Run } from "aegis/run";
 import { linkViews, Viewer } from "aegis/viewer";
@@ -68,18 +62,17 @@ try {
   // Compared maps share one scale for their glyphs.
   const mean = (key) => runs.reduce((sum, run) => sum + run[key], 0) / runs.length;
   const typical = { allocated: mean("meanAllocated"), leasedShare: mean("leasedShare") };
-  const viewers = [...document.querySelectorAll(".viewer")].map(
-    (root, i) =>
-      new Viewer(root, runs[i], store, { tiles, paddingPx, views, typical, peers: runs }),
-  );
+  const shared = { tiles, paddingPx, views, typical, peers: runs };
+  const roots = [...document.querySelectorAll(".viewer")];
+  const viewers = roots.map((root, i) => new Viewer(root, runs[i], store, shared));
   linkViews(viewers.map((viewer) => viewer.map));
-  mountToolbar(runs[0], views, channels, store);
-  mountSearch(runs[0], (site) => viewers[0].visit(site));
-  mountLayerMenu(runs, tiles, store);
+  controls.mountToolbar(runs[0], views, channels, store);
+  controls.mountSearch(runs[0], (site) => viewers[0].visit(site));
+  controls.mountLayerMenu(runs, tiles, store);
   mountLegend(runs, views, store);
   mountCharts(embedded("chart-data") ?? [], runs[0], store);
-  keepInAddress(runs[0], channels, store, viewers[0]);
-  followLinks(store, viewers[0]);
+  controls.keepInAddress(runs[0], channels, store, viewers[0]);
+  controls.followLinks(store, viewers[0]);
   store.flush();
 
   window.aegis = { store, viewers };

@@ -14,7 +14,6 @@ export const percent = (part, all) => (all ? `${Math.round((100 * part) / all)}%
 export const hours = (value) => `${clock.format(Number(value.toFixed(value < 1 ? 6 : 3)))} h`;
 export const dbm = (value) => `${number(Number(value.toFixed(1)))} dBm`;
 export const mbps = (value) => `${number(Number(value.toFixed(value < 1 ? 2 : 1)))} Mbit/s`;
-export const perHour = (value) => `${number(value)} an hour`;
 
 export function decibels(value, plus = "") {
   const tenths = Number(value.toFixed(1)) || 0;

@@ -71,11 +71,11 @@ export function originOf({ shape }) {
 /** The contours on a channel, and those on its neighbours in frequency. */
 export function contoursOf(run, channel) {
   if (channel === null) return { own: [], adjacent: [] };
-  const beside = (other) =>
+  const isNext = (other) =>
     Math.abs(other - channel) === 1 && !BEFORE_A_GAP.includes(Math.min(other, channel));
   return {
     own: run.contours.filter((contour) => contour.channel === channel),
-    adjacent: run.contours.filter((contour) => beside(contour.channel)),
+    adjacent: run.contours.filter((contour) => isNext(contour.channel)),
   };
 }
 
@@ -204,20 +204,15 @@ export function paintLabels(context, scene, state) {
   for (const site of scene.visible) labelSite(labels, scene, site, { offset });
 }
 
+/** The places for a label to the right and to the left of a point. */
+const beside = (x, y, offset) => [1, -1].map((side) => [x + side * offset, y, side > 0 ? 0 : 1]);
+
 function labelSite(labels, scene, site, { offset, ...style }) {
   const letters = [...scene.run.label(site)];
   const text = letters.slice(0, MAX_LETTERS).join("") + (letters.length > MAX_LETTERS ? "…" : "");
   const [x, y] = [scene.x[site], scene.y[site]];
-  labels.write(
-    text,
-    [
-      [x + offset, y, 0],
-      [x - offset, y, 1],
-      [x, y - offset - 2, 0.5],
-      [x, y + offset + 2, 0.5],
-    ],
-    style,
-  );
+  const overAndUnder = [-1, 1].map((side) => [x, y + side * (offset + 2), 0.5]);
+  labels.write(text, [...beside(x, y, offset), ...overAndUnder], style);
 }
 
 // Each name goes on its contour, as near to the middle of the view as it can.
@@ -243,11 +238,7 @@ function withMidpoints(points) {
 function labelTvPoints(labels, scene, points) {
   for (const { name, lat, lon, db } of points) {
     const { x, y } = scene.point(lat, lon);
-    const places = [
-      [x + 12, y, 0],
-      [x - 12, y, 1],
-    ];
     const colour = db > 0 ? colours.lost : colours.contour;
-    labels.write(`${name} ${decibels(db, "+")}`, places, { weight: 600, colour });
+    labels.write(`${name} ${decibels(db, "+")}`, beside(x, y, 12), { weight: 600, colour });
   }
 }

@@ -1,6 +1,6 @@
 // The panel while no site is chosen: the period at a glance, or the chosen channel in it.
 
-import { el, muted, span } from "aegis/dom";
+import { bdi, el, muted, span } from "aegis/dom";
 import { decibels, distance, number, percent } from "aegis/numerals";
 import { contoursOf, originOf } from "aegis/overlays";
 import { classify, NONE } from "aegis/run";
@@ -32,25 +32,18 @@ function allChannels(viewer, frame, view) {
   const { run } = viewer;
   const at = (column) => run.frame[column][frame];
   const title = when(run, frame).replace(/^./, (letter) => letter.toUpperCase());
+  const outOf = (part, all) => `${number(at(part))} of ${number(at(all))}`;
+  // Runs from the first release hold only the sums over each auction's new leases.
+  const money = Number.isNaN(at("welfarePerHour"))
+    ? { welfare: "New leases’ value", revenue: "Their payments" }
+    : { welfarePerHour: "Welfare per hour", revenuePerHour: "Revenue per hour" };
   return [
     el("h3", {}, title),
     terms("tiles", [
-      // Runs from the first release hold only the sums over each auction's new leases.
-      ...(Number.isNaN(at("welfarePerHour"))
-        ? [
-            ["New leases’ value", number(at("welfare"))],
-            ["Their payments", number(at("revenue"))],
-          ]
-        : [
-            ["Welfare per hour", number(at("welfarePerHour"))],
-            ["Revenue per hour", number(at("revenuePerHour"))],
-          ]),
+      ...Object.entries(money).map(([column, label]) => [label, number(at(column))]),
       run.service && ["Total Mbit/s", number(at("mbps"))],
-      [
-        run.auction ? "Buyers who won" : "Got channels",
-        `${number(at("winners"))} of ${number(at("buyers"))}`,
-      ],
-      ["Channels used", `${number(at("used"))} of ${number(at("allocated"))}`],
+      [run.auction ? "Buyers who won" : "Got channels", outOf("winners", "buyers")],
+      ["Channels used", outOf("used", "allocated")],
       !run.service && ["Left idle", percent(at("allocated") - at("used"), at("allocated"))],
       ["Active leases", number(at("leases"))],
     ]),
@@ -77,23 +70,20 @@ function holdersByChannel(run, frame) {
 function channelBars({ run, peers, store }, frame) {
   const { held, used } = holdersByChannel(run, frame);
   if (!held.some(Boolean)) return hint("Nobody holds a channel.");
-  const most = Math.max(
-    ...peers.flatMap((peer) => [...(peer === run ? held : holdersByChannel(peer, frame).held)]),
-  );
+  const heldIn = (peer) => (peer === run ? held : holdersByChannel(peer, frame).held);
+  const most = Math.max(...peers.flatMap((peer) => [...heldIn(peer)]));
   const part = (kind, sites) =>
     el("span", { class: kind, style: `width: ${(100 * sites) / most}%` });
   const bars = run.channels.map((channel, k) => {
+    if (!held[k]) return null;
     const label = `Channel ${channel}: ${used[k]} of ${held[k]} holders use it`;
     const onclick = () => store.set({ channel });
-    return (
-      held[k] > 0 &&
-      el(
-        "button",
-        { type: "button", "data-key": `channel-${channel}`, "aria-label": label, onclick },
-        el("strong", {}, channel),
-        span("bar", part("used", used[k]), part("idle", held[k] - used[k])),
-        muted(`${number(used[k])} of ${number(held[k])}`),
-      )
+    return el(
+      "button",
+      { type: "button", "data-key": `channel-${channel}`, "aria-label": label, onclick },
+      el("strong", {}, channel),
+      span("bar", part("used", used[k]), part("idle", held[k] - used[k])),
+      muted(`${number(used[k])} of ${number(held[k])}`),
     );
   });
   const note = `holders who use it${run.thinned ? ", of those drawn" : ""}`;
@@ -112,7 +102,7 @@ function operatorList({ run, views }, frame) {
     .filter(([, channels]) => channels)
     .map(([name, channels]) => [
       discSwatch(colourOf(name)),
-      el("bdi", {}, name ?? "Others"),
+      bdi(name ?? "Others"),
       number(channels),
       percent(channels, all),
     ]);
@@ -126,13 +116,9 @@ function oneChannel(viewer, frame, channel) {
   const { own, adjacent } = contoursOf(run, channel);
   const incumbents = run.incumbents(frame).filter(({ channels }) => channels.includes(k));
   const row = (contour) => contourRow(viewer, contour);
+  const showAll = () => store.set({ channel: null });
   return [
-    el(
-      "div",
-      { class: "panel-head" },
-      el("h3", {}, `Channel ${channel} ${when(run, frame)}`),
-      closeButton("Show all channels", () => store.set({ channel: null })),
-    ),
+    panelHead(`Channel ${channel} ${when(run, frame)}`, "Show all channels", showAll),
     terms("tiles", [
       ["Hold it", number(sites.used.length + sites.idle.length)],
       ["Use it", number(sites.used.length)],
@@ -217,11 +203,8 @@ export function terms(className, pairs) {
       el("dt", {}, term),
       el("dd", { "data-field": term }, description),
     ]);
-  return el(
-    "dl",
-    { class: className },
-    className === "tiles" ? items.map((i) => el("div", {}, i)) : items,
-  );
+  const children = className === "tiles" ? items.map((item) => el("div", {}, item)) : items;
+  return el("dl", { class: className }, children);
 }
 
 export function heading(title, note) {
@@ -242,14 +225,16 @@ export function table(title, note, rows, field) {
 /** A button that looks like a link. `key` lets it keep the focus when the panel is redrawn. */
 export function linkButton(key, text, onclick, title) {
   const attributes = { type: "button", class: "link", "data-key": key, title, onclick };
-  return el("button", attributes, el("bdi", {}, text));
+  return el("button", attributes, bdi(text));
 }
 
 export function siteLink(viewer, site) {
   return linkButton(`site-${site}`, viewer.run.label(site), () => viewer.select(site));
 }
 
-export function closeButton(label, onclick) {
+/** A panel's title, any `links`, and the button that closes it, which is called `label`. */
+export function panelHead(title, label, onclick, ...links) {
   const attributes = { type: "button", class: "close", "data-key": "close", "aria-label": label };
-  return el("button", { ...attributes, title: label, onclick }, "×");
+  const close = el("button", { ...attributes, title: label, onclick }, "×");
+  return el("div", { class: "panel-head" }, el("h3", {}, title), links, close);
 }

@@ -77,16 +77,7 @@ export class Scene extends Viewport {
     return this.visible.filter((site) => away(site) <= radius).sort((a, b) => away(a) - away(b));
   }
 
-  /** The corners of a shape with these radii: a circle if there is one, else radials. */
-  ring(lat, lon, radiiM) {
-    const corners = radiiM.length > 1 ? radiiM.length : 180;
-    return Array.from({ length: corners }, (_, i) => {
-      const bearing = (2 * Math.PI * i) / corners;
-      return this.point(...destination(lat, lon, radiiM[i % radiiM.length], bearing));
-    });
-  }
-
-  /** Add that shape to a path. Returns false, and adds nothing, if it is out of view. */
+  /** Add a circle (one radius) or radials to a path. Returns false if they are out of view. */
   trace(path, lat, lon, radiiM) {
     const { x, y } = this.point(lat, lon);
     const farthestM = Math.max(...radiiM);
@@ -96,7 +87,12 @@ export class Scene extends Viewport {
       path.moveTo(x + radius, y);
       path.arc(x, y, radius, 0, 2 * Math.PI);
     } else {
-      this.ring(lat, lon, radiiM).forEach((p, i) => path[i ? "lineTo" : "moveTo"](p.x, p.y));
+      const corners = radiiM.length > 1 ? radiiM.length : 180;
+      for (let i = 0; i < corners; i++) {
+        const bearing = (2 * Math.PI * i) / corners;
+        const corner = this.point(...destination(lat, lon, radiiM[i % radiiM.length], bearing));
+        path[i ? "lineTo" : "moveTo"](corner.x, corner.y);
+      }
       path.closePath();
     }
     return true;

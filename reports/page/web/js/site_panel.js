@@ -1,38 +1,25 @@
 // The panel for one site: what its user wanted, got, used and paid, and its history.
 
-import { el, muted, span, svg } from "aegis/dom";
+import { bdi, el, muted, span, svg } from "aegis/dom";
 import { glyphSwatch } from "aegis/glyphs";
-import {
-  count,
-  dbm,
-  decibels,
-  distance,
-  hours,
-  mbps,
-  number,
-  percent,
-  perHour,
-} from "aegis/numerals";
+import { count, dbm, decibels, distance, hours, mbps, number, percent } from "aegis/numerals";
 import { rows } from "aegis/packed";
-import { chips, closeButton, heading, hint, linkButton, siteLink, table, terms } from "aegis/panel";
+import { chips, heading, hint, linkButton, panelHead, siteLink, table, terms } from "aegis/panel";
 import { NONE, statusOf } from "aegis/run";
 
 // In the order of ENDINGS in payload.py.
 const ENDINGS = ["it expired", "she left", "an incumbent revoked it", "the run ended"];
+
+const perHour = (value) => `${number(value)} an hour`;
 
 export function siteDetails(viewer, { frame, site, nearby }) {
   const { run } = viewer;
   const { leases, losses } = run.stateAt(frame);
   const { shape, share, text } = statusOf(run, frame, site);
   const id = run.names[site] !== "" && ["id ", el("bdi", { "data-field": "id" }, run.ids[site])];
+  const zoom = linkButton("zoom", "Zoom in", () => viewer.visit(site));
   return [
-    el(
-      "div",
-      { class: "panel-head" },
-      el("h3", {}, el("bdi", {}, run.label(site))),
-      linkButton("zoom", "Zoom in", () => viewer.visit(site)),
-      closeButton("Close", () => viewer.select(null)),
-    ),
+    panelHead(bdi(run.label(site)), "Close", () => viewer.select(null), zoom),
     el("p", { class: "muted" }, id, id && run.geographic && " · ", position(run, site)),
     run.operator(site) &&
       el("p", {}, "Operator: ", el("bdi", { "data-field": "Operator" }, run.operator(site))),
@@ -75,11 +62,8 @@ function chooser({ run, store }, frame, chosen, sites) {
     return el("option", { value: site, selected: site === chosen }, text);
   });
   const onchange = ({ target }) => store.set({ site: Number(target.value) });
-  return el(
-    "select",
-    { class: "nearby", "data-key": "nearby", "aria-label": "Sites here", onchange },
-    options,
-  );
+  const attributes = { class: "nearby", "data-key": "nearby", "aria-label": "Sites here" };
+  return el("select", { ...attributes, onchange }, options);
 }
 
 function leaseDetails(viewer, frame, site, lease) {
@@ -127,14 +111,12 @@ function serviceDetails(viewer, frame, site) {
   const service = run.serviceAt(frame, site);
   if (!service) return null;
   const clients = count(run.clients(site).length, "client");
+  const have = service.linked === 1 ? "has" : "have";
   return [
     heading("Service", "in this period"),
     terms("facts", [
       ["Throughput", el("strong", {}, mbps(service.mbps))],
-      [
-        "Clients",
-        `${service.linked} of ${clients} ${service.linked === 1 ? "has" : "have"} a link`,
-      ],
+      ["Clients", `${service.linked} of ${clients} ${have} a link`],
       !Number.isNaN(service.sinrDb) && ["SINR", `${decibels(service.sinrDb)} on average`],
       !run.exclusive && ["Airtime", airtime(service.airtime)],
       ["Strongest interferer", interferer(viewer, site, service.interferer)],
@@ -193,17 +175,13 @@ function explain(run, site, bundles) {
   if (!bundles.length) return "She asked for no bundle.";
   const sentences = [];
   for (const [verdict, members] of groupBy(bundles, (bundle) => bundle.verdict)) {
-    const all = members.length === bundles.length;
-    const which = !all
-      ? `${members.length} of her ${bundles.length} bundles`
-      : bundles.length > 1
-        ? `each of her ${bundles.length} bundles`
-        : "her only bundle";
+    const total = bundles.length;
+    const all = total > 1 ? `each of her ${total} bundles` : "her only bundle";
+    const which = members.length < total ? `${members.length} of her ${total} bundles` : all;
     if (verdict === "free") sentences.push(`Nothing now blocks ${which}. ${run.whyLost}`);
     else if (verdict === "below reserve") {
-      sentences.push(
-        `The reserve price, ${number(run.reservePrice)}, is above the value of ${which}.`,
-      );
+      const price = number(run.reservePrice);
+      sentences.push(`The reserve price, ${price}, is above the value of ${which}.`);
     } else sentences.unshift(`${SENTENCES[verdict]} ${which}.`);
   }
   return sentences.join(" ");
@@ -249,18 +227,11 @@ function historyStrip({ run, store }, frame, site) {
   const top = new Map(open.map((k, row) => [k, row * ROW]));
 
   // A block from frame `start` up to `stop`, cut to the columns that are shown.
-  function block(kind, y, start, stop, attributes = {}) {
+  function block(kind, y, start, stop, height = ROW - 2) {
     const [from, to] = [Math.max(start, first) - first, Math.min(stop, first + columns) - first];
     if (from >= to || y === undefined) return null;
     const width = (to - from) * step - (step > 3 ? 0.7 : 0);
-    return svg("rect", {
-      class: kind,
-      x: left + from * step,
-      y: y + 1,
-      width,
-      height: ROW - 2,
-      ...attributes,
-    });
+    return svg("rect", { class: kind, x: left + from * step, y: y + 1, width, height });
   }
 
   const text = (x, y, content, anchor, kind) =>
@@ -270,14 +241,10 @@ function historyStrip({ run, store }, frame, site) {
     text(left > 40 ? 22 : left - 6, top.get(k), run.channels[k], "end", "channel"),
     run.powerKnown && text(left - 5, top.get(k), dbm(run.powerDbm(site, k)), "end", "power"),
   ]);
-  const closures = run
-    .incumbents(first, first + columns - 1)
-    .filter((incumbent) => run.covers(incumbent, site))
-    .map((i) =>
-      i.channels.map((k) =>
-        block("incumbent", top.get(k) + 4 || undefined, i.first, i.stop, { height: 3 }),
-      ),
-    );
+  const closure = ({ channels, first: start, stop }) =>
+    channels.map((k) => block("incumbent", top.get(k) + 4 || undefined, start, stop, 3));
+  const incumbents = run.incumbents(first, first + columns - 1);
+  const closures = incumbents.filter((incumbent) => run.covers(incumbent, site)).map(closure);
   const leases = rows(run.leaseStart, site).map((lease) => {
     const [start, used] = [run.lease.first[lease], run.used(lease)];
     const stop = start + run.lease.frames[lease];
@@ -296,30 +263,20 @@ function historyStrip({ run, store }, frame, site) {
   }
 
   const closed = run.channels.filter((_, k) => !top.has(k));
+  const viewBox = `0 -1 ${WIDTH} ${bottom + 16}`;
+  const nowX = left + (frame - first) * step - 0.4;
   return [
     heading(run.powerKnown ? "Power and history" : "History", "by channel and period"),
     svg(
       "svg",
-      {
-        class: "history",
-        viewBox: `0 -1 ${WIDTH} ${bottom + 16}`,
-        role: "img",
-        "aria-label": describe(run, site, open),
-        onclick,
-      },
+      { class: "history", viewBox, role: "img", "aria-label": describe(run, site, open), onclick },
       tracks,
       block("track", bottom - ROW, first, first + columns),
       text(left - 5, bottom - ROW, "lost", "end"),
       closures,
       leases,
       losses,
-      svg("rect", {
-        class: "now",
-        x: left + (frame - first) * step - 0.4,
-        y: 0,
-        width: step,
-        height: bottom,
-      }),
+      svg("rect", { class: "now", x: nowX, y: 0, width: step, height: bottom }),
       text(left, bottom + 2, number(run.frame.period[first]), "start"),
       text(WIDTH, bottom + 2, number(run.frame.period[first + columns - 1]), "end"),
     ),
@@ -352,7 +309,7 @@ function powerLimits({ run, store }, site) {
     return [
       alike.map(({ channel }) => [chip(store, channel), " "]),
       power === "closed" ? muted(power) : el("strong", {}, power),
-      [el("bdi", {}, by), muted(detail)],
+      [bdi(by), muted(detail)],
     ];
   });
   return table("What limits each channel", "choose one to see it on the map", rows, "Limits");
@@ -361,12 +318,8 @@ function powerLimits({ run, store }, site) {
 function explained({ kind, by, channel, distanceKm, requiredKm, forDbm }) {
   if (Number.isNaN(distanceKm)) return { by, detail: "" };
   const on = kind === "co-channel" || !channel ? "" : ` on ${channel}`;
-  const where =
-    kind === "land-mobile" || kind === "exclusion-zone"
-      ? "from its centre"
-      : distanceKm < 0
-        ? "inside its contour"
-        : "outside its contour";
+  const isCircle = kind === "land-mobile" || kind === "exclusion-zone";
+  const where = isCircle ? "from its centre" : `${distanceKm < 0 ? "in" : "out"}side its contour`;
   const needs = Number.isNaN(forDbm) ? "the rules ask for" : `${dbm(forDbm)} needs`;
   const side = where.startsWith("inside") ? " outside" : "";
   const required = Number.isNaN(requiredKm) ? "" : `; ${needs} ${km(requiredKm)}${side}`;

@@ -23,11 +23,8 @@ export function paintSites(context, scene, state, typical) {
     if (!state.vacant && (kind === "vacant" || kind === "closed")) continue;
     for (const site of sites) {
       const glyph = glyphOf(kind, site);
-      raster.stamp(
-        (glyph.sprite ??= sprite(glyph, ratio)),
-        scene.x[site] * ratio,
-        scene.y[site] * ratio,
-      );
+      glyph.sprite ??= sprite(glyph, ratio);
+      raster.stamp(glyph.sprite, scene.x[site] * ratio, scene.y[site] * ratio);
     }
   }
   paintSpokes(context, scene, marked);
@@ -41,9 +38,8 @@ export function paintSites(context, scene, state, typical) {
     stroke(context, new Path2D(`M${at(chosen)}L${at(blocker)}`), colours.lost, 1.5);
   }
   for (const site of [...blockers, chosen]) {
-    const [kind] = Object.entries(classify(run, frame, k, [site])).find(
-      ([, sites]) => sites.length,
-    );
+    const states = classify(run, frame, k, [site]);
+    const kind = Object.keys(states).find((name) => states[name].length);
     const glyph = glyphOf(kind, site);
     const radius = Math.max(5, glyph.radius);
     const ring = circle(...at(site), radius + 3.5);
@@ -89,24 +85,20 @@ function glyphChooser(scene, { frame, view }, k, typical) {
   const pies = new Map();
 
   const { scale } = scene.views.throughput ?? {};
-  const rates = scale?.colours.map((colour) => ({ shape: "solid", radius: winnerRadius, colour }));
   const unlinked = { shape: "unlinked", radius: winnerRadius };
-
-  const byOperator = new Map();
+  const holder = remembered((colour) => ({ shape: "solid", radius: winnerRadius, colour }));
+  const owned = remembered((colour) => ({ shape: "owned", radius: glyphRadius, colour }));
 
   return (kind, site) => {
+    const holds = kind === "used" || kind === "idle";
     if (view === "operators") {
-      const colour = scene.views.operators.colourOf(run.operator(site));
-      const holds = kind === "used" || kind === "idle";
-      const [shape, radius] = holds ? ["solid", winnerRadius] : ["owned", glyphRadius];
-      if (!byOperator.has(shape + colour))
-        byOperator.set(shape + colour, { shape, radius, colour });
-      return byOperator.get(shape + colour);
+      return (holds ? holder : owned)(scene.views.operators.colourOf(run.operator(site)));
     }
-    if (view === "throughput" && (kind === "used" || kind === "idle")) {
+    if (view === "throughput" && holds) {
       const row = kind === "used" ? run.serviceRow(frame, site) : NONE;
       if (row === NONE) return plain.vacant;
-      return run.service.linked[row] ? rates[scale.classOf(run.service.mbps[row])] : unlinked;
+      if (!run.service.linked[row]) return unlinked;
+      return holder(scale.colours[scale.classOf(run.service.mbps[row])]);
     }
     if (kind !== "used" || k !== null) return plain[kind];
     const held = run.allocated(leases[site]).length;

@@ -2,17 +2,9 @@
 
 import { addScaleAndCredits, asMarkup, paintLand } from "aegis/basemap";
 import { CanvasLayer } from "aegis/canvas";
-import { el, refill, svg } from "aegis/dom";
+import { bdi, el, refill, svg } from "aegis/dom";
 import { count, mbps, number } from "aegis/numerals";
-import {
-  paintContours,
-  paintIncumbents,
-  paintLabels,
-  paintRegions,
-  paintService,
-  paintTvPoints,
-  widest,
-} from "aegis/overlays";
+import * as overlays from "aegis/overlays";
 import { overview } from "aegis/panel";
 import { blockingSites, NONE, statusOf } from "aegis/run";
 import { Layout, Scene } from "aegis/scene";
@@ -25,41 +17,29 @@ export class Viewer {
 
   constructor(root, run, store, { tiles, paddingPx, views, typical, peers }) {
     const container = root.querySelector(".folium-map");
-    // folium keeps each map in a global named after its element.
-    Object.assign(this, {
-      run,
-      peers,
-      views,
-      paddingPx,
-      store,
-      map: window[container.id],
-      panel: root.querySelector(".panel"),
-    });
+    Object.assign(this, { run, peers, views, paddingPx, store });
+    this.map = window[container.id]; // folium keeps each map in a global named after its element
+    this.panel = root.querySelector(".panel");
     this.layout = new Layout(this.map, run);
+    const backgroundKeys = ["view", "channel", "tiles", "towns", "contours"];
     this.#layers = [
       run.geographic
-        ? this.#layer(
-            ["view", "channel", "tiles", "towns", "contours"],
-            paintLand,
-            paintCells,
-            paintContours,
-          )
+        ? this.#layer(backgroundKeys, paintLand, paintCells, overlays.paintContours)
         : this.#layer(["channel", "site", "edges"], paintEdges),
       this.#layer(
         ["view", "frame", "channel", "site", "regions", "vacant", "tv"],
-        paintRegions,
-        paintService,
+        overlays.paintRegions,
+        overlays.paintService,
         (context, scene, state) => paintSites(context, scene, state, typical),
-        paintIncumbents,
-        paintTvPoints,
+        overlays.paintIncumbents,
+        overlays.paintTvPoints,
       ),
-      this.#layer(["view", "channel", "site", "tiles", "towns", "contours", "tv"], paintLabels),
+      this.#layer([...backgroundKeys, "site", "tv"], overlays.paintLabels),
     ];
     // Of the labels, only those of a chosen site's neighbours and of TV change with time.
-    store.on(
-      ["frame"],
-      ({ site }) => (site !== null || run.tvStations.length) && this.#layers.at(-1)(),
-    );
+    store.on(["frame"], ({ site }) => {
+      if (site !== null || run.tvStations.length) this.#layers.at(-1)();
+    });
     addControls(this, tiles);
     listenForPicks(this);
 
@@ -73,7 +53,9 @@ export class Viewer {
     });
     this.map.on("move resize", () => this.#requestDraw());
     new ResizeObserver(() => this.map.invalidateSize()).observe(container);
-    this.#fitOnceShown(container);
+    // In a hidden notebook cell or tab the map had no size when folium fitted it to the sites.
+    const isShown = container.clientWidth && this.map.getSize().x;
+    if (!isShown) this.map.once("resize", () => this.show(this.home));
   }
 
   get scene() {
@@ -87,11 +69,8 @@ export class Viewer {
   }
 
   show(bounds, maxZoom) {
-    this.map.fitBounds(bounds, {
-      padding: [this.paddingPx, this.paddingPx],
-      maxZoom,
-      animate: false,
-    });
+    const padding = [this.paddingPx, this.paddingPx];
+    this.map.fitBounds(bounds, { padding, maxZoom, animate: false });
   }
 
   /** Choose a site, or none. `nearby` are those that the same click may have meant. */
@@ -108,7 +87,7 @@ export class Viewer {
       const place = L.latLng(run.site.y[shown], run.site.x[shown]);
       const lease = run.stateAt(this.store.state.frame).leases[shown];
       const channels = lease === NONE ? run.openChannels(shown) : run.used(lease);
-      const radiiM = run.radiiM(shown, widest(run, shown, channels)) ?? [];
+      const radiiM = run.radiiM(shown, overlays.widest(run, shown, channels)) ?? [];
       bounds.extend(run.geographic ? place.toBounds(2 * Math.max(150, ...radiiM)) : place);
     }
     if (run.service) for (const client of run.clients(site)) bounds.extend(client);
@@ -137,12 +116,6 @@ export class Viewer {
       this.#drawRequested = false;
       for (const draw of this.#layers) draw();
     });
-  }
-
-  // In a hidden notebook cell or tab the map had no size when folium fitted it to the sites.
-  #fitOnceShown(container) {
-    if (container.clientWidth && this.map.getSize().x) return;
-    this.map.once("resize", () => this.show(this.home));
   }
 }
 
@@ -201,8 +174,8 @@ function listenForPicks(viewer) {
     const content = el(
       "div",
       {},
-      el("strong", {}, el("bdi", {}, run.label(site))),
-      run.operator(site) && el("p", {}, el("bdi", {}, run.operator(site))),
+      el("strong", {}, bdi(run.label(site))),
+      run.operator(site) && el("p", {}, bdi(run.operator(site))),
       el("p", {}, text),
       service && el("p", {}, mbps(service.mbps)),
     );

@@ -2,17 +2,11 @@
 
 import { paintAreaEdge, paintBorder } from "aegis/basemap";
 import { circle, colours, shade, stroke } from "aegis/canvas";
-import { el, embedded } from "aegis/dom";
+import { bdi, el, embedded } from "aegis/dom";
 import { glyphSwatch, swatch } from "aegis/glyphs";
 import { distance, number, roundStep } from "aegis/numerals";
-import {
-  AREAS,
-  contoursOf,
-  paintClient,
-  paintIncumbentMark,
-  paintInterferer,
-  paintTvMark,
-} from "aegis/overlays";
+import { AREAS, contoursOf } from "aegis/overlays";
+import { paintClient, paintIncumbentMark, paintInterferer, paintTvMark } from "aegis/overlays";
 
 const { ramp, series } = embedded("options");
 const NAMED_OPERATORS = series.length - 1; // the last colour, grey, is for all others
@@ -138,7 +132,7 @@ export function mountLegend(runs, views, store) {
     [glyphSwatch("lost"), "No lease"],
   ];
   const forOperators = ({ names, hasOthers, colourOf }) => [
-    ...names.map((name) => [discSwatch(colourOf(name)), el("bdi", {}, name)]),
+    ...names.map((name) => [discSwatch(colourOf(name)), bdi(name)]),
     hasOthers && [discSwatch(colourOf(null)), "Others"],
     [glyphSwatch("owned", 1, colours.muted), "No lease"],
   ];
@@ -176,9 +170,7 @@ export function mountLegend(runs, views, store) {
   }
 
   store.on(["view", "channel", "site", "regions", "contours", "tv", "tiles"], (state) => {
-    const entries = [...forSites(state), ...forLayers(state)];
-    document
-      .getElementById("legend")
-      .replaceChildren(...entries.filter(Boolean).map((entry) => el("li", {}, entry)));
+    const entries = [...forSites(state), ...forLayers(state)].filter(Boolean);
+    document.getElementById("legend").replaceChildren(...entries.map((row) => el("li", {}, row)));
   });
 }
