@@ -30,7 +30,7 @@ class MetricValue:
 
 @dataclass(frozen=True, kw_only=True)
 class MechanismTraits:
-    """The registry's `Description` of a mechanism, with `joint_lies` as a warning, if any."""
+    """A `Description` from `mechanisms.descriptions`, with `joint_lies` as a warning, if any."""
 
     how: str
     why_lost: str

@@ -86,7 +86,8 @@ def mechanism_traits(name: str) -> MechanismTraits:
     """Return a mechanism's description, or the traits of unlicensed sharing."""
     if name == "unlicensed":
         return _UNLICENSED
-    return MechanismTraits(**asdict(describe(name)) | {"joint_lies": joint_lie_warning(name)})
+    traits: dict[str, Any] = asdict(describe(name)) | {"joint_lies": joint_lie_warning(name)}
+    return MechanismTraits(**traits)
 
 
 def basemap(bbox: BBox | None) -> Basemap:
