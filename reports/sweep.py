@@ -185,10 +185,8 @@ def _stretches(trend: Trend, leader: Mapping[float, str]) -> Iterator[str]:
     """Yield who is ahead on average, for each part of a key's range."""
     if trend.is_choice:
         for sign, name in leader.items():
-            values = [
-                str(v) for v, own in zip(trend.values, trend.sign, strict=True) if own == sign
-            ]
-            yield f"{name} is ahead at {', '.join(values)}"
+            values = np.array(trend.values, object)[np.equal(trend.sign, sign)]
+            yield f"{name} is ahead at {', '.join(map(str, values))}"
         return
     x, mean, clear = np.array(trend.values), np.array(trend.mean), np.flatnonzero(trend.sign)
     digits = math.ceil(-math.log10(np.ptp(x) / 50))

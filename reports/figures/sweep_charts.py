@@ -54,13 +54,11 @@ def sweep_chart(rows: pd.DataFrame, keys: Sequence[str], y_label: str) -> Figure
     lines = math.ceil(count / columns)
     width, height = style.COLUMN_INCHES
     figure = Figure(figsize=(width * columns, (height + 0.3) * lines))
-    first = None
     for number, (title, panel) in enumerate(panels):
+        first = figure.axes[0] if number else None
         axes = figure.add_subplot(lines, columns, number + 1, sharey=first, ylabel=y_label)
         axes.set_title(title, fontsize=7)
         _draw(axes, panel, along, by)
-        first = first or axes
-    assert first is not None
     if paired:
         baseline = f"{varied[-1]}={_short(rows[varied[-1]].iloc[0])}"
         axes = figure.add_subplot(1, 2, 2, ylabel="Paired difference")
@@ -68,7 +66,7 @@ def sweep_chart(rows: pd.DataFrame, keys: Sequence[str], y_label: str) -> Figure
         axes.axhline(0, color=COLOURS["muted"], linewidth=0.6)
         _draw(axes, rows.drop(columns=[*_PAIRED.values()]).rename(columns=_PAIRED), along, by)
     if by:
-        handles, labels = first.get_legend_handles_labels()
+        handles, labels = figure.axes[0].get_legend_handles_labels()
         per_line = max(1, min(len(labels), 48 * columns // (8 + max(map(len, labels)))))
         figure.legend(
             handles, labels, loc="outside upper center", ncols=per_line, title=by, title_fontsize=7

@@ -50,11 +50,8 @@ def print_summary(summary: "pd.DataFrame", keys: Sequence[str]) -> None:
             for name, rows in by_metric.items()
         }
         # The first value of a key has no difference from itself.
-        shown = [
-            row
-            for row in range(min(len(variants), _MAX_ROWS))
-            if not sign or any(column[row] != "-" for column in cells.values())
-        ]
+        lines = enumerate(zip(*cells.values(), strict=True))
+        shown = [row for row, texts in lines if not sign or set(texts) != {"-"}]
         if shown:
             typer.echo(console.printable(title))
             for start in range(0, len(names), _METRICS_ACROSS):
@@ -143,17 +140,12 @@ def print_claims(claims: "pd.DataFrame") -> None:
     from testbed.sweeps.results import interval_text
 
     own = claims[claims["reading"] == "aegis-mp"].to_dict("records")
-    cells = [
-        (
-            row["figure"],
-            row["expected"],
-            interval_text(row["mean"], row["low"], row["high"]),
-            row["finding"],
-            row["worst_case"]
-            + (f" ({row['cases_holding']}/{row['cases']} hold)" if row["cases"] > 1 else ""),
-        )
-        for row in own
-    ]
+    cells = []
+    for row in own:
+        ours = interval_text(row["mean"], row["low"], row["high"])
+        tally = f" ({row['cases_holding']}/{row['cases']} hold)" if row["cases"] > 1 else ""
+        worst = row["worst_case"] + tally
+        cells.append((row["figure"], row["expected"], ours, row["finding"], worst))
     header = ("", "paper", "ours, 95%", "", "worst case")
     widths = [max(map(len, column)) for column in zip(header, *cells, strict=True)]
 
@@ -222,13 +214,9 @@ def sweep(
     from testbed.sweeps.sweep import CHARTS, REPORT, plan_sweep, run_sweep
     from testbed.sweeps.variants import parse_flags, parse_vary
 
+    grid, drawn = parse_vary(vary or []), parse_flags(uncertain or [], "--uncertain")
     study = plan_sweep(
-        scenario,
-        parse_vary(vary or []),
-        uncertain=parse_flags(uncertain or [], "--uncertain"),
-        runs=runs,
-        warm_up=warm_up,
-        warm_up_hours=warm_up_hours,
+        scenario, grid, uncertain=drawn, runs=runs, warm_up=warm_up, warm_up_hours=warm_up_hours
     )
     with reserved(out, stem=RUNS / "sweep") as out, _resumable(out) as progress:
         how = Execution(out, workers, scheduler, None if no_charts else chart_format, progress)

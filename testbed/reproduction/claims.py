@@ -11,23 +11,14 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import cached_property
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from testbed.reproduction.design import (
-    BASELINES,
-    CHANNEL_COUNTS,
-    COUNTS,
-    GEOGRAPHIC,
-    GRAPH,
-    METRICS,
-    OPTIMAL,
-    SG,
-    Design,
-)
+from testbed.reproduction import design as paper
+from testbed.reproduction.design import BASELINES, GEOGRAPHIC, GRAPH, OPTIMAL, SG, Design
 from testbed.sweeps.results import MeanEstimate, mean_of, ratio_of, results_table
 from testbed.sweeps.study import RunRecord, Study
 
@@ -75,9 +66,9 @@ class ExpectedRange:
             return "0"
         if math.isinf(self.low):
             return f"< {self.high:.3g}"
-        return (
-            f"> {self.low:.3g}" if math.isinf(self.high) else f"{self.low:.3g} to {self.high:.3g}"
-        )
+        if math.isinf(self.high):
+            return f"> {self.low:.3g}"
+        return f"{self.low:.3g} to {self.high:.3g}"
 
 
 def about(figure: float) -> ExpectedRange:
@@ -94,7 +85,7 @@ ALMOST_ALL = ExpectedRange(low=0.9)
 MOST = ExpectedRange(low=0.5)
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class Check:
     """One figure set against the paper. `case`, `estimate` and `finding` are its worst case's."""
 
@@ -111,22 +102,10 @@ def check(figure: str, expected: ExpectedRange, cases: Mapping[str, MeanEstimate
     """Judge a figure in each of some named cases."""
     estimates = cases or {"no data": mean_of([])}
     findings = {name: expected.judge(estimate) for name, estimate in estimates.items()}
-    worst = min(
-        estimates,
-        key=lambda name: (
-            list(CheckResult).index(findings[name]),
-            expected.margin(estimates[name]),
-        ),
-    )
-    return Check(
-        figure=figure,
-        expected=expected,
-        case=worst,
-        estimate=estimates[worst],
-        finding=findings[worst],
-        cases=len(cases),
-        cases_holding=list(findings.values()).count(CheckResult.HOLDS),
-    )
+    ranks = list(CheckResult)
+    worst = min(estimates, key=lambda k: (ranks.index(findings[k]), expected.margin(estimates[k])))
+    holding = list(findings.values()).count(CheckResult.HOLDS)
+    return Check(figure, expected, worst, estimates[worst], findings[worst], len(cases), holding)
 
 
 def verdict_on(checks: Iterable[Check]) -> Verdict:
@@ -157,7 +136,9 @@ class Evidence:
     @staticmethod
     def of(design: Design, study: Study, records: Sequence[RunRecord]) -> "Evidence":
         """Arrange the records of a finished study."""
-        evidence = Evidence(design, results_table(study, records, METRICS, counts=COUNTS))
+        evidence = Evidence(
+            design, results_table(study, records, paper.METRICS, counts=paper.COUNTS)
+        )
         for record in records:
             if "channels" in record.figures:
                 labels = study.variants[record.trial.variant].labels
@@ -186,6 +167,7 @@ class Evidence:
 
 
 Checks = Iterator[Check]
+Cases = dict[str, MeanEstimate]
 
 # On a channel that hardly anyone can use, two mechanisms have nothing to differ in.
 _LEAST_OPEN_SHARE = 0.01
@@ -194,13 +176,10 @@ _LEAST_OPEN_SHARE = 0.01
 def _beats_the_baselines(data: Evidence, mp: str) -> Checks:
     for metric in ("welfare", "revenue", "satisfaction"):
         for name in (SG, mp):
-            leads = {
-                f"{rival}, n = {n}": mean_of(
-                    data.runs(metric, name, n) - data.runs(metric, rival, n)
-                )
-                for rival in BASELINES
-                for n in data.design.sizes
-            }
+            leads = {}
+            for rival, n in product(BASELINES, data.design.sizes):
+                lead = data.runs(metric, name, n) - data.runs(metric, rival, n)
+                leads[f"{rival}, n = {n}"] = mean_of(lead)
             yield check(f"{metric}: {name} less a baseline", POSITIVE, leads)
 
 
@@ -269,10 +248,10 @@ def _fairness(data: Evidence, mp: str) -> Checks:
 def _more_channels(data: Evidence, mp: str) -> Checks:
     trends = {"welfare": POSITIVE, "satisfaction": POSITIVE, "utilization": NEGATIVE}
     for metric, expected in trends.items():
-        steps = _steps(data, metric, (SG, mp), GRAPH, CHANNEL_COUNTS)
+        steps = _steps(data, metric, (SG, mp), GRAPH, paper.CHANNEL_COUNTS)
         yield check(f"{metric}: change with more channels", expected, steps)
     for name in (SG, mp, "crwdp", "nsr-mp"):
-        steps = _steps(data, "revenue", (name,), GRAPH, CHANNEL_COUNTS)
+        steps = _steps(data, "revenue", (name,), GRAPH, paper.CHANNEL_COUNTS)
         yield check(f"revenue: change under {name}", NEGATIVE if name == SG else POSITIVE, steps)
 
 
@@ -300,26 +279,20 @@ def paired_ratio(above: "pd.Series[float]", below: "pd.Series[float]") -> MeanEs
     return ratio_of(*above.align(below, join="inner"))
 
 
-def _at_every_size(
-    data: Evidence, above: tuple[str, str], below: tuple[str, str]
-) -> dict[str, MeanEstimate]:
-    return {
-        f"n = {n}": paired_ratio(data.runs(*above, n), data.runs(*below, n))
-        for n in data.design.sizes
-    }
+def _at_every_size(data: Evidence, above: tuple[str, str], below: tuple[str, str]) -> Cases:
+    sizes = data.design.sizes
+    return {f"n = {n}": paired_ratio(data.runs(*above, n), data.runs(*below, n)) for n in sizes}
 
 
-def _share(data: Evidence, part: str, whole: str, name: str, n: int) -> dict[str, MeanEstimate]:
+def _share(data: Evidence, part: str, whole: str, name: str, n: int) -> Cases:
     return {f"n = {n}": paired_ratio(data.runs(part, name, n), data.runs(whole, name, n))}
 
 
 def _steps(
     data: Evidence, metric: str, names: Sequence[str], experiment: str, sizes: Sequence[int]
-) -> dict[str, MeanEstimate]:
-    return {
-        f"{name}, {a} to {b}": mean_of(
-            data.runs(metric, name, b, experiment) - data.runs(metric, name, a, experiment)
-        )
-        for name in names
-        for a, b in pairwise(sizes)
-    }
+) -> Cases:
+    steps = {}
+    for name, (a, b) in product(names, pairwise(sizes)):
+        before, after = (data.runs(metric, name, n, experiment) for n in (a, b))
+        steps[f"{name}, {a} to {b}"] = mean_of(after - before)
+    return steps

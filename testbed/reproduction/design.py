@@ -155,15 +155,8 @@ def plan(scenario: Scenario, design: Design, graph: Path) -> Study:
         raise InputError("leave propagation.measured out, and give the graph with --graph.")
     if "time_limit" not in scenario.auction.options:
         scenario = scenario.with_settings({"auction.options.time_limit": design.time_limit_s})
-    on_graph = scenario.with_settings(
-        {
-            "sites": None,
-            "spectrum": None,
-            "propagation": {"measured": graph},
-            "demand.trace": None,
-            "columns": None,
-        }
-    )
+    unset = dict.fromkeys(("sites", "spectrum", "demand.trace", "columns"))
+    on_graph = scenario.with_settings({**unset, "propagation": {"measured": graph}})
     markets = {(GEOGRAPHIC, n): scenario.with_settings({"sites.count": n}) for n in design.sizes}
     for count in CHANNEL_COUNTS:
         channels = list(range(1, count + 1))
@@ -205,11 +198,8 @@ class PaperGraph:
 def generated_graph(seed: int) -> PaperGraph:
     """Scatter the paper's 78 access points over 7 km²; two conflict if their coverage overlaps."""
     places_km = math.sqrt(AREA_KM2) * Stream.SITES.of(seed).random((ACCESS_POINTS, 2))
-    pairs = [
-        (a, b)
-        for a, b in combinations(range(ACCESS_POINTS), 2)
-        if math.dist(places_km[a], places_km[b]) <= 2 * COVERAGE_KM
-    ]
+    every = combinations(range(ACCESS_POINTS), 2)
+    pairs = [(a, b) for a, b in every if math.dist(places_km[a], places_km[b]) <= 2 * COVERAGE_KM]
     return PaperGraph(ACCESS_POINTS, pairs)
 
 

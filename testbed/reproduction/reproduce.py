@@ -21,23 +21,19 @@ from testbed.sweeps.study import Study
 
 def tables_of(data: Evidence) -> dict[str, pd.DataFrame]:
     """Return every table by the name of its file."""
-    estimate = list(MeanEstimate._fields)
+
+    def by_size(rows: Iterator[tuple[Any, ...]], *columns: str) -> pd.DataFrame:
+        return pd.DataFrame(rows, columns=["size", *columns])
+
+    estimate = MeanEstimate._fields
     return {
         "results": data.results,
         "summary": summary_table(data.results, KEYS, paper.MEANS),
         "claims": pd.DataFrame([row for mp in (MP, *READINGS) for row in _claims(data, mp)]),
-        "strategies": pd.DataFrame(
-            _strategies(data), columns=["size", "mechanism", "metric", *estimate]
-        ),
-        "channels": pd.DataFrame(
-            _channels(data), columns=["size", "mechanism", "metric", "channel", *estimate]
-        ),
-        "eccentricity": pd.DataFrame(
-            _eccentricity(data), columns=["size", "used", "eccentricity", "winners"]
-        ),
-        "prices": pd.DataFrame(
-            _prices(data), columns=["size", "mechanism", "price", "share_at_most"]
-        ),
+        "strategies": by_size(_strategies(data), "mechanism", "metric", *estimate),
+        "channels": by_size(_channels(data), "mechanism", "metric", "channel", *estimate),
+        "eccentricity": by_size(_eccentricity(data), "used", "eccentricity", "winners"),
+        "prices": by_size(_prices(data), "mechanism", "price", "share_at_most"),
     }
 
 

@@ -3,7 +3,7 @@
 import contextlib
 import numbers
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,23 +12,15 @@ from mechanisms.errors import MarketError
 from reports.errors import ReportError
 from testbed import plugins
 from testbed.demand.trace import read_trace
-from testbed.errors import InputError, SaveError
+from testbed.errors import InputError, SaveError, warn
 from testbed.geometry.area import bind_actual, bind_planning
 from testbed.geometry.band import Band, build_band
 from testbed.leasing.loaded_plugins import load_plugins
 from testbed.progress import Progress, silent
 from testbed.sweeps import folder
 from testbed.sweeps.identity import Identity, Inputs, fingerprint, identify, tasks_of
-from testbed.sweeps.study import (
-    RunRecord,
-    Study,
-    Task,
-    Variant,
-    WarnOnce,
-    collected_warnings,
-    without_local_details,
-)
-from testbed.sweeps.worker_process import PackedStudy
+from testbed.sweeps.study import RunRecord, Study, Task, Variant, collected_warnings
+from testbed.sweeps.worker_process import PackedStudy, without_local_details
 from testbed.sweeps.workers import connected_to_cluster, run_locally, run_on_cluster, usable_cores
 from testbed.timetable import Timetable
 
@@ -37,6 +29,7 @@ MAX_WORKERS = 1024
 # The keys that decide the open channels, and those that decide the propagation models.
 _BAND = re.compile(r"sites|spectrum|columns|propagation\.(measured|terrain|tx_height_m)")
 _MODEL = re.compile(r"propagation\.(model|options|actual|terrain|measured)")
+_NUMBERS = re.compile(r"-?\b\d[\d,. ]*\b")
 
 
 def validate(
@@ -122,7 +115,7 @@ def running_study(study: Study, how: Execution) -> Iterator[Finished]:
     """Do the runs that are still to do, and hold the folder while the caller writes its tables."""
     _check_size(study)
     out, scheduler, progress = how.out, how.scheduler, how.progress
-    inputs, warn = Inputs(), WarnOnce()
+    inputs, seen = Inputs(), set[str]()
     identities = [identify(variant, inputs) for variant in study.variants]
     cases = study.cases()
     case_identities = [identify(case, inputs) for case in cases] if study.uncertain else identities
@@ -132,7 +125,7 @@ def running_study(study: Study, how: Execution) -> Iterator[Finished]:
     with collected_warnings() as warned:
         validate(cases, case_identities, progress)
     packed = PackedStudy.of(study, cases, inputs)
-    warn(without_local_details(text, packed.folders) for text in warned)
+    _warn_once((without_local_details(text, packed.folders) for text in warned), seen)
 
     with contextlib.ExitStack() as held:
         client = None if scheduler is None else held.enter_context(connected_to_cluster(scheduler))
@@ -155,7 +148,7 @@ def running_study(study: Study, how: Execution) -> Iterator[Finished]:
                     if out and not record.error:  # a failed run is tried again on resuming
                         folder.append_record(out / folder.JOURNAL, record)
                     records[record.trial] = record
-                    warn(record.warnings)
+                    _warn_once(record.warnings, seen)
                     progress("Running", len(records), len(tasks))
         yield Finished([records[task.trial] for task in tasks], resumed)
 
@@ -167,6 +160,14 @@ def whole_number(value: object, name: str, *, least: int, most: int) -> int:
         if least <= number <= most:
             return number
     raise InputError(f"{name} is {value!r}. Give a whole number from {least:,} to {most:,}.")
+
+
+def _warn_once(messages: Iterable[str], seen: set[str]) -> None:
+    """Pass on each new warning. Those that differ only in their numbers count as one."""
+    for message in messages:
+        if (shape := _NUMBERS.sub("#", message)) not in seen:
+            seen.add(shape)
+            warn(message)
 
 
 def _check_size(study: Study) -> None:

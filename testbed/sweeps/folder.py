@@ -5,7 +5,8 @@ import json
 import math
 import shutil
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -15,9 +16,10 @@ from pydantic import BaseModel, ValidationError
 
 from testbed import plugins
 from testbed.errors import InputError, SaveError, warn
+from testbed.scenario import Scenario
 from testbed.scenario.sections import ROUNDING
 from testbed.storage.atomic import check_writable, replacing_file, write_text
-from testbed.sweeps.identity import Identity, with_defaults
+from testbed.sweeps.identity import Identity, settings_of
 from testbed.sweeps.study import Label, RunRecord, Study, Trial, Variant, name_of
 from testbed.versions import Origin, versions
 
@@ -32,7 +34,7 @@ _SAME_RESULTS = {"0.1.0"}
 
 
 class _StoredVariant(BaseModel):
-    labels: dict[str, Label]
+    labels: Mapping[str, Label]
     runs: int
     settings: Identity
 
@@ -63,19 +65,12 @@ class Manifest(BaseModel):
             for key, value in case.items()
             if f"{key}.".startswith(f"{name}.") and value != label
         }
-        shared = {
-            key: value
-            for key, value in identities[0].items()
-            if all(other.get(key) == value for other in identities)
-        }
-        variants = [
-            _StoredVariant(
-                labels=dict(variant.labels),
-                runs=variant.runs,
-                settings={key: value for key, value in identity.items() if key not in shared},
-            )
-            for variant, identity in zip(study.variants, identities, strict=True)
-        ]
+        first = identities[0]
+        shared = {k: v for k, v in first.items() if all(each.get(k) == v for each in identities)}
+        variants = []
+        for variant, identity in zip(study.variants, identities, strict=True):
+            own = {key: value for key, value in identity.items() if key not in shared}
+            variants.append(_StoredVariant(labels=variant.labels, runs=variant.runs, settings=own))
         return Manifest(
             version=version("aegis-testbed"),
             versions=versions(),
@@ -158,9 +153,10 @@ def _changes(old: Manifest, new: Manifest) -> Iterator[str]:
         yield f"it varied {_axes(old)}, and now it is {_axes(new)}"
     yield from (f"--uncertain {text}" for text in _changed_keys(old.uncertain, new.uncertain))
     yield from _changed_keys(old.choices, new.choices)
+    defaults = settings_of(Scenario())  # stand in for the keys that a later release has added
     for before, after in zip(old.variants, new.variants, strict=True):
-        was = with_defaults(old.settings | before.settings)
-        now = with_defaults(new.settings | after.settings)
+        was = defaults | old.settings | before.settings
+        now = defaults | new.settings | after.settings
         if "warm_up" in was:  # format 1 has it in periods, whichever way it was given
             key, periods = "auction.warm_up_hours", was.pop("warm_up")
             period_h = was["auction.period_hours"]
@@ -188,9 +184,8 @@ def _change(key: str, was: Any, now: Any) -> str:
 
 
 def _shown(value: Any) -> str:
-    return (
-        "unset" if value is None else str(value.get("name") if isinstance(value, dict) else value)
-    )
+    name = value.get("name") if isinstance(value, dict) else value
+    return "unset" if value is None else str(name)
 
 
 def _axes(manifest: Manifest) -> str:
@@ -206,7 +201,7 @@ def resumable_records(folder: Path, study: Study) -> dict[Trial, RunRecord]:
     journal, trials = _read_journal(folder / JOURNAL), study.trials()
     # Another release of SciPy may draw other values.
     kept = {t: journal[t] for t in trials if t in journal and journal[t].draw == study.draw(t)}
-    outdated = [trial for trial, record in kept.items() if has_old_sharing(record, study)]
+    outdated = {trial for trial, record in kept.items() if has_old_sharing(record, study)}
     if not outdated:
         return kept
     cause = f"{len(outdated):,} runs under unlicensed come from an earlier model of sharing"
@@ -217,9 +212,7 @@ def resumable_records(folder: Path, study: Study) -> dict[Trial, RunRecord]:
         with replacing_file(folder / OLD_RESULTS) as draft:
             shutil.copyfile(folder / "results.csv", draft)
     warn(f"{cause}. They are done again, so that the two models are not mixed.")
-    for trial in outdated:
-        del kept[trial]
-    return kept
+    return {trial: record for trial, record in kept.items() if trial not in outdated}
 
 
 def is_unlicensed(variant: Variant) -> bool:
@@ -247,12 +240,8 @@ def _read_journal(path: Path) -> dict[Trial, RunRecord]:
         if text and check == _check(text):
             entry = json.loads(text)
             trial = Trial(entry["variant"], entry["seed"])
-            records[trial] = RunRecord(
-                trial=trial,
-                draw=entry.get("draw", {}),
-                figures=entry["figures"],
-                from_format_1="draw" not in entry,
-            )
+            record = RunRecord(trial=trial, draw=entry.get("draw", {}), figures=entry["figures"])
+            records[trial] = record if "draw" in entry else replace(record, from_format_1=True)
     return records
 
 
@@ -263,7 +252,7 @@ def append_record(path: Path, record: RunRecord) -> None:
     try:
         with path.open("ab") as file:
             # The line break goes first, to separate this line from one that was cut short.
-            file.write(b"\n" * (file.tell() > 0) + _check(text) + b" " + text)
+            file.write((b"\n" if file.tell() else b"") + _check(text) + b" " + text)
     except OSError as error:
         raise SaveError(f"{path} could not be written: {error.strerror}.") from error
 

@@ -1,7 +1,6 @@
 """What decides a variant's results: its settings and the content of its inputs, but no path."""
 
 import ast
-import functools
 import hashlib
 import io
 import json
@@ -38,7 +37,7 @@ def digest(value: Any) -> str:
         return hashlib.sha256(value.to_csv().encode(errors="replace")).hexdigest()
     stream = io.BytesIO()
     try:
-        _ContentPickler(stream, _module_name(value)).dump(value)
+        _ContentPickler(stream, module_name(value)).dump(value)
     except Exception as error:
         raise _unsendable(error) from error
     return hashlib.sha256(stream.getvalue()).hexdigest()
@@ -46,15 +45,9 @@ def digest(value: Any) -> str:
 
 def pack(payload: object, plugins: Iterable[object]) -> bytes:
     """Pickle `payload`, with the code of any plug-in from a loose file that a worker may lack."""
-    modules = {sys.modules.get(_module_name(plugin)) for plugin in plugins if callable(plugin)}
-    registered = cloudpickle.list_registry_pickle_by_value()
-    loose = [
-        module
-        for module in modules
-        if module
-        and not module.__package__
-        and module.__name__ not in {*registered, *sys.stdlib_module_names}
-    ]
+    modules = {sys.modules.get(module_name(plugin)) for plugin in plugins if callable(plugin)}
+    settled = {*cloudpickle.list_registry_pickle_by_value(), *sys.stdlib_module_names}
+    loose = [m for m in modules if m and not m.__package__ and m.__name__ not in settled]
     for module in loose:
         cloudpickle.register_pickle_by_value(module)
     try:
@@ -116,7 +109,8 @@ def _names(code: types.CodeType) -> list[str]:
     return [*code.co_names, *(name for nested in inner for name in _names(nested))]
 
 
-def _module_name(value: Any) -> str:
+def module_name(value: Any) -> str:
+    """Return the module that defines an object, or the function inside a partial."""
     return str(getattr(getattr(value, "func", value), "__module__", ""))
 
 
@@ -286,8 +280,9 @@ def _at(path: Path) -> Input:
     if path.suffix.lower() == ".py":
         real = path.resolve()
         files |= _hashed(_with_imports([real], real.parent) - {real}, real.parent)
-    else:
-        files |= _hashed(filter(Path.is_file, _companions(path)), path.parent)
+    elif path.suffix.lower() in (parts := (".shp", *SHAPEFILE_PARTS)):
+        companions = [path.with_suffix(suffix) for part in parts for suffix in (part, part.upper())]
+        files |= _hashed(filter(Path.is_file, companions), path.parent)
     return Input(path.parent, files)
 
 
@@ -296,17 +291,8 @@ def _rule_file(path: Path) -> Input:
     found = _at(path)
     if not (parents := parent_files(path)):
         return found
-    files = {
-        f"{parent.name}, base {n}": HashedFile.at(parent) for n, parent in enumerate(parents, 1)
-    }
+    files = {f"{base.name}, base {n}": HashedFile.at(base) for n, base in enumerate(parents, 1)}
     return Input(found.folder, found.files | files, {path.name: rule_text(path).encode()})
-
-
-def _companions(path: Path) -> list[Path]:
-    parts = (".shp", *SHAPEFILE_PARTS)
-    if path.suffix.lower() not in parts:
-        return []
-    return [path.with_suffix(suffix) for part in parts for suffix in (part, part.upper())]
 
 
 def _hashed(paths: Iterable[Path], root: Path) -> dict[str, HashedFile]:
@@ -331,26 +317,15 @@ def identify(variant: Variant, inputs: Inputs) -> Identity:
         files = inputs.of(variant.scenario)
     except InputError as error:
         raise variant.error(error) from None
-    identity = _settings(variant.scenario)
+    identity = settings_of(variant.scenario)
     for key, found in files.items():
-        identity[key] = {
-            "name": identity[key],
-            "sha256": {name: file.sha256 for name, file in found.files.items()},
-        }
+        hashes = {name: file.sha256 for name, file in found.files.items()}
+        identity[key] = {"name": identity[key], "sha256": hashes}
     return identity | dict(variant.arguments)
 
 
-def with_defaults(identity: Identity) -> Identity:
-    """Add the keys that are missing, as those added by a later release are, at their defaults."""
-    return _defaults() | identity
-
-
-@functools.cache
-def _defaults() -> Identity:
-    return _settings(Scenario())
-
-
-def _settings(scenario: Scenario) -> Identity:
+def settings_of(scenario: Scenario) -> Identity:
+    """Return the settings that decide a scenario's results."""
     # A preset counts by the values that it gives the other keys.
     return {k: v for k, v in _leaves(scenario, "") if not k.startswith(("report.", "preset"))}
 
@@ -388,8 +363,7 @@ def _leaves(value: Any, key: str) -> Iterator[tuple[str, Any]]:
         if all(isinstance(item, int | float) for item in value):
             yield key, json.dumps(value)
         else:
-            for index, item in enumerate(value, start=1):
-                yield from _leaves(item, f"{key}.{index}")
+            yield from _leaves(dict(enumerate(value, start=1)), key)
     elif value is not None:
         yield key, _plain(value)
 

@@ -44,9 +44,8 @@ def sensitivity_table(
         for of, values in figures.items():
             shares = AdditiveFit(draws, values).shares()
             for key in (*draws, REMAINDER):
-                rows.append(
-                    (*labels, name, of, key, values.count(), *shares.get(str(key), unknown))
-                )
+                share = shares.get(str(key), unknown)
+                rows.append((*labels, name, of, key, values.count(), *share))
     return pd.DataFrame(rows, columns=[*keys, "metric", "of", "key", "runs", *Share._fields])
 
 
@@ -171,11 +170,9 @@ def _basis(column: "pd.Series[float]", degree: int) -> Floats:
     else:
         x = column.to_numpy(float)
         functions = legvander(2 * (x - x.min()) / np.ptp(x) - 1, min(degree, column.nunique() - 1))
-    orthonormal: Floats = np.linalg.qr(functions)[0][:, 1:] * math.sqrt(len(column))
-    return orthonormal
+    return np.asarray(np.linalg.qr(functions)[0][:, 1:] * math.sqrt(len(column)))
 
 
 def _normalized(variances: Floats) -> Floats:
     positive = variances.clip(min=0)
-    shares: Floats = positive / positive.sum(axis=0)
-    return shares
+    return np.asarray(positive / positive.sum(axis=0))

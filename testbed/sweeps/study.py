@@ -1,15 +1,12 @@
 """A study: variants of a scenario, each run on the same seeds. Sweeps and `reproduce` are two."""
 
 import contextlib
-import os
-import re
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from testbed.errors import InputError, warn
+from testbed.errors import InputError
 
 if TYPE_CHECKING:
     from testbed.scenario import Scenario
@@ -144,21 +141,6 @@ class WorkersError(OSError):
     """The runs cannot go on: no worker process starts, or the cluster is gone."""
 
 
-# Errors and warnings in words that do not depend on where, or in which process, a run was.
-
-_PROCESS_DETAILS = re.compile(r" at 0x[0-9a-fA-F]+|aegis_plugin_[0-9a-f]{16}\.?")
-_NUMBERS = re.compile(r"-?\b\d[\d,. ]*\b")
-
-
-def without_local_details(message: str, folders: Iterable[Path]) -> str:
-    """Return a message on one line, with no folder of an input and no memory address in it."""
-    spellings = {str(form) for f in folders if f != f.parent for form in (f, f.resolve())}
-    for folder in sorted(spellings, key=len, reverse=True):
-        message = message.replace(folder + os.sep, "")
-    text = " ".join(_PROCESS_DETAILS.sub("", message).split())
-    return text.encode(errors="replace").decode()
-
-
 @contextlib.contextmanager
 def collected_warnings() -> Iterator[list[str]]:
     """Yield a list that, on leaving, holds the text of each distinct warning."""
@@ -169,17 +151,3 @@ def collected_warnings() -> Iterator[list[str]]:
             yield texts
         finally:
             texts += dict.fromkeys(str(warning.message) for warning in caught)
-
-
-class WarnOnce:
-    """Passes each warning on once. Those that differ only in their numbers count as one."""
-
-    def __init__(self) -> None:
-        self._seen: set[str] = set()
-
-    def __call__(self, messages: Iterable[str]) -> None:
-        """Give a warning for each message that is new."""
-        for message in messages:
-            if (shape := _NUMBERS.sub("#", message)) not in self._seen:
-                self._seen.add(shape)
-                warn(message)

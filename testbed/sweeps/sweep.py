@@ -18,18 +18,12 @@ from testbed.scenario.model import warn_of_other_versions
 from testbed.simulation import swept_metrics
 from testbed.storage.atomic import write_text
 from testbed.sweeps import results as tables
+from testbed.sweeps import variants as grid
 from testbed.sweeps.engine import MAX_RUNS, Execution, Finished, running_study, whole_number
 from testbed.sweeps.folder import has_old_sharing, is_unlicensed
 from testbed.sweeps.sensitivity import MIN_RUNS, AdditiveFit, sensitivity_table
 from testbed.sweeps.study import Study, name_of
-from testbed.sweeps.variants import (
-    WARM_UP,
-    Vary,
-    draw_uncertain,
-    variants_of,
-    warn_of_unasked_changes,
-    with_warm_up,
-)
+from testbed.sweeps.variants import WARM_UP, Vary
 
 CHARTS, REPORT = "charts", "report.html"
 METRICS = tuple(metric.name for metric in SWEPT)
@@ -119,20 +113,15 @@ def sweep(
     """
     if not isinstance(scenario, Scenario | None):
         raise TypeError("sweep takes a Scenario; read a file with Scenario.load(path).")
+    scenario, vary = scenario or Scenario(), vary or {}
     study = plan_sweep(
-        scenario or Scenario(),
-        vary or {},
-        uncertain=uncertain,
-        runs=runs,
-        warm_up=warm_up,
-        warm_up_hours=warm_up_hours,
+        scenario, vary, uncertain=uncertain, runs=runs, warm_up=warm_up, warm_up_hours=warm_up_hours
     )
     how = Execution(None if out is None else Path(out), workers, scheduler, charts, progress)
     result, finished = run_sweep(study, how)
     if failed := finished.failed:
-        warn(
-            f"{len(failed):,} of {len(result.results):,} runs failed; the first: {failed[0].error}"
-        )
+        cause = failed[0].error
+        warn(f"{len(failed):,} of {len(result.results):,} runs failed; the first: {cause}")
     if study.uncertain and runs < MIN_RUNS:
         warn(_too_few_runs(runs))
     return result
@@ -151,16 +140,16 @@ def plan_sweep(
     runs = whole_number(runs, "--runs", least=1, most=MAX_RUNS)
     sets_warm_up = warm_up is not None or warm_up_hours is not None
     base = scenario.with_settings({WARM_UP: 0}) if sets_warm_up else scenario
-    variants = variants_of(base, vary, runs=runs)
-    keys = draw_uncertain(variants, uncertain or {})
+    variants = grid.variants_of(base, vary, runs=runs)
+    keys = grid.draw_uncertain(variants, uncertain or {})
     if sets_warm_up:
         if WARM_UP in [*variants[0].labels, *(key.name for key in keys)]:
             raise InputError(f"{WARM_UP} is varied, so leave --warm-up and --warm-up-hours out.")
-        variants = tuple(with_warm_up(variant, warm_up, warm_up_hours) for variant in variants)
+        variants = tuple(grid.with_warm_up(each, warm_up, warm_up_hours) for each in variants)
     study = Study(kind="sweep", variants=variants, measure=swept_metrics, uncertain=keys)
 
     warn_of_other_versions(scenario)
-    warn_of_unasked_changes(cases := study.cases())
+    grid.warn_of_unasked_changes(cases := study.cases())
     spectra = [case.scenario.spectrum for case in cases]
     if len({(each.tv_reference or each.rules, each.device) for each in spectra}) > 1:
         warn(
@@ -205,13 +194,11 @@ def _page_data(
 ) -> page.SweepData:
     results, summary = frames["results"], frames["summary"]
     keys = list(study.variants[0].labels)
-    means = {
-        f"{metric.label} ({metric.unit})": [
-            tables.interval_text(*row) for row in rows[["mean", "low", "high"]].to_numpy()
-        ][:_MAX_ON_PAGE]
-        for metric in SWEPT
-        if metric.leads and (rows := summary[summary["metric"] == metric.name])["runs"].any()
-    }
+    means = {}
+    for metric in SWEPT:
+        if metric.leads and (rows := summary[summary["metric"] == metric.name])["runs"].any():
+            shown = rows[["mean", "low", "high"]].to_numpy()[:_MAX_ON_PAGE]
+            means[f"{metric.label} ({metric.unit})"] = [tables.interval_text(*row) for row in shown]
     names = [", ".join(map(str, v.labels.values())) for v in study.variants[:_MAX_ON_PAGE]]
     return page.SweepData(
         figures=list(_figures(results, keys, draws)),
@@ -230,9 +217,8 @@ def _figures(
     """Yield each metric's paired differences, or its level if there is only one variant."""
     variants = tables.by_variant(results, keys, METRICS)
     pairs = list(itertools.islice(tables.main_pairs(variants), _MAX_ON_PAGE))
-    for metric, (labels, baseline) in itertools.product(
-        SWEPT, pairs or [(only, only) for only in variants]
-    ):
+    pairs = pairs or [(only, only) for only in variants]
+    for metric, (labels, baseline) in itertools.product(SWEPT, pairs):
         values, scale = variants[labels][metric.name], 100 if metric.unit == SHARE else 1
         name = other = held = ""
         base = values

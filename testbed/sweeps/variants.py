@@ -335,9 +335,8 @@ def warn_of_unasked_changes(variants: Sequence[Variant]) -> None:
     if "auction.periods" not in varied and any(s.auction.duration_hours is None for s in scenarios):
         changes += [("duration", spread(lambda s: s.auction.periods), "auction.duration_hours")]
     if "demand.patience" not in varied and any(s.demand.patience_hours is None for s in scenarios):
-        changes += [
-            ("users' patience", spread(lambda s: s.demand.patience), "demand.patience_hours")
-        ]
+        patience = spread(lambda s: s.demand.patience)
+        changes += [("users' patience", patience, "demand.patience_hours")]
     if WARM_UP not in varied:
         warm_up = spread(lambda s: s.auction.warm_up_hours / s.auction.period_hours)
         changes += [("warm-up", warm_up, "--warm-up-hours")]

@@ -5,6 +5,7 @@ import hashlib
 import os
 import pickle
 import queue
+import re
 import signal
 import sys
 import threading
@@ -26,16 +27,10 @@ from testbed import plugins
 from testbed.errors import InputError
 from testbed.geometry.area import Area, build_area
 from testbed.scenario.model import Scenario, relocated
-from testbed.sweeps.identity import Inputs, pack, plugin_specs
-from testbed.sweeps.study import (
-    RunRecord,
-    Study,
-    Task,
-    Trial,
-    Variant,
-    collected_warnings,
-    without_local_details,
-)
+from testbed.sweeps.identity import Inputs, module_name, pack, plugin_specs
+from testbed.sweeps.study import RunRecord, Study, Task, Trial, Variant, collected_warnings
+
+_PROCESS_DETAILS = re.compile(r" at 0x[0-9a-fA-F]+|aegis_plugin_[0-9a-f]{16}\.?")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -236,7 +231,7 @@ def _own_names(namespace: Mapping[str, Any]) -> list[tuple[str, Any]]:
 
 def _modules_of(spec: str | plugins.Plugin) -> Iterable[str]:
     if not isinstance(spec, str):
-        return [str(getattr(getattr(spec, "func", spec), "__module__", ""))]
+        return [module_name(spec)]
     if ":" not in spec:
         return plugins.installed_modules().get(spec, ())
     return () if plugins.file_of(spec) else [spec.rpartition(":")[0]]
@@ -296,10 +291,7 @@ class Runner:
             settings.pop(key, None)  # so that it is set after any table that holds it
             settings[key] = choices[key].get(label, label)
         scenario = self._study.variants[trial.variant].scenario.with_settings(settings)
-        return relocated(scenario, self._moved)
-
-    def _moved(self, path: Path) -> Path:
-        return self._places[path.parent] / path.name
+        return relocated(scenario, lambda path: self._places[path.parent] / path.name)
 
     def _area_for(self, task: Task, scenario: Scenario) -> Area:
         # An area holds the propagation model, which every run on it calls again.
@@ -330,3 +322,13 @@ class Runner:
         used = StateWatch([model, options], self._modules.loaded())
         self._model_state = unused if unused.changed() else used
         return area
+
+
+def without_local_details(message: str, folders: Iterable[Path]) -> str:
+    """Return a message on one line, with no folder of an input and no memory address in it."""
+    # Its words must not depend on where, or in which process, a run was.
+    spellings = {str(form) for f in folders if f != f.parent for form in (f, f.resolve())}
+    for folder in sorted(spellings, key=len, reverse=True):
+        message = message.replace(folder + os.sep, "")
+    text = " ".join(_PROCESS_DETAILS.sub("", message).split())
+    return text.encode(errors="replace").decode()

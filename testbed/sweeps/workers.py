@@ -33,6 +33,7 @@ from testbed.sweeps.study import RunRecord, Task, WorkersError
 from testbed.sweeps.worker_process import PackedStudy
 
 ATTEMPTS = 3
+_Tasks = Sequence[Task]
 
 _PROGRAM = (
     "import sys; sys.path[:] = sys.argv[1:]; import testbed.sweeps.worker_process as p; p.serve()"
@@ -129,7 +130,7 @@ def usable_cores() -> int:
 
 
 def run_locally(
-    packed: PackedStudy, groups: Sequence[Sequence[Task]], workers: int
+    packed: PackedStudy, groups: Sequence[_Tasks], workers: int
 ) -> Generator[RunRecord, None, None]:
     """Yield records as they come. Each group holds the tasks of one geometry."""
     backlog = _Backlog(groups)
@@ -158,12 +159,12 @@ def run_locally(
 class _Backlog:
     """The queue of tasks. Two workers get the same geometry only when no new one is left."""
 
-    def __init__(self, groups: Iterable[Sequence[Task]]) -> None:
+    def __init__(self, groups: Iterable[_Tasks]) -> None:
         self._untouched = deque(deque(group) for group in groups)
         self._begun: list[deque[Task]] = []
         self._lock = threading.Lock()
 
-    def for_one_worker(self) -> Generator[Task, None, None]:
+    def for_one_worker(self) -> Iterator[Task]:
         """Yield the tasks of one worker."""
         group: deque[Task] = deque()
         while True:
@@ -215,7 +216,7 @@ class StudyWithFiles:
 class Batch:
     """Tasks that are sent as one. Dask would take a plain list of tuples apart."""
 
-    tasks: Sequence[Task]
+    tasks: _Tasks
 
 
 def receive(sent: StudyWithFiles) -> StudyWithFiles:
@@ -329,11 +330,7 @@ def connected_to_cluster(address: str) -> Iterator[Any]:
 
 
 def run_on_cluster(
-    client: Any,
-    packed: PackedStudy,
-    inputs: Inputs,
-    groups: Sequence[Sequence[Task]],
-    progress: Progress,
+    client: Any, packed: PackedStudy, inputs: Inputs, groups: Sequence[_Tasks], progress: Progress
 ) -> Generator[RunRecord, None, None]:
     """Yield records as they come. Each group holds the tasks of one geometry."""
     sent = _with_files(packed, inputs)
@@ -357,17 +354,15 @@ def run_on_cluster(
                 client.run(release, sent.token, on_error="ignore", callback_timeout=5)
 
 
-def _gather(
-    client: Any, sent: StudyWithFiles, batches: list[Sequence[Task]]
-) -> Iterator[RunRecord]:
+def _gather(client: Any, sent: StudyWithFiles, batches: list[_Tasks]) -> Iterator[RunRecord]:
     distributed = _distributed()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")
         on_cluster = client.submit(receive, sent, key=f"aegis-inputs-{sent.token}")
-    pending: dict[str, tuple[Sequence[Task], bool]] = {}
+    pending: dict[str, tuple[_Tasks, bool]] = {}
     finished = distributed.as_completed(loop=client.loop)
 
-    def submit(batch: Sequence[Task], *, again: bool = False) -> None:
+    def submit(batch: _Tasks, *, again: bool = False) -> None:
         key = f"aegis-runs-{uuid.uuid4().hex}"
         pending[key] = (batch, again)
         finished.add(client.submit(run_batch, on_cluster, Batch(batch), key=key))
@@ -387,7 +382,7 @@ def _gather(
         future.release()
 
 
-def _batches(groups: Sequence[Sequence[Task]], threads: int) -> list[Sequence[Task]]:
+def _batches(groups: Sequence[_Tasks], threads: int) -> list[_Tasks]:
     """Split a geometry's tasks only if they are many, or if threads would otherwise be idle."""
     size = _MAX_BATCH
     if len(groups) < threads:
