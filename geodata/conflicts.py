@@ -1,8 +1,7 @@
 """Which sites conflict on which channels, and the search that finds that from their regions."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import shapely
@@ -101,10 +100,8 @@ def _nearby_pairs(xyz_m: Floats, reach_m: Floats, join: np.ufunc) -> Iterator[Pa
         yield block.sites[inside[:, 0]], block.sites[inside[:, 1]]
         gaps_m = np.maximum(lows[:i] - highs[i], lows[i] - highs[:i]).clip(min=0)
         for j in np.flatnonzero(np.linalg.norm(gaps_m, axis=1) <= within_m[:i]):
-            other = blocks[j]
-            found = block.tree.sparse_distance_matrix(
-                other.tree, within_m[j], output_type="ndarray"
-            )
+            other, limit_m = blocks[j], within_m[j]
+            found = block.tree.sparse_distance_matrix(other.tree, limit_m, output_type="ndarray")
             if len(found):
                 yield block.sites[found["i"]], other.sites[found["j"]]
 
@@ -280,13 +277,6 @@ def _too_many(n: int, how_many: str) -> InputError:
 # Polygons need a plane, and sites may be anywhere. So the Earth is projected from its centre onto
 # the six faces of a cube. That keeps geodesics straight, and with them which polygons meet.
 
-Geometries = NDArray[Any]
-
-# What must meet a site's region for a conflict: the other region, or just the other site.
-_TARGETS: dict[str, Callable[[Geometries, Geometries], Geometries]] = {
-    "overlap": lambda polygons, points: polygons,
-    "reach": lambda polygons, points: points,
-}
 _CENTRE_TO_CORNER_RAD = np.arccos(3**-0.5)
 _QUERIES_AT_ONCE = 256
 
@@ -306,7 +296,8 @@ def _polygon_edges(regions: Regions, rule: str) -> Iterator[Edges]:
             corners_m = earth_centred_m(*regions.corners(seen, k))
             polygons = np.asarray(shapely.polygons(_onto(face, corners_m)))
             points = np.asarray(shapely.points(_onto(face, xyz_m[seen])))
-            tree = shapely.STRtree(_TARGETS[rule](polygons, points))
+            # What must meet a region for a conflict: the other region, or just the other site.
+            tree = shapely.STRtree({"overlap": polygons, "reach": points}[rule])
             at_home = np.flatnonzero(home_face[seen] == face)
             for first in range(0, len(at_home), _QUERIES_AT_ONCE):
                 batch = at_home[first : first + _QUERIES_AT_ONCE]

@@ -3,12 +3,13 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from _aegis.arrays import Flags, Floats, Indices
+from _aegis.arrays import Floats, Indices
 from geodata.earth import destination
 from geodata.errors import InputError, warn
 from geodata.propagation.formulas import free_space, free_space_range_m
@@ -72,13 +73,8 @@ def interference_regions(
         progress: Called with the sites done and their total, under a model that takes positions.
     """
     if transmitters.propagation.directional:
-        (radius_m,) = cached(
-            lambda: (_radial_radii_m(transmitters, threshold_dbm, radials, progress),),
-            transmitters,
-            "regions",
-            threshold_dbm,
-            radials,
-        )
+        trace = partial(_radial_radii_m, transmitters, threshold_dbm, radials, progress)
+        (radius_m,) = cached(lambda: (trace(),), transmitters, "regions", threshold_dbm, radials)
     elif transmitters.antennas is not None:
         radius_m = _sector_radii_m(transmitters, threshold_dbm, azimuths_deg(radials))
     else:
@@ -154,12 +150,6 @@ def _crossing_m(
     return inner_m * (outer_m / inner_m) ** (inner_db / (inner_db - outer_db))
 
 
-def _last_true(flags: Flags, axis: int) -> Indices:
-    """Return the index of the last True along an axis, or -1 where there is none."""
-    last = flags.shape[axis] - 1 - np.flip(flags, axis).argmax(axis)
-    return np.where(flags.any(axis), last, -1)
-
-
 def _unbounded_region_error(
     transmitters: Transmitters, site: int, k: int, threshold_dbm: float
 ) -> InputError:
@@ -200,9 +190,8 @@ def _disc_radii_m(transmitters: Transmitters, threshold_dbm: float) -> NDArray[n
         budget_db = cases.astype(np.uint32).view(np.float32).astype(np.float64) - threshold_dbm
         radius_m = _radii_m(transmitters, k, heights_m[cases >> 32], budget_db)[case]
         if np.isinf(radius_m).any():
-            raise _unbounded_region_error(
-                transmitters, int(sites[radius_m.argmax()]), k, threshold_dbm
-            )
+            site = int(sites[radius_m.argmax()])
+            raise _unbounded_region_error(transmitters, site, k, threshold_dbm)
         values[sites] = radius_m
     return _transposed(by_channel)
 
@@ -263,8 +252,6 @@ def _transposed(table: NDArray[np.float32]) -> NDArray[np.float32]:
 
 # Radii of regions along radials, under a model that depends on direction, place or terrain.
 
-_Tracer = Callable[[int, Indices], Floats]
-
 # Steps of 6%.
 _RADIAL_DISTANCES_M = np.geomspace(NEAREST_M, FARTHEST_M, 241)
 _TERRAIN_STEPS = (32, 96)
@@ -279,25 +266,7 @@ def _radial_radii_m(
     radials: int,
     progress: Callable[[int, int], None] | None,
 ) -> NDArray[np.float32]:
-    """Return the radius for each site, channel and radial: NaN if closed."""
-    radius_m = np.full((*transmitters.eirp_dbm.shape, radials), np.nan, np.float32)
-    trace = _tracer(transmitters, threshold_dbm, radials)
-    for site, eirp_dbm in enumerate(transmitters.eirp_dbm):
-        k = np.flatnonzero(~np.isnan(eirp_dbm))
-        if len(k):
-            found_m = trace(site, k)
-            if np.isinf(found_m).any():
-                raise _unbounded_region_error(
-                    transmitters, site, k[found_m.max(axis=1).argmax()], threshold_dbm
-                )
-            radius_m[site, k] = found_m
-        if progress:
-            progress(site + 1, len(radius_m))
-    return radius_m
-
-
-def _tracer(transmitters: Transmitters, threshold_dbm: float, radials: int) -> _Tracer:
-    """Return a function from a site and channels to its radii by channel and radial.
+    """Return the radius for each site, channel and radial: NaN if closed.
 
     Under a model that takes no coordinates, sites of one height, power and antenna share radii.
     """
@@ -316,24 +285,36 @@ def _tracer(transmitters: Transmitters, threshold_dbm: float, radials: int) -> _
             known.update(zip(new, found_m, strict=True))
         return np.array([known[case] for case in cases])
 
-    return trace
+    radius_m = np.full((*transmitters.eirp_dbm.shape, radials), np.nan, np.float32)
+    for site, eirp_dbm in enumerate(transmitters.eirp_dbm):
+        k = np.flatnonzero(~np.isnan(eirp_dbm))
+        if len(k):
+            found_m = trace(site, k)
+            if np.isinf(found_m).any():
+                unbounded = k[found_m.max(axis=1).argmax()]
+                raise _unbounded_region_error(transmitters, site, unbounded, threshold_dbm)
+            radius_m[site, k] = found_m
+        if progress:
+            progress(site + 1, len(radius_m))
+    return radius_m
 
 
 def _site_radii_m(
     transmitters: Transmitters, site: int, k: Indices, threshold_dbm: float, radials: int
 ) -> Floats:
     """Return one site's farthest crossing by channel and radial; inf where there is none."""
-    azimuth_deg = azimuths_deg(radials)
+    azimuth_deg, origin = azimuths_deg(radials), (transmitters.lat[site], transmitters.lon[site])
 
     def margin_db(k: Indices, azimuth_deg: Floats, distance_m: Floats) -> Floats:
-        rx_lat, rx_lon = _ends(transmitters, site, azimuth_deg, distance_m)
+        rx_lat = rx_lon = np.zeros(1)  # Positions are slow, so only a model that reads them pays.
+        if {"rx_lat", "rx_lon"}.intersection(transmitters.propagation.inputs):
+            rx_lat, rx_lon = destination(*origin, azimuth_deg, distance_m)
         loss_db = transmitters.path_loss_db(
             site, k, distance_m=distance_m, azimuth_deg=azimuth_deg, rx_lat=rx_lat, rx_lon=rx_lon
         )
         signal_dbm = transmitters.eirp_dbm[site, k] - loss_db
-        return np.asarray(
-            signal_dbm - transmitters.antenna_loss_db(site, azimuth_deg) - threshold_dbm
-        )
+        antenna_db = transmitters.antenna_loss_db(site, azimuth_deg)
+        return np.asarray(signal_dbm - antenna_db - threshold_dbm)
 
     terrain = transmitters.propagation.terrain
     distance_m = _RADIAL_DISTANCES_M
@@ -347,7 +328,7 @@ def _site_radii_m(
         distance_m = np.concatenate([distance_m, farther_m])
         margins_db = np.concatenate([margins_db, farther_db], axis=-1)
 
-    inner = _last_true(margins_db >= 0, axis=-1)
+    inner = np.where(margins_db >= 0, np.arange(len(distance_m)), -1).max(axis=-1)
     radius_m = np.where(inner < 0, 0, np.inf)
     channel, radial = np.nonzero((inner >= 0) & (inner < len(distance_m) - 1))
     inner = inner[channel, radial]
@@ -375,14 +356,6 @@ def _terrain_steps_m(range_m: float, resolution_m: float) -> Floats:
     even_m = np.arange(3, round(range_m / step_m)) * step_m
     near_m = 3 * step_m / 1.5 ** np.arange(1, 7)
     return np.unique(np.maximum([NEAREST_M, *near_m, *even_m, range_m], NEAREST_M))
-
-
-def _ends(
-    transmitters: Transmitters, site: int, azimuth_deg: Floats, distance_m: Floats
-) -> tuple[Floats, Floats]:
-    if not {"rx_lat", "rx_lon"}.intersection(transmitters.propagation.inputs):
-        return np.zeros(1), np.zeros(1)  # Such a model never reads them, and they are slow.
-    return destination(transmitters.lat[site], transmitters.lon[site], azimuth_deg, distance_m)
 
 
 # The warning that a model is used outside its valid range. A region's size rests on the loss along

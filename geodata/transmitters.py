@@ -62,16 +62,8 @@ class Transmitters:
             propagation.terrain.require_under(sites.lat, sites.lon)
         # Surveys write 0 for an antenna on the ground, where no model is defined.
         height_m = np.where(np.isnan(sites.height_m), tx_height_m, np.maximum(sites.height_m, 0.5))
-        return cls(
-            sites.lat,
-            sites.lon,
-            height_m,
-            np.asarray(max_eirp_dbm, np.float32),
-            np.asarray(frequency_mhz, np.float64),
-            rx_height_m,
-            propagation,
-            antennas,
-        )
+        band = np.asarray(max_eirp_dbm, np.float32), np.asarray(frequency_mhz, np.float64)
+        return cls(sites.lat, sites.lon, height_m, *band, rx_height_m, propagation, antennas)
 
     def take(self, rows: Indices) -> Self:
         """Return a copy with the sites of these rows."""

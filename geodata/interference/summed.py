@@ -194,14 +194,12 @@ class ByPath:
             yield ReceivedPower(k, rows[k], total_mw[points], *strongest)
 
     def _radios(self, on_air: Transmissions, row: Ints, k: Ints) -> _Radios:
-        site = on_air.site[row].astype(np.int64)
+        site, airtime = on_air.site[row].astype(np.int64), on_air.airtime
         channel_in_group = k * len(on_air.group_start) + on_air.group_of_rows()[row]
         return _Radios(
             site=site,
             k=k,
-            airtime=np.ones(len(row), np.float32)
-            if on_air.airtime is None
-            else on_air.airtime[row, k],
+            airtime=np.ones(len(row), np.float32) if airtime is None else airtime[row, k],
             peers_first=channel_in_group.searchsorted(channel_in_group, "left"),
             peers_end=channel_in_group.searchsorted(channel_in_group, "right"),
             start=np.concatenate([[0], np.diff(self._receivers.start)[site].cumsum()]),
@@ -273,7 +271,9 @@ class ByPath:
             by_channel_mw[k, :-1] = signal_mw(np.concatenate([near, far[asked]]))
         except InputError as error:
             by_channel_mw[k, : len(near)] = signal_mw(near)
-            self._warn_of_far_paths(error)
+            if not self._far_failed:
+                self._far_failed = True
+                warn(f"Some signals below the cut-off are left out of summed interference. {error}")
         return path, factor, by_channel_mw
 
     def _along_paths(
@@ -295,14 +295,8 @@ class ByPath:
             rx_lon=lon,
             rx_height_m=receivers.height_m[:1] if self._one_height else receivers.height_m[points],
         )
-        return np.asarray(
-            np.exp((transmitters.eirp_dbm[site, k, None] - loss_db) * (np.log(10) / 10))
-        )
-
-    def _warn_of_far_paths(self, error: InputError) -> None:
-        if not self._far_failed:
-            self._far_failed = True
-            warn(f"Some signals below the cut-off are left out of summed interference. {error}")
+        signal_dbm = transmitters.eirp_dbm[site, k, None] - loss_db
+        return np.asarray(np.exp(signal_dbm * (np.log(10) / 10)))
 
 
 def _cells(distance_m: Floats, azimuth_deg: Floats, height_m: Floats) -> Ints:

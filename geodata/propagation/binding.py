@@ -17,12 +17,13 @@ from _aegis.messages import describe_error, nearest
 from geodata.errors import InputError
 from geodata.terrain import Terrain
 
+Model = Callable[..., Any]
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 Positive = Annotated[Number, Field(gt=0)]
 
 
 def _checked_options(
-    model: Callable[..., Any],
+    model: Model,
     options: Mapping[str, Any],
     *,
     name: str,
@@ -52,7 +53,7 @@ def _checked_options(
     return checked
 
 
-def _adapter(model: Callable[..., Any], annotation: Any) -> TypeAdapter[Any]:
+def _adapter(model: Model, annotation: Any) -> TypeAdapter[Any]:
     """Return a validator for the annotation, or one for anything if pydantic cannot read it."""
     if annotation is inspect.Parameter.empty:
         return TypeAdapter(Any)
@@ -82,7 +83,7 @@ def valid_for(**ranges: tuple[float, float]) -> Callable[[F], F]:
     return decorate
 
 
-def _valid_range_of(model: Callable[..., Any], *, name: str) -> ValidRange:
+def _valid_range_of(model: Model, *, name: str) -> ValidRange:
     """Return the model's `valid_range` attribute, checked; empty if it has none."""
     declared = getattr(model, "valid_range", {})
     try:
@@ -106,7 +107,7 @@ class _WrongShapeError(Exception):
         self.returned = returned
 
 
-def _checked_loss_db(model: Callable[..., Any], inputs: Inputs, *, name: str) -> Floats:
+def _checked_loss_db(model: Model, inputs: Inputs, *, name: str) -> Floats:
     """Return the model's loss for inputs that broadcast together, in their common shape.
 
     The model is tried on the arrays as they are, then on flat arrays of one length (code that
@@ -135,7 +136,7 @@ def _checked_loss_db(model: Callable[..., Any], inputs: Inputs, *, name: str) ->
     return loss_db
 
 
-def _on_arrays(model: Callable[..., Any], inputs: Inputs, name: str) -> Floats:
+def _on_arrays(model: Model, inputs: Inputs, name: str) -> Floats:
     shape = np.broadcast_shapes(*(values.shape for values in inputs.values()))
     # Copies, since `distance_m /= 1000` is a natural first line.
     loss_db = _numbers(model(**{key: values.copy() for key, values in inputs.items()}), name)
@@ -152,7 +153,7 @@ def _fits(part: tuple[int, ...], whole: tuple[int, ...]) -> bool:
     return len(part) <= len(whole) and all(size in (1, full) for size, full in pairs)
 
 
-def _on_flat_arrays(model: Callable[..., Any], inputs: Inputs, name: str) -> Floats:
+def _on_flat_arrays(model: Model, inputs: Inputs, name: str) -> Floats:
     try:
         return _on_arrays(model, inputs, name)
     except InputError:
@@ -169,7 +170,7 @@ def _on_flat_arrays(model: Callable[..., Any], inputs: Inputs, name: str) -> Flo
 
 
 def _one_at_a_time(
-    model: Callable[..., Any], inputs: Inputs, name: str, on_arrays: BaseException | None
+    model: Model, inputs: Inputs, name: str, on_arrays: BaseException | None
 ) -> Floats:
     results: list[Any] = []
     try:
@@ -216,8 +217,6 @@ def _flattened(inputs: Inputs) -> Inputs:
 def _described(inputs: Inputs, index: int | np.intp) -> str:
     return ", ".join(f"{key}={values[index]:.7g}" for key, values in inputs.items())
 
-
-Model = Callable[..., Any]
 
 _COORDINATES = ("tx_lat", "tx_lon", "rx_lat", "rx_lon")
 POSITION_INPUTS = (*_COORDINATES, "azimuth_deg")
@@ -305,16 +304,18 @@ def bind(
                 f"{', '.join(_SUPPLIED)}."
             )
 
-    ground = _open_terrain(terrain, terrain_unit, named.get("terrain"), name)
+    ground = Terrain.open(terrain, unit=terrain_unit) if terrain and "terrain" in named else None
+    flat_ground = "terrain" in named and ground is None
+    if flat_ground and _required(named["terrain"]):
+        raise InputError(
+            f"The propagation model '{name}' needs terrain. Name elevation files (SRTM .hgt or "
+            "GeoTIFF) in propagation.terrain."
+        )
     # With no terrain given, a model that could take some gets no optional positions either: it
     # would use them only to look the ground up.
-    flat_ground = "terrain" in named and ground is None
     inputs = [key for key in BASIC_INPUTS if takes_any or key in named]
-    inputs += [
-        key
-        for key in POSITION_INPUTS
-        if key in named and (_required(named[key]) or not flat_ground)
-    ]
+    positions = [key for key in POSITION_INPUTS if key in named]
+    inputs += [key for key in positions if _required(named[key]) or not flat_ground]
     if not {"distance_m", "rx_lat", "rx_lon"}.intersection(inputs):
         raise InputError(
             f"The propagation model '{name}' takes neither distance_m nor rx_lat and rx_lon. "
@@ -351,16 +352,3 @@ def _signature(model: Model, name: str) -> tuple[dict[str, inspect.Parameter], b
 
 def _required(parameter: inspect.Parameter) -> bool:
     return parameter.default is parameter.empty
-
-
-def _open_terrain(
-    paths: Sequence[Path], unit: str | None, parameter: inspect.Parameter | None, name: str
-) -> Terrain | None:
-    if paths and parameter:
-        return Terrain.open(paths, unit=unit)
-    if parameter and _required(parameter):
-        raise InputError(
-            f"The propagation model '{name}' needs terrain. Name elevation files (SRTM .hgt or "
-            "GeoTIFF) in propagation.terrain."
-        )
-    return None

@@ -47,11 +47,8 @@ def log_distance(
         reference_distance_m: The reference distance d0.
         reference_loss_db: L0, the loss at d0; by default that of free space.
     """
-    at_reference_db = (
-        free_space(np.asarray(reference_distance_m), frequency_mhz)
-        if reference_loss_db is None
-        else reference_loss_db
-    )
+    free_db = free_space(np.asarray(reference_distance_m), frequency_mhz)
+    at_reference_db = free_db if reference_loss_db is None else reference_loss_db
     decades = np.log10(distance_m / reference_distance_m)
     return np.asarray(at_reference_db + 10 * np.where(decades > 0, exponent, 2) * decades)
 
@@ -82,16 +79,13 @@ def _small_city_db(frequency_mhz: Floats, rx_height_m: Floats) -> Floats:
 
 
 def _suburban_db(frequency_mhz: Floats, rx_height_m: Floats) -> Floats:
-    return np.asarray(
-        _small_city_db(frequency_mhz, rx_height_m) + 2 * np.log10(frequency_mhz / 28) ** 2 + 5.4
-    )
+    city_db = _small_city_db(frequency_mhz, rx_height_m)
+    return np.asarray(city_db + 2 * np.log10(frequency_mhz / 28) ** 2 + 5.4)
 
 
 def _open_db(frequency_mhz: Floats, rx_height_m: Floats) -> Floats:
-    log_f = np.log10(frequency_mhz)
-    return np.asarray(
-        _small_city_db(frequency_mhz, rx_height_m) + 4.78 * log_f**2 - 18.33 * log_f + 40.94
-    )
+    city_db, log_f = _small_city_db(frequency_mhz, rx_height_m), np.log10(frequency_mhz)
+    return np.asarray(city_db + 4.78 * log_f**2 - 18.33 * log_f + 40.94)
 
 
 # The correction for each environment and the receiver's height, subtracted from the urban loss.
@@ -119,11 +113,7 @@ def hata(
 ) -> Floats:
     """Return the median loss in dB by Hata (1980), fitted around Tokyo; at least free space."""
     log_height = np.log10(tx_height_m)
-    urban_db = (
-        69.55
-        + 26.16 * np.log10(frequency_mhz)
-        - 13.82 * log_height
-        + (44.9 - 6.55 * log_height) * np.log10(distance_m / 1000)
-    )
+    at_1_km_db = 69.55 + 26.16 * np.log10(frequency_mhz) - 13.82 * log_height
+    urban_db = at_1_km_db + (44.9 - 6.55 * log_height) * np.log10(distance_m / 1000)
     loss_db = urban_db - _CORRECTION_DB[environment](frequency_mhz, rx_height_m)
     return np.maximum(loss_db, free_space(distance_m, frequency_mhz))

@@ -50,34 +50,26 @@ def _warnings_on(
     paths: PathGeometry, frequency_mhz: Floats, deviate: float
 ) -> dict[ItmWarning, Flags]:
     """Return where each warning holds. `deviate` is the largest normal deviate that is used."""
-    distance_m = paths.distance_m
+    distance_m, extreme = paths.distance_m, np.asarray(deviate > 3.1)
+    near_limits = (frequency_mhz < 40) | (frequency_mhz > 10_000)
     rise_m = np.abs(paths.tx.effective_height_m - paths.rx.effective_height_m)
     found = {
         ItmWarning("PATH_DISTANCE_TOO_SMALL_2", 4, "a length under 1 km"): distance_m < 1000,
         ItmWarning("PATH_DISTANCE_TOO_SMALL_1", 3, "a slope over 1 in 5"): distance_m < 5 * rise_m,
         ItmWarning("SURFACE_REFRACTIVITY", 4, "a refractivity below 250"): paths.refractivity < 250,
-        ItmWarning("FREQUENCY", 1, "a frequency near the limits"): (frequency_mhz < 40)
-        | (frequency_mhz > 10_000),
-        ItmWarning("EXTREME_VARIABILITIES", 1, "a fraction very near 0 or 1"): np.asarray(
-            deviate > 3.1
-        ),
+        ItmWarning("FREQUENCY", 1, "a frequency near the limits"): near_limits,
+        ItmWarning("EXTREME_VARIABILITIES", 1, "a fraction very near 0 or 1"): extreme,
     }
     for prefix, whose, end in (("TX", "transmitter's", paths.tx), ("RX", "receiver's", paths.rx)):
+        mast_m = end.height_m
         smooth_m = np.sqrt(2 * end.effective_height_m / curvature_per_m(paths.refractivity))
-        found |= {
-            ItmWarning(f"{prefix}_TERMINAL_HEIGHT", 1, f"the {whose} height near the limits"): (
-                (end.height_m < 1) | (end.height_m > 1000)
-            ),
-            ItmWarning(f"{prefix}_HORIZON_ANGLE", 3, f"the {whose} horizon steep"): (
-                np.abs(end.horizon_rad) > 0.2
-            ),
-            ItmWarning(f"{prefix}_HORIZON_DISTANCE_1", 3, f"the {whose} horizon very near"): (
-                end.horizon_m < smooth_m / 10
-            ),
-            ItmWarning(f"{prefix}_HORIZON_DISTANCE_2", 3, f"the {whose} horizon very far"): (
-                end.horizon_m > 3 * smooth_m
-            ),
-        }
+        for name, code, meaning, where in (
+            ("TERMINAL_HEIGHT", 1, "height near the limits", (mast_m < 1) | (mast_m > 1000)),
+            ("HORIZON_ANGLE", 3, "horizon steep", np.abs(end.horizon_rad) > 0.2),
+            ("HORIZON_DISTANCE_1", 3, "horizon very near", end.horizon_m < smooth_m / 10),
+            ("HORIZON_DISTANCE_2", 3, "horizon very far", end.horizon_m > 3 * smooth_m),
+        ):
+            found[ItmWarning(f"{prefix}_{name}", code, f"the {whose} {meaning}")] = where
     return dict(zip(found, np.broadcast_arrays(*found.values()), strict=True))
 
 
@@ -92,14 +84,14 @@ class Climate:
     """The model's empirical constants for one radio climate.
 
     A curve is two levels in dB and three distances in km. The variability over time has one curve
-    for signals below the median and one for those above; ducting starts at `ducting_deviate`.
+    for signals below the median and one for those above; `ducting` is the ratio that ducting
+    brings to it, and the deviate at which that starts.
     """
 
     median: _Curve
     below_median: _Curve
     above_median: _Curve
-    ducting_ratio: float
-    ducting_deviate: float
+    ducting: tuple[float, float]
     weak_by_frequency: _Factor = (1, 0, 0)
     strong_by_frequency: _Factor = (1, 0, 0)
 
@@ -109,38 +101,33 @@ CLIMATES = {
         (-9.67, 12.7, 144.9, 190.3, 133.8),
         (2.13, 159.5, 762.2, 123.6, 94.5),
         (2.11, 102.3, 636.9, 134.8, 95.6),
-        1.224,
-        1.282,
+        ducting=(1.224, 1.282),
     ),
     "continental-subtropical": Climate(
         (-0.62, 9.19, 228.9, 205.2, 143.6),
         (2.66, 7.67, 100.4, 172.5, 136.4),
         (6.87, 15.53, 138.7, 143.7, 98.6),
-        0.801,
-        2.161,
+        ducting=(0.801, 2.161),
         strong_by_frequency=(0.93, 0.31, 2.0),
     ),
     "maritime-subtropical": Climate(
         (1.26, 15.5, 262.6, 185.2, 99.8),
         (6.11, 6.65, 138.2, 242.2, 178.6),
         (10.08, 9.6, 165.3, 225.7, 129.7),
-        1.38,
-        1.282,
+        ducting=(1.38, 1.282),
     ),
     "desert": Climate(
         (-9.21, 9.05, 84.1, 101.1, 98.6),
         (1.98, 13.11, 139.1, 132.7, 193.5),
         (3.68, 159.3, 464.4, 93.1, 94.2),
-        1.0,
-        20.0,
+        ducting=(1.0, 20.0),
         strong_by_frequency=(0.93, 0.19, 1.79),
     ),
     "continental-temperate": Climate(
         (-0.62, 9.19, 228.9, 205.2, 143.6),
         (2.68, 7.16, 93.7, 186.8, 133.5),
         (4.75, 8.12, 93.2, 135.9, 113.4),
-        1.224,
-        1.282,
+        ducting=(1.224, 1.282),
         weak_by_frequency=(0.92, 0.25, 1.77),
         strong_by_frequency=(0.93, 0.31, 2.0),
     ),
@@ -148,15 +135,13 @@ CLIMATES = {
         (-0.39, 2.86, 141.7, 315.9, 167.4),
         (6.86, 10.38, 187.8, 169.6, 108.9),
         (8.58, 13.97, 216.0, 152.0, 122.7),
-        1.518,
-        1.282,
+        ducting=(1.518, 1.282),
     ),
     "maritime-temperate-sea": Climate(
         (3.15, 857.9, 2222.0, 164.8, 116.3),
         (8.51, 169.8, 609.8, 119.9, 106.6),
         (8.43, 8.19, 136.2, 188.5, 122.9),
-        1.518,
-        1.282,
+        ducting=(1.518, 1.282),
     ),
 }
 
@@ -206,17 +191,15 @@ def _effective_distance_km(link: RadioPath) -> Floats:
     roots = np.sqrt(paths.tx.effective_height_m) + np.sqrt(paths.rx.effective_height_m)
     knee_m = np.sqrt(18e6) * roots + np.cbrt(575.7e12 / link.wave_number)
     beyond_m = paths.distance_m - knee_m
-    return np.asarray(
-        np.where(beyond_m < 0, 130 * paths.distance_m / knee_m, 130 + beyond_m / 1000)
-    )
+    within_km = 130 * paths.distance_m / knee_m
+    return np.asarray(np.where(beyond_m < 0, within_km, 130 + beyond_m / 1000))
 
 
 def _curve_db(curve: _Curve, distance_km: Floats) -> Floats:
     base_db, peak_db, onset_km, peak_km, width_km = curve
     onset = (distance_km / onset_km) ** 2
-    return (
-        (base_db + peak_db / (1 + ((distance_km - peak_km) / width_km) ** 2)) * onset / (1 + onset)
-    )
+    level_db = base_db + peak_db / (1 + ((distance_km - peak_km) / width_km) ** 2)
+    return level_db * onset / (1 + onset)
 
 
 def _time_spread_db(
@@ -225,9 +208,9 @@ def _time_spread_db(
     weak = deviate < 0
     base, peak, sharpness = climate.weak_by_frequency if weak else climate.strong_by_frequency
     factor = base + peak / (1 + (sharpness * np.log(0.133 * link.wave_number)) ** 2)
-    if deviate > climate.ducting_deviate:
-        ratio = climate.ducting_ratio
-        factor = factor * (ratio + (1 - ratio) * climate.ducting_deviate / deviate)
+    ratio, ducting_deviate = climate.ducting
+    if deviate > ducting_deviate:
+        factor = factor * (ratio + (1 - ratio) * ducting_deviate / deviate)
     return _curve_db(climate.below_median if weak else climate.above_median, distance_km) * factor
 
 
@@ -290,15 +273,9 @@ def longley_rice(
     With terrain, each path's own profile takes the place of `irregularity_m`, the two sitings
     and `location_fraction`. docs/propagation.md describes every parameter.
     """
-    paths = _paths(
-        distance_m,
-        (tx_height_m, rx_height_m),
-        (tx_lat, tx_lon, rx_lat, rx_lon),
-        terrain,
-        (tx_siting, rx_siting),
-        irregularity_m,
-        refractivity,
-    )
+    heights_m, sitings = (tx_height_m, rx_height_m), (tx_siting, rx_siting)
+    ends = tx_lat, tx_lon, rx_lat, rx_lon
+    paths = _paths(distance_m, heights_m, ends, terrain, sitings, irregularity_m, refractivity)
     ground = np.asarray(permittivity + 18_000j * conductivity_s_per_m / frequency_mhz)
     impedance = np.sqrt(ground - 1) / (ground if polarization == "vertical" else 1)
     link = RadioPath(paths, np.asarray(frequency_mhz / 47.7), impedance)
@@ -339,12 +316,21 @@ def _paths(
     irregularity_m: float,
     refractivity: float,
 ) -> PathGeometry:
+    """Estimate the paths' geometry or, with terrain, measure it once for all frequencies."""
     if terrain is None:
-        return area_paths(
-            distance_m, heights_m, sitings, irregularity_m=irregularity_m, refractivity=refractivity
-        )
-    degrees = [np.asarray(end) for end in ends]
-    return _terrain_paths(terrain, degrees, distance_m, heights_m, refractivity)
+        return area_paths(distance_m, heights_m, sitings, irregularity_m, refractivity)
+    arrays = np.broadcast_arrays(distance_m, *heights_m, *map(np.asarray, ends))
+    length_m, tx_m, rx_m, *degrees = (values.ravel() for values in arrays)
+    measured = np.empty((10, len(length_m)))
+    for steps, rows in _batches(length_m / terrain.resolution_m):
+        tx_lat, tx_lon, rx_lat, rx_lon = (values[rows] for values in degrees)
+        ground_m = terrain.profiles_m(tx_lat, tx_lon, rx_lat, rx_lon, steps=steps)
+        some = profile_paths(ground_m, length_m[rows], (tx_m[rows], rx_m[rows]), refractivity)
+        both = [*vars(some.tx).values(), *vars(some.rx).values()]
+        measured[:, rows] = [*both, some.irregularity_m, some.refractivity]
+    columns = measured.reshape(10, *arrays[0].shape)
+    tx, rx = Terminal(*columns[:4]), Terminal(*columns[4:8])
+    return PathGeometry(arrays[0], tx, rx, columns[8], columns[9], from_profiles=True)
 
 
 def _reference_db(link: RadioPath) -> Floats:
@@ -356,30 +342,6 @@ def _reference_db(link: RadioPath) -> Floats:
         near_db = line_of_sight_db(link, diffraction) if near.any() else 0
         far_db = 0 if near.all() else beyond_horizon_db(link, diffraction)
     return np.maximum(np.where(near, near_db, far_db), 0)
-
-
-def _terrain_paths(
-    terrain: Terrain,
-    ends: list[Floats],
-    distance_m: Floats,
-    heights_m: tuple[Floats, Floats],
-    refractivity: float,
-) -> PathGeometry:
-    """Measure each path on its own profile, once for all frequencies."""
-    arrays = np.broadcast_arrays(distance_m, *heights_m, *ends)
-    length_m, tx_m, rx_m, *degrees = (values.ravel() for values in arrays)
-    measured = np.empty((10, len(length_m)))
-    for steps, rows in _batches(length_m / terrain.resolution_m):
-        tx_lat, tx_lon, rx_lat, rx_lon = (values[rows] for values in degrees)
-        ground_m = terrain.profiles_m(tx_lat, tx_lon, rx_lat, rx_lon, steps=steps)
-        some = profile_paths(
-            ground_m, length_m[rows], (tx_m[rows], rx_m[rows]), refractivity=refractivity
-        )
-        both = [*vars(some.tx).values(), *vars(some.rx).values()]
-        measured[:, rows] = [*both, some.irregularity_m, some.refractivity]
-    columns = measured.reshape(10, *arrays[0].shape)
-    tx, rx = Terminal(*columns[:4]), Terminal(*columns[4:8])
-    return PathGeometry(arrays[0], tx, rx, columns[8], columns[9], from_profiles=True)
 
 
 def _batches(cells: Floats) -> Iterator[tuple[int, Indices]]:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -57,7 +58,6 @@ def area_paths(
     distance_m: Floats,
     heights_m: tuple[Floats, Floats],
     sitings: tuple[str, str],
-    *,
     irregularity_m: float,
     refractivity: float,
 ) -> PathGeometry:
@@ -75,7 +75,7 @@ def area_paths(
 
 
 def profile_paths(
-    ground_m: Floats, distance_m: Floats, heights_m: tuple[Floats, Floats], *, refractivity: float
+    ground_m: Floats, distance_m: Floats, heights_m: tuple[Floats, Floats], refractivity: float
 ) -> PathGeometry:
     """Measure horizons on profiles: a row of evenly spaced ground heights for each path."""
     steps = ground_m.shape[1] - 1
@@ -94,16 +94,15 @@ def profile_paths(
     in_sight = tx_steps + rx_steps > 1.5 * steps
     tx_base_m, _ = _fitted_line(ground_m, first, np.where(in_sight, last, 0.9 * tx_steps))
     _, rx_base_m = _fitted_line(ground_m, np.where(in_sight, first, steps - 0.9 * rx_steps), last)
-    tx = Terminal(tx_m, tx_m + np.maximum(ground_m[:, 0] - tx_base_m, 0), tx_steps * step_m, tx_rad)
-    rx = Terminal(
-        rx_m, rx_m + np.maximum(ground_m[:, -1] - rx_base_m, 0), rx_steps * step_m, rx_rad
-    )
+    tx_effective_m = tx_m + np.maximum(ground_m[:, 0] - tx_base_m, 0)
+    rx_effective_m = rx_m + np.maximum(ground_m[:, -1] - rx_base_m, 0)
+    tx = Terminal(tx_m, tx_effective_m, tx_steps * step_m, tx_rad)
+    rx = Terminal(rx_m, rx_effective_m, rx_steps * step_m, rx_rad)
 
     # Ends in sight of each other have no horizons, so they get typical ones that span the path.
     def typical(end: Terminal, lift: Floats | float) -> Terminal:
-        return _typical_terminal(
-            end.height_m, end.effective_height_m * lift, irregularity_m, curvature
-        )
+        effective_m = end.effective_height_m * lift
+        return _typical_terminal(end.height_m, effective_m, irregularity_m, curvature)
 
     lift = np.maximum(distance_m / (typical(tx, 1).horizon_m + typical(rx, 1).horizon_m), 1) ** 2
     tx, rx = (_either(in_sight, typical(end, lift), end) for end in (tx, rx))
@@ -120,9 +119,8 @@ def _typical_terminal(
 
 
 def _either(choice: Flags, chosen: Terminal, other: Terminal) -> Terminal:
-    return Terminal(
-        *(np.where(choice, value, vars(other)[key]) for key, value in vars(chosen).items())
-    )
+    pairs = zip(vars(chosen).values(), vars(other).values(), strict=True)
+    return Terminal(*(np.where(choice, *pair) for pair in pairs))
 
 
 def _horizon(
@@ -224,9 +222,7 @@ class AttenuationLine:
     slope_db_per_m: Floats
 
     @classmethod
-    def through(
-        cls, near_m: Floats, near_db: Floats, far_m: Floats, far_db: Floats
-    ) -> "AttenuationLine":
+    def through(cls, near_m: Floats, near_db: Floats, far_m: Floats, far_db: Floats) -> Self:
         """Return the line through two points."""
         slope = (far_db - near_db) / (far_m - near_m)
         return cls(near_db - slope * near_m, slope)
@@ -244,9 +240,8 @@ def diffraction_line(link: RadioPath) -> AttenuationLine:
     paths, tx, rx = link.paths, link.paths.tx, link.paths.rx
     masts_m2 = tx.height_m * rx.height_m
     roughness_m = link.roughness_m(link.smooth_horizons_m)
-    clutter_db = np.minimum(
-        15, 5 * np.log10(1 + 4.77e-4 * masts_m2 * link.wave_number * roughness_m)
-    )
+    clutter = 1 + 4.77e-4 * masts_m2 * link.wave_number * roughness_m
+    clutter_db = np.minimum(15, 5 * np.log10(clutter))
     lifted_m2 = tx.effective_height_m * rx.effective_height_m - masts_m2
     lift = np.sqrt(1 + lifted_m2 / (masts_m2 + (10 if paths.from_profiles else 0)))
 
@@ -316,26 +311,21 @@ def line_of_sight_db(link: RadioPath, diffraction: AttenuationLine) -> Floats:
     lossy = diffraction.intercept_db >= 0
     d0 = 1.908 * link.wave_number * paths.tx.effective_height_m * paths.rx.effective_height_m
     d0 = np.where(lossy, np.minimum(d0, link.horizons_m / 2), d0)
-    d1 = np.where(
-        lossy,
-        d0 + (link.horizons_m - d0) / 4,
-        np.maximum(-diffraction.intercept_db / slope, link.horizons_m / 4),
-    )
+    lossless_m = np.maximum(-diffraction.intercept_db / slope, link.horizons_m / 4)
+    d1 = np.where(lossy, d0 + (link.horizons_m - d0) / 4, lossless_m)
     d2 = link.smooth_horizons_m
     a0, a1 = _two_rays_db(link, diffraction, d0), _two_rays_db(link, diffraction, d1)
     a2 = diffraction.at_db(d2)
 
     log_span = np.log(d2 / d0)
-    k2 = ((d2 - d0) * (a1 - a0) - (d1 - d0) * (a2 - a0)) / (
-        (d2 - d0) * np.log(d1 / d0) - (d1 - d0) * log_span
-    )
-    k2 = np.maximum(k2, 0)
+    determinant = (d2 - d0) * np.log(d1 / d0) - (d1 - d0) * log_span
+    k2 = np.maximum(((d2 - d0) * (a1 - a0) - (d1 - d0) * (a2 - a0)) / determinant, 0)
     curved = (d0 < d1) & (lossy | (k2 > 0))
     k1 = np.where(curved, (a2 - a0 - k2 * log_span) / (d2 - d0), np.maximum(a2 - a1, 0) / (d2 - d1))
     k2 = np.where(curved, np.where(k1 < 0, np.maximum(a2 - a0, 0) / log_span, k2), 0)
     level = np.where(curved, (k1 < 0) & (k2 == 0), k1 == 0)
     k1 = np.where(level, slope, np.where(curved, np.maximum(k1, 0), k1))
-    return a2 + k1 * (paths.distance_m - d2) + k2 * np.log(paths.distance_m / d2)
+    return np.asarray(a2 + k1 * (paths.distance_m - d2) + k2 * np.log(paths.distance_m / d2))
 
 
 def _two_rays_db(link: RadioPath, diffraction: AttenuationLine, distance_m: Floats) -> Floats:
@@ -368,19 +358,13 @@ def beyond_horizon_db(link: RadioPath, diffraction: AttenuationLine) -> Floats:
     near_gain_db, far_gain_db = _frequency_gain_db(link, near_m), _frequency_gain_db(link, far_m)
     # A large gain is held at its far value, so that it cannot tilt the line.
     held = (far_gain_db > 15) | ((near_gain_db > 15) & (far_gain_db >= 0))
-    near_gain_db = np.where(held, far_gain_db, near_gain_db)
-    scatter = AttenuationLine.through(
-        near_m,
-        _scatter_db(link, near_m) + near_gain_db,
-        far_m,
-        _scatter_db(link, far_m) + far_gain_db,
-    )
+    near_db = _scatter_db(link, near_m) + np.where(held, far_gain_db, near_gain_db)
+    far_db = _scatter_db(link, far_m) + far_gain_db
+    scatter = AttenuationLine.through(near_m, near_db, far_m, far_db)
     flattening = diffraction.slope_db_per_m - scatter.slope_db_per_m
     soonest_m = link.horizons_m + 0.3 * link.diffraction_scale_m * np.log(47.7 * link.wave_number)
-    takeover_m = np.maximum(
-        np.maximum(link.smooth_horizons_m, soonest_m),
-        (scatter.intercept_db - diffraction.intercept_db) / flattening,
-    )
+    crossing_m = (scatter.intercept_db - diffraction.intercept_db) / flattening
+    takeover_m = np.maximum(np.maximum(link.smooth_horizons_m, soonest_m), crossing_m)
     # NaN, where scatter is undefined, leaves diffraction alone.
     relief_db = np.nan_to_num(flattening * np.maximum(link.paths.distance_m - takeover_m, 0))
     return np.asarray(diffraction.at_db(link.paths.distance_m) - relief_db)

@@ -108,12 +108,9 @@ def _listed_columns(transmitters: Transmitters, listed: ListedClients) -> list[F
     # No model has a loss for a client at the mast's foot, so she is moved in front of it.
     lat, lon, at_mast = listed.lat.copy(), listed.lon.copy(), distance_m < NEAREST_M
     antennas = transmitters.antennas
-    azimuth_deg[at_mast] = (
-        0 if antennas is None else antennas.sector_centre_deg[listed.site[at_mast]]
-    )
-    distance_m[at_mast] = NEAREST_M
-    lat[at_mast], lon[at_mast] = destination(
-        site_lat[at_mast], site_lon[at_mast], azimuth_deg[at_mast], NEAREST_M
-    )
+    ahead_deg = 0 if antennas is None else antennas.sector_centre_deg[listed.site[at_mast]]
+    azimuth_deg[at_mast], distance_m[at_mast] = ahead_deg, NEAREST_M
+    mast = site_lat[at_mast], site_lon[at_mast]
+    lat[at_mast], lon[at_mast] = destination(*mast, azimuth_deg[at_mast], NEAREST_M)
     height_m = np.where(np.isnan(listed.height_m), transmitters.rx_height_m, listed.height_m)
     return [lat, lon, height_m, distance_m, azimuth_deg]

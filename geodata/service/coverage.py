@@ -54,10 +54,8 @@ def reception_at(
     transmitters = replace(transmitters, eirp_dbm=np.where(in_use, transmitters.eirp_dbm, np.nan))
     # Clients are kept in order of site. A site that is nowhere the strongest gets a spare one.
     reached = reached[np.argsort(site[reached], kind="stable")]
-    no_height = np.full(len(reached), np.nan)
-    listed = ListedClients(
-        site[reached].astype(np.int64), lat[reached], lon[reached], no_height, ()
-    )
+    served_by, no_height = site[reached].astype(np.int64), np.full(len(reached), np.nan)
+    listed = ListedClients(served_by, lat[reached], lon[reached], no_height, ())
     clients = place_clients(
         transmitters, count=1, range_m=1, listed=listed, beamwidth_deg=beamwidth_deg
     )
@@ -69,9 +67,8 @@ def reception_at(
         sites = on_air.site[received.row]
         client, _ = clients.of(sites)
         channel_db, channel_mbps, start = links.at_clients(on_air, received)
-        mbps[client] += channel_mbps * on_air.useful_share(received.row, received.k).repeat(
-            np.diff(start)
-        )
+        share = on_air.useful_share(received.row, received.k)
+        mbps[client] += channel_mbps * share.repeat(np.diff(start))
         better = channel_db > sinr_db[client]
         sinr_db[client[better]] = channel_db[better]
         signal_dbm[client[better]] = links.signal_dbm(sites, received.k)[0][better] + radio.gain_dbi
@@ -110,9 +107,7 @@ def _strongest_site(
     )
     best_mw, best_site = np.zeros(len(lat), np.float32), np.full(len(lat), NOBODY, np.int32)
     for received in exact.summation(receivers, per_receiver=True)(everyone):
-        first = int(
-            np.argmax(received.row == len(on_air.site))
-        )  # the others have one receiver each
+        first = int(np.argmax(received.row == len(on_air.site)))  # other rows have one receiver
         places = slice(first, first + len(lat))
         stronger = received.strongest_mw[places] > best_mw
         np.copyto(best_mw, received.strongest_mw[places], where=stronger)

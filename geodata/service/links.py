@@ -80,9 +80,8 @@ class Links:
         self._noise_mw, self._rate = 10 ** ((radio.noise_dbm - radio.gain_dbi) / 10), radio.rate
         site = np.repeat(np.arange(len(transmitters.lat)), np.diff(clients.start))
         # Per client, the losses that are the same on every channel.
-        self._other_db = np.broadcast_to(
-            transmitters.antenna_loss_db(site, clients.azimuth_deg), len(site)
-        )
+        antenna_db = transmitters.antenna_loss_db(site, clients.azimuth_deg)
+        self._other_db = np.broadcast_to(antenna_db, len(site))
         if shadowing:
             shadows = shadowing.at(clients.lat, clients.lon)
             self._other_db = self._other_db - shadows.gain_db(site, np.arange(len(site)))
@@ -163,10 +162,8 @@ class Links:
             return sinr_db, self._rate(sinr_db), start
 
         # A client's strongest interferer is on for only a part of her site's airtime.
-        client_row = received.row.repeat(np.diff(start))
-        airtime, overlap = on_air.overlap(
-            received.k, client_row, received.strongest_site.astype(np.int64)
-        )
+        client_row, interferer = received.row.repeat(np.diff(start)), received.strongest_site
+        airtime, overlap = on_air.overlap(received.k, client_row, interferer.astype(np.int64))
         others_mw = np.maximum(received.total_mw - received.strongest_mw, 0)
         burst_mw = received.strongest_mw / np.maximum(airtime, 1e-30)
         clear = self._rate(self._sinr_db(signal_dbm, others_mw))

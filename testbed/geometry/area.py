@@ -45,11 +45,8 @@ class Area:
     @property
     def propagation(self) -> "Propagation | None":
         """The model with its options, unless conflicts were measured."""
-        return (
-            None
-            if self.interference_model is None
-            else self.interference_model.transmitters.propagation
-        )
+        model = self.interference_model
+        return None if model is None else model.transmitters.propagation
 
 
 def build_area(scenario: Scenario, progress: Progress = silent) -> Area:

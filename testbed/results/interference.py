@@ -46,9 +46,8 @@ def measure_interference(
     for block in on_air(history):
         sending = block.transmissions()
         dbm = worst_dbm(summation(sending, summing), len(block.site))
-        above = np.bincount(
-            sending.group_of_rows()[dbm > threshold_dbm], minlength=len(block.first_period)
-        )
+        groups = sending.group_of_rows()[dbm > threshold_dbm]
+        above = np.bincount(groups, minlength=len(block.first_period))
         exceeded.append(above.repeat(block.last_period - block.first_period + 1))
         np.fmax.at(worst, block.lease, dbm)
     worst[np.isinf(worst)] = np.nan
