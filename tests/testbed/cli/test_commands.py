@@ -155,9 +155,9 @@ def test_channels_leaves_closed_ones_out(aegis):
     sites_in_a_row(0).to_csv("aps.csv", index=False)
     Path("tv.csv").write_text("call_sign,channel,lat,lon,erp_kw,haat_m\nTEST,30,48,11,100,300\n")
     flags = ["--sites", "aps.csv", "--stations", "tv.csv", "--set", "spectrum.channels=[29,30,33]"]
-    assert json.loads(aegis("channels", *flags, "--json").stdout) == {
-        "sites": [{"id": "a", "max_eirp_dbm": {"29": 16.0, "33": 20.0}}]
-    }
+    printed = json.loads(aegis("channels", *flags, "--json").stdout)
+    assert [reading["kind"] for reading in printed.pop("readings")] == ["sites", "stations"]
+    assert printed == {"sites": [{"id": "a", "max_eirp_dbm": {"29": 16.0, "33": 20.0}}]}
     shown = aegis("channels", *flags)
     assert "2.0 of 3 channels are open" in shown.stdout
     assert "closed at every site" in shown.stderr
