@@ -23,7 +23,7 @@ from testbed.errors import InputError
 from testbed.exporting.report_server import LOOPBACK, is_local_host
 from testbed.lab import worker
 from testbed.lab.form import LEADING, UPLOADS, FieldError, Form, uses_plugins
-from testbed.lab.worker import Result, Worker
+from testbed.lab.worker import JobProcess, Result
 from testbed.scenario import Scenario
 from testbed.storage.atomic import RUNS, replacing_file, reserved
 
@@ -38,7 +38,7 @@ class Lab:
     """What the routes share: the form, the second process, and the one job that it is doing."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self.form, self.worker = Form(scenario), Worker()
+        self.form, self.worker = Form(scenario), JobProcess()
         self.page = ""  # the last one that was drawn and not saved
         self._state: Result = {"done": True}
         self._thread: threading.Thread | None = None

@@ -67,7 +67,7 @@ def coverage(scenario: "testbed.Scenario", folder: Path, *, progress: Progress) 
     return {"page": testbed.coverage(run, progress=progress).html()}
 
 
-class Worker:
+class JobProcess:
     """Does one job at a time in the second process."""
 
     def __init__(self) -> None:
