@@ -23,7 +23,8 @@ def test_a_run_stored_by_an_earlier_release_opens_whole(folder):
         table = getattr(stored, file.stem)
         assert set(header) <= set(table.columns)
         assert len(table) == len(rows) > 0
-    assert stored.leases.value.sum() == pytest.approx(stored.summary["welfare"])
+    counted = stored.leases[stored.leases.period > stored.summary.get("warm_up_periods", 0)]
+    assert counted.value.sum() == pytest.approx(stored.summary["welfare"])
     assert "=1+1" in stored.sites.name.tolist()
     assert "leaflet" in reports.report_html(stored.report_data()).lower()
 
