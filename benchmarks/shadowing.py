@@ -28,7 +28,7 @@ def measure() -> list[Figure]:
 
     small, large = (_seconds(even_scenario(sites)) for sites in SIZES)
     with_growth, without_growth = np.divide(large, small)
-    narrow, wide = (_peak_mebibytes(side_deg) for side_deg in (1, 10))
+    shadowed, plain = (_peak_mebibytes(10, db) / _peak_mebibytes(1, db) for db in (8, 0))
     return [
         *figures,
         Figure(
@@ -38,10 +38,10 @@ def measure() -> list[Figure]:
             detail=f"{with_growth:.1f}× against {without_growth:.1f}×",
         ),
         Figure(
-            "Peak memory with shadowing, 2,000 sites on 100 times the area",
-            wide / narrow,
+            "Growth of peak memory on 100 times the area, with against without",
+            shadowed / plain,
             at_most=1.1,
-            detail=f"{wide:.0f} MiB against {narrow:.0f} MiB of arrays and objects",
+            detail=f"{shadowed:.2f}× against {plain:.2f}×, on 2,000 sites",
         ),
     ]
 
@@ -54,13 +54,14 @@ def _seconds(scenario: Scenario) -> tuple[float, float]:
     return with_s, without_s
 
 
-def _peak_mebibytes(side_deg: float) -> float:
+def _peak_mebibytes(side_deg: float, shadowing_db: float) -> float:
     # Small regions keep the number of conflicts, and so the rest of the run, the same.
     scenario = Scenario(
         sites={"count": 2000, "bbox": [-100, 35, -100 + side_deg, 35 + side_deg]},
         spectrum={"stations": "none", "land_mobile": False},
         propagation={"model": "log-distance"},
-    ).with_settings(SHADOWED)
+    ).with_settings(dict.fromkeys(SHADOWED, shadowing_db))
+    simulate(scenario)  # fills the caches, which would count against the first
     tracemalloc.start()
     simulate(scenario)
     peak = tracemalloc.get_traced_memory()[1]
